@@ -1,0 +1,34 @@
+export interface FileInfo {
+  readonly kind: 'file' | 'directory' | 'other';
+  /** Permission bits, with set-uid and set-gid. */
+  readonly mode: number;
+  readonly uid: number;
+  readonly size: number;
+  /** Milliseconds since 1970. */
+  readonly modified: number;
+}
+
+/** A missing file is `undefined` or an empty list; any other failure throws a `SystemError`. */
+export interface ReadOnlyFiles {
+  /** Refuses (`EFBIG`) a file past the size limit, and never blocks on a FIFO. */
+  read(path: string): Uint8Array | undefined;
+  readText(path: string): string | undefined;
+  /** Names, sorted. */
+  list(directory: string): string[];
+  /** Follows symbolic links. */
+  stat(path: string): FileInfo | undefined;
+  /** Undefined for anything but a symbolic link. */
+  readLink(path: string): string | undefined;
+}
+
+export interface Files extends ReadOnlyFiles {
+  /** Atomically, with missing folders made. The mode is 0644 unless given, whatever the umask. */
+  replace(path: string, content: string | Uint8Array, mode?: number): void;
+  /** Atomically. */
+  symlink(path: string, target: string): void;
+  /** In place: for /proc, /sys and bind-mounted files. */
+  overwrite(path: string, content: string): void;
+  makeDirectory(path: string): void;
+  /** A missing file is no error. */
+  remove(path: string): void;
+}
