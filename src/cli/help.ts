@@ -1,0 +1,61 @@
+import yargs, { type Argv, type Options } from 'yargs';
+import type { Option, Positional, Program } from './options.ts';
+
+const YARGS_TYPES = { flag: 'boolean', text: 'string', number: 'number', list: 'string', optional: 'string' } as const;
+
+const yargsOption = ({ type, describe, short, choices, defaultDescription, hidden }: Option): Options => ({
+  type: YARGS_TYPES[type],
+  describe,
+  hidden,
+  defaultDescription,
+  ...(short && { alias: short }),
+  ...(choices && { choices }),
+});
+
+const synopsis = (command: string, positionals: readonly Positional[]): string =>
+  [
+    command,
+    ...positionals.map(({ name, required, many }) => {
+      const word = many ? `${name}..` : name;
+      return required ? `<${word}>` : `[${word}]`;
+    }),
+  ].join(' ');
+
+function addCommand(parser: Argv, name: string, describe: string, positionals: readonly Positional[] = []): void {
+  parser.command(synopsis(name, positionals), describe, (command) => {
+    for (const positional of positionals) command.positional(positional.name, { describe: positional.describe });
+  });
+}
+
+function parserFor(program: Program): Argv {
+  const parser = yargs()
+    .scriptName(program.name)
+    .locale('en')
+    .wrap(100)
+    .parserConfiguration({ 'boolean-negation': false, 'camel-case-expansion': false })
+    .version(program.version)
+    .option('completion', { type: 'boolean', describe: 'Print a shell completion script' });
+  addCommand(parser, '$0', program.describe, program.positionals);
+  for (const [name, { describe, positionals }] of Object.entries(program.commands ?? {})) {
+    addCommand(parser, name, describe, positionals);
+  }
+  for (const [name, option] of Object.entries(program.options)) parser.option(name, yargsOption(option));
+  for (const [command, describe] of program.examples ?? []) parser.example(command, describe);
+  return program.epilogue === undefined ? parser : parser.epilogue(program.epilogue);
+}
+
+export const helpText = (program: Program, command?: string): Promise<string> =>
+  new Promise((resolve) => {
+    const args = command === undefined ? ['--help'] : [command, '--help'];
+    parserFor(program).parse(args, {}, (_error, _values, output) => resolve(output));
+  });
+
+/** `words` is the command line so far, from the program's name on. */
+export async function completions(program: Program, words: readonly string[]): Promise<string> {
+  const candidates = await parserFor(program).getCompletion(words);
+  return candidates.filter((candidate) => !candidate.startsWith('$0')).join('\n');
+}
+
+export function showCompletionScript(program: Program): void {
+  parserFor(program).showCompletionScript();
+}
