@@ -1,0 +1,47 @@
+import { ETHTOOL_SETTINGS } from './ethtool.ts';
+import { GENERAL_SETTINGS } from './general.ts';
+import { IP_SETTINGS } from './ip.ts';
+import type { Row, Rows, Setting } from './row.ts';
+import { VIRTUAL_SETTINGS } from './virtual.ts';
+import { WIRED_SETTINGS } from './wired.ts';
+
+/** Every setting, by the short name that keyfiles use. */
+export const SCHEMA = {
+  ...GENERAL_SETTINGS,
+  ...WIRED_SETTINGS,
+  ...VIRTUAL_SETTINGS,
+  ...ETHTOOL_SETTINGS,
+  ...IP_SETTINGS,
+};
+
+export type SettingName = keyof typeof SCHEMA;
+
+export const SETTING_NAMES = Object.keys(SCHEMA) as readonly SettingName[];
+
+export const settingOf = (name: SettingName): Setting => SCHEMA[name];
+export const rowsOf = (name: SettingName): Rows => SCHEMA[name].rows();
+export const busNameOf = (name: SettingName): string => SCHEMA[name].busName ?? name;
+
+/** Takes the short name or the one on D-Bus. */
+export const findSetting = (name: string): SettingName | undefined =>
+  Object.hasOwn(SCHEMA, name) ? (name as SettingName) : SETTING_NAMES.find((known) => SCHEMA[known].busName === name);
+
+export interface Property {
+  readonly setting: SettingName;
+  /** The newest name. */
+  readonly name: string;
+  readonly row: Row;
+}
+
+export const propertiesOf = (setting: SettingName): Property[] =>
+  Object.entries(rowsOf(setting)).map(([name, row]) => ({ setting, name, row }));
+
+/** Takes a property's name or its alias. */
+export function findProperty(setting: SettingName, key: string): Property | undefined {
+  const rows = rowsOf(setting);
+  const name = Object.hasOwn(rows, key) ? key : Object.keys(rows).find((known) => rows[known]?.alias === key);
+  const row = name === undefined ? undefined : rows[name];
+  return row && name !== undefined ? { setting, name, row } : undefined;
+}
+
+export const isApplied = ({ setting, row }: Property): boolean => row.applied ?? SCHEMA[setting].applied;

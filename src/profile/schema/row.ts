@@ -1,0 +1,200 @@
+import type { Ip } from '../../net/ip.ts';
+import type { Mac } from '../../net/mac.ts';
+
+/** How a value is held in a profile and spelled in a keyfile. */
+export type Kind = SingleKeyKind | ManyKeyKind;
+
+export type SingleKeyKind =
+  | 'boolean'
+  /** These three are numbers. */
+  | 'integer'
+  | 'enum'
+  | 'flags'
+  | 'string'
+  | 'strings'
+  | 'integers'
+  | 'ip'
+  | 'mac'
+  | 'macs'
+  /** A MAC, or one of the row's `choices`. */
+  | 'cloned-mac'
+  /** These three are bytes, held as hexadecimal text. A certificate's bytes are its data, or a URI and a NUL. */
+  | 'bytes'
+  | 'ssid'
+  | 'certificate'
+  | 'name-servers'
+  | 'priority-map'
+  | 'bridge-vlans'
+  /** A team option: in a keyfile it lives inside the JSON of `config`. */
+  | 'in-team-config';
+
+export type ManyKeyKind =
+  | 'addresses'
+  | 'routes'
+  | 'routing-rules'
+  | 'wireguard-peers'
+  /** A `Record<string, string>`, stored where the row's `map` says. */
+  | 'map';
+
+/** A map's keys are those of `section` (else the setting's own) that start with `prefix` and name no property. */
+export interface MapLayout {
+  readonly section?: string;
+  readonly prefix?: string;
+  /** Characters that a key cannot hold are written as `\XX`. */
+  readonly escapedKeys?: boolean;
+}
+
+/** Undefined where the text is good; else what was expected, as in "a domain name". */
+export type TextCheck = (text: string) => string | undefined;
+
+export interface Traits {
+  /** Overrides the setting's own answer. */
+  readonly applied?: boolean;
+  /** Values that are not applied, though the property is. */
+  readonly unappliedValues?: readonly unknown[];
+  /** A `[connection*]` section of NetworkManager.conf may give it a default. */
+  readonly defaultable?: boolean;
+  readonly secret?: boolean;
+  /** The older name. Keyfiles are written with it, and D-Bus carries both. */
+  readonly alias?: string;
+  /** Written even at its default, because a reader takes a missing key for something else. */
+  readonly alwaysWritten?: boolean;
+  /** The D-Bus signature, where the kind's usual one is wrong. */
+  readonly signature?: string;
+  /** The name on D-Bus, where it differs. */
+  readonly busName?: string;
+  /** The deprecated form that D-Bus carries beside the current one. */
+  readonly legacyBus?: { readonly name: string; readonly signature: string };
+  /** For a string, or each string of a list. */
+  readonly check?: TextCheck;
+  /** What ends an item of a list. Unless given, semicolons, commas and spaces do. */
+  readonly separators?: string;
+}
+
+declare const VALUE: unique symbol;
+
+/** One property. `T` is its value's type, and `D` is `undefined` where it has no default. */
+export interface Row<T = unknown, D = T | undefined> extends Traits {
+  readonly [VALUE]?: T;
+  readonly kind: Kind;
+  readonly default: D;
+  readonly signature: string;
+  readonly range?: readonly [min: number, max: number];
+  readonly names?: Readonly<Record<string, number>>;
+  readonly choices?: readonly string[];
+  /** The lengths that a MAC may have. */
+  readonly octets?: readonly number[];
+  readonly map?: MapLayout;
+}
+
+export type Rows = Readonly<Record<string, Row>>;
+export type Table = Readonly<Record<string, string>>;
+type NumberRow = Row<number, number>;
+export type ListRow<T> = Row<readonly T[], readonly T[]>;
+
+export interface Setting<R extends Rows = Rows> {
+  /** The name on D-Bus and in old keyfiles, where it differs. */
+  readonly busName?: string;
+  /** `type`: it can be a profile's `connection.type`. */
+  readonly role: 'type' | 'port' | 'other';
+  /** Whether its properties are applied, unless a row says otherwise. */
+  readonly applied: boolean;
+  /** Built on first use, so that a boot pays only for the settings that it meets. */
+  readonly rows: () => R;
+}
+
+export function setting<R extends Rows>(about: Omit<Setting, 'rows'>, build: () => R): Setting<R> {
+  let rows: R | undefined;
+  return { ...about, rows: (): R => (rows ??= build()) };
+}
+
+export const INT32_MIN = -0x8000_0000;
+export const INT32_MAX = 0x7fff_ffff;
+export const UINT32_MAX = 0xffff_ffff;
+
+export const DEFAULTABLE: Traits = { defaultable: true };
+export const UNAPPLIED: Traits = { applied: false };
+export const DEFAULTABLE_UNAPPLIED: Traits = { defaultable: true, applied: false };
+export const SECRET: Traits = { secret: true };
+
+export const bool = (fallback: boolean, traits?: Traits): Row<boolean, boolean> => ({
+  kind: 'boolean',
+  signature: 'b',
+  default: fallback,
+  ...traits,
+});
+
+function integer(signature: string, fallback: number, min: number, max: number, traits?: Traits): NumberRow {
+  return { kind: 'integer', signature, default: fallback, range: [min, max], ...traits };
+}
+
+export const int = (fallback: number, min = INT32_MIN, max = INT32_MAX, traits?: Traits): NumberRow =>
+  integer('i', fallback, min, max, traits);
+
+export const uint = (fallback = 0, min = 0, max = UINT32_MAX, traits?: Traits): NumberRow =>
+  integer('u', fallback, min, max, traits);
+
+export const uint64 = (fallback = 0): NumberRow => integer('t', fallback, 0, Number.MAX_SAFE_INTEGER);
+
+/** An unsigned 32-bit number, or -1 for none. */
+export const optionalUint = (traits?: Traits): NumberRow => integer('x', -1, -1, UINT32_MAX, traits);
+
+export const mtu = (): NumberRow => uint(0, 0, UINT32_MAX, DEFAULTABLE);
+
+export function enumeration(fallback: number, names: Readonly<Record<string, number>>, traits?: Traits): NumberRow {
+  return { kind: 'enum', signature: 'i', default: fallback, names, ...traits };
+}
+
+export const ternary = (traits?: Traits): NumberRow => enumeration(-1, { default: -1, no: 0, yes: 1 }, traits);
+
+export function flags(fallback: number, names: Readonly<Record<string, number>>, traits?: Traits): NumberRow {
+  return { kind: 'flags', signature: 'u', default: fallback, names, ...traits };
+}
+
+export const secretFlags = (): NumberRow => flags(0, { 'agent-owned': 1, 'not-saved': 2, 'not-required': 4 });
+
+/** A row with no default. */
+export const optional = <T>(kind: Kind, signature: string, traits?: Traits): Row<T, undefined> => ({
+  kind,
+  signature,
+  default: undefined,
+  ...traits,
+});
+
+export const text = (traits?: Traits): Row<string, undefined> => optional('string', 's', traits);
+export const ip = (traits?: Traits): Row<Ip, undefined> => optional('ip', 's', traits);
+
+export const choice = <const T extends string>(choices: readonly T[], traits?: Traits): Row<T, undefined> => ({
+  ...optional<T>('string', 's', traits),
+  choices,
+});
+
+export const mac = (octets = 6, traits?: Traits): Row<Mac, undefined> => ({
+  ...optional<Mac>('mac', 'ay', traits),
+  octets: [octets],
+});
+
+export const clonedMac = (...extraChoices: string[]): Row<string, undefined> => ({
+  ...optional<string>('cloned-mac', 's', DEFAULTABLE),
+  choices: ['preserve', 'permanent', 'random', 'stable', ...extraChoices],
+  busName: 'assigned-mac-address',
+  legacyBus: { name: 'cloned-mac-address', signature: 'ay' },
+});
+
+export const list = <T>(kind: Kind, signature: string, traits?: Traits): ListRow<T> => ({
+  kind,
+  signature,
+  default: [],
+  ...traits,
+});
+
+export const strings = (traits?: Traits): ListRow<string> => list('strings', 'as', traits);
+export const macDenylist = (): ListRow<Mac> => list('macs', 'as', { alias: 'mac-address-blacklist' });
+
+export const map = (layout: MapLayout, traits?: Traits): Row<Table, Table> => ({
+  kind: 'map',
+  signature: 'a{ss}',
+  default: {},
+  map: layout,
+  ...traits,
+});
