@@ -1,0 +1,34 @@
+import { execFile } from 'node:child_process';
+import { dirname, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
+
+export const PROJECT = join(dirname(fileURLToPath(import.meta.url)), '../..');
+
+export const RUNNER = join(PROJECT, 'dist/nm-configure');
+export const GENERATOR = join(PROJECT, 'dist/nm-initrd-generator');
+export const DAEMON = join(PROJECT, 'dist/nm-daemon');
+export const ONLINE = join(PROJECT, 'dist/nm-online');
+
+/** The command that runs one of the project's TypeScript files. */
+export const typescript = (path: string, ...args: string[]): string[] => [
+  process.execPath,
+  '--import',
+  join(PROJECT, 'node_modules/tsx/dist/loader.mjs'),
+  path.startsWith('/') ? path : join(PROJECT, path),
+  ...args,
+];
+
+const trees = new Map<string, Promise<string | undefined>>();
+
+/** The cached tree with what this machine lacks of the Debian packages; undefined where it lacks nothing. */
+export function unpackDebian(packages: readonly string[]): Promise<string | undefined> {
+  const key = packages.join(' ');
+  const tree =
+    trees.get(key) ??
+    promisify(execFile)(join(PROJECT, 'scripts/unpack-debian.sh'), packages).then(
+      ({ stdout }) => stdout.trim() || undefined,
+    );
+  trees.set(key, tree);
+  return tree;
+}
