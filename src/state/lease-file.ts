@@ -1,0 +1,21 @@
+import type { ReadOnlyFiles } from '../base/files.ts';
+import { type Ip, parseIp } from '../net/ip.ts';
+import { LIB_DIRECTORY, RUN_DIRECTORY } from './paths.ts';
+
+export const leasePath = (directory: string, uuid: string, name: string): string =>
+  `${directory}/internal-${uuid}-${name}.lease`;
+
+export const formatLease = (address: Ip): string =>
+  `# The next DHCP client asks for this address.\nADDRESS=${address}\n`;
+
+function addressIn(files: ReadOnlyFiles, path: string): Ip | undefined {
+  try {
+    return parseIp(/^ADDRESS=(\S+)/m.exec(files.readText(path) ?? '')?.[1] ?? '', 4);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The address last leased with this profile: during this boot, else during an earlier one. */
+export const readLeasedAddress = (files: ReadOnlyFiles, uuid: string, name: string): Ip | undefined =>
+  addressIn(files, leasePath(RUN_DIRECTORY, uuid, name)) ?? addressIn(files, leasePath(LIB_DIRECTORY, uuid, name));
