@@ -1,0 +1,239 @@
+import { type Duration, seconds } from '../../base/time.ts';
+import type { Ip } from '../../net/ip.ts';
+import { distinct, LIMITS } from '../limits.ts';
+import type { Jitter, Machine } from '../machine.ts';
+import { FAST_RETRY, pauseAfter, pauseAfterConflict, RATE_LIMIT_INTERVAL, spread } from '../timing.ts';
+import { isHostAddress } from '../wire.ts';
+import type { Dhcp4Lease } from './lease.ts';
+import { completed, type Dhcp4Reply, readReply } from './reply.ts';
+import { packetFor } from './request.ts';
+import {
+  type Dhcp4Event,
+  type Dhcp4Options,
+  type Dhcp4Packet,
+  type Dhcp4State,
+  dhcp4Lease,
+  dhcp4NeedsSocket,
+  dhcp4RequestedAddress,
+  type Exchange,
+  type Memory,
+} from './state.ts';
+import { type Context, counting, type Dhcp4Step, enter, newExchange, retryCap, stepTo, transmit } from './transmit.ts';
+
+/** A server that has no record of us stays silent (RFC 2131 §4.3.2), so silence must cost little. */
+const REBOOT_TRIES = 2;
+const CONFIRM_TRIES = 4;
+const REQUEST_TRIES = 4;
+const REQUEST_TRIES_WITH_SPARE = 3;
+
+const FRESH_MEMORY: Memory = {
+  counters: { sent: 0, offers: 0, naks: 0, rejected: 0, unusable: 0, declined: 0 },
+  failures: 0,
+  conflicts: 0,
+  failedServers: [],
+  declinedAddresses: [],
+};
+
+const remember = (list: readonly Ip[], ip: Ip | undefined): readonly Ip[] =>
+  ip === undefined ? list : distinct([ip, ...list], LIMITS.offers);
+
+const differ = (a: Ip | undefined, b: Ip | undefined): boolean => a !== undefined && b !== undefined && a !== b;
+
+/** Requests a spare offer if there is one, else discovers. */
+function acquire(context: Context, exchange: Exchange, memory: Memory): Dhcp4Step {
+  const [offer, ...spareOffers] = exchange.spareOffers;
+  return offer
+    ? enter(context, { phase: 'requesting', offer, firstChoice: false }, { ...exchange, spareOffers }, memory)
+    : enter(context, { phase: 'selecting' }, exchange, memory);
+}
+
+function acquireAfter(pause: Duration, context: Context, exchange: Exchange, memory: Memory): Dhcp4Step {
+  if (pause === 0) return acquire(context, exchange, memory);
+  return stepTo({ phase: 'init', exchange: { ...exchange, held: undefined }, memory, due: context.now + pause });
+}
+
+/** A spare offer may just have gone stale, so its failure is not held against its server. */
+const blaming = (state: Dhcp4State, memory: Memory): Memory =>
+  state.phase === 'requesting' && state.firstChoice
+    ? { ...memory, failedServers: remember(memory.failedServers, state.offer.server) }
+    : memory;
+
+function bind({ jitter, now }: Context, lease: Dhcp4Lease, exchange: Exchange, memory: Memory): Dhcp4Step {
+  // RFC 2131 §4.4.5: machines that booted together should not renew together.
+  const renewAt = Math.min(lease.obtainedAt + spread(lease.renewAt - lease.obtainedAt, 0.02, jitter), lease.rebindAt);
+  return stepTo({
+    phase: 'bound',
+    lease,
+    exchange: { ...exchange, spareOffers: [], held: undefined },
+    memory: { ...memory, wanted: lease.address, failures: 0, failedServers: [] },
+    due: Math.max(now, renewAt),
+  });
+}
+
+function onOffer(context: Context, state: Dhcp4State, offer: Dhcp4Lease): Dhcp4Step {
+  const { exchange, memory } = state;
+  if (state.phase === 'selecting')
+    return enter(context, { phase: 'requesting', offer, firstChoice: true }, exchange, memory);
+  const known = state.phase === 'requesting' ? [state.offer, ...exchange.spareOffers] : exchange.spareOffers;
+  const isNew = !known.some(({ server, address }) => server === offer.server && (server || address === offer.address));
+  if (!isNew || exchange.spareOffers.length >= LIMITS.offers) return stepTo(state);
+  return stepTo({ ...state, exchange: { ...exchange, spareOffers: [...exchange.spareOffers, offer] } });
+}
+
+function onNak(context: Context, state: Dhcp4State, refusal: string | undefined): Dhcp4Step {
+  const failures = state.memory.failures + 1;
+  const memory = blaming(state, { ...counting(state.memory, 'naks'), refusal, failures, wanted: undefined });
+  const exchange = state.phase === 'requesting' ? state.exchange : newExchange(context);
+  return acquireAfter(pauseAfter(failures, retryCap(context.options), context.jitter), context, exchange, memory);
+}
+
+function accept(context: Context, state: Dhcp4State, reply: Dhcp4Reply): Dhcp4Step {
+  if (reply.type === 'nak') return onNak(context, state, reply.text);
+  if (reply.type === 'offer') return onOffer(context, state, reply.lease);
+  const earlier = state.phase === 'requesting' ? state.offer : dhcp4Lease(state);
+  const lease = completed(reply.lease, earlier, reply.lease.obtainedAt);
+  // An answer that took most of the lease to come would have us renew without a pause.
+  const timely = lease.renewAt > context.now ? lease : completed(lease, undefined, context.now);
+  return bind(context, timely, state.exchange, state.memory);
+}
+
+/** Whether the reply answers what this phase has asked. */
+function isExpected(state: Dhcp4State, reply: Dhcp4Reply): boolean {
+  if (reply.type === 'offer') return !('lease' in state) && state.phase !== 'rebooting';
+  if (reply.type === 'bootp') return state.phase === 'selecting';
+  if (state.phase === 'init') return false;
+  // Rapid commit (RFC 4039), or the late answer to a request that we gave up on.
+  if (state.phase === 'selecting') return reply.type === 'ack';
+  const asked = state.phase === 'requesting' ? state.offer : state.phase === 'renewing' ? state.lease : undefined;
+  // A server that was not chosen may refuse a request meant for another.
+  return !differ(asked?.server, reply.server) || (reply.type === 'ack' && reply.lease.address === asked?.address);
+}
+
+/** How long to wait for a better reply than this one. */
+function doubtAbout({ phase, memory }: Dhcp4State, reply: Dhcp4Reply): Duration {
+  if (reply.type === 'bootp') return seconds(1);
+  if (phase === 'selecting' && reply.type !== 'nak') {
+    if (memory.declinedAddresses.includes(reply.lease.address)) return seconds(1);
+    if (reply.type === 'offer' && reply.server && memory.failedServers.includes(reply.server)) return FAST_RETRY;
+  }
+  return reply.truncated && (reply.type !== 'offer' || phase === 'selecting') ? FAST_RETRY : 0;
+}
+
+function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dhcp4Step {
+  const reply = dhcp4NeedsSocket(before) ? readReply(payload, context.options, before.exchange) : undefined;
+  if (typeof reply === 'string') return stepTo({ ...before, memory: counting(before.memory, reply) });
+  if (!reply || !isExpected(before, reply)) return stepTo(before);
+
+  const state = reply.type === 'offer' ? { ...before, memory: counting(before.memory, 'offers') } : before;
+  const doubt = doubtAbout(state, reply);
+  if (doubt === 0) return accept(context, state, reply);
+  const until = context.now + doubt;
+  const { exchange } = state;
+  if (exchange.held && exchange.held.until <= until) return stepTo(state);
+  return stepTo({ ...state, exchange: { ...exchange, held: { reply, until } } });
+}
+
+/** The clock alone decides the phase, since a suspended machine may wake at any point of the lease. */
+function maintain(context: Context, state: Dhcp4State, lease: Dhcp4Lease): Dhcp4Step {
+  const { exchange, memory } = state;
+  if (context.now >= lease.expiresAt)
+    return acquire(context, newExchange(context), { ...memory, wanted: lease.address });
+  if (state.phase === 'confirming') {
+    // RFC 2131 §3.2: with no answer, the lease may be used for the rest of its term.
+    return exchange.tries < CONFIRM_TRIES
+      ? transmit(context, state, exchange, memory)
+      : bind(context, lease, exchange, memory);
+  }
+  const phase = context.now >= lease.rebindAt ? 'rebinding' : 'renewing';
+  return transmit(context, { phase, lease }, state.phase === 'bound' ? newExchange(context) : exchange, memory);
+}
+
+function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
+  const { exchange, memory } = state;
+  if (exchange.held && context.now >= exchange.held.until) {
+    return accept(context, { ...state, exchange: { ...exchange, held: undefined } }, exchange.held.reply);
+  }
+  if (context.now < state.due) return stepTo(state);
+  switch (state.phase) {
+    case 'released':
+      return stepTo(state);
+    case 'init':
+      return acquire(context, exchange, memory);
+    case 'selecting':
+      return transmit(context, state, exchange, memory);
+    case 'rebooting':
+      return exchange.tries < REBOOT_TRIES
+        ? transmit(context, state, exchange, memory)
+        : acquire(context, exchange, memory);
+    case 'requesting':
+      return exchange.tries < (exchange.spareOffers.length > 0 ? REQUEST_TRIES_WITH_SPARE : REQUEST_TRIES)
+        ? transmit(context, state, exchange, memory)
+        : acquire(context, exchange, blaming(state, memory));
+    default:
+      return maintain(context, state, state.lease);
+  }
+}
+
+function onDecline(context: Context, state: Dhcp4State): Dhcp4Step {
+  const lease = state.phase === 'requesting' ? state.offer : dhcp4Lease(state);
+  const address = lease?.address ?? dhcp4RequestedAddress(state);
+  if (address === undefined) return stepTo(state);
+  const heldLong = lease !== undefined && context.now - lease.obtainedAt > RATE_LIMIT_INTERVAL;
+  const conflicts = heldLong ? 1 : state.memory.conflicts + 1;
+  const memory = {
+    ...counting(state.memory, 'declined'),
+    conflicts,
+    wanted: undefined,
+    declinedAddresses: remember(state.memory.declinedAddresses, address),
+  };
+  const request = { type: 'decline', requestedAddress: address, serverId: lease?.server } as const;
+  // A decline names a server, and none has spoken yet while rebooting.
+  const decline = lease ? [packetFor(context.options, request, state.exchange)] : [];
+  const next = acquireAfter(pauseAfterConflict(conflicts, context.jitter), context, newExchange(context), memory);
+  return { ...next, send: [...decline, ...next.send] };
+}
+
+function onRelease(context: Context, state: Dhcp4State): Dhcp4Step {
+  const lease = dhcp4Lease(state);
+  const exchange = newExchange(context);
+  const request = { type: 'release', ciaddr: lease?.address, serverId: lease?.server, to: lease?.server } as const;
+  const send = lease ? [packetFor(context.options, request, exchange)] : [];
+  return stepTo({ phase: 'released', exchange, memory: state.memory, due: Infinity }, send);
+}
+
+function begin(context: Context, lease: Dhcp4Lease | undefined, memory: Memory): Dhcp4Step {
+  const exchange = newExchange(context);
+  if (lease && lease.expiresAt > context.now) return enter(context, { phase: 'confirming', lease }, exchange, memory);
+  const address = lease?.address ?? memory.wanted;
+  if (address === undefined || !isHostAddress(address))
+    return acquire(context, exchange, { ...memory, wanted: undefined });
+  return enter(context, { phase: 'rebooting', address }, exchange, { ...memory, wanted: address });
+}
+
+function onConfirm(context: Context, state: Dhcp4State): Dhcp4Step {
+  if (state.phase === 'released' || state.phase === 'init') return stepTo(state);
+  if ('lease' in state) return begin(context, state.lease, state.memory);
+  return enter(context, state, state.exchange, state.memory);
+}
+
+export function dhcp4Machine(options: Dhcp4Options, jitter: Jitter): Machine<Dhcp4State, Dhcp4Event, Dhcp4Packet> {
+  return {
+    start: (now) =>
+      begin({ options, jitter, now }, options.lease, { ...FRESH_MEMORY, wanted: options.previousAddress }),
+    step(state, event, now): Dhcp4Step {
+      const context = { options, jitter, now };
+      switch (event.type) {
+        case 'packet':
+          return onPacket(context, state, event.payload);
+        case 'timeout':
+          return onTimeout(context, state);
+        case 'decline':
+          return onDecline(context, state);
+        case 'release':
+          return onRelease(context, state);
+        case 'confirm':
+          return onConfirm(context, state);
+      }
+    },
+  };
+}

@@ -1,0 +1,64 @@
+import { sameBytes } from '../../base/bytes.ts';
+import type { Instant } from '../../base/time.ts';
+import { contains, type Ip } from '../../net/ip.ts';
+import { INFINITE_SECONDS } from '../timing.ts';
+import { ipList, isHostAddress, NO_BYTES, numberAt, textOf } from '../wire.ts';
+import { type Dhcp4Lease, leaseFromOptions } from './lease.ts';
+import { DHCP4_TYPE, type Dhcp4Message, decodeDhcp4, dhcp4TypeOf, DHCP4_OPTION as OPTION } from './message.ts';
+import { optionTextsOf } from './option-text.ts';
+import { chaddrOf, clientIdOf } from './request.ts';
+import type { Dhcp4Options, Exchange } from './state.ts';
+
+export type Dhcp4Reply = { readonly server?: Ip; readonly truncated: boolean } & (
+  | { readonly type: 'offer' | 'ack' | 'bootp'; readonly lease: Dhcp4Lease }
+  | { readonly type: 'nak'; readonly text?: string }
+);
+
+function isForUs(message: Dhcp4Message, options: Dhcp4Options): boolean {
+  const chaddr = chaddrOf(options);
+  const ours = clientIdOf(options);
+  const echoed = message.options.get(OPTION.clientId);
+  return (
+    message.op === 'reply' &&
+    sameBytes(message.chaddr.subarray(0, chaddr.length), chaddr) &&
+    // RFC 6842 §3.
+    (!ours || !echoed?.length || sameBytes(ours, echoed))
+  );
+}
+
+/** Undefined for what is broken or meant for another client; else the reply, or the counter that its refusal adds to. */
+export function readReply(
+  payload: Uint8Array,
+  options: Dhcp4Options,
+  { xid, sentAt }: Exchange,
+): Dhcp4Reply | 'rejected' | 'unusable' | undefined {
+  // Most packets on a busy link are for others, and need no decoding.
+  const message = numberAt(payload, 4, 4) === xid ? decodeDhcp4(payload) : undefined;
+  if (!message || !isForUs(message, options)) return undefined;
+
+  const server = ipList(message.options.get(OPTION.serverId) ?? NO_BYTES, 4)
+    .slice(0, 1)
+    .find(isHostAddress);
+  if (options.rejectedServers?.some((prefix) => contains(prefix, server ?? message.siaddr))) return 'rejected';
+
+  const { truncated } = message;
+  const code = dhcp4TypeOf(message);
+  if (code === DHCP4_TYPE.nak) {
+    return { type: 'nak', server, truncated, text: textOf(message.options.get(OPTION.message) ?? NO_BYTES) };
+  }
+  const isBootp = !message.options.has(OPTION.messageType) && !truncated;
+  const type = code === DHCP4_TYPE.offer ? 'offer' : code === DHCP4_TYPE.ack ? 'ack' : isBootp ? 'bootp' : undefined;
+  if (type === undefined) return undefined;
+
+  // RFC 1534 §3: a BOOTP address is ours for ever.
+  const implied: Record<string, string> = isBootp ? { dhcp_lease_time: String(INFINITE_SECONDS) } : {};
+  const lease = leaseFromOptions({ ...implied, ...optionTextsOf(message) }, sentAt);
+  return lease ? { type, server, truncated, lease } : 'unusable';
+}
+
+/** Some servers acknowledge with little but the address and its time. What they said before then still holds. */
+export function completed(ack: Dhcp4Lease, earlier: Dhcp4Lease | undefined, obtainedAt: Instant): Dhcp4Lease {
+  const isBare = ack.options.subnet_mask === undefined || ack.options.dhcp_lease_time === undefined;
+  const inherited = isBare && earlier?.address === ack.address ? earlier.options : {};
+  return leaseFromOptions({ ...inherited, ...ack.options }, obtainedAt) ?? ack;
+}

@@ -1,0 +1,111 @@
+import type { Instant } from '../../base/time.ts';
+import type { Ip, Prefix } from '../../net/ip.ts';
+import type { Mac } from '../../net/mac.ts';
+import type { Fqdn } from '../fqdn.ts';
+import type { Dhcp4Lease } from './lease.ts';
+import type { Dhcp4Reply } from './reply.ts';
+
+/** No option is copied into the state, so a machine with other options can carry a state on. */
+export interface Dhcp4Options {
+  /** 20 octets select InfiniBand's form (RFC 4390). */
+  readonly hardwareAddress: Mac;
+  /** With its type byte. Absent sends none, except on InfiniBand, which needs one. */
+  readonly clientId?: Uint8Array;
+  readonly hostname?: string;
+  /** Sent in place of `hostname`. */
+  readonly fqdn?: Fqdn;
+  readonly vendorClass?: Uint8Array;
+  readonly mudUrl?: string;
+  readonly rejectedServers?: readonly Prefix[];
+  /** Asks for replies by broadcast. */
+  readonly broadcast?: boolean;
+  /** Usually the link's MTU. */
+  readonly maxMessageSize?: number;
+  /** An address that we once had, and ask for again. */
+  readonly previousAddress?: Ip;
+  /** A lease that is still valid. It is in force from the start, and confirmed meanwhile. */
+  readonly lease?: Dhcp4Lease;
+  /** Keeps retransmissions within about 4 s of each other, not 64 s. */
+  readonly bootWaits?: boolean;
+  /** The first retransmission comes after 4 s, not 250 ms. */
+  readonly rfcTimers?: boolean;
+}
+
+export type Dhcp4Event =
+  | { readonly type: 'packet'; readonly payload: Uint8Array }
+  /** Another host has the address that is being requested or is leased. */
+  | { readonly type: 'decline' }
+  | { readonly type: 'release' }
+  /** The carrier came back, perhaps on another network. */
+  | { readonly type: 'confirm' };
+
+export type Dhcp4Packet =
+  | { readonly type: 'broadcast'; readonly payload: Uint8Array; readonly source: Ip }
+  | { readonly type: 'unicast'; readonly payload: Uint8Array; readonly source: Ip; readonly server: Ip };
+
+/** Totals since the start, for saying why there is no lease. */
+export interface Dhcp4Counters {
+  readonly sent: number;
+  readonly offers: number;
+  readonly naks: number;
+  /** Replies from `rejectedServers`. */
+  readonly rejected: number;
+  /** Offers and acknowledgements with no usable address, such as a PXE proxy's. */
+  readonly unusable: number;
+  readonly declined: number;
+}
+
+/** RFC 2131 §4.4's states. `confirming` is its REBOOTING with a lease that is still in force. */
+export type Dhcp4Phase =
+  | { readonly phase: 'init' }
+  | { readonly phase: 'selecting' }
+  | { readonly phase: 'requesting'; readonly offer: Dhcp4Lease; readonly firstChoice: boolean }
+  | { readonly phase: 'rebooting'; readonly address: Ip }
+  | { readonly phase: 'bound' | 'renewing' | 'rebinding' | 'confirming'; readonly lease: Dhcp4Lease }
+  | { readonly phase: 'released' };
+
+/** One transaction id lasts until there is a lease, so that a late answer to any try still counts. */
+export interface Exchange {
+  readonly xid: number;
+  readonly began: Instant;
+  readonly secs: number;
+  /** Transmissions in this phase. */
+  readonly tries: number;
+  readonly sentAt: Instant;
+  /** Offers to fall back on. */
+  readonly spareOffers: readonly Dhcp4Lease[];
+  /** A doubtful reply, which is used only if no better one comes in time. */
+  readonly held?: { readonly reply: Dhcp4Reply; readonly until: Instant };
+}
+
+/** What outlasts an exchange. */
+export interface Memory {
+  readonly counters: Dhcp4Counters;
+  /** The text that came with the last NAK. */
+  readonly refusal?: string;
+  /** The address to ask for in a discover. */
+  readonly wanted?: Ip;
+  /** Failures in a row, which set the pause before the next start. */
+  readonly failures: number;
+  readonly conflicts: number;
+  /** Servers that offered and then refused or fell silent. */
+  readonly failedServers: readonly Ip[];
+  readonly declinedAddresses: readonly Ip[];
+}
+
+export type Dhcp4State = Dhcp4Phase & {
+  readonly exchange: Exchange;
+  readonly memory: Memory;
+  /** When the phase next acts by itself. */
+  readonly due: Instant;
+};
+
+/** The lease in force. It is the same object until a server replaces it. */
+export const dhcp4Lease = (state: Dhcp4State): Dhcp4Lease | undefined => ('lease' in state ? state.lease : undefined);
+
+/** The address that is being asked for and is not ours yet. The lease may turn out to name another. */
+export const dhcp4RequestedAddress = (state: Dhcp4State): Ip | undefined =>
+  state.phase === 'requesting' ? state.offer.address : state.phase === 'rebooting' ? state.address : undefined;
+
+/** Whether replies matter now. A step's packets must be sent even where this is false, as after a release. */
+export const dhcp4NeedsSocket = (state: Dhcp4State): boolean => state.phase !== 'bound' && state.phase !== 'released';

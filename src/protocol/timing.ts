@@ -1,0 +1,36 @@
+import { type Duration, type Instant, seconds } from '../base/time.ts';
+import type { Jitter } from './machine.ts';
+
+/** The lifetime that means "for ever" in DHCP and router advertisements. */
+export const INFINITE_SECONDS = 0xffffffff;
+
+/** Where retransmission starts, unless the RFCs' timers are asked for. */
+export const FAST_RETRY: Duration = 250;
+
+/** While a boot waits, a switch port that starts to forward must be noticed soon. */
+export const BOOT_RETRY_CAP: Duration = seconds(4);
+
+export const lifetimeOf = (count: number): Duration => (count === INFINITE_SECONDS ? Infinity : seconds(count));
+
+/** `IpConfig` leaves out an end that never comes. */
+export const finite = (instant: Instant): Instant | undefined => (instant === Infinity ? undefined : instant);
+
+/** Moves `duration` by up to `share` of itself, either way. */
+export const spread = (duration: Duration, share: number, jitter: Jitter): Duration =>
+  Math.round(duration * (1 + share * (2 * jitter() - 1)));
+
+/** The wait after the `tries`th transmission: doubling from `first` up to `cap`, give or take a tenth. */
+export const backoff = (tries: number, first: Duration, cap: Duration, jitter: Jitter): Duration =>
+  spread(Math.min(first * 2 ** (tries - 1), cap), 0.1, jitter);
+
+/** RFC 5227 §2.1.1: after this many conflicts, one new address a minute. */
+export const MAX_CONFLICTS = 10;
+export const RATE_LIMIT_INTERVAL: Duration = seconds(60);
+
+/** The pause before starting again after the `count`th failure in a row: none at first, so that a boot goes on. */
+export const pauseAfter = (count: number, cap: Duration, jitter: Jitter): Duration =>
+  count <= 1 ? 0 : backoff(count - 1, FAST_RETRY, cap, jitter);
+
+/** Each declined address is lost to the server's pool, so these pauses grow even while a boot waits. */
+export const pauseAfterConflict = (count: number, jitter: Jitter): Duration =>
+  count >= MAX_CONFLICTS ? RATE_LIMIT_INTERVAL : pauseAfter(count, seconds(10), jitter);
