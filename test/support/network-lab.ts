@@ -44,6 +44,7 @@ const OPEN_BUS = `<busconfig>
 export class Lab extends Sandbox {
   readonly #runs: Outcome[] = [];
   #markers = 0;
+  #cards = 0;
 
   static async open({ packages = [], writableUsr }: LabOptions = {}): Promise<Lab> {
     const lab = new Lab({ writableUsr, tree: await unpackDebian(['@test', ...packages]) });
@@ -77,7 +78,10 @@ export class Lab extends Sandbox {
 
   /** A network card, down. The far end of its cable is `to-NAME`; with no `lan` it is unplugged. */
   async nic(name: string, lan?: string, mac?: string): Promise<void> {
-    await this.ip(`link add ${name} ${mac ? `address ${mac}` : ''} type veth peer name to-${name} netns net`);
+    // Where both ends have the same index, the kernel reports carrier up to a second late (linkwatch_urgent_event).
+    const index = ++this.#cards + 1000;
+    const peer = `name to-${name} index ${index + 100_000} netns net`;
+    await this.ip(`link add ${name} index ${index} ${mac ? `address ${mac}` : ''} type veth peer ${peer}`);
     if (lan !== undefined) await this.plug(name, lan);
   }
 

@@ -1,0 +1,79 @@
+import { isBuiltin } from 'node:module';
+import { posix } from 'node:path';
+import { transformSync } from 'esbuild';
+
+/** From the bottom up. A folder may import only from itself and from the rows before its own. */
+const LAYERS: readonly (readonly string[])[] = [
+  ['src/base'],
+  ['src/net'],
+  ['src/keyfile', 'src/protocol', 'src/platform', 'src/cli'],
+  ['src/profile', 'src/logging'],
+  ['src/config'],
+  ['src/state'],
+  ['src/dns', 'src/dispatcher', 'generator'],
+  ['src/engine'],
+  ['configure'],
+  ['src/daemon'],
+];
+
+/** The only files that may touch the system: `src/platform`, the mains, and the daemon's I/O. */
+const EDGES: readonly RegExp[] = [/^src\/platform\//, /(^|[/-])main\.ts$/, /^src\/daemon\/(.*\/)?io\//];
+
+/** Packages that do no I/O and need no addon. */
+const PURE_PACKAGES = /^(@noble\/hashes|yargs-parser|ini)(\/|$)/;
+
+const SYSTEM_GLOBALS = 'process Buffer require fetch performance console setTimeout setInterval setImmediate'.split(
+  ' ',
+);
+
+export const SOURCE_FOLDERS = ['src', 'generator', 'configure'];
+
+function layerOf(path: string): { folder: string; rank: number } | undefined {
+  for (const [rank, folders] of LAYERS.entries()) {
+    const folder = folders.find((name) => path.startsWith(`${name}/`));
+    if (folder) return { folder, rank };
+  }
+  return undefined;
+}
+
+const isEdge = (path: string): boolean => EDGES.some((pattern) => pattern.test(path));
+
+function importsOf(source: string): string[] {
+  const code = source.replace(/^\s*(\/\/|\/?\*).*$/gm, '');
+  const pattern =
+    /^(?:import|export)\b[^;'"`=]*?\bfrom\s*['"](.+?)['"]|^import\s*['"](.+?)['"]|\bimport\(\s*['"](.+?)['"]/gm;
+  return Array.from(code.matchAll(pattern), (match) => match[1] ?? match[2] ?? match[3] ?? '');
+}
+
+/** esbuild replaces a name only where it is the global, not a local, a property or text. */
+function globalsOf(source: string): string[] {
+  const define = Object.fromEntries(
+    SYSTEM_GLOBALS.flatMap((name) => [name, `globalThis.${name}`].map((use) => [use, `$system$${name}$`])),
+  );
+  const { code } = transformSync(source, { loader: 'ts', define });
+  return SYSTEM_GLOBALS.filter((name) => code.includes(`$system$${name}$`));
+}
+
+function importFault(path: string, specifier: string): string | undefined {
+  if (!specifier.startsWith('.')) {
+    if (isEdge(path) || PURE_PACKAGES.test(specifier)) return undefined;
+    return `imports ${specifier}, ${isBuiltin(specifier) ? 'a part of Node.js' : 'a package not known to be pure'}`;
+  }
+  const target = posix.join(posix.dirname(path), specifier);
+  if (target === 'package.json') return undefined;
+  const [own, other] = [layerOf(path), layerOf(target)];
+  if (!own || !other || (other.folder !== own.folder && other.rank >= own.rank)) {
+    return `imports ${target}, which is not in a lower layer`;
+  }
+  return isEdge(target) && !isEdge(path) ? `imports ${target}, which touches the system` : undefined;
+}
+
+/** What a source file does against the layers; `path` is from the project's root. */
+export function violations(path: string, source: string): string[] {
+  if (!layerOf(path)) return [`${path}: is in no layer`];
+  const faults = [
+    ...importsOf(source).map((specifier) => importFault(path, specifier)),
+    ...(isEdge(path) ? [] : globalsOf(source).map((name) => `uses the global ${name}`)),
+  ];
+  return faults.filter((fault) => fault !== undefined).map((fault) => `${path}: ${fault}`);
+}

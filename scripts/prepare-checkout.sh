@@ -1,0 +1,10 @@
+#!/bin/sh
+# Makes a fresh clone ready: installs the npm packages unless they are current, and builds.
+set -eu
+cd "$(dirname "$0")/.."
+
+stamp=node_modules/.package-lock.json
+if [ ! -e $stamp ] || [ -n "$(find package-lock.json -newer $stamp)" ]; then
+  npm ci --include=dev --ignore-scripts --no-audit --no-fund >&2
+fi
+npm run --silent build >&2

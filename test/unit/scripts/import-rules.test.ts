@@ -1,0 +1,29 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { violations } from '../../../scripts/import-rules.ts';
+
+const REFUSED: [path: string, source: string, fault: RegExp][] = [
+  ['src/net/a.ts', "import { b } from '../engine/b.ts';", /not in a lower layer/],
+  ['src/net/a.ts', "import type {\n  B,\n} from '../profile/b.ts';", /not in a lower layer/],
+  ['src/protocol/a.ts', "export * from '../keyfile/b.ts';", /not in a lower layer/],
+  ['src/engine/a.ts', "import '../../test/support/b.ts';", /not in a lower layer/],
+  ['src/engine/a.ts', "import { b } from '../platform/b.ts';", /touches the system/],
+  ['src/engine/a.ts', "const fs = await import('node:fs');", /part of Node\.js/],
+  ['generator/a.ts', "import fs from 'fs';", /part of Node\.js/],
+  ['src/dns/a.ts', "import koffi from 'koffi';", /not known to be pure/],
+  ['src/protocol/a.ts', 'setTimeout(() => {}, 1);', /global setTimeout/],
+  ['src/keyfile/a.ts', 'export const b = globalThis.process.env;', /global process/],
+  ['src/novel/a.ts', '', /in no layer/],
+];
+
+for (const [path, source, fault] of REFUSED) {
+  test(`the import check refuses ${JSON.stringify(source)} in ${path}`, () => {
+    assert.match(violations(path, source).join('\n'), fault);
+  });
+}
+
+test('the import check allows lower layers, edges, and names that only look global', () => {
+  assert.deepEqual(violations('src/engine/a.ts', "import '../net/b.ts';\nimport './links/c.ts';"), []);
+  assert.deepEqual(violations('configure/main.ts', "import '../src/platform/b.ts';\nprocess.exit();"), []);
+  assert.deepEqual(violations('src/net/a.ts', "// import('node:fs')\nconst a = (process) => process('Buffer');"), []);
+});
