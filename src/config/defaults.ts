@@ -1,0 +1,62 @@
+import type { DeviceFacts } from '../net/link.ts';
+import { type Profile, type SettingName, valuesOf } from '../profile/profile.ts';
+import { parseProperty } from '../profile/property.ts';
+import type { Property } from '../profile/schema/index.ts';
+import type { Config } from './config.ts';
+import { defaultableProperty } from './known-keys.ts';
+import { rulesFor } from './rules.ts';
+import type { SectionReader } from './section-reader.ts';
+
+export interface PropertyDefault extends Property {
+  readonly value: unknown;
+}
+
+export function readDefaults(reader: SectionReader): PropertyDefault[] {
+  const defaults: PropertyDefault[] = [];
+  for (const key of reader.keys()) {
+    const property = defaultableProperty(key);
+    if (!property) continue;
+    const raw = reader.raw(key) ?? '';
+    // An empty value still ends the search, which leaves the built-in default.
+    const parsed = raw === '' ? { value: undefined } : parseProperty(property.setting, property.name, raw);
+    if ('problem' in parsed) reader.warn(key, parsed.problem);
+    else if (key.endsWith(`.${property.name}`)) defaults.unshift({ ...property, value: parsed.value });
+    // Under its deprecated name, a property yields to the same one under its newest.
+    else defaults.push({ ...property, value: parsed.value });
+  }
+  return defaults;
+}
+
+/** Types whose device takes its MTU and MAC from `[ethernet]`, even where the profile has no such section. */
+const ETHERNET_LIKE = ['ethernet', 'veth', 'bond', 'bridge', 'team', 'vlan', 'macvlan', 'vxlan', 'dummy', 'macsec'];
+
+function takesSetting(profile: Profile, setting: SettingName): boolean {
+  const { type } = profile.connection;
+  if (profile[setting] !== undefined || setting === 'hostname' || setting === type) return true;
+  return setting === 'ethernet' && ETHERNET_LIKE.includes(type);
+}
+
+/** `default-or-eui64` and `default`, which differ only in what follows when no rule names a mode. */
+const isOpenAddressMode = (mode: unknown): boolean => mode === 2 || mode === 3;
+
+function yieldsTo(own: unknown, { name, row, value }: PropertyDefault): boolean {
+  if (value === undefined) return false;
+  if (name === 'addr-gen-mode') return (own === undefined || isOpenAddressMode(own)) && !isOpenAddressMode(value);
+  // Other kinds have a value that means "use the default"; a boolean has none.
+  return own === undefined || (row.kind !== 'boolean' && own === row.default);
+}
+
+/** The profile as it applies to this device, with what it leaves open filled in from `[connection*]` sections. */
+export function withDefaults(profile: Profile, facts: DeviceFacts, config: Config): Profile {
+  let filled = profile;
+  const decided = new Set<string>();
+  for (const fallback of rulesFor(config.connectionRules, facts).flatMap((rule) => rule.values)) {
+    const { setting, name, value } = fallback;
+    if (decided.has(`${setting}.${name}`)) continue;
+    decided.add(`${setting}.${name}`);
+    if (takesSetting(profile, setting) && yieldsTo(valuesOf(profile, setting)?.[name], fallback)) {
+      filled = { ...filled, [setting]: { ...valuesOf(filled, setting), [name]: value } };
+    }
+  }
+  return filled;
+}

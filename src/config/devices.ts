@@ -1,0 +1,131 @@
+import type { Duration } from '../base/time.ts';
+import { parseBoolean } from '../keyfile/values.ts';
+import type { DeviceFacts } from '../net/link.ts';
+import type { Profile } from '../profile/profile.ts';
+import type { Config } from './config.ts';
+import { INTERFACES_FILE } from './ifupdown.ts';
+import { rulesFor } from './rules.ts';
+import type { SectionReader } from './section-reader.ts';
+import { compileSpecs, isListed, type Spec, type SpecList, splitSpecs, type Test, verdictOf } from './spec-list.ts';
+
+/** What one `[device*]` section says. */
+export interface DeviceValues {
+  readonly managed?: boolean;
+  readonly ignoreCarrier?: boolean;
+  readonly carrierWaitTimeout?: Duration;
+  readonly keepConfiguration?: boolean;
+  readonly checkConnectivity?: boolean;
+  readonly initrdConnections?: 'keep' | 'volatile';
+  readonly allowedConnections?: SpecList<Profile>;
+}
+
+export interface DeviceSettings {
+  readonly ignoreCarrier: boolean;
+  readonly carrierWaitTimeout: Duration;
+  readonly keepConfiguration: boolean;
+  readonly checkConnectivity: boolean;
+  readonly initrdConnections: 'keep' | 'volatile';
+  /** Whether an IPv6 link-local address alone counts as someone else's configuration. */
+  readonly assumeIpv6LinkLocalOnly: boolean;
+  /** Whether it may get an automatic wired profile. Never in an initrd. */
+  readonly autoDefault: boolean;
+  /** By `allowed-connections`. */
+  readonly allows: (profile: Profile) => boolean;
+}
+
+function compileConnectionSpec({ tag, argument }: Spec): Test<Profile> | undefined {
+  if (tag === 'id') return ({ connection }) => connection.id === argument;
+  if (tag === 'uuid') return ({ connection }) => connection.uuid.toLowerCase() === argument.toLowerCase();
+  if (tag === 'origin') return ({ user }) => user?.data?.['org.freedesktop.NetworkManager.origin'] === argument;
+  return undefined;
+}
+
+function readAllowedConnections(reader: SectionReader): SpecList<Profile> | undefined {
+  const raw = reader.raw('allowed-connections');
+  if (raw === undefined) return undefined;
+  const list = compileSpecs(splitSpecs(raw), compileConnectionSpec);
+  for (const spec of list.malformed) {
+    reader.warn('allowed-connections', `'${spec}' matches no profile`, 'write id:NAME, uuid:UUID or origin:NAME');
+  }
+  return list;
+}
+
+export const readDeviceValues = (reader: SectionReader): DeviceValues => ({
+  managed: reader.boolean('managed'),
+  ignoreCarrier: reader.boolean('ignore-carrier'),
+  carrierWaitTimeout: reader.count('carrier-wait-timeout', 'milliseconds'),
+  keepConfiguration: reader.boolean('keep-configuration'),
+  checkConnectivity: reader.boolean('check-connectivity'),
+  initrdConnections: reader.choice('initrd-connections', ['keep', 'volatile']),
+  allowedConnections: readAllowedConnections(reader),
+});
+
+const CONTROLLER_TYPES = ['bond', 'bridge', 'team'];
+
+export function deviceSettings(config: Config, facts: DeviceFacts): DeviceSettings {
+  const { main } = config;
+  const rules = rulesFor(config.deviceRules, facts);
+  const first = <Key extends keyof DeviceValues>(key: Key): DeviceValues[Key] | undefined =>
+    rules.find(({ values }) => values[key] !== undefined)?.values[key];
+  const allowed = first('allowedConnections');
+  return {
+    ignoreCarrier:
+      first('ignoreCarrier') ?? verdictOf(main.ignoreCarrier, facts) ?? CONTROLLER_TYPES.includes(facts.type),
+    carrierWaitTimeout: first('carrierWaitTimeout') ?? 6000,
+    keepConfiguration: first('keepConfiguration') ?? true,
+    checkConnectivity: first('checkConnectivity') ?? true,
+    initrdConnections: first('initrdConnections') ?? 'keep',
+    assumeIpv6LinkLocalOnly: isListed(main.assumeIpv6LinkLocalOnly, facts),
+    // Two lists, so that an exception in the user's cannot undo what the state file records.
+    autoDefault:
+      main.configureAndQuit !== 'initrd' &&
+      !isListed(main.noAutoDefault, facts) &&
+      !isListed(config.recordedNoAutoDefault, facts),
+    allows: (profile) => allowed === undefined || isListed(allowed, profile),
+  };
+}
+
+export interface ManagedVerdict {
+  readonly managed: boolean;
+  /** Strongest first. A user's request can overrule only the last three. `udev-pending` ends by itself. */
+  readonly by: 'udev-pending' | 'unmanaged-devices' | 'ifupdown' | 'user' | 'device-section' | 'udev' | 'default';
+  /** Follows "eth0 is unmanaged: ". */
+  readonly reason: string;
+}
+
+function udevVerdict(udev: Readonly<Record<string, string>>): ManagedVerdict | undefined {
+  const { NM_UNMANAGED: unmanaged, ID_NET_MANAGED_BY: manager } = udev;
+  if (unmanaged !== undefined) {
+    return { managed: !parseBoolean(unmanaged), by: 'udev', reason: `a udev rule sets NM_UNMANAGED=${unmanaged}` };
+  }
+  if (manager === undefined) return undefined;
+  const managed = manager === 'org.freedesktop.NetworkManager';
+  return { managed, by: 'udev', reason: `udev gives it to ${manager} (ID_NET_MANAGED_BY)` };
+}
+
+function placeOf(config: Config, section: string, key: string): string {
+  const { file, line } = config.sections.get(section)?.get(key) ?? {};
+  return file === undefined || line === undefined ? '' : ` (${file}:${line})`;
+}
+
+/** `userChoice` is an explicit request, from D-Bus or as the device's state file recorded it. */
+export function managedVerdict(config: Config, facts: DeviceFacts, userChoice?: boolean): ManagedVerdict {
+  // Every later test could depend on a name that udev is about to change.
+  if (!facts.details.initialized) {
+    return { managed: false, by: 'udev-pending', reason: 'udev has not finished with it' };
+  }
+  if (isListed(config.keyfile.unmanagedDevices, facts)) {
+    const reason = `unmanaged-devices lists it${placeOf(config, 'keyfile', 'unmanaged-devices')}`;
+    return { managed: false, by: 'unmanaged-devices', reason };
+  }
+  if (config.source.ifupdownDevices.has(facts.name)) {
+    return { managed: false, by: 'ifupdown', reason: `${INTERFACES_FILE} gives it to ifupdown` };
+  }
+  if (userChoice !== undefined) return { managed: userChoice, by: 'user', reason: 'a user asked for that' };
+  for (const { section, values } of rulesFor(config.deviceRules, facts)) {
+    if (values.managed === undefined) continue;
+    const reason = `[${section}] sets managed=${values.managed}${placeOf(config, section, 'managed')}`;
+    return { managed: values.managed, by: 'device-section', reason };
+  }
+  return udevVerdict(facts.details.udev) ?? { managed: true, by: 'default', reason: 'nothing excludes it' };
+}

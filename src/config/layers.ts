@@ -1,0 +1,160 @@
+import { messageOf } from '../base/errors.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import { joinList, parseBoolean, splitList } from '../keyfile/values.ts';
+import { compileEnable } from './enable.ts';
+import { adviceForUnknownKey, isKnownKey, listSyntaxOf } from './known-keys.ts';
+import { ETC_DIRECTORY, RUN_DIRECTORY, VENDOR_DIRECTORY } from './paths.ts';
+import {
+  type EditableSections,
+  INTERN_PREFIX,
+  type Report,
+  readSections,
+  ruleKindOf,
+  type Sections,
+  type Setting,
+  sectionIn,
+} from './sections.ts';
+import { isListed, joinSpecs, splitSpecs } from './spec-list.ts';
+import { NETWORK_MANAGER_VERSION } from './version.ts';
+
+const MAX_FILES_PER_FOLDER = 4096;
+
+/** Finding a near spelling is the costly part of a warning. */
+const MAX_UNKNOWN_KEY_WARNINGS = 100;
+
+export interface LayerPaths {
+  /** `--config`. Unlike the default one, this file must exist. */
+  readonly config?: string;
+  /** `--config-dir`; empty for none. */
+  readonly configDir?: string;
+  /** `--system-config-dir`; empty for none. */
+  readonly systemConfigDir?: string;
+}
+
+export interface Layers {
+  readonly sections: Sections;
+  readonly mainFile: string;
+  /** The files that count, in the order read. */
+  readonly files: readonly string[];
+}
+
+function snippetNames(files: ReadOnlyFiles, folder: string, report: Report): string[] {
+  try {
+    const names = folder === '' ? [] : files.list(folder).filter((name) => name.endsWith('.conf'));
+    if (names.length <= MAX_FILES_PER_FOLDER) return names;
+    const message = `it has more than ${MAX_FILES_PER_FOLDER} .conf files`;
+    report({ severity: 'error', file: folder, message, fix: 'merge or remove some' });
+  } catch (error) {
+    report({ severity: 'error', file: folder, message: messageOf(error), fix: 'make it a readable folder' });
+  }
+  return [];
+}
+
+/** Each folder's files, but for those whose name is also in a later folder. */
+function visibleSnippets(files: ReadOnlyFiles, folders: readonly string[], report: Report): string[][] {
+  const listings = folders.map((folder) => snippetNames(files, folder, report));
+  const owners = new Map(listings.flatMap((names, at) => names.map((name) => [name, at] as const)));
+  return listings.map((names, at) =>
+    names.filter((name) => owners.get(name) === at).map((name) => `${folders[at]?.replace(/\/$/, '')}/${name}`),
+  );
+}
+
+function isEnabled(sections: Sections, tags: readonly string[], report: Report): boolean {
+  const enable = sections.get('.config')?.get('enable');
+  if (!enable) return true;
+  const plain = parseBoolean(enable.value);
+  if (plain !== undefined) return plain;
+  const list = compileEnable(splitSpecs(enable.value));
+  for (const spec of list.malformed) {
+    const fix = 'use true, false, env:TAG, nm-version:X.Y, nm-version-min:X.Y or nm-version-max:X.Y';
+    const { file, line } = enable;
+    report({ severity: 'warning', file, line, subject: '.config.enable', message: `'${spec}' never matches`, fix });
+  }
+  return isListed(list, { version: NETWORK_MANAGER_VERSION, tags });
+}
+
+/** `key+=` and `key-=`. False where the key is no list. */
+function editList(section: Map<string, Setting>, name: string, written: string, edit: Setting): boolean {
+  const key = written.slice(0, -1).trimEnd();
+  const syntax = listSyntaxOf(name, key);
+  if (syntax === undefined) return false;
+  const split = (raw: string): string[] => (syntax === 'specs' ? splitSpecs(raw) : splitList(raw, ','));
+  const [before, named] = [split(section.get(key)?.value ?? ''), new Set(split(edit.value))];
+  const items = written.endsWith('+') ? [...new Set([...before, ...named])] : before.filter((item) => !named.has(item));
+  // An empty device list or plug-in list says something; the others fall back to their defaults.
+  if (items.length === 0 && syntax === 'words' && key !== 'plugins') section.delete(key);
+  else section.set(key, { ...edit, value: syntax === 'specs' ? joinSpecs(items) : joinList(items, ',').slice(0, -1) });
+  return true;
+}
+
+type KeyReport = (section: string, key: string, setting: Setting) => void;
+
+function mergeLayer(merged: EditableSections, layer: Sections, reportUnknown: KeyReport): void {
+  const wanted = [...layer].filter(([name]) => name !== '.config' && !name.startsWith(INTERN_PREFIX));
+  // Rules are consulted last to first, but within a file the top one must win. One seen before keeps its place.
+  const rules = wanted.filter(([name]) => ruleKindOf(name)).reverse();
+  for (const [name, settings] of [...wanted.filter(([name]) => !ruleKindOf(name)), ...rules]) {
+    const section = sectionIn(merged, name);
+    for (const [key, setting] of settings) {
+      if (/^\.(was$|was\..|set\..)/.test(key)) continue;
+      const isEdit = /.[+-]$/.test(key);
+      if (!isEdit) section.set(key, setting);
+      if (isEdit ? !editList(section, name, key, setting) : !isKnownKey(name, key)) reportUnknown(name, key, setting);
+    }
+  }
+}
+
+function unknownKeyReporter(report: Report): KeyReport {
+  let count = 0;
+  return (section, key, { file, line }) => {
+    if (++count > MAX_UNKNOWN_KEY_WARNINGS) return;
+    const [message, fix] = /.[+-]$/.test(key)
+      ? [`${key.at(-1)}= is only for lists of devices, connections, plug-ins and log domains`, 'use =']
+      : ['unknown key', adviceForUnknownKey(section, key)];
+    report({ severity: 'warning', file, line, subject: `${section}.${key}`, message, fix });
+  };
+}
+
+/** Merges the vendor's and the run-time snippets, the main file and the administrator's snippets, in that order. */
+export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readonly string[], report: Report): Layers {
+  const { systemConfigDir = `${VENDOR_DIRECTORY}/conf.d`, configDir = `${ETC_DIRECTORY}/conf.d` } = paths;
+  const folders = [systemConfigDir, `${RUN_DIRECTORY}/conf.d`, configDir];
+  const [vendor = [], runtime = [], local = []] = visibleSnippets(files, folders, report);
+  const sections: EditableSections = new Map();
+  const read: string[] = [];
+  const reportUnknown = unknownKeyReporter(report);
+
+  const add = (file: string, layer: Sections): void => {
+    mergeLayer(sections, layer, reportUnknown);
+    read.push(file);
+  };
+  const addSnippet = (file: string): void => {
+    const layer = readSections(files, file, report);
+    if (layer && isEnabled(layer, tags, report)) add(file, layer);
+  };
+  const addMainFile = (file: string): boolean => {
+    let found = false;
+    const layer = readSections(files, file, (diagnostic) => {
+      found = true;
+      report(diagnostic);
+    });
+    if (layer) add(file, layer);
+    return found || layer !== undefined;
+  };
+
+  for (const file of [...vendor, ...runtime]) addSnippet(file);
+  const usual = `${ETC_DIRECTORY}/NetworkManager.conf`;
+  // NetworkManager still prefers the file's first name.
+  const candidates = paths.config === undefined ? [`${ETC_DIRECTORY}/nm-system-settings.conf`, usual] : [paths.config];
+  const mainFile = candidates.find(addMainFile);
+  if (mainFile === undefined && paths.config !== undefined) {
+    report({
+      severity: 'error',
+      file: paths.config,
+      message: 'no such file',
+      fix: 'correct --config, or leave it out',
+    });
+  }
+  for (const file of local) addSnippet(file);
+  return { sections, mainFile: mainFile ?? paths.config ?? usual, files: read };
+}

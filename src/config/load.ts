@@ -1,0 +1,109 @@
+import type { Diagnostic } from '../base/diagnostic.ts';
+import { messageOf } from '../base/errors.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import { escapeValue } from '../keyfile/values.ts';
+import { buildConfig, type Config, type QuitMode, readQuitMode } from './config.ts';
+import { INTERFACES_FILE, ifupdownDevices } from './ifupdown.ts';
+import { currentChanges } from './intern.ts';
+import { type LayerPaths, type Layers, readLayers } from './layers.ts';
+import { STATE_DIRECTORY } from './paths.ts';
+import { SectionReader } from './section-reader.ts';
+import { asWarnings, copySections, type Report, readSections, type Sections, sectionIn } from './sections.ts';
+import { readNoAutoDefault } from './state-files.ts';
+
+/** Named after the flags that give them. */
+export interface ConfigOptions extends LayerPaths {
+  /** Empty for none. */
+  readonly internConfig?: string;
+  readonly stateFile?: string;
+  /** The state file's path. */
+  readonly noAutoDefault?: string;
+  readonly plugins?: string;
+  readonly configureAndQuit?: QuitMode;
+  readonly connectivityUri?: string;
+  readonly connectivityInterval?: number;
+  readonly connectivityResponse?: string;
+  /** Where neither the flag nor a file says `initrd` or `true`. The daemon leaves it out. */
+  readonly defaultMode?: QuitMode;
+  /** `NM_CONFIG_ENABLE_TAG`. The initrd mode adds `initrd` by itself. */
+  readonly tag?: string;
+}
+
+export interface LoadedConfig {
+  /** Usable even after an error, but then it lacks what could not be read. */
+  readonly config: Config;
+  /** An error is a file that cannot be read or parsed; a bad key or value is a warning. */
+  readonly diagnostics: readonly Diagnostic[];
+}
+
+function withFlags(layers: Layers, options: ConfigOptions): Layers {
+  const sections = copySections(layers.sections);
+  const set = (section: string, key: string, value: string | number | undefined): void => {
+    if (value !== undefined) sectionIn(sections, section).set(key, { value: escapeValue(String(value)) });
+  };
+  set('main', 'plugins', options.plugins);
+  set('main', 'configure-and-quit', options.configureAndQuit);
+  set('connectivity', 'uri', options.connectivityUri || undefined);
+  set('connectivity', 'interval', options.connectivityInterval);
+  set('connectivity', 'response', options.connectivityResponse || undefined);
+  return { ...layers, sections };
+}
+
+/** A file can choose the initrd mode, whose tag in turn chooses files: hence up to two readings. */
+function readForMode(files: ReadOnlyFiles, options: ConfigOptions, diagnostics: Diagnostic[]): Layers {
+  const { tag = '', defaultMode = 'no' } = options;
+  const read = (mode: QuitMode): Layers => {
+    diagnostics.length = 0;
+    const tags = mode === 'initrd' ? [tag, 'initrd'] : [tag];
+    const layers = readLayers(files, options, tags, (diagnostic) => diagnostics.push(diagnostic));
+    return withFlags(layers, options);
+  };
+  const assumed = options.configureAndQuit ?? defaultMode;
+  const layers = read(assumed);
+  const chosen = readQuitMode(new SectionReader(layers.sections, 'main', () => {}), defaultMode);
+  return (chosen === 'initrd') === (assumed === 'initrd') ? layers : read(chosen);
+}
+
+function devicesLeftToIfupdown(files: ReadOnlyFiles, sections: Sections, report: Report): string[] {
+  const main = new SectionReader(sections, 'main', report);
+  const ifupdown = new SectionReader(sections, 'ifupdown', report);
+  if (!main.words('plugins').includes('ifupdown')) return [];
+  try {
+    const devices = ifupdownDevices(files);
+    if (!ifupdown.boolean('managed')) return devices;
+    const message = `${INTERFACES_FILE} is not turned into profiles`;
+    if (devices.length > 0) ifupdown.warn('managed', message, `write a keyfile profile for ${devices.join(', ')}`);
+  } catch (error) {
+    report({ severity: 'warning', file: INTERFACES_FILE, message: messageOf(error), fix: 'make it readable' });
+  }
+  return [];
+}
+
+const sizeOf = (sections: Sections): number => [...sections.values()].reduce((sum, { size }) => sum + size + 1, 0);
+
+/** Reads every layer of NetworkManager.conf. Writes nothing and never throws. */
+export function loadConfig(files: ReadOnlyFiles, options: ConfigOptions = {}): LoadedConfig {
+  const {
+    internConfig: internFile = `${STATE_DIRECTORY}/NetworkManager-intern.conf`,
+    stateFile = `${STATE_DIRECTORY}/NetworkManager.state`,
+    noAutoDefault: noAutoDefaultFile = `${STATE_DIRECTORY}/no-auto-default.state`,
+    defaultMode = 'no',
+  } = options;
+  const diagnostics: Diagnostic[] = [];
+  const report: Report = (diagnostic) => diagnostics.push(diagnostic);
+  const layers = readForMode(files, options, diagnostics);
+  const intern: Sections = (internFile !== '' && readSections(files, internFile, asWarnings(report))) || new Map();
+  const changes = currentChanges(intern, layers.sections);
+  const source = {
+    layers,
+    changes,
+    hasVoidChanges: sizeOf(changes) < sizeOf(intern),
+    noAutoDefaultSpecs: readNoAutoDefault(files, noAutoDefaultFile, report),
+    ifupdownDevices: new Set(devicesLeftToIfupdown(files, layers.sections, report)),
+    defaultMode,
+    internFile,
+    stateFile,
+    noAutoDefaultFile,
+  };
+  return { config: buildConfig(source, report), diagnostics };
+}
