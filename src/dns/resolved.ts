@@ -1,0 +1,114 @@
+import { familyOf } from '../net/ip.ts';
+import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
+import type { DnsSource } from './entries.ts';
+import { type DnsRoute, routeQueries } from './routing.ts';
+import type { NameServer } from './syntax.ts';
+
+/** The arguments of each resolvectl verb for one link. An empty list restores the default. */
+export type LinkSettings = Readonly<Record<string, readonly string[]>>;
+
+const LOOPBACK_INDEX = 1;
+
+/** resolved refuses a whole list that names one of its own addresses. */
+const OWN_ADDRESSES = ['127.0.0.53', '127.0.0.54'];
+
+function formatServer({ address, port, serverName }: NameServer): string {
+  const endpoint = port === undefined ? address : `${familyOf(address) === 6 ? `[${address}]` : address}:${port}`;
+  return serverName === undefined ? endpoint : `${endpoint}#${serverName}`;
+}
+
+function settingsOf(sources: readonly DnsSource[], routes: readonly DnsRoute[]): LinkSettings {
+  const named = (key: 'mdns' | 'llmnr' | 'dnsOverTls' | 'dnssec', partly: string): string[] => {
+    const name = ['no', partly, 'yes'][Math.max(...sources.map((source) => source[key] ?? -1))];
+    return name === undefined ? [] : [name];
+  };
+  const asked = routes.filter(({ domains, rest }) => domains.length > 0 || rest !== 'none');
+  const servers = asked
+    .flatMap(({ source }) => source.servers)
+    .filter(({ address }) => !OWN_ADDRESSES.includes(address));
+  const chosenTls = named('dnsOverTls', 'opportunistic');
+  // TLS is a property of the link here. Where every server asks for it, its queries must not go in the clear.
+  const impliedTls = servers.length > 0 && servers.every(({ tls }) => tls) ? ['yes'] : [];
+  // Servers come last, so that no query reaches them under the old rules.
+  return {
+    domain: [...new Set(asked.flatMap(({ domains, rest }) => (rest === 'exclusive' ? [...domains, '~.'] : domains)))],
+    'default-route': [asked.some(({ rest }) => rest !== 'none') ? 'yes' : 'no'],
+    mdns: named('mdns', 'resolve'),
+    llmnr: named('llmnr', 'resolve'),
+    dnsovertls: chosenTls.length > 0 ? chosenTls : impliedTls,
+    dnssec: named('dnssec', 'allow-downgrade'),
+    dns: [...new Set(servers.map(formatServer))],
+  };
+}
+
+/** By link index, for the links that have anything to tell. */
+export function planLinks(sources: readonly DnsSource[]): Map<number, LinkSettings> {
+  const links = new Map<number, { sources: DnsSource[]; routes: DnsRoute[] }>();
+  for (const source of sources) {
+    if (source.index === LOOPBACK_INDEX) continue;
+    const link = links.get(source.index) ?? { sources: [], routes: [] };
+    link.sources.push(source);
+    links.set(source.index, link);
+  }
+  for (const route of routeQueries(sources)) links.get(route.source.index)?.routes.push(route);
+  const saysSomething = (settings: LinkSettings): boolean =>
+    Object.entries(settings).some(([verb, values]) => verb !== 'default-route' && values.length > 0);
+  const planned = Array.from(links, ([index, link]) => [index, settingsOf(link.sources, link.routes)] as const);
+  return new Map(planned.filter(([, settings]) => saysSomething(settings)));
+}
+
+/** Reached through resolvectl, which keeps a D-Bus library out of the runner. resolved keeps this across restarts. */
+export class Resolved implements DnsBackend {
+  readonly stubAddress = '127.0.0.53';
+  readonly #context: DnsContext;
+  readonly #sent = new Map<number, Map<string, string>>();
+
+  constructor(context: DnsContext) {
+    this.#context = context;
+  }
+
+  async update(sources: readonly DnsSource[], _global: unknown, force: boolean): Promise<void> {
+    const links = planLinks(sources);
+    for (const index of this.#sent.keys()) if (!links.has(index)) await this.#revert(index);
+    const failures: unknown[] = [];
+    for (const [index, settings] of links) {
+      await this.#configure(index, settings, force).catch((error: unknown) => failures.push(error));
+      // One bad link must not cost the others theirs, but a resolver that is away would fail each of them slowly.
+      if (failures.length > 1) break;
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+
+  async withdraw(): Promise<void> {
+    for (const index of this.#sent.keys()) await this.#revert(index);
+  }
+
+  async #configure(index: number, settings: LinkSettings, force: boolean): Promise<void> {
+    // Each call is a process, so only differences are sent. What an earlier process left is not known, though.
+    const isBlank = this.#context.files.stat(`/run/systemd/resolve/netif/${index}`) === undefined;
+    const sent = this.#sent.get(index) ?? new Map(isBlank ? Object.keys(settings).map((verb) => [verb, '']) : []);
+    this.#sent.set(index, sent);
+    for (const [verb, values] of Object.entries(settings)) {
+      if (sent.get(verb) === values.join(' ') && !force) continue;
+      sent.delete(verb);
+      await this.#resolvectl(verb, index, values.length > 0 ? values : ['']);
+      sent.set(verb, values.join(' '));
+    }
+  }
+
+  async #revert(index: number): Promise<void> {
+    this.#sent.delete(index);
+    // This fails for a link that has been deleted, which resolved has then forgotten anyway.
+    await this.#resolvectl('revert', index, []).catch((error: Error) =>
+      this.#context.log('debug', 'DNS', error.message),
+    );
+  }
+
+  async #resolvectl(verb: string, index: number, values: readonly string[]): Promise<void> {
+    const { host } = this.#context;
+    const program = host.findProgram('resolvectl');
+    if (program === undefined)
+      throw new Error('resolvectl is missing; install systemd-resolved or change dns= in [main]');
+    await runHelper(host, program, [verb, String(index), ...values]);
+  }
+}
