@@ -1,0 +1,72 @@
+import { u16, u32 } from '../../net/attributes.ts';
+import type { Link } from '../../net/link.ts';
+import { valueOf } from '../../profile/profile.ts';
+import { bondOptions, primaryOf } from './bond-attributes.ts';
+import { type LinkContext, type LinkType, type Port, portsOf, refreshed } from './link-type.ts';
+import { changeOptions, changePortOptions, differing, reportedNumber } from './options.ts';
+
+const IFLA_BOND_PRIMARY = 11;
+const IFLA_BOND_PORT = { state: 1, miiStatus: 2, queueId: 5, priority: 9 } as const;
+const STATE_ACTIVE = 0;
+const LINK_UP = 0;
+
+const NEEDS_NO_PORTS = /^(mode|fail_over_mac)$/;
+const NEEDS_DOWN = /^(mode|lacp_rate|lacp_active|ad_select|ad_user_port_key|tlb_dynamic_lb)$/;
+
+async function adjust(context: LinkContext, link: Link): Promise<void> {
+  const { profile, platform, log } = context;
+  const changes = differing(link.kindData, bondOptions(profile, link.kindData));
+  if (link.up && changes.some((name) => NEEDS_DOWN.test(name))) {
+    log('info', 'DEVICE', `${link.name}: taking it down to change ${changes.join(', ')}`);
+    await platform.kernel.changeLink(link.index, { up: false });
+  }
+  if (changes.some((name) => NEEDS_NO_PORTS.test(name))) {
+    await Promise.all(portsOf(context, link).map(({ index }) => platform.kernel.changeLink(index, { controller: 0 })));
+  }
+  // The mode decides which other options the kernel reports.
+  await changeOptions(context, link, { mode: bondOptions(profile, link.kindData).mode });
+  await changeOptions(context, link, {
+    ...bondOptions(profile, refreshed(context, link).kindData),
+    primary: primaryOf(profile) === undefined ? u32(IFLA_BOND_PRIMARY, 0) : undefined,
+  });
+  if (Number(profile.bond?.options?.['balance-slb']) === 1) {
+    log('warning', 'DEVICE', `${link.name}: balance-slb sets the hash policy only; duplicate frames are not filtered`);
+  }
+}
+
+/** Netlink names the primary by its index, so it can be set only once that card is there. */
+async function setPrimary(context: LinkContext, link: Link, port: Port): Promise<void> {
+  if (port.link.name !== primaryOf(context.profile)) return;
+  await changeOptions(context, link, { primary: u32(IFLA_BOND_PRIMARY, port.link.index) });
+}
+
+async function configurePort(context: LinkContext, link: Link, port: Port): Promise<void> {
+  await setPrimary(context, link, port);
+  await changePortOptions(context, port.link, {
+    'queue-id': u16(IFLA_BOND_PORT.queueId, valueOf(port.profile, 'bond-port', 'queue-id')),
+    prio: u32(IFLA_BOND_PORT.priority, valueOf(port.profile, 'bond-port', 'prio')),
+  });
+}
+
+/** An 802.3ad bond has carrier seconds before LACP lets a port send; only then does the port turn active. */
+const isSending = ({ portData }: Link): boolean =>
+  reportedNumber(portData, IFLA_BOND_PORT.state) === STATE_ACTIVE &&
+  reportedNumber(portData, IFLA_BOND_PORT.miiStatus) === LINK_UP;
+
+export const bond: LinkType = {
+  kinds: ['bond'],
+  metric: 300,
+  needsCarrier: true,
+  controller: {
+    aggregates: true,
+    beforeAttach: setPrimary,
+    configurePort,
+    canForward: (_, ports) => ports.some(isSending),
+  },
+  blueprint: (context) => ({
+    kind: 'bond',
+    module: 'bonding',
+    makesStrays: true,
+    adjust: (link) => adjust(context, link),
+  }),
+};

@@ -1,0 +1,116 @@
+import { concatBytes } from '../../base/bytes.ts';
+import { type Attribute, be16, nested, u8, u16, u32, u64 } from '../../net/attributes.ts';
+import type { Link } from '../../net/link.ts';
+import { macToBytes } from '../../net/mac.ts';
+import { type BridgeVlan, type Profile, valueOf } from '../../profile/profile.ts';
+import { type LinkContext, type LinkType, type Port, refreshed } from './link-type.ts';
+import { changeOptions, changePortOptions, differs, type Options, reportedNumber, setLink } from './options.ts';
+import { etherTypeOf } from './vlan.ts';
+
+const IFLA_BR = { stp: 5, vlanFiltering: 7, defaultPvid: 39 } as const;
+const IFLA_BRPORT = { state: 1, priority: 2, cost: 3, hairpin: 4 } as const;
+const FORWARDING = 3;
+const TICKS_PER_SECOND = 100;
+
+const AF_BRIDGE = 7;
+const IFLA_AF_SPEC = 26;
+const IFLA_BRIDGE = { flags: 0, vlanInfo: 2 } as const;
+const ON_SELF = 2;
+const VLAN = { pvid: 2, untagged: 4, rangeStart: 8, rangeEnd: 16 } as const;
+
+/** The numbers are `IFLA_BR_*`. */
+function bridgeOptions(profile: Profile, { kindData }: Link): Options {
+  const stp = valueOf(profile, 'bridge', 'stp');
+  const seconds = (type: number, value: number): Attribute => u32(type, value * TICKS_PER_SECOND);
+  // The kernel keeps jiffies, so a time may come back a tick short.
+  const ticks = (type: number, value: number): Attribute | undefined =>
+    reportedNumber(kindData, type) === value - 1 ? undefined : u64(type, value);
+  const router = ['disabled', 'auto', 'enabled'].indexOf(profile.bridge?.['multicast-router'] ?? 'auto');
+  return {
+    // Any other state than 0 is on: 2 means that a program runs the protocol.
+    stp: Boolean(reportedNumber(kindData, IFLA_BR.stp)) === stp ? undefined : u32(IFLA_BR.stp, Number(stp)),
+    'forward-delay': seconds(1, valueOf(profile, 'bridge', 'forward-delay') || (stp ? 15 : 0)),
+    'hello-time': seconds(2, valueOf(profile, 'bridge', 'hello-time') || 2),
+    'max-age': seconds(3, valueOf(profile, 'bridge', 'max-age') || 20),
+    'ageing-time': seconds(4, valueOf(profile, 'bridge', 'ageing-time')),
+    priority: u16(6, valueOf(profile, 'bridge', 'priority')),
+    'group-forward-mask': u16(9, valueOf(profile, 'bridge', 'group-forward-mask')),
+    'vlan-protocol': be16(8, etherTypeOf(profile.bridge?.['vlan-protocol'])),
+    'group-address': profile.bridge?.['group-address']
+      ? { type: 20, value: macToBytes(profile.bridge['group-address']) }
+      : undefined,
+    'multicast-router': u8(22, router),
+    'multicast-snooping': u8(23, Number(valueOf(profile, 'bridge', 'multicast-snooping'))),
+    'multicast-query-use-ifaddr': u8(24, Number(valueOf(profile, 'bridge', 'multicast-query-use-ifaddr'))),
+    'multicast-querier': u8(25, Number(valueOf(profile, 'bridge', 'multicast-querier'))),
+    'multicast-hash-max': u32(27, valueOf(profile, 'bridge', 'multicast-hash-max')),
+    'multicast-last-member-count': u32(28, valueOf(profile, 'bridge', 'multicast-last-member-count')),
+    'multicast-startup-query-count': u32(29, valueOf(profile, 'bridge', 'multicast-startup-query-count')),
+    'multicast-last-member-interval': ticks(30, valueOf(profile, 'bridge', 'multicast-last-member-interval')),
+    'multicast-membership-interval': ticks(31, valueOf(profile, 'bridge', 'multicast-membership-interval')),
+    'multicast-querier-interval': ticks(32, valueOf(profile, 'bridge', 'multicast-querier-interval')),
+    'multicast-query-interval': ticks(33, valueOf(profile, 'bridge', 'multicast-query-interval')),
+    'multicast-query-response-interval': ticks(34, valueOf(profile, 'bridge', 'multicast-query-response-interval')),
+    'multicast-startup-query-interval': ticks(35, valueOf(profile, 'bridge', 'multicast-startup-query-interval')),
+    'vlan-stats-enabled': u8(41, Number(valueOf(profile, 'bridge', 'vlan-stats-enabled'))),
+  };
+}
+
+function vlanInfo({ first, last, pvid, untagged }: BridgeVlan): Attribute[] {
+  const flags = (pvid ? VLAN.pvid : 0) | (untagged ? VLAN.untagged : 0);
+  const entry = (position: number, id: number): Attribute => ({
+    type: IFLA_BRIDGE.vlanInfo,
+    value: concatBytes([u16(0, flags | position).value, u16(0, id).value]),
+  });
+  return first === last ? [entry(0, first)] : [entry(VLAN.rangeStart, first), entry(VLAN.rangeEnd, last)];
+}
+
+/** Adding a VLAN that is there changes at most its flags. */
+async function addVlans(context: LinkContext, link: Link, vlans: readonly BridgeVlan[]): Promise<void> {
+  if (vlans.length === 0 || !valueOf(context.profile, 'bridge', 'vlan-filtering')) return;
+  const isBridge = link.kind === 'bridge';
+  const spec = nested(IFLA_AF_SPEC, [
+    ...(isBridge ? [u16(IFLA_BRIDGE.flags, ON_SELF)] : []),
+    ...vlans.flatMap(vlanInfo),
+  ]);
+  await setLink(context, link, isBridge ? 'bridge.vlans' : 'bridge-port.vlans', AF_BRIDGE, spec);
+}
+
+async function adjust(context: LinkContext, link: Link): Promise<void> {
+  const { profile } = context;
+  await changeOptions(context, link, bridgeOptions(profile, link));
+  const filtering = valueOf(profile, 'bridge', 'vlan-filtering');
+  const defaultPvid = u16(IFLA_BR.defaultPvid, valueOf(profile, 'bridge', 'vlan-default-pvid'));
+  if (filtering && differs(refreshed(context, link).kindData, defaultPvid)) {
+    // The default PVID can change only while filtering is off.
+    const off = u8(IFLA_BR.vlanFiltering, 0);
+    await changeOptions(context, link, { 'vlan-filtering': off, 'vlan-default-pvid': defaultPvid });
+  }
+  await changeOptions(context, link, { 'vlan-filtering': u8(IFLA_BR.vlanFiltering, Number(filtering)) });
+  await addVlans(context, link, valueOf(profile, 'bridge', 'vlans'));
+}
+
+async function configurePort(context: LinkContext, _bridge: Link, { profile, link }: Port): Promise<void> {
+  await changePortOptions(context, link, {
+    priority: u16(IFLA_BRPORT.priority, valueOf(profile, 'bridge-port', 'priority')),
+    'path-cost': u32(IFLA_BRPORT.cost, valueOf(profile, 'bridge-port', 'path-cost') || 100),
+    'hairpin-mode': u8(IFLA_BRPORT.hairpin, Number(valueOf(profile, 'bridge-port', 'hairpin-mode'))),
+  });
+  await addVlans(context, link, valueOf(profile, 'bridge-port', 'vlans'));
+}
+
+/** A new bridge claims carrier until the kernel first looks at its ports, so carrier alone does not tell. */
+function canForward({ kindData }: Link, ports: readonly Link[]): boolean {
+  const usesStp = Boolean(reportedNumber(kindData, IFLA_BR.stp));
+  return ports.some(
+    ({ running, portData }) => running && (!usesStp || reportedNumber(portData, IFLA_BRPORT.state) === FORWARDING),
+  );
+}
+
+export const bridge: LinkType = {
+  kinds: ['bridge'],
+  metric: 425,
+  needsCarrier: true,
+  controller: { configurePort, canForward },
+  blueprint: (context) => ({ kind: 'bridge', adjust: (link) => adjust(context, link) }),
+};

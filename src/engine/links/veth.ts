@@ -1,0 +1,26 @@
+import { text } from '../../net/attributes.ts';
+import type { Link } from '../../net/link.ts';
+import type { Blueprint, LinkContext, LinkType } from './link-type.ts';
+import { linkMessage } from './options.ts';
+
+const VETH_INFO_PEER = 1;
+const IFLA_IFNAME = 3;
+
+function blueprint({ profile, platform }: LinkContext): Blueprint {
+  const peer = profile.veth?.peer ?? '';
+  /** A peer that has moved to another namespace has no name here. */
+  function mismatch({ parent }: Link): string | undefined {
+    const current = parent === undefined ? undefined : platform.kernel.links.get(parent);
+    return current && current.name !== peer ? 'peer' : undefined;
+  }
+  const initial = [{ type: VETH_INFO_PEER, value: linkMessage(0, 0, [text(IFLA_IFNAME, peer)]) }];
+  return { kind: 'veth', initial, mismatch };
+}
+
+export const veth: LinkType = {
+  kinds: ['veth'],
+  metric: 100,
+  needsCarrier: true,
+  isVirtual: (profile) => profile.veth?.peer !== undefined,
+  blueprint,
+};
