@@ -1,7 +1,7 @@
 /** The most of each thing that one lease, or the routers of one link together, can make us hold. */
 export const LIMITS = {
+  /** Leased addresses, delegated prefixes, and prefixes to form addresses in. */
   addresses: 16,
-  prefixes: 64,
   routers: 16,
   routes: 256,
   /** Of each kind: name servers, time servers and so on. */

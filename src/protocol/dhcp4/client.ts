@@ -14,7 +14,6 @@ import {
   type Dhcp4State,
   dhcp4Lease,
   dhcp4NeedsSocket,
-  dhcp4RequestedAddress,
   type Exchange,
   type Memory,
 } from './state.ts';
@@ -176,17 +175,16 @@ function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
 
 function onDecline(context: Context, state: Dhcp4State): Dhcp4Step {
   const lease = state.phase === 'requesting' ? state.offer : dhcp4Lease(state);
-  const address = lease?.address ?? dhcp4RequestedAddress(state);
-  if (address === undefined) return stepTo(state);
+  if (!lease && state.phase !== 'rebooting') return stepTo(state);
   const heldLong = lease !== undefined && context.now - lease.obtainedAt > RATE_LIMIT_INTERVAL;
   const conflicts = heldLong ? 1 : state.memory.conflicts + 1;
   const memory = {
     ...counting(state.memory, 'declined'),
     conflicts,
     wanted: undefined,
-    declinedAddresses: remember(state.memory.declinedAddresses, address),
+    declinedAddresses: remember(state.memory.declinedAddresses, lease?.address),
   };
-  const request = { type: 'decline', requestedAddress: address, serverId: lease?.server } as const;
+  const request = { type: 'decline', requestedAddress: lease?.address, serverId: lease?.server } as const;
   // A decline names a server, and none has spoken yet while rebooting.
   const decline = lease ? [packetFor(context.options, request, state.exchange)] : [];
   const next = acquireAfter(pauseAfterConflict(conflicts, context.jitter), context, newExchange(context), memory);
