@@ -1,5 +1,5 @@
 import type { UnknownKey } from './parts.ts';
-import { rowsOf, type SCHEMA, type SettingName } from './schema/index.ts';
+import { isSettingName, rowsOf, type SCHEMA, type SettingName } from './schema/index.ts';
 import type { Row } from './schema/row.ts';
 
 export type { BridgeVlan, PriorityMapping, WireguardPeer } from './parts.ts';
@@ -27,8 +27,12 @@ export type AnyValues = Readonly<Record<string, unknown>>;
 
 export const valuesOf = (profile: DraftProfile, setting: SettingName): AnyValues | undefined => profile[setting];
 
+export const settingsOf = (profile: DraftProfile): SettingName[] =>
+  Object.keys(profile)
+    .filter(isSettingName)
+    .filter((setting) => profile[setting] !== undefined);
+
 /** The value that was set, else the schema's default. */
-// biome-ignore lint/suspicious/noShadowRestrictedNames: no code calls the global object's valueOf
 export function valueOf<S extends SettingName, P extends keyof RowsOf<S> & string>(
   profile: DraftProfile,
   setting: S,

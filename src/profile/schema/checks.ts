@@ -17,6 +17,10 @@ export const deviceName = (): Traits => expecting(NAME_RULE, isInterfaceName);
 export const deviceOrUuid = (): Traits =>
   expecting(`a profile's UUID, or ${NAME_RULE}`, (text) => isUuid(text) || isInterfaceName(text));
 
+/** These end up in resolv.conf, where a blank or a line break would start something else. */
+export const word = (): Traits =>
+  expecting('one word, with no blank or control character', (text) => !/[\s\p{Cc}]/u.test(text));
+
 export const uuid = (): Traits => expecting('a UUID, such as uuidgen prints', isUuid);
 
 export const anyIp = (): Traits => expecting('an IP address', (text) => parseIp(text) !== undefined);

@@ -97,9 +97,9 @@ export const GENERAL_SETTINGS = {
   match: setting(APPLIED, () => ({
     driver: strings({ separators: ';,' }),
     'interface-name': strings({ separators: ';,' }),
-    // An argument such as console=ttyS0,115200 has commas of its own.
+    // Arguments (console=ttyS0,115200) and device-tree paths have commas of their own.
     'kernel-command-line': strings({ separators: ';' }),
-    path: strings({ separators: ';,' }),
+    path: strings({ separators: ';' }),
   })),
 
   proxy: setting({ role: 'other', applied: false }, () => ({
@@ -109,5 +109,5 @@ export const GENERAL_SETTINGS = {
     'pac-url': text(),
   })),
 
-  user: setting(APPLIED, () => ({ data: map({ escapedKeys: true }) })),
+  user: setting(APPLIED, () => ({ data: map({}) })),
 };

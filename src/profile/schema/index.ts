@@ -1,7 +1,10 @@
 import { ETHTOOL_SETTINGS } from './ethtool.ts';
 import { GENERAL_SETTINGS } from './general.ts';
 import { IP_SETTINGS } from './ip.ts';
+import { OTHER_SETTINGS } from './other.ts';
+import { RADIO_SETTINGS } from './radio.ts';
 import type { Row, Rows, Setting } from './row.ts';
+import { SWITCH_SETTINGS } from './switch.ts';
 import { VIRTUAL_SETTINGS } from './virtual.ts';
 import { WIRED_SETTINGS } from './wired.ts';
 
@@ -12,6 +15,9 @@ export const SCHEMA = {
   ...VIRTUAL_SETTINGS,
   ...ETHTOOL_SETTINGS,
   ...IP_SETTINGS,
+  ...RADIO_SETTINGS,
+  ...SWITCH_SETTINGS,
+  ...OTHER_SETTINGS,
 };
 
 export type SettingName = keyof typeof SCHEMA;
@@ -22,9 +28,11 @@ export const settingOf = (name: SettingName): Setting => SCHEMA[name];
 export const rowsOf = (name: SettingName): Rows => SCHEMA[name].rows();
 export const busNameOf = (name: SettingName): string => SCHEMA[name].busName ?? name;
 
+export const isSettingName = (name: string): name is SettingName => Object.hasOwn(SCHEMA, name);
+
 /** Takes the short name or the one on D-Bus. */
 export const findSetting = (name: string): SettingName | undefined =>
-  Object.hasOwn(SCHEMA, name) ? (name as SettingName) : SETTING_NAMES.find((known) => SCHEMA[known].busName === name);
+  isSettingName(name) ? name : SETTING_NAMES.find((known) => SCHEMA[known].busName === name);
 
 export interface Property {
   readonly setting: SettingName;
@@ -36,10 +44,12 @@ export interface Property {
 export const propertiesOf = (setting: SettingName): Property[] =>
   Object.entries(rowsOf(setting)).map(([name, row]) => ({ setting, name, row }));
 
-/** Takes a property's name or its alias. */
+/** Takes any of a property's names. */
 export function findProperty(setting: SettingName, key: string): Property | undefined {
   const rows = rowsOf(setting);
-  const name = Object.hasOwn(rows, key) ? key : Object.keys(rows).find((known) => rows[known]?.alias === key);
+  const name = Object.hasOwn(rows, key)
+    ? key
+    : Object.keys(rows).find((known) => rows[known]?.alias === key || rows[known]?.oldKey === key);
   const row = name === undefined ? undefined : rows[name];
   return row && name !== undefined ? { setting, name, row } : undefined;
 }

@@ -1,5 +1,5 @@
 import type { Address, Route, RoutingRule } from '../../net/ip-config.ts';
-import { duid, iaid, ip6Token, shortText, subnet } from './checks.ts';
+import { duid, iaid, ip6Token, shortText, subnet, word } from './checks.ts';
 import {
   bool,
   choice,
@@ -48,15 +48,19 @@ const common = setting(
         DEFAULTABLE,
       ),
       'dhcp-iaid': text({ ...DEFAULTABLE, ...iaid() }),
-      /** Normalising folds `dhcp-send-hostname-v2` into this one. */
-      'dhcp-send-hostname': bool(true, DEFAULTABLE),
-      'dhcp-send-hostname-v2': ternary(),
+      'dhcp-send-hostname': bool(true, {
+        ...DEFAULTABLE,
+        ...onBus('dhcp-send-hostname-v2', 'dhcp-send-hostname', 'b'),
+        signature: 'i',
+        threeState: true,
+        oldKey: 'dhcp-send-hostname-deprecated',
+      }),
       'dhcp-send-release': ternary(DEFAULTABLE),
       'dhcp-timeout': int(0, 0, INT32_MAX, DEFAULTABLE),
       /** An empty list differs from none: it asks for no options at all. */
-      'dns-options': optional<readonly string[]>('strings', 'as'),
+      'dns-options': optional<readonly string[]>('strings', 'as', word()),
       'dns-priority': int(0, INT32_MIN, INT32_MAX, DEFAULTABLE),
-      'dns-search': strings(),
+      'dns-search': strings(word()),
       gateway: ip(),
       'ignore-auto-dns': bool(false),
       'ignore-auto-routes': bool(false),
@@ -94,7 +98,11 @@ export const IP_SETTINGS = {
 
   ipv6: setting(APPLIED, () => ({
     ...common.rows(),
-    'addr-gen-mode': enumeration(3, { eui64: 0, 'stable-privacy': 1, 'default-or-eui64': 2, default: 3 }, DEFAULTABLE),
+    'addr-gen-mode': enumeration(
+      2,
+      { eui64: 0, 'stable-privacy': 1, 'default-or-eui64': 2, default: 3 },
+      { ...DEFAULTABLE, writtenByName: true, busDefault: 3 },
+    ),
     addresses: list<Address>('addresses', 'aa{sv}', onBus('address-data', 'addresses', 'a(ayuay)')),
     'dad-timeout': int(-1, -1, 30_000, UNAPPLIED),
     'dhcp-dscp': choice(['CS0', 'CS4', 'CS6'], UNAPPLIED),

@@ -18,9 +18,9 @@ export type SingleKeyKind =
   | 'macs'
   /** A MAC, or one of the row's `choices`. */
   | 'cloned-mac'
-  /** These three are bytes, held as hexadecimal text. A certificate's bytes are its data, or a URI and a NUL. */
+  /** Held as hexadecimal text. */
   | 'bytes'
-  | 'ssid'
+  /** Held as a keyfile spells it: an absolute path, a `file:`, `pkcs11:` or `data:` URI, or decimal bytes. */
   | 'certificate'
   | 'name-servers'
   | 'priority-map'
@@ -40,8 +40,6 @@ export type ManyKeyKind =
 export interface MapLayout {
   readonly section?: string;
   readonly prefix?: string;
-  /** Characters that a key cannot hold are written as `\XX`. */
-  readonly escapedKeys?: boolean;
 }
 
 /** Undefined where the text is good; else what was expected, as in "a domain name". */
@@ -57,8 +55,18 @@ export interface Traits {
   readonly secret?: boolean;
   /** The older name. Keyfiles are written with it, and D-Bus carries both. */
   readonly alias?: string;
-  /** Written even at its default, because a reader takes a missing key for something else. */
+  /** A further key that is read, but never written. */
+  readonly oldKey?: string;
+  /** For a secret: the property with its flags, where that is not `NAME-flags`. */
+  readonly flagsProperty?: string;
+  /** Written even at its default, because old readers take a missing key for something else. */
   readonly alwaysWritten?: boolean;
+  /** An enum that keyfiles spell by name. */
+  readonly writtenByName?: boolean;
+  /** A boolean whose default value, once set, overrules NetworkManager.conf. -1 stands for not set. */
+  readonly threeState?: boolean;
+  /** What a missing property means on D-Bus, where that is not the default. */
+  readonly busDefault?: number;
   /** The D-Bus signature, where the kind's usual one is wrong. */
   readonly signature?: string;
   /** The name on D-Bus, where it differs. */

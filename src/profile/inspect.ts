@@ -1,0 +1,73 @@
+import type { Diagnostic } from '../base/diagnostic.ts';
+import { type DraftProfile, type Profile, settingsOf, valuesOf } from './profile.ts';
+import { type Places, placeOf } from './reading.ts';
+import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schema/index.ts';
+
+export { withoutSecrets } from './secrets.ts';
+
+/** False for Wi-Fi, VPNs and the other types that are only read and written back. */
+export function canActivate({ connection }: Profile): boolean {
+  const type = findSetting(connection.type);
+  return type !== undefined && settingOf(type).applied && !connection['port-type']?.startsWith('ovs-');
+}
+
+/** As `setting.property`: what a normalised profile sets, and we understand but do not do. */
+export function unappliedProperties(profile: Profile): string[] {
+  return settingsOf(profile).flatMap((setting) =>
+    Object.entries(valuesOf(profile, setting) ?? {}).flatMap(([name, value]) => {
+      const property = findProperty(setting, name);
+      const applied =
+        !property || value === undefined || (isApplied(property) && !property.row.unappliedValues?.includes(value));
+      return applied ? [] : `${setting}.${name}`;
+    }),
+  );
+}
+
+/** Warnings for a type that cannot be activated, else for each property that is not applied. */
+export function reportUnapplied(profile: Profile, file?: string, places: Places = new Map()): Diagnostic[] {
+  const warning = (subject: string, message: string, fix: string): Diagnostic => ({
+    severity: 'warning',
+    file,
+    ...placeOf(places, subject),
+    message,
+    fix,
+  });
+  if (canActivate(profile))
+    return unappliedProperties(profile).map((subject) =>
+      warning(subject, 'this is not applied', 'remove it, or use NetworkManager if the profile needs it'),
+    );
+  const { type, 'port-type': portType } = profile.connection;
+  const kind = portType?.startsWith('ovs-') ? 'Open vSwitch' : type;
+  return [
+    warning('connection.type', `${kind} profiles are kept but not supported`, 'use NetworkManager to activate it'),
+  ];
+}
+
+/** For plain data. A property that is `undefined` counts as missing. */
+function sameData(a: unknown, b: unknown): boolean {
+  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, at) => sameData(item, b[at]));
+  const [left, right] = [new Map(Object.entries(a)), new Map(Object.entries(b))];
+  return [...left.keys(), ...right.keys()].every((key) => sameData(left.get(key), right.get(key)));
+}
+
+/** As `setting.property`, sorted. A property that is not set equals its default. */
+export function changedProperties(before: DraftProfile, after: DraftProfile): string[] {
+  const changed: string[] = [];
+  for (const setting of new Set([...settingsOf(before), ...settingsOf(after)])) {
+    const [old, fresh] = [valuesOf(before, setting) ?? {}, valuesOf(after, setting) ?? {}];
+    for (const name of Object.keys({ ...old, ...fresh })) {
+      const row = rowsOf(setting)[name];
+      const fallback = row?.threeState ? undefined : row?.default;
+      if (!sameData(old[name] ?? fallback, fresh[name] ?? fallback)) changed.push(`${setting}.${name}`);
+    }
+  }
+  return changed.sort();
+}
+
+/** Whether two normalised profiles have the same settings, values and unknown keys. */
+export const sameProfile = (a: Profile, b: Profile): boolean =>
+  sameData(settingsOf(a).sort(), settingsOf(b).sort()) &&
+  sameData(a.unknown ?? [], b.unknown ?? []) &&
+  changedProperties(a, b).length === 0;

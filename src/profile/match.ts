@@ -1,0 +1,108 @@
+import type { DeviceFacts } from '../net/link.ts';
+import { sameMac } from '../net/mac.ts';
+import { matchesGlob } from './glob.ts';
+import { type Profile, valueOf } from './profile.ts';
+import { isUuid } from './uuid.ts';
+
+/** `reason` completes "the profile does not fit the device: …". */
+export type DeviceMatch = { readonly matches: true } | { readonly matches: false; readonly reason: string };
+
+/** Where a profile's type is not also the device's. */
+const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
+  ethernet: ['ethernet', 'veth'],
+  'ip-tunnel': ['iptunnel', 'ip-tunnel'],
+  macvlan: ['macvlan', 'macvtap'],
+};
+
+/** The device's name as the profile gives or implies it. */
+function impliedName({ connection, vlan, infiniband }: Profile): string | undefined {
+  if (connection['interface-name'] !== undefined) return connection['interface-name'];
+  if (connection.type === 'vlan' && vlan?.parent !== undefined && !isUuid(vlan.parent)) {
+    const suffix = `.${vlan.id ?? 0}`;
+    return vlan.parent.slice(0, 15 - suffix.length) + suffix;
+  }
+  const { parent, 'p-key': key } = infiniband ?? {};
+  // The kernel sets the full-membership bit in a partition's name.
+  return parent && key !== undefined ? `${parent.slice(0, 10)}.${(key | 0x8000).toString(16)}` : undefined;
+}
+
+function nameMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
+  const name = impliedName(profile);
+  return name === undefined || name === facts.name ? undefined : `it is for ${name}`;
+}
+
+function typeMismatch({ connection: { type } }: Profile, facts: DeviceFacts): string | undefined {
+  return (DEVICE_TYPES[type] ?? [type]).includes(facts.type)
+    ? undefined
+    : `it is for ${type} devices, not ${facts.type}`;
+}
+
+/** In a stacked link's profile, `ethernet.mac-address` picks the parent, so only cards are compared. */
+function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
+  const { type } = profile.connection;
+  if (type !== 'ethernet' && type !== 'veth' && type !== 'infiniband') return undefined;
+  const { mac } = facts;
+  const channels = profile.ethernet?.['s390-subchannels']?.map((channel) => channel.toLowerCase());
+  if (channels) {
+    const own = facts.details.s390Subchannels?.toLowerCase().split(',') ?? [];
+    if (own.length !== channels.length || !channels.every((channel) => own.includes(channel)))
+      return `it is for the subchannels ${channels.join(',')}`;
+  } else {
+    const wanted = (type === 'infiniband' ? profile.infiniband : profile.ethernet)?.['mac-address'];
+    if (wanted && !(mac && sameMac(wanted, mac))) return `it is for the MAC address ${wanted}, not ${mac ?? 'none'}`;
+  }
+  return mac && profile.ethernet?.['mac-address-denylist']?.includes(mac) ? `its deny list has ${mac}` : undefined;
+}
+
+/**
+ * Every mandatory pattern must hold, and one optional pattern if there are any. `&` marks a mandatory one, `|` an
+ * optional one, `!` inverts (and alone means `&!`), and a backslash ends these marks.
+ */
+function satisfies(patterns: readonly string[], test: (pattern: string) => boolean): boolean {
+  let optional: boolean | undefined;
+  for (const element of patterns) {
+    const [marks = '', need, inverted] = /^([&|]?)(!?)\\?/.exec(element) ?? [];
+    const holds = test(element.slice(marks.length)) !== Boolean(inverted);
+    if (need === '|' || (!need && !inverted)) optional ||= holds;
+    else if (!holds) return false;
+  }
+  return optional ?? true;
+}
+
+function patternMismatch({ match }: Profile, facts: DeviceFacts, args: readonly string[]): string | undefined {
+  if (!match) return undefined;
+  const tests = {
+    'interface-name': (pattern: string): boolean => matchesGlob(pattern, facts.name),
+    driver: (pattern: string): boolean => matchesGlob(pattern, facts.details.driver ?? ''),
+    path: (pattern: string): boolean => matchesGlob(pattern, facts.details.udev.ID_PATH ?? ''),
+    'kernel-command-line': (pattern: string): boolean =>
+      args.some((word) => word === pattern || (!pattern.includes('=') && word.startsWith(`${pattern}=`))),
+  };
+  const failed = (Object.keys(tests) as (keyof typeof tests)[]).find(
+    (name) => !satisfies(match[name] ?? [], tests[name]),
+  );
+  return failed && `match.${failed}=${match[failed]?.join(';')} does not hold`;
+}
+
+/** Whether the profile can be used on the device. `autoconnect` and `multi-connect` are the caller's to weigh. */
+export function matchesDevice(profile: Profile, facts: DeviceFacts, kernelArguments: readonly string[]): DeviceMatch {
+  const reason =
+    nameMismatch(profile, facts) ??
+    typeMismatch(profile, facts) ??
+    hardwareMismatch(profile, facts) ??
+    patternMismatch(profile, facts, kernelArguments);
+  return reason === undefined ? { matches: true } : { matches: false, reason };
+}
+
+/** Sorts the preferred profile first: by `autoconnect`, then priority, then last use, then UUID. */
+export function compareForAutoconnect(a: Profile, b: Profile): number {
+  const higher = (name: 'autoconnect' | 'autoconnect-priority' | 'timestamp'): number =>
+    Number(valueOf(b, 'connection', name)) - Number(valueOf(a, 'connection', name));
+  const [first, second] = [a.connection.uuid, b.connection.uuid];
+  return (
+    higher('autoconnect') ||
+    higher('autoconnect-priority') ||
+    higher('timestamp') ||
+    Number(first > second) - Number(first < second)
+  );
+}

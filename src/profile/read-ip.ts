@@ -1,0 +1,109 @@
+import type { Entry, Section } from '../keyfile/parse.ts';
+import { unescapeValue } from '../keyfile/values.ts';
+import type { Ip } from '../net/ip.ts';
+import type { Address, Route, RoutingRule } from '../net/ip-config.ts';
+import type { Reading } from './reading.ts';
+import { parseAddress } from './syntax/address.ts';
+import { parseRoute, parseRouteAttributes } from './syntax/route.ts';
+import { parseRoutingRule } from './syntax/rule.ts';
+import { routeProblem } from './validate-ip.ts';
+
+const NUMBERED = /^(address|addresses|routes?|routing-rule)(0|[1-9]\d{0,9})?(_options)?$/;
+
+type ListName = 'addresses' | 'routes' | 'routing-rules';
+
+interface NumberedEntry {
+  readonly entry: Entry;
+  readonly order: number;
+}
+
+/** Gathers the keys `addressN`, `routeN`, `routeN_options` and `routing-ruleN` of one section, and reads them. */
+export class NumberedKeys {
+  private readonly lists: Record<ListName, NumberedEntry[]> = { addresses: [], routes: [], 'routing-rules': [] };
+  private hasOptions = false;
+  private readonly section: Section;
+  private readonly family: 4 | 6;
+  private readonly reading: Reading;
+
+  constructor(section: Section, family: 4 | 6, reading: Reading) {
+    this.section = section;
+    this.family = family;
+    this.reading = reading;
+  }
+
+  /** False for a key of another kind. */
+  claim(entry: Entry): boolean {
+    const match = NUMBERED.exec(entry.key);
+    if (!match) return false;
+    const stem = match[1] ?? '';
+    const list = stem[0] === 'a' ? 'addresses' : stem === 'routing-rule' ? 'routing-rules' : 'routes';
+    if (match[3]) {
+      if (list !== 'routes') return false;
+      this.hasOptions = true;
+      const route = entry.key.slice(0, -match[3].length);
+      if (!this.section.entries.has(route))
+        this.reading.complainer(this.section.name, entry)(
+          `there is no ${route}, so it is ignored`,
+          'correct the number',
+        );
+    } else if (entry.value !== '') {
+      // No number comes first, and `address1` before `addresses1`.
+      this.lists[list].push({ entry, order: 2 * Number(match[2] ?? -1) + Number(stem === list) });
+    }
+    return true;
+  }
+
+  /** A `gateway` key overrules the gateway that follows an address. */
+  read(gatewayKey: Ip | undefined): {
+    addresses: Address[];
+    gateway?: Ip;
+    routes: Route[];
+    'routing-rules': RoutingRule[];
+  } {
+    const { reading, family, section } = this;
+    let gateway = gatewayKey;
+    const addresses = this.each('addresses', (entry, text) => {
+      const complain = reading.complainer(section.name, entry);
+      const parsed = parseAddress(text, family, complain);
+      if (parsed?.gateway && gateway === undefined) {
+        gateway = parsed.gateway;
+        reading.place(`${section.name}.gateway`, section.name, entry);
+      } else if (parsed?.gateway && parsed.gateway !== gateway)
+        complain(`its gateway is ignored, as the profile has ${gateway}`, 'keep one, and add a route for the other');
+      return parsed?.address;
+    });
+    const routes = this.each('routes', (entry, text) => this.readRoute(entry, text));
+    const rules = this.each('routing-rules', (entry, text) =>
+      parseRoutingRule(text, family, reading.complainer(section.name, entry)),
+    );
+    return { addresses, gateway, routes, 'routing-rules': rules };
+  }
+
+  private each<T>(list: ListName, parse: (entry: Entry, text: string) => T | undefined): T[] {
+    const { name } = this.section;
+    const values: T[] = [];
+    for (const { entry } of this.lists[list].sort((a, b) => a.order - b.order)) {
+      const value = parse(entry, unescapeValue(entry.value));
+      if (value === undefined) continue;
+      if (values.length === 0) this.reading.place(`${name}.${list}`, name, entry);
+      values.push(value);
+    }
+    return values;
+  }
+
+  private readRoute(entry: Entry, text: string): Route | undefined {
+    const { reading, family, section } = this;
+    const plain = parseRoute(text, family, reading.complainer(section.name, entry));
+    const options = this.hasOptions ? section.entries.get(`${entry.key}_options`) : undefined;
+    if (!plain || !options) return plain;
+    const attributes = parseRouteAttributes(
+      unescapeValue(options.value),
+      family,
+      reading.complainer(section.name, options),
+    );
+    const route = attributes ? { ...plain, attributes } : plain;
+    const problem = routeProblem(route);
+    if (problem) reading.complainer(section.name, options, 'error')(...problem);
+    return route;
+  }
+}

@@ -1,0 +1,38 @@
+import { type DraftProfile, settingsOf, valuesOf } from './profile.ts';
+import { rowsOf } from './schema/index.ts';
+import type { Table } from './schema/row.ts';
+
+/** The secret flags agent-owned and not-saved. */
+const KEPT_ELSEWHERE = 0b11;
+
+function filterSecrets<T extends DraftProfile>(profile: T, keeps: (flags: number) => boolean): T {
+  const keepsAt = (flags: unknown): boolean => keeps(Number(flags ?? 0));
+  const copy: Record<string, unknown> = { ...profile };
+  for (const setting of settingsOf(profile)) {
+    const values = valuesOf(profile, setting) ?? {};
+    const kept = Object.entries(values).flatMap(([name, value]): [string, unknown][] => {
+      const row = rowsOf(setting)[name];
+      if (!row?.secret) return [[name, value]];
+      if (!row.map) return keepsAt(values[row.flagsProperty ?? `${name}-flags`]) ? [[name, value]] : [];
+      const secrets = Object.entries(value as Table).filter(([key]) => keepsAt(profile.vpn?.data?.[`${key}-flags`]));
+      return secrets.length > 0 ? [[name, Object.fromEntries(secrets)]] : [];
+    });
+    copy[setting] = Object.fromEntries(kept);
+  }
+  const peers = profile.wireguard?.peers?.map((peer) => {
+    const { 'preshared-key': _, ...rest } = peer;
+    return keepsAt(peer['preshared-key-flags']) ? peer : rest;
+  });
+  if (peers) copy.wireguard = { ...(copy.wireguard as object), peers };
+  return copy as T;
+}
+
+/** Safe to show. Unknown keys go too, as a misspelled `psk` is one of them. */
+export function withoutSecrets<T extends DraftProfile>(profile: T): T {
+  const { unknown: _, ...known } = profile;
+  return filterSecrets(known as T, () => false);
+}
+
+/** Without the secrets whose flags say that they belong to an agent or are never saved. */
+export const withStorableSecrets = <T extends DraftProfile>(profile: T): T =>
+  filterSecrets(profile, (flags) => (flags & KEPT_ELSEWHERE) === 0);

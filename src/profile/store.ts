@@ -1,0 +1,215 @@
+import { toUtf8 } from '../base/bytes.ts';
+import type { Diagnostic } from '../base/diagnostic.ts';
+import { hasCode, messageOf, SystemError } from '../base/errors.ts';
+import type { FileInfo, Files, ReadOnlyFiles } from '../base/files.ts';
+import { parseKeyfile } from '../keyfile/parse.ts';
+import type { Profile } from './profile.ts';
+import { PROFILE_SUFFIX, readProfile } from './read.ts';
+import type { Places } from './reading.ts';
+import { isUuid } from './uuid.ts';
+import { writeProfile } from './write.ts';
+
+/** In order of precedence. */
+const STORAGES = ['run', 'etc', 'lib'] as const;
+
+export type Storage = (typeof STORAGES)[number];
+export type ProfileFolders = Readonly<Record<Storage, string>>;
+
+export const PROFILE_FOLDERS: ProfileFolders = {
+  run: '/run/NetworkManager/system-connections',
+  etc: '/etc/NetworkManager/system-connections',
+  lib: '/usr/lib/NetworkManager/system-connections',
+};
+
+export const MAX_FILES_PER_FOLDER = 20_000;
+
+const TOMBSTONE_SUFFIX = '.nmmeta';
+
+export interface ProfileFile {
+  readonly path: string;
+  readonly storage: Storage;
+}
+
+export interface StoredProfile extends ProfileFile {
+  readonly profile: Profile;
+  /** For `placeOf`, to give a later diagnostic its line. */
+  readonly places: Places;
+  /** Other files with the same UUID, which this one hides. */
+  readonly hidden: readonly ProfileFile[];
+}
+
+export interface LoadedProfiles {
+  readonly profiles: StoredProfile[];
+  readonly diagnostics: Diagnostic[];
+}
+
+/** Only /etc may hold profiles without the suffix, so only there do backups and the like need telling apart. */
+export function isProfileName(name: string, storage: Storage): boolean {
+  if (name.startsWith('.')) return false;
+  return storage === 'etc' ? !/(~|\.[a-z\d]{6}|.\.pem|.\.der)$/i.test(name) : name.endsWith(PROFILE_SUFFIX);
+}
+
+/** A profile can hold secrets and decides where traffic goes, so it has to be root's alone. */
+export function permissionProblem(path: string, { uid, mode }: FileInfo): Diagnostic | undefined {
+  const refusal = (message: string, fix: string): Diagnostic => ({ severity: 'error', file: path, message, fix });
+  if (uid !== 0)
+    return refusal(`its owner is user ${uid}, and only root's profiles have permission`, 'chown it to root');
+  if (mode & 0o077) return refusal(`its permissions (${mode.toString(8)}) let other users in`, 'chmod 600 it');
+  return undefined;
+}
+
+/** A symbolic link to /dev/null, or a keyfile that says as much, marks a UUID as deleted. */
+function isTombstone(files: ReadOnlyFiles, path: string, uuid: string): boolean {
+  const target = files.readLink(path);
+  if (target !== undefined) return target === '/dev/null';
+  const info = files.stat(path);
+  if (info?.kind !== 'file' || permissionProblem(path, info)) return false;
+  const entries = parseKeyfile(files.readText(path) ?? '').sections.get('nmmeta')?.entries;
+  return entries?.get('uuid')?.value === uuid && entries.get('loaded-path')?.value === '/dev/null';
+}
+
+type Candidate = Omit<StoredProfile, 'hidden'> & { readonly modified: number };
+
+function readFile(
+  files: ReadOnlyFiles,
+  { path, storage }: ProfileFile,
+  diagnostics: Diagnostic[],
+): Candidate | undefined {
+  const info = files.stat(path);
+  if (info?.kind !== 'file') return undefined;
+  const refusal = permissionProblem(path, info);
+  if (refusal) diagnostics.push(refusal);
+  const bytes = refusal ? undefined : files.read(path);
+  if (!bytes) return undefined;
+  const { profile, places, diagnostics: found } = readProfile(bytes, path);
+  diagnostics.push(...found);
+  return profile && { profile, path, storage, places, modified: info.modified };
+}
+
+/** Adds the folder's tombstones to `deleted`. The newest file comes first. */
+function readFolder(
+  files: ReadOnlyFiles,
+  folder: string,
+  storage: Storage,
+  deleted: Set<string>,
+  diagnostics: Diagnostic[],
+): Candidate[] {
+  const attempt = <T>(file: string, read: () => T): T | undefined => {
+    try {
+      return read();
+    } catch (error) {
+      if (!(error instanceof SystemError)) throw error;
+      const fix = hasCode(error, 'EACCES') ? 'run as root' : 'mend it, or move it away';
+      diagnostics.push({ severity: 'error', file, message: messageOf(error), fix });
+      return undefined;
+    }
+  };
+
+  const names = attempt(folder, () => files.list(folder)) ?? [];
+  if (names.length > MAX_FILES_PER_FOLDER) {
+    const message = `it has ${names.length} files, and only the first ${MAX_FILES_PER_FOLDER} are read`;
+    diagnostics.push({ severity: 'error', file: folder, message, fix: 'remove those that are not in use' });
+  }
+  const candidates: Candidate[] = [];
+  for (const name of names.slice(0, MAX_FILES_PER_FOLDER)) {
+    const path = `${folder}/${name}`;
+    if (name.endsWith(TOMBSTONE_SUFFIX)) {
+      const uuid = name.slice(0, -TOMBSTONE_SUFFIX.length);
+      if (storage !== 'lib' && isUuid(uuid) && attempt(path, () => isTombstone(files, path, uuid))) deleted.add(uuid);
+    } else if (isProfileName(name, storage)) {
+      const candidate = attempt(path, () => readFile(files, { path, storage }, diagnostics));
+      if (candidate) candidates.push(candidate);
+    }
+  }
+  // Names are sorted, so of two files of one age the later name wins, as in NetworkManager.
+  return candidates.reverse().sort((a, b) => b.modified - a.modified);
+}
+
+/** One profile per UUID, sorted by path. A broken file is reported and costs only itself. */
+export function loadProfiles(files: ReadOnlyFiles, folders: ProfileFolders = PROFILE_FOLDERS): LoadedProfiles {
+  const diagnostics: Diagnostic[] = [];
+  const deleted = new Set<string>();
+  const winners = new Map<string, StoredProfile & { hidden: ProfileFile[] }>();
+  for (const storage of STORAGES) {
+    for (const { profile, path, places } of readFolder(files, folders[storage], storage, deleted, diagnostics)) {
+      const { uuid } = profile.connection;
+      const winner = winners.get(uuid);
+      if (winner) winner.hidden.push({ path, storage });
+      else if (!deleted.has(uuid)) winners.set(uuid, { profile, path, storage, places, hidden: [] });
+      if (winner?.storage === storage)
+        diagnostics.push({
+          severity: 'warning',
+          file: path,
+          ...places.get('connection.uuid'),
+          message: `${winner.path} has the same UUID and is used instead`,
+          fix: 'give this file a UUID of its own, or remove it',
+        });
+    }
+  }
+  return { profiles: [...winners.values()].sort((a, b) => (a.path < b.path ? -1 : 1)), diagnostics };
+}
+
+/** Short enough for a UUID, the suffix and a temporary name within the 255 bytes of a file name. */
+function fileStem(id: string): string {
+  const characters = [...id.slice(0, 160).replace(/[/\p{Cc}]|^\./gu, '_')];
+  while (toUtf8(characters.join('')).length > 160) characters.pop();
+  return characters.join('');
+}
+
+function unusedPath(files: ReadOnlyFiles, folder: string, { connection: { id, uuid } }: Profile): string {
+  for (let attempt = 0; ; attempt++) {
+    const tail = attempt === 0 ? '' : attempt === 1 ? `-${uuid}` : `-${uuid}-${attempt}`;
+    const path = `${folder}/${fileStem(id)}${tail}${PROFILE_SUFFIX}`;
+    if (files.stat(path) === undefined && files.readLink(path) === undefined) return path;
+  }
+}
+
+const tombstonePath = (folder: string, { connection }: Profile): string =>
+  `${folder}/${connection.uuid}${TOMBSTONE_SUFFIX}`;
+
+const filesOf = (stored: StoredProfile | undefined): ProfileFile[] =>
+  stored ? [{ path: stored.path, storage: stored.storage }, ...stored.hidden] : [];
+
+/**
+ * Writes a valid profile so that the next load yields it. `previous` is the stored profile with its UUID, if any:
+ * its file in that storage is reused, and saving to /etc removes its copies in /run.
+ */
+export function saveProfile(
+  files: Files,
+  folders: ProfileFolders,
+  profile: Profile,
+  storage: 'run' | 'etc',
+  previous?: StoredProfile,
+): StoredProfile {
+  const copies = filesOf(previous);
+  const path = copies.find((copy) => copy.storage === storage)?.path ?? unusedPath(files, folders[storage], profile);
+  const text = writeProfile(profile);
+  files.replace(path, text, 0o600);
+
+  const outranking = storage === 'etc' ? copies.filter((copy) => copy.storage === 'run') : [];
+  for (const copy of outranking) files.remove(copy.path);
+  for (const folder of new Set([folders.run, folders[storage]])) files.remove(tombstonePath(folder, profile));
+  const hidden = copies.filter((copy) => copy.path !== path && !outranking.includes(copy));
+  return { profile, path, storage, places: readProfile(toUtf8(text), path).places, hidden };
+}
+
+/** False where the file system is read-only. */
+function changed(change: () => void): boolean {
+  try {
+    change();
+    return true;
+  } catch (error) {
+    if (hasCode(error, 'EROFS')) return false;
+    throw error;
+  }
+}
+
+/** Removes the profile's files. One in /usr/lib or a read-only /etc is hidden by a tombstone instead. */
+export function deleteProfile(files: Files, folders: ProfileFolders, stored: StoredProfile): void {
+  // The weakest first, so that a failure half-way never uncovers an older copy.
+  const copies = filesOf(stored).reverse();
+  const bury = (folder: string): void => files.symlink(tombstonePath(folder, stored.profile), '/dev/null');
+  if (copies.some(({ storage }) => storage === 'lib') && !changed(() => bury(folders.etc))) bury(folders.run);
+  for (const { path, storage } of copies)
+    if (storage !== 'lib' && !changed(() => files.remove(path))) bury(folders.run);
+}
