@@ -1,0 +1,58 @@
+import { SystemError } from '../base/errors.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import type { Link, LinkDetails } from '../net/link.ts';
+import { ethtool } from './device-control.ts';
+import { textOf } from './netlink/message.ts';
+import { readOptional, readUdevRecord, type UdevRecord } from './udev.ts';
+
+const ETHTOOL_GDRVINFO = 3;
+const DRIVER_INFO_SIZE = 196;
+const FIELD_SIZE = 32;
+const WITHOUT_UDEV: UdevRecord = { initialized: true, properties: {} };
+
+function once<T>(compute: () => T): () => T {
+  let known: { readonly value: T } | undefined;
+  return () => {
+    known ??= { value: compute() };
+    return known.value;
+  };
+}
+
+/** The driver's name and version and the firmware's version, where it tells them. */
+function driverInfo(name: string): (string | undefined)[] {
+  const info = new Uint8Array(DRIVER_INFO_SIZE);
+  info[0] = ETHTOOL_GDRVINFO;
+  try {
+    ethtool(name, info);
+  } catch (error) {
+    if (!(error instanceof SystemError)) throw error;
+  }
+  return [0, 1, 2].map((field) => textOf(info.subarray(4 + field * FIELD_SIZE).subarray(0, FIELD_SIZE)) || undefined);
+}
+
+/** Each part is read when first asked for: most boots need none of them. */
+export function readDetails(files: ReadOnlyFiles, link: Link, withUdev: boolean): LinkDetails {
+  const uevent = once(() => readOptional(files, `/sys/class/net/${link.name}/uevent`) ?? '');
+  const driver = once(() => driverInfo(link.name));
+  const udev = once(() => (withUdev ? readUdevRecord(files, link.index) : WITHOUT_UDEV));
+  return {
+    get deviceType(): string | undefined {
+      return /^DEVTYPE=(.*)$/m.exec(uevent())?.[1];
+    },
+    get driver(): string | undefined {
+      return driver()[0] ?? udev().properties.ID_NET_DRIVER ?? link.kind;
+    },
+    get driverVersion(): string | undefined {
+      return driver()[1];
+    },
+    get firmwareVersion(): string | undefined {
+      return driver()[2];
+    },
+    get initialized(): boolean {
+      return udev().initialized;
+    },
+    get udev(): UdevRecord['properties'] {
+      return udev().properties;
+    },
+  };
+}

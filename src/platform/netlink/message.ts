@@ -1,0 +1,153 @@
+import { type Attribute, encodeAttributes } from '../../net/attributes.ts';
+import { type Family, type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
+
+export const NLM_F_REPLACE = 0x100;
+export const NLM_F_EXCL = 0x200;
+export const NLM_F_DUMP = 0x300;
+export const NLM_F_CREATE = 0x400;
+export const NLM_F_APPEND = 0x800;
+
+export const RTM_NEWLINK = 16;
+export const RTM_DELLINK = 17;
+export const RTM_GETLINK = 18;
+export const RTM_SETLINK = 19;
+export const RTM_NEWADDR = 20;
+export const RTM_DELADDR = 21;
+export const RTM_GETADDR = 22;
+export const RTM_NEWROUTE = 24;
+export const RTM_DELROUTE = 25;
+export const RTM_GETROUTE = 26;
+export const RTM_NEWRULE = 32;
+export const RTM_DELRULE = 33;
+
+export const familyNumber = (family: Family): number => (family === 4 ? 2 : 10);
+export const familyOfNumber = (number: number): Family | undefined =>
+  number === 2 ? 4 : number === 10 ? 6 : undefined;
+
+export const aligned = (size: number): number => (size + 3) & ~3;
+
+export const readU8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
+export const readU16 = (bytes: Uint8Array, at: number): number => (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
+export const readU32 = (bytes: Uint8Array, at: number): number =>
+  ((bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8) | ((bytes[at + 2] ?? 0) << 16) | ((bytes[at + 3] ?? 0) << 24)) >>> 0;
+
+export function writeU32(bytes: Uint8Array, at: number, value: number): void {
+  bytes[at] = value;
+  bytes[at + 1] = value >> 8;
+  bytes[at + 2] = value >> 16;
+  bytes[at + 3] = value >> 24;
+}
+
+/** Finds a message's attributes in one pass, and decodes only those that are asked for. */
+export class Fields {
+  readonly #bytes: Uint8Array;
+  readonly #starts: number[] = [];
+
+  constructor(bytes: Uint8Array, start = 0) {
+    this.#bytes = bytes;
+    for (let at = start; at + 4 <= bytes.length; ) {
+      const size = (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
+      if (size < 4 || at + size > bytes.length) break;
+      this.#starts[(bytes[at + 2] ?? 0) | (((bytes[at + 3] ?? 0) & 0x3f) << 8)] = at;
+      at += (size + 3) & ~3;
+    }
+  }
+
+  bytes(type: number): Uint8Array | undefined {
+    const at = this.#starts[type];
+    return at === undefined ? undefined : this.#bytes.subarray(at + 4, at + readU16(this.#bytes, at));
+  }
+
+  u32(type: number): number | undefined {
+    const at = this.#starts[type];
+    return at === undefined ? undefined : readU32(this.#bytes, at + 4);
+  }
+
+  ip(type: number): Ip | undefined {
+    const value = this.bytes(type);
+    return value && ipFromBytes(value);
+  }
+
+  text(type: number): string | undefined {
+    const value = this.bytes(type);
+    return value && textOf(value);
+  }
+
+  nested(type: number): Fields | undefined {
+    const value = this.bytes(type);
+    return value && new Fields(value);
+  }
+}
+
+/** Up to the first NUL. */
+export function textOf(bytes: Uint8Array): string {
+  const end = bytes.indexOf(0);
+  return Buffer.from(bytes.buffer, bytes.byteOffset, end < 0 ? bytes.length : end).toString();
+}
+
+/** Builds a payload in place: thousands of routes pass through here, mostly before V8 has optimised it. */
+export class Payload {
+  #bytes = new Uint8Array(64);
+  #size: number;
+
+  /** The fixed header of the message, as 32-bit words. */
+  constructor(...header: number[]) {
+    this.#size = 4 * header.length;
+    for (let word = 0; word < header.length; word++) writeU32(this.#bytes, 4 * word, header[word] ?? 0);
+  }
+
+  /** Like all that follow, it adds nothing for `undefined`. */
+  u32(type: number, value: number | undefined): this {
+    if (value === undefined) return this;
+    const at = this.#open(type, 4);
+    writeU32(this.#bytes, at, value);
+    return this;
+  }
+
+  bytes(type: number, value: ArrayLike<number> | undefined): this {
+    if (value === undefined) return this;
+    const at = this.#open(type, value.length);
+    this.#bytes.set(value, at);
+    return this;
+  }
+
+  ip(type: number, value: Ip | undefined): this {
+    return value === undefined ? this : this.bytes(type, ipToBytes(value));
+  }
+
+  text(type: number, value: string | undefined): this {
+    return value === undefined ? this : this.bytes(type, Buffer.from(`${value}\0`));
+  }
+
+  attributes(list: readonly Attribute[]): this {
+    const encoded = encodeAttributes(list);
+    const at = this.#reserve(encoded.length);
+    this.#bytes.set(encoded, at);
+    return this;
+  }
+
+  done(): Uint8Array {
+    return this.#bytes.slice(0, this.#size);
+  }
+
+  #open(type: number, size: number): number {
+    if (size > 0xffff - 4) throw new RangeError(`netlink attribute ${type} is longer than 64 KiB`);
+    const at = this.#reserve(4 + size);
+    writeU32(this.#bytes, at, (4 + size) | (type << 16));
+    return at + 4;
+  }
+
+  #reserve(size: number): number {
+    const at = this.#size;
+    this.#size += aligned(size);
+    if (this.#size > this.#bytes.length) {
+      const larger = new Uint8Array(2 * this.#size);
+      larger.set(this.#bytes);
+      this.#bytes = larger;
+    }
+    return at;
+  }
+}
+
+/** Four octets as one word of a header. */
+export const octets = (a: number, b = 0, c = 0, d = 0): number => a | (b << 8) | (c << 16) | (d << 24);
