@@ -1,12 +1,16 @@
 import { type DeviceFacts, isInterfaceName } from '../net/link.ts';
 import { parseMac, sameMac } from '../net/mac.ts';
+import { matchesGlob } from '../profile/glob.ts';
 import { compileSpecs, type Spec, type SpecList, type Test } from './spec-list.ts';
-import { matchesWildcard } from './wildcard.ts';
 
 export type DeviceList = SpecList<DeviceFacts>;
 
 /** Whatever `main.dhcp` says, this is the client in use. */
 export const DHCP_PLUGIN = 'internal';
+
+/** `*` and `?` only: a device list has no ranges and no escapes. */
+const matchesWildcard = (pattern: string, text: string): boolean =>
+  matchesGlob(pattern.replace(/[[\\]/g, '\\$&'), text);
 
 function byName(argument: string): Test<DeviceFacts> {
   const pattern = argument.replace(/^[=~]/, '');

@@ -1,6 +1,6 @@
 import type { ReadOnlyFiles } from '../base/files.ts';
+import { matchesGlob } from '../profile/glob.ts';
 import { directoryOf } from './paths.ts';
-import { matchesWildcard } from './wildcard.ts';
 
 export const INTERFACES_FILE = '/etc/network/interfaces';
 
@@ -9,7 +9,7 @@ function sourcedFiles(files: ReadOnlyFiles, from: string, keyword: string, argum
   const directory = keyword === 'source' ? directoryOf(path) : path;
   const pattern = path.slice(path.lastIndexOf('/') + 1);
   const wanted = (name: string): boolean =>
-    keyword === 'source' ? !name.startsWith('.') && matchesWildcard(pattern, name) : /^[\w-]+$/.test(name);
+    keyword === 'source' ? !name.startsWith('.') && matchesGlob(pattern, name) : /^[\w-]+$/.test(name);
   return files
     .list(directory)
     .filter(wanted)

@@ -5,6 +5,7 @@ import type { GlobalDns } from '../config/global-dns.ts';
 import type { DnsBackend, DnsContext } from './backend.ts';
 import { Dnsmasq } from './dnsmasq.ts';
 import type { DnsSource } from './entries.ts';
+import { RUN_FILE } from './resolv-files.ts';
 import { Resolved } from './resolved.ts';
 
 const RETRY_DELAYS = [1, 2, 4, 8, 16, 32].map(seconds);
@@ -28,8 +29,8 @@ export class Backends {
   readonly #context: DnsContext;
   readonly #warn: (message: string) => void;
   readonly #again: () => void;
-  #dnsmasq: Dnsmasq | undefined;
-  #resolved: Resolved | undefined;
+  readonly #dnsmasq: Dnsmasq;
+  readonly #resolved: Resolved;
   #failures = 0;
   #cancelRetry: Cancel | undefined;
   #lastDeath: Instant = -Infinity;
@@ -39,44 +40,45 @@ export class Backends {
     this.#context = context;
     this.#warn = warn;
     this.#again = again;
+    this.#dnsmasq = new Dnsmasq(context, this.#died);
+    this.#resolved = new Resolved(context);
   }
 
   /** Resolves to the address that resolv.conf should name, where a resolver of the mode is at work. */
   async update({ mode, alsoResolved, sources, global, force, restart }: BackendUpdate): Promise<string | undefined> {
-    const { clock } = this.#context;
+    const { clock, log } = this.#context;
     this.#cancelRetry?.();
-    const wantsResolved = alsoResolved || mode === 'systemd-resolved';
-    if (mode !== 'dnsmasq' || restart) await this.#dnsmasq?.withdraw();
-    if (!wantsResolved) await this.#resolved?.withdraw();
-    this.#dnsmasq = mode === 'dnsmasq' ? (this.#dnsmasq ?? new Dnsmasq(this.#context, this.#died)) : undefined;
-    this.#resolved = wantsResolved ? (this.#resolved ?? new Resolved(this.#context)) : undefined;
+    if (mode !== 'dnsmasq' || restart) await this.#dnsmasq.withdraw();
+    if (mode !== 'systemd-resolved' && !alsoResolved) await this.#resolved.withdraw();
 
     const resting = mode === 'dnsmasq' && !force && clock.now() < this.#restUntil;
-    const working: DnsBackend[] = [];
+    const main = mode === 'systemd-resolved' ? this.#resolved : mode === 'dnsmasq' && !resting && this.#dnsmasq;
     let failed = false;
-    for (const backend of [this.#resolved, resting ? undefined : this.#dnsmasq]) {
+    const tell = async (backend: DnsBackend, report: (problem: string) => void): Promise<string | undefined> => {
       try {
-        await backend?.update(sources, global, force);
-        if (backend) working.push(backend);
+        await backend.update(sources, global, force);
+        return backend.stubAddress;
       } catch (error) {
         failed = true;
-        const isExtra = backend === this.#resolved && mode !== 'systemd-resolved';
-        if (isExtra) this.#context.log('debug', 'DNS', messageOf(error));
-        else this.#warn(`${messageOf(error)}; until ${mode} works, resolv.conf names the servers themselves`);
+        report(messageOf(error));
+        return undefined;
       }
-    }
+    };
+    const warn = (problem: string): void =>
+      this.#warn(`${problem}; until ${mode} works, ${RUN_FILE} names the servers themselves`);
+    const stub = main ? await tell(main, warn) : undefined;
+    if (alsoResolved && main !== this.#resolved) await tell(this.#resolved, (problem) => log('debug', 'DNS', problem));
 
     this.#failures = failed ? this.#failures + 1 : 0;
     const retryAt = resting ? this.#restUntil : clock.now() + (RETRY_DELAYS[this.#failures - 1] ?? Infinity);
     if (retryAt < Infinity) this.#cancelRetry = clock.at(retryAt, this.#again);
-    const main = mode === 'systemd-resolved' ? this.#resolved : this.#dnsmasq;
-    return working.find((backend) => backend === main)?.stubAddress;
+    return stub;
   }
 
   /** systemd-resolved keeps what it was told, as the addresses stay too. Nobody would look after dnsmasq. */
   async stop(): Promise<void> {
     this.#cancelRetry?.();
-    await this.#dnsmasq?.withdraw();
+    await this.#dnsmasq.withdraw();
   }
 
   readonly #died = (): void => {

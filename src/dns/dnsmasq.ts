@@ -4,12 +4,10 @@ import { ETC_DIRECTORY, RUN_DIRECTORY } from '../config/paths.ts';
 import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
 import type { DnsSource } from './entries.ts';
 import { scopedAddress } from './resolv-conf.ts';
-import { writeIfChanged } from './resolv-files.ts';
+import { DNSMASQ_PID_FILE as PID_FILE, writeIfChanged } from './resolv-files.ts';
 import { bareDomain, reverseZones, routeQueries } from './routing.ts';
 import { isPlainDeviceName, type NameServer, parseNameServer } from './syntax.ts';
 
-/** The same as NetworkManager's, so that whichever starts second finds the other's dnsmasq and replaces it. */
-const PID_FILE = `${RUN_DIRECTORY}/dnsmasq.pid`;
 const SERVERS_FILE = `${RUN_DIRECTORY}/nm-configure-dnsmasq.servers`;
 const OPTIONS_DIRECTORY = `${ETC_DIRECTORY}/dnsmasq.d`;
 const STUB_ADDRESS = '127.0.0.1';
@@ -71,7 +69,7 @@ export class Dnsmasq implements DnsBackend {
   }
 
   async withdraw(): Promise<void> {
-    const { clock, processes } = this.#context;
+    const { clock, files, processes } = this.#context;
     this.#watched?.cancel();
     this.#watched = undefined;
     const pid = this.#running()?.pid;
@@ -85,6 +83,8 @@ export class Dnsmasq implements DnsBackend {
       processes.signal(pid, 'SIGTERM');
       const waits = [processes.onExit(pid, done), clock.at(clock.now() + seconds(2), done)];
     });
+    // It gave up the right to remove the file itself.
+    files.remove(PID_FILE);
   }
 
   /** The pid file outlives a crash and numbers are reused, so the process has to name that file itself. */

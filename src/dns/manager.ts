@@ -4,7 +4,7 @@ import type { DnsContext } from './backend.ts';
 import type { Backends } from './backends.ts';
 import { type DnsEntry, type DnsSource, rankEntries } from './entries.ts';
 import { formatResolvConf, mergeResolvConf, type ResolvConf, throughStub, upstreamServers } from './resolv-conf.ts';
-import { adviceForWriting, NO_STUB_FILE, RUN_FILE, writeIfChanged } from './resolv-files.ts';
+import { adviceForWriting, DNSMASQ_PID_FILE, NO_STUB_FILE, RUN_FILE, writeIfChanged } from './resolv-files.ts';
 import { chooseSetup, type DnsSetup, SystemFile } from './system-file.ts';
 
 export type { DnsEntry };
@@ -151,8 +151,11 @@ export class DnsManager {
     const { main, globalDns: global } = this.#config;
     if (main.configureAndQuit === 'initrd') return undefined;
     const { mode } = this.#currentSetup();
-    const alsoResolved = main.systemdResolved && this.#context.files.stat(RESOLVED_DIRECTORY) !== undefined;
-    if (!this.#backends && !alsoResolved && (mode === 'default' || mode === 'none')) return undefined;
+    const { files } = this.#context;
+    const alsoResolved = main.systemdResolved && files.stat(RESOLVED_DIRECTORY) !== undefined;
+    const wantsNone = !alsoResolved && (mode === 'default' || mode === 'none');
+    // A dnsmasq from an earlier run has to be ended.
+    if (wantsNone && !this.#backends && !files.stat(DNSMASQ_PID_FILE)) return undefined;
     if (mode === 'systemd-resolved' && global?.domains.length) {
       this.#warn('systemd-resolved takes no [global-dns-domain-*] servers; set DNS= in resolved.conf instead');
     }

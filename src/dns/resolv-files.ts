@@ -7,6 +7,9 @@ export const SYSTEM_FILE = '/etc/resolv.conf';
 export const RUN_FILE = `${RUN_DIRECTORY}/resolv.conf`;
 export const NO_STUB_FILE = `${RUN_DIRECTORY}/no-stub-resolv.conf`;
 
+/** The same as NetworkManager's, so that whichever starts second finds the other's dnsmasq and replaces it. */
+export const DNSMASQ_PID_FILE = `${RUN_DIRECTORY}/dnsmasq.pid`;
+
 /** Undefined also for a file that cannot be read, which is then simply written. */
 function contentOf(files: ReadOnlyFiles, path: string): string | undefined {
   try {

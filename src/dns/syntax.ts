@@ -35,9 +35,9 @@ export function parseNameServer(text: string): NameServer | undefined {
   const valid =
     !isAnyAddress(address) &&
     (scope === undefined || (familyOf(address) === 6 && isPlainDeviceName(scope))) &&
-    (port === undefined || (Number(port) > 0 && Number(port) <= 0xffff)) &&
+    Number(port ?? 0) <= 0xffff &&
     (name === undefined || isDomain(name));
   if (!valid) return undefined;
   const tls = scheme?.toLowerCase() === 'tls';
-  return { address, port: port === undefined ? undefined : Number(port), scope, serverName: name, tls };
+  return { address, port: Number(port) || undefined, scope, serverName: name, tls };
 }
