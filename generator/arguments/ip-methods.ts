@@ -1,0 +1,93 @@
+import { FAMILIES, type Family } from '../../src/net/ip.ts';
+import { suggest, type Warn } from '../argument.ts';
+import { type Draft, hasAddress, ipOf } from '../draft.ts';
+
+/** `dual` is `dhcp,dhcp6`: it waits for both families, where `auto` waits for IPv4 alone. */
+export type Method = 'none' | 'auto' | 'dhcp' | 'dhcp6' | 'dual' | 'link6' | 'ibft';
+
+const SPELLINGS = new Map<string, Method>([
+  ['dhcp', 'dhcp'],
+  ['dhcp6', 'dhcp6'],
+  ['auto6', 'dhcp6'],
+  ['either6', 'dhcp6'],
+  ['link6', 'link6'],
+  ['none', 'none'],
+  ['off', 'none'],
+  ['auto', 'auto'],
+  ['on', 'auto'],
+  ['any', 'auto'],
+  ['single-dhcp', 'dhcp'],
+  ['bootp', 'dhcp'],
+  ['both', 'dhcp'],
+  ['ibft', 'ibft'],
+  ['fw', 'ibft'],
+]);
+
+const wordsOf = (text: string): string[] =>
+  text
+    .split(',')
+    .map((word) => word.trim())
+    .filter((word) => word !== '');
+
+/** Undefined for empty text, an unknown word or methods that do not combine. */
+export function parseMethod(text: string): Method | undefined {
+  const methods = new Set(wordsOf(text).map((word) => SPELLINGS.get(word)));
+  if (methods.has('auto')) methods.delete('dhcp6');
+  if (methods.size === 2 && methods.has('dhcp') && methods.has('dhcp6')) return 'dual';
+  return methods.size === 1 ? [...methods][0] : undefined;
+}
+
+export function methodOrAuto(text: string, warn: Warn): Method {
+  const method = text === '' ? 'auto' : parseMethod(text);
+  if (method !== undefined) return method;
+  const unknown = wordsOf(text).find((word) => !SPELLINGS.has(word));
+  if (unknown === undefined)
+    warn(`the methods '${text}' do not combine, so 'auto' is used`, 'for both families write dhcp,dhcp6');
+  else warn(`the method '${unknown}' is unknown, so 'auto' is used`, suggest(unknown, [...SPELLINGS.keys()]));
+  return 'auto';
+}
+
+function requireFamily(draft: Draft, family: Family, method: 'auto' | 'link-local'): void {
+  Object.assign(ipOf(draft, family), { method, 'may-fail': false });
+}
+
+function switchOffUnlessStatic(draft: Draft, family: Family, warn: Warn): void {
+  if (hasAddress(draft, family)) return;
+  const ip = ipOf(draft, family);
+  if (ip.method === 'auto' && (draft.methods.has(family === 4 ? 'dhcp' : 'dhcp6') || draft.methods.has('dual'))) {
+    warn(`this switches off IPv${family}, which an earlier ip= asked for`, 'put this argument first');
+  }
+  ip.method = 'disabled';
+}
+
+/** Separate `dhcp` and `dhcp6` arguments for one device add up, where no static address is involved. */
+function completesDual(draft: Draft, method: Method): boolean {
+  const counterpart = method === 'dhcp' ? 'dhcp6' : method === 'dhcp6' ? 'dhcp' : undefined;
+  if (counterpart === undefined || hasAddress(draft, 4)) return false;
+  if (method === 'dhcp' && hasAddress(draft, 6)) return false;
+  return draft.methods.has(counterpart) || draft.methods.has('dual');
+}
+
+/** Call it after adding the argument's static address: a family that has one is never switched off. */
+export function applyMethod(draft: Draft, method: Method, requiredTimeout: number, warn: Warn): void {
+  if (completesDual(draft, method)) {
+    for (const family of FAMILIES) {
+      const settings = { method: 'auto', 'may-fail': !hasAddress(draft, family), 'required-timeout': requiredTimeout };
+      Object.assign(ipOf(draft, family), settings);
+    }
+  } else if (method === 'dual') {
+    draft.ipv6['required-timeout'] = requiredTimeout;
+  } else if (method !== 'auto') {
+    draft.ipv4['required-timeout'] = undefined;
+    if (method === 'none') {
+      for (const family of FAMILIES) switchOffUnlessStatic(draft, family, warn);
+    } else if (method === 'dhcp') {
+      requireFamily(draft, 4, 'auto');
+      if (!hasAddress(draft, 6)) draft.ipv6.method = 'auto';
+    } else if (method !== 'ibft') {
+      requireFamily(draft, 6, method === 'link6' ? 'link-local' : 'auto');
+      switchOffUnlessStatic(draft, 4, warn);
+    }
+  }
+  draft.methods.add(method);
+}

@@ -1,0 +1,104 @@
+import { type Ip, parseIp } from '../../src/net/ip.ts';
+import type { BootHints, RootServer } from '../../src/state/boot-hints.ts';
+import { type Argument, decimal, isOn, type Warn } from '../argument.ts';
+import { splitFields, unbracket } from '../fields.ts';
+import { lastValid, type Named } from './options.ts';
+
+/** A root on the network. An empty host is one that DHCP or the firmware will name. */
+type Location = 'dhcp' | { readonly host: string; readonly port: string | number; readonly warn: Warn };
+
+const PORTS = { nfs: 2049, iscsi: 3260, nbd: 10_809, nvme: 4420 };
+const URL_PORTS = new Map([
+  ['http', 80],
+  ['https', 443],
+  ['ftp', 21],
+  ['cifs', 445],
+  ['nfs', PORTS.nfs],
+]);
+
+/** `[SERVER:]/PATH[:OPTIONS]`, or with a comma before the options. */
+function nfsLocation(text: string, warn: Warn, bootServer: Ip = ''): Location {
+  const [first = '', path] = splitFields(text, ':');
+  const host = path === undefined || first.startsWith('/') ? '' : first;
+  if (text === '' && bootServer === '') return 'dhcp';
+  // UDP has no port to try.
+  if (/[:,](proto=)?udp6?(,|$)/.test(text)) return { host: '', port: 0, warn };
+  return { host: host || bootServer, port: /[:,]port=0*([1-9]\d*)/.exec(text)?.[1] ?? PORTS.nfs, warn };
+}
+
+/** RFC 4173: `[CREDENTIALS@]SERVER:PROTOCOL:PORT:LUN:TARGET`. A target's name may hold an `@` too. */
+function iscsiLocation(text: string, warn: Warn): Location {
+  const [beforeTarget = ''] = text.split(/:(?:iqn|eui|naa)\./, 1);
+  const [host = '', , port] = splitFields(beforeTarget.slice(beforeTarget.lastIndexOf('@') + 1), ':');
+  return { host, port: port || PORTS.iscsi, warn };
+}
+
+function urlLocation(scheme: string, rest: string, warn: Warn): Location {
+  const [authority = ''] = rest.split(/[/?#]/, 1);
+  const [host = '', port] = splitFields(authority.slice(authority.lastIndexOf('@') + 1), ':');
+  const usual = URL_PORTS.get(scheme);
+  // In cifs://SERVER:SHARE, what follows the colon is no port.
+  return usual === undefined ? { host: '', port: 0, warn } : { host, port: (scheme !== 'cifs' && port) || usual, warn };
+}
+
+/** Undefined for a local root. */
+function locate({ value, warn }: Argument, bootServer?: Ip): Location | undefined {
+  const text = value.replace(/^(live|livenet):(?=[a-z0-9]+:)/, '');
+  const [, scheme = '', rest = ''] = /^([a-z0-9]+)(?::(.*))?$/s.exec(text) ?? [];
+  if (scheme === 'dhcp' || scheme === 'dhcp6') return 'dhcp';
+  if (rest.startsWith('//') && (URL_PORTS.has(scheme) || scheme === 'tftp' || scheme === 'torrent')) {
+    return urlLocation(scheme, rest.slice(2), warn);
+  }
+  if (scheme === 'nfs' || scheme === 'nfs4') return nfsLocation(rest, warn, bootServer);
+  if (scheme === 'iscsi') return iscsiLocation(rest, warn);
+  if (scheme === 'nbd') {
+    const [host = '', portOrExport = ''] = splitFields(rest, ':');
+    return { host, port: /^\d+$/.test(portOrExport) ? portOrExport : PORTS.nbd, warn };
+  }
+  // A single word before the colon is a scheme, such as block: or zfs:, so a bare server needs a dot or brackets.
+  return /^(\[[^\]]+\]|[\w-]+(\.[\w-]+)+):\//.test(text) ? nfsLocation(text, warn) : undefined;
+}
+
+function otherLocations(named: Named, bootServer?: Ip): Location[] {
+  const locations: Location[] = [];
+  const root = named('root').at(-1);
+  const nfsroot = named('nfsroot').at(-1);
+  const nfs = root === undefined || root.value === '/dev/nfs' ? (nfsroot ?? root) : undefined;
+  if (nfs) locations.push(nfsLocation(nfsroot?.value ?? '', nfs.warn, bootServer));
+  const target = named('rd.iscsi.target.ip').at(-1);
+  const port = named('rd.iscsi.target.port').at(-1)?.value || PORTS.iscsi;
+  if (target) locations.push({ host: unbracket(target.value), port, warn: target.warn });
+  for (const { value, warn } of named('rd.nvmf.discover')) {
+    const [transport, host = '', , service] = splitFields(value, ',');
+    if (transport === 'tcp') locations.push({ host, port: service || PORTS.nvme, warn });
+  }
+  return locations;
+}
+
+/** A warning never quotes the value: a mistyped one may have a password where the server should be. */
+function serversAt(location: Location): RootServer[] {
+  if (location === 'dhcp' || location.host === '') return [];
+  const isName = /^[\w.-]{1,253}$/.test(location.host) && !/^[\d.]+$/.test(location.host);
+  const host = parseIp(location.host) ?? (isName ? location.host : undefined);
+  const port = decimal(String(location.port), 1, 0xffff);
+  if (host !== undefined && port !== undefined) return [{ host, port }];
+  const fix = host === undefined ? 'give a name or an address, with brackets around IPv6' : 'give one from 1 to 65535';
+  location.warn(`the root server's ${host === undefined ? 'address' : 'port'} is not valid, so it is not tried`, fix);
+  return [];
+}
+
+export function readRoot(
+  named: Named,
+  bootServer?: Ip,
+): Pick<BootHints, 'rootServers' | 'rootFromDhcp' | 'networkRoot'> {
+  const root = named('root').slice(-1);
+  const explicit = [...root, ...named('netroot')].flatMap((argument) => locate(argument, bootServer) ?? []);
+  const locations = [...explicit, ...otherLocations(named, bootServer)];
+  const servers = new Map(locations.flatMap(serversAt).map((server) => [`${server.host} ${server.port}`, server]));
+  const fromFirmware = lastValid(named('rd.iscsi.firmware'), isOn) ?? false;
+  return {
+    rootServers: [...servers.values()],
+    rootFromDhcp: servers.size === 0 && locations.includes('dhcp'),
+    networkRoot: locations.length > 0 || fromFirmware || /^\/dev\/nbd\d/.test(root[0]?.value ?? ''),
+  };
+}
