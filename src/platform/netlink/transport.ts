@@ -1,5 +1,5 @@
 import { loadAddon } from '../addons.ts';
-import { bytesOf, libc } from '../libc.ts';
+import { bytesOf, errnoError, libc } from '../libc.ts';
 import { systemError } from '../node-error.ts';
 import { AF_NETLINK, growReceiveBuffer, intOption, SOL_SOCKET, trySetOption } from '../sockets/socket.ts';
 
@@ -21,10 +21,14 @@ type NativeClass = new (
 ) => NativeSocket;
 
 const SOL_NETLINK = 270;
+const NETLINK_NO_ENOBUFS = 5;
 const NETLINK_CAP_ACK = 10;
 const NETLINK_EXT_ACK = 11;
 const NETLINK_GET_STRICT_CHK = 12;
 const SO_PROTOCOL = 38;
+const SO_MEMINFO = 55;
+const SK_MEMINFO_DROPS = 8;
+const ENOBUFS = 105;
 const PEEK_FOR_SIZE = 0;
 const KERNEL_PORT = 0;
 const MAX_DESCRIPTOR = 1 << 20;
@@ -42,6 +46,15 @@ function descriptorOf(protocol: number, port: number): number {
   throw new Error('its descriptor is missing');
 }
 
+const memoryInfo = new Uint32Array(SK_MEMINFO_DROPS + 1);
+
+/** The addon aborts the process when an overrun shows as a socket error, so that is turned off and this is read. */
+function hasOverrun(descriptor: number): boolean {
+  const size = bytesOf(Int32Array.of(memoryInfo.byteLength));
+  const known = libc.getsockopt(descriptor, SOL_SOCKET, SO_MEMINFO, bytesOf(memoryInfo), size) === 0;
+  return known && memoryInfo[SK_MEMINFO_DROPS] !== 0;
+}
+
 export interface TransportOptions {
   readonly protocol: number;
   readonly groups?: number;
@@ -53,6 +66,7 @@ export interface TransportOptions {
 export class Transport {
   readonly port: number;
   readonly #socket: NativeSocket;
+  readonly #descriptor: number;
   readonly #received: (datagrams: Uint8Array[]) => void;
   readonly #failed: (error: Error) => void;
   #inbox: Uint8Array[] = [];
@@ -65,21 +79,23 @@ export class Transport {
     try {
       NativeNetlink ??= (loadAddon('netlink') as { NativeNetlink: NativeClass }).NativeNetlink;
       this.#socket = new NativeNetlink(options.protocol, PEEK_FOR_SIZE, this.#collect, this.#fail);
-      this.#socket.bind(0, options.groups ?? 0);
+      this.#socket.bind(0, 0);
       this.port = this.#socket.address().port >>> 0;
       const descriptor = descriptorOf(options.protocol, this.port);
-      for (const option of [NETLINK_CAP_ACK, NETLINK_EXT_ACK, NETLINK_GET_STRICT_CHK]) {
+      for (const option of [NETLINK_NO_ENOBUFS, NETLINK_CAP_ACK, NETLINK_EXT_ACK, NETLINK_GET_STRICT_CHK]) {
         trySetOption(descriptor, SOL_NETLINK, option, 1);
       }
       growReceiveBuffer(descriptor, options.receiveBuffer);
       options.prepare?.(descriptor);
+      if (options.groups) this.#socket.bind(this.port, options.groups);
+      this.#descriptor = descriptor;
     } catch (error) {
       throw systemError('open a netlink socket', error);
     }
   }
 
   send(datagram: Uint8Array): void {
-    // The addon has closed the socket by itself, and `failed` is on its way.
+    // `failed` is on its way, and the addon may have closed the socket by itself.
     if (this.#failure) return;
     const data = Buffer.from(datagram.buffer, datagram.byteOffset, datagram.length);
     this.#socket.send(KERNEL_PORT, 0, data, (error) => error && this.#fail(error));
@@ -108,6 +124,7 @@ export class Transport {
     if (this.#state !== 'idle') return;
     this.#state = 'scheduled';
     setImmediate(() => {
+      if (hasOverrun(this.#descriptor)) this.#failure ??= errnoError('read from netlink', ENOBUFS);
       const [datagrams, failure] = [this.#inbox, this.#failure];
       this.#inbox = [];
       this.#state = failure ? 'closed' : 'idle';
