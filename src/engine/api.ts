@@ -1,0 +1,173 @@
+import type { Log } from '../base/log.ts';
+import type { Platform } from '../base/platform.ts';
+import type { Cancel } from '../base/time.ts';
+import type { Config } from '../config/config.ts';
+import type { ManagedVerdict } from '../config/devices.ts';
+import type { DispatcherEvent } from '../dispatcher/event.ts';
+import type { DnsEntry } from '../dns/entries.ts';
+import type { Family, Ip } from '../net/ip.ts';
+import type { IpConfig } from '../net/ip-config.ts';
+import type { DeviceFacts, Link } from '../net/link.ts';
+import type { Profile } from '../profile/profile.ts';
+import type { BootHints } from '../state/boot-hints.ts';
+
+/** A profile and its file. One that changes is a new object. */
+export interface ProfileEntry {
+  readonly profile: Profile;
+  readonly path?: string;
+}
+
+export interface EngineOptions {
+  readonly platform: Platform;
+  readonly log: Log;
+  readonly mode: 'initrd' | 'true' | 'daemon';
+  /** Whether this process goes on once the network is ready, to renew leases and hear advertisements. */
+  readonly stays: boolean;
+  readonly config: Config;
+  readonly profiles: readonly ProfileEntry[];
+  readonly hints: BootHints;
+  readonly kernelArguments: readonly string[];
+  /** False starts with networking switched off. */
+  readonly enabled?: boolean;
+  readonly dns: { update(entries: readonly DnsEntry[]): void };
+  /** Runs dispatcher scripts. The engine waits for those of `pre-up` and `pre-down`. */
+  readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
+  /** Keeps the automatic profile of a wired card that no other fits. Without it, none is made. */
+  readonly storeDefault?: (profile: Profile, device: DeviceView) => ProfileEntry;
+}
+
+/** NetworkManager's device states. */
+export type DeviceState =
+  | 'unmanaged'
+  | 'unavailable'
+  | 'disconnected'
+  | 'prepare'
+  | 'config'
+  | 'ip-config'
+  | 'ip-check'
+  | 'activated'
+  | 'deactivating'
+  | 'failed';
+
+/** NetworkManager's reasons for a change of state. */
+export type StateReason =
+  | 'none'
+  | 'now-managed'
+  | 'now-unmanaged'
+  | 'config-failed'
+  | 'ip-config-unavailable'
+  | 'ip-config-expired'
+  | 'ip-address-duplicate'
+  | 'removed'
+  | 'sleeping'
+  | 'connection-removed'
+  | 'user-requested'
+  | 'carrier'
+  | 'connection-assumed'
+  | 'dependency-failed'
+  | 'new-activation';
+
+/** One family as applied, with the routes' metrics filled in. */
+export interface IpView extends IpConfig {
+  readonly gateway?: Ip;
+  /** The lease's options, under NetworkManager's names. */
+  readonly dhcp?: Readonly<Record<string, string>>;
+}
+
+/** One use of a profile on one device. The object is live: it shows the present state. */
+export interface ActivationView {
+  /** Never used twice. */
+  readonly id: number;
+  /** The stored profile as it was when last activated or reapplied. */
+  readonly entry: ProfileEntry;
+  /** What is in force: `entry`'s profile, or the one given to `reapply`. */
+  readonly profile: Profile;
+  readonly state: 'activating' | 'activated' | 'deactivating' | 'deactivated';
+  /** Why it ended. */
+  readonly reason: StateReason;
+  /** Where it is stuck or why it failed, as a sentence. */
+  readonly problem: string | undefined;
+  /** Undefined until a virtual link has been created. */
+  readonly device: DeviceView | undefined;
+  readonly controller: ActivationView | undefined;
+  ip(family: Family): IpView | undefined;
+}
+
+/** A link and what we do with it. The object is live, and lasts as long as the link. */
+export interface DeviceView {
+  readonly link: Link;
+  readonly facts: DeviceFacts;
+  readonly managed: ManagedVerdict;
+  readonly state: DeviceState;
+  readonly reason: StateReason;
+  /** Someone else configured it, so it is left alone. Its state is `activated`, with no activation. */
+  readonly external: boolean;
+  /** We made the link. */
+  readonly owned: boolean;
+  readonly autoconnect: boolean;
+  /** Undefined also while an automatic activation still waits for carrier. */
+  readonly activation: ActivationView | undefined;
+}
+
+export type EngineEvent =
+  | { readonly type: 'device-added' | 'device-removed'; readonly device: DeviceView }
+  | { readonly type: 'device-state'; readonly device: DeviceView; readonly previous: DeviceState }
+  | { readonly type: 'activation-state'; readonly activation: ActivationView }
+  /** The engine has done all that it can for now, and anything in a view may have changed. */
+  | { readonly type: 'changed' };
+
+/** A request that cannot be met. Nothing was changed. */
+export class EngineError extends Error {
+  constructor(
+    readonly code:
+      | 'unknown-profile'
+      | 'unknown-device'
+      | 'not-available'
+      | 'not-active'
+      | 'not-software'
+      | 'incompatible'
+      | 'disabled',
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+/** Made by `startEngine` in `engine.ts`. Requests throw an `EngineError`. */
+export interface Engine {
+  /** By interface index. */
+  readonly devices: ReadonlyMap<number, DeviceView>;
+  /** Those that have not ended, oldest first, less the automatic ones that still wait for carrier. */
+  readonly activations: readonly ActivationView[];
+  /** Every device and profile that was there at the start has come up, failed or run out of time. */
+  readonly startupComplete: boolean;
+  /** The activation whose default route wins. */
+  primary(family: Family): ActivationView | undefined;
+  /** The profiles that could be activated on the device now. */
+  availableProfiles(device: DeviceView): readonly ProfileEntry[];
+  subscribe(listener: (event: EngineEvent) => void): Cancel;
+
+  /** All of them, each time. A removed profile is deactivated; a changed one stays as it is, and may retry. */
+  setProfiles(profiles: readonly ProfileEntry[]): void;
+  setConfig(config: Config): void;
+  setEnabled(enabled: boolean): void;
+  /** Chooses the host name anew, as after a change of /etc/hostname. */
+  refreshHostname(): void;
+
+  /** Replaces what the device is doing, and brings up a controller or parent that the profile needs. */
+  activate(uuid: string, device?: DeviceView): ActivationView;
+  /** The profile stays down until it is activated or changed. */
+  deactivate(activation: ActivationView): Promise<void>;
+  /** Also switches the device's autoconnect off, and deletes a link that we made. */
+  disconnect(device: DeviceView): Promise<void>;
+  /** Changes only what differs. The default is the stored profile. */
+  reapply(device: DeviceView, profile?: Profile): Promise<void>;
+  setManaged(device: DeviceView, managed: boolean): void;
+  setAutoconnect(device: DeviceView, autoconnect: boolean): void;
+  deleteDevice(device: DeviceView): Promise<void>;
+  /** Adds 20,000 to the metric of the device's default routes, while its connectivity check fails. */
+  penalize(device: DeviceView, family: Family, penalized: boolean): void;
+
+  /** Stops with the network as it is, the state files current, and advertisements handed to the kernel. */
+  leave(): Promise<void>;
+}
