@@ -1,5 +1,7 @@
-export const RUN_DIRECTORY = '/run/NetworkManager';
-export const LIB_DIRECTORY = '/var/lib/NetworkManager';
+import { RUN_DIRECTORY } from '../config/paths.ts';
+
+export { RUN_DIRECTORY, STATE_DIRECTORY as LIB_DIRECTORY } from '../config/paths.ts';
+
 export const INITRD_DIRECTORY = `${RUN_DIRECTORY}/initrd`;
 export const DEVICES_DIRECTORY = `${RUN_DIRECTORY}/devices`;
 export const REPORT_PATH = `${RUN_DIRECTORY}/nm-configure-report.json`;

@@ -1,0 +1,26 @@
+import type { ReadOnlyFiles } from '../../src/base/files.ts';
+import type { Kernel } from '../../src/base/platform.ts';
+import type { Clock } from '../../src/base/time.ts';
+import type { ConfigOptions } from '../../src/config/load.ts';
+
+export interface InspectRequest {
+  readonly json: boolean;
+  /** The text, already read from /proc/cmdline if need be. */
+  readonly cmdline?: string;
+  /** `check`'s FILE arguments, as typed. */
+  readonly paths: readonly string[];
+  readonly wait: 'auto' | 'all';
+  readonly configOptions: ConfigOptions;
+  readonly files: ReadOnlyFiles;
+  openKernel(): Promise<Kernel>;
+  readonly clock: Clock;
+  /** To standard output. */
+  write(text: string): void;
+}
+
+/** What a command found, in both of its forms. */
+export interface Answer {
+  readonly status: number;
+  readonly json: object;
+  readonly lines: readonly string[];
+}
