@@ -1,7 +1,7 @@
 import { UsageError } from '../base/errors.ts';
 import type { Files } from '../base/files.ts';
-import { isDomain, isResolverOption, parseNameServer } from '../dns/syntax.ts';
 import { joinList } from '../keyfile/values.ts';
+import { isDomain, isResolverOption, parseNameServer } from '../net/dns-syntax.ts';
 import type { Mac } from '../net/mac.ts';
 import { buildConfig, type Config, type ConfigSource } from './config.ts';
 import type { GlobalDns } from './global-dns.ts';

@@ -1,4 +1,4 @@
-import { isDomain, isResolverOption, parseNameServer } from '../dns/syntax.ts';
+import { isDomain, isResolverOption, parseNameServer } from '../net/dns-syntax.ts';
 import { isGlobalDnsSection } from './intern.ts';
 import { SectionReader } from './section-reader.ts';
 import { INTERN_PREFIX, type Report, type Sections } from './sections.ts';

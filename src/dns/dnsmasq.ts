@@ -1,12 +1,12 @@
 import { type Cancel, seconds } from '../base/time.ts';
 import type { GlobalDns } from '../config/global-dns.ts';
 import { ETC_DIRECTORY, RUN_DIRECTORY } from '../config/paths.ts';
+import { isPlainDeviceName, type NameServer, parseNameServer } from '../net/dns-syntax.ts';
 import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
 import type { DnsSource } from './entries.ts';
 import { scopedAddress } from './resolv-conf.ts';
 import { DNSMASQ_PID_FILE as PID_FILE, writeIfChanged } from './resolv-files.ts';
 import { bareDomain, reverseZones, routeQueries } from './routing.ts';
-import { isPlainDeviceName, type NameServer, parseNameServer } from './syntax.ts';
 
 const SERVERS_FILE = `${RUN_DIRECTORY}/nm-configure-dnsmasq.servers`;
 const OPTIONS_DIRECTORY = `${ETC_DIRECTORY}/dnsmasq.d`;

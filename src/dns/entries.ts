@@ -1,5 +1,5 @@
+import { isDomain, isPlainDeviceName, isResolverOption, type NameServer, parseNameServer } from '../net/dns-syntax.ts';
 import { type Family, isLinkLocal, type Prefix } from '../net/ip.ts';
-import { isDomain, isPlainDeviceName, isResolverOption, type NameServer, parseNameServer } from './syntax.ts';
 
 /** What one device contributes in one family. The numbers are those of the profile's properties. */
 export interface DnsEntry {

@@ -1,6 +1,6 @@
 import type { GlobalDns } from '../config/global-dns.ts';
+import { isDomain, type NameServer, parseNameServer } from '../net/dns-syntax.ts';
 import { type DnsSource, withoutFinalDot } from './entries.ts';
-import { isDomain, type NameServer, parseNameServer } from './syntax.ts';
 
 export interface ResolvConf {
   readonly nameServers: readonly string[];

@@ -1,8 +1,8 @@
+import type { NameServer } from '../net/dns-syntax.ts';
 import { familyOf } from '../net/ip.ts';
 import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
 import type { DnsSource } from './entries.ts';
 import { type DnsRoute, routeQueries } from './routing.ts';
-import type { NameServer } from './syntax.ts';
 
 /** The arguments of each resolvectl verb for one link. An empty list restores the default. */
 export type LinkSettings = Readonly<Record<string, readonly string[]>>;

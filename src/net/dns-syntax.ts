@@ -1,4 +1,4 @@
-import { familyOf, type Ip, ipFromBytes, ipToBytes, isAnyAddress, parseIp } from '../net/ip.ts';
+import { familyOf, type Ip, ipFromBytes, ipToBytes, isAnyAddress, parseIp } from './ip.ts';
 
 /** Whatever reaches resolv.conf, dnsmasq or resolvectl has passed one of these, so it cannot be more than one word. */
 
