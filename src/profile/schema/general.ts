@@ -63,7 +63,7 @@ export const GENERAL_SETTINGS = {
       DEFAULTABLE_UNAPPLIED,
     ),
     'mud-url': text({
-      ...DEFAULTABLE_UNAPPLIED,
+      ...DEFAULTABLE,
       ...expecting('none, or an https:// URL of at most 255 characters', (url) =>
         /^(none|https:\/\/.{1,247})$/.test(url),
       ),
@@ -87,7 +87,7 @@ export const GENERAL_SETTINGS = {
     priority: int(0, INT32_MIN, INT32_MAX, DEFAULTABLE),
   })),
 
-  link: setting({ role: 'other', applied: false }, () => ({
+  link: setting(APPLIED, () => ({
     'gro-max-size': optionalUint(),
     'gso-max-segments': optionalUint(),
     'gso-max-size': optionalUint(),

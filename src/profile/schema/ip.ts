@@ -40,7 +40,7 @@ const common = setting(
   APPLIED,
   () =>
     ({
-      'auto-route-ext-gw': ternary(),
+      'auto-route-ext-gw': ternary(UNAPPLIED),
       'dhcp-hostname': text(shortText()),
       'dhcp-hostname-flags': flags(
         0,
@@ -86,7 +86,7 @@ export const IP_SETTINGS = {
     'dhcp-client-id': text(DEFAULTABLE),
     'dhcp-dscp': choice(['CS0', 'CS4', 'CS6'], DEFAULTABLE),
     'dhcp-fqdn': text(shortText()),
-    'dhcp-ipv6-only-preferred': enumeration(-1, NO_YES_AUTO, DEFAULTABLE),
+    'dhcp-ipv6-only-preferred': enumeration(-1, NO_YES_AUTO, DEFAULTABLE_UNAPPLIED),
     'dhcp-reject-servers': strings(subnet(4)),
     'dhcp-vendor-class-identifier': text(DEFAULTABLE),
     dns: list<string>('name-servers', 'as', onBus('dns-data', 'dns', 'au')),
@@ -107,7 +107,7 @@ export const IP_SETTINGS = {
     'dad-timeout': int(-1, -1, 30_000, UNAPPLIED),
     'dhcp-dscp': choice(['CS0', 'CS4', 'CS6'], UNAPPLIED),
     'dhcp-duid': text({ ...DEFAULTABLE, ...duid() }),
-    'dhcp-pd-hint': text({ ...UNAPPLIED, ...subnet(6) }),
+    'dhcp-pd-hint': text(subnet(6)),
     'dhcp-reject-servers': strings(UNAPPLIED),
     dns: list<string>('name-servers', 'as', onBus('dns-data', 'dns', 'aay')),
     forwarding: enumeration(-1, NO_YES_AUTO, UNAPPLIED),

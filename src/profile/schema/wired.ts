@@ -42,7 +42,7 @@ export const WIRED_SETTINGS = {
     mtu: mtu(),
     port: choice(['tp', 'aui', 'bnc', 'mii'], UNAPPLIED),
     's390-nettype': choice(['qeth', 'lcs', 'ctc'], UNAPPLIED),
-    's390-options': map({ section: 'ethernet-s390-options' }, UNAPPLIED),
+    's390-options': map({ section: 'ethernet-s390-options' }),
     's390-subchannels': strings(expecting('a bus id such as 0.0.0a10', (id) => /^[0-9a-f.]+$/i.test(id))),
     speed: uint(),
     'wake-on-lan': flags(
