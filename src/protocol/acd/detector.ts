@@ -50,12 +50,13 @@ export function acdMachine(options: AcdOptions, jitter: Jitter): Machine<AcdStat
     stepTo({ phase: 'defending', defendedAt: -Infinity, due: now + ANNOUNCE_INTERVAL }, arpFrom(address));
 
   function probe(state: AcdState & { phase: 'probing' }, now: Instant): AcdStep {
-    if (now >= state.until && (state.probes > 0 || duration === 0)) {
+    if (state.probes === PROBE_NUM || duration === 0) {
       return state.mayAnnounce ? announce(now) : stepTo({ phase: 'clear', due: Infinity });
     }
     const probes = state.probes + 1;
+    // A process that was held up still gives every probe time to be answered.
     const due =
-      probes < PROBE_NUM ? Math.min(state.until, now + spread(duration / PROBE_NUM, 0.2, jitter)) : state.until;
+      probes < PROBE_NUM ? now + spread(duration / PROBE_NUM, 0.2, jitter) : Math.max(state.until, now + duration / 6);
     return stepTo({ ...state, probes, due }, arpFrom('0.0.0.0'));
   }
 

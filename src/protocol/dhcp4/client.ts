@@ -109,8 +109,11 @@ function isExpected(state: Dhcp4State, reply: Dhcp4Reply): boolean {
 }
 
 /** How long to wait for a better reply than this one. */
-function doubtAbout({ phase, memory }: Dhcp4State, reply: Dhcp4Reply): Duration {
+function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
+  const { phase, memory } = state;
   if (reply.type === 'bootp') return seconds(1);
+  // A second server on the link must not end a lease that its own server is about to extend.
+  if (reply.type === 'nak' && differ(dhcp4Lease(state)?.server, reply.server)) return seconds(1);
   if (phase === 'selecting' && reply.type !== 'nak') {
     if (memory.declinedAddresses.includes(reply.lease.address)) return seconds(1);
     if (reply.type === 'offer' && reply.server && memory.failedServers.includes(reply.server)) return FAST_RETRY;

@@ -22,6 +22,7 @@ type Entry = readonly [code: number, value: Uint8Array | undefined];
 const ETHERNET = 1;
 const INFINIBAND = 32;
 const MIN_MESSAGE_SIZE = 576;
+const RAPID_COMMIT_TRIES = 2;
 
 /** RFC 4390 §2.1: with no `chaddr`, only the client id tells InfiniBand clients apart. The port's GUID is stable. */
 export function clientIdOf({ clientId, hardwareAddress }: Dhcp4Options): Uint8Array | undefined {
@@ -46,7 +47,8 @@ function wishes({ maxMessageSize, hostname, fqdn, vendorClass, mudUrl }: Dhcp4Op
   ];
 }
 
-export function packetFor(options: Dhcp4Options, request: Dhcp4Request, { xid, secs }: Exchange): Dhcp4Packet {
+export function packetFor(options: Dhcp4Options, request: Dhcp4Request, exchange: Exchange): Dhcp4Packet {
+  const { xid, secs, tries } = exchange;
   const { type, ciaddr, requestedAddress, serverId, to } = request;
   const asks = type === 'discover' || type === 'request';
   const infiniband = isInfinibandMac(options.hardwareAddress);
@@ -56,7 +58,8 @@ export function packetFor(options: Dhcp4Options, request: Dhcp4Request, { xid, s
     [OPTION.requestedAddress, requestedAddress === undefined ? undefined : ipToBytes(requestedAddress)],
     [OPTION.serverId, serverId === undefined ? undefined : ipToBytes(serverId)],
     ...(asks ? wishes(options) : []),
-    [OPTION.rapidCommit, type === 'discover' ? NO_BYTES : undefined],
+    // Only at first, in case it is what a server cannot take.
+    [OPTION.rapidCommit, type === 'discover' && tries <= RAPID_COMMIT_TRIES ? NO_BYTES : undefined],
   ];
   const source = ciaddr ?? BLANK_DHCP4.ciaddr;
   const payload = encodeDhcp4({
