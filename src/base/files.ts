@@ -31,4 +31,6 @@ export interface Files extends ReadOnlyFiles {
   makeDirectory(path: string): void;
   /** A missing file is no error. */
   remove(path: string): void;
+  /** Leaves a folder that is not empty. A missing one is no error. */
+  removeIfEmpty(directory: string): void;
 }

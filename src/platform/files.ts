@@ -12,6 +12,7 @@ import {
   readlinkSync,
   readSync,
   renameSync,
+  rmdirSync,
   statSync,
   symlinkSync,
   unlinkSync,
@@ -156,5 +157,9 @@ export const nodeFiles: Files = {
 
   remove(path: string): void {
     unlessMissing(`remove ${path}`, () => lstatSync(path, { throwIfNoEntry: false }) && unlinkSync(path));
+  },
+
+  removeIfEmpty(directory: string): void {
+    unlessMissing(`remove ${directory}`, () => readdirSync(directory).length === 0 && rmdirSync(directory));
   },
 };

@@ -122,6 +122,12 @@ export class MemoryFiles implements Files {
     this.#entries.delete(place);
   }
 
+  removeIfEmpty(directory: string): void {
+    if (this.stat(directory)?.kind !== 'directory' || this.list(directory).length > 0) return;
+    this.changes.push(directory);
+    this.#entries.delete(this.#resolve(directory, false));
+  }
+
   #entry(seed: Seed): Entry {
     if (typeof seed === 'string' || seed instanceof Uint8Array) return this.#entry({ content: seed });
     if ('link' in seed) return { kind: 'link', target: seed.link };

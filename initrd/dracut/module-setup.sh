@@ -1,0 +1,99 @@
+#!/bin/bash
+# The dracut module nm-configure.
+# shellcheck disable=SC2154 # dracut sets the variables.
+
+nmc_load() {
+  nmc_package=${dracutsysrootdir-}"@PACKAGE@"
+  nmc_node=${NM_CONFIGURE_NODE:-"@NODE@"}
+  # shellcheck source=initrd/image.sh
+  . "$nmc_package/initrd/image.sh"
+}
+
+# nfs, nbd, iscsi and livenet depend on the module `network`, which depends on one of a fixed list of handlers.
+# dracut does not look at the dependencies of a module that is already on its list, so we put `network` there.
+nmc_displace_handlers() {
+  local handler
+  for handler in network-manager network-legacy network-wicked systemd-networkd connman; do
+    if [[ " $add_dracutmodules $force_add_dracutmodules " == *" $handler "* ]]; then
+      dwarn "nm-configure: leaving out the module '$handler', as an image can have only one network handler"
+    fi
+    mods_to_load=${mods_to_load// $handler / }
+    add_dracutmodules=" $add_dracutmodules " force_add_dracutmodules=" $force_add_dracutmodules "
+    add_dracutmodules=${add_dracutmodules// $handler / }
+    force_add_dracutmodules=${force_add_dracutmodules// $handler / }
+    omit_dracutmodules+=" $handler "
+  done
+  dracut_module_included network || mods_to_load+=" network "
+}
+
+check() {
+  local wanted=" $dracutmodules $add_dracutmodules $force_add_dracutmodules $mods_checked_as_dep " problem
+  [[ $wanted == *" nm-configure "* ]] || return 255
+  if ! nmc_load; then
+    derror "nm-configure: the package has moved; run 'nm-configure install dracut' again"
+    return 1
+  fi
+  problem=$(nmc_check "$nmc_package" "${dracutsysrootdir-}$nmc_node")
+  if [[ $problem ]]; then
+    derror "nm-configure: $problem"
+    return 1
+  fi
+  nmc_displace_handlers
+  return 255
+}
+
+depends() {
+  local module
+  echo kernel-network-modules
+  # dracut-ng has split these from `network` and `base`.
+  for module in net-lib initqueue; do
+    [[ -d $(dracut_module_path $module) ]] && echo $module
+  done
+  is_qemu_virtualized && echo qemu-net
+  return 0
+}
+
+installkernel() {
+  nmc_load
+  # shellcheck disable=SC2046 # One word a module.
+  hostonly='' instmods $(nmc_kernel_modules "$initdir")
+}
+
+nmc_install_programs() {
+  local sysroot=${dracutsysrootdir-} node file
+  node=$(readlink -f "$sysroot$nmc_node")
+  inst_dir "$nmc_home"
+  inst_binary "${node#"$sysroot"}" "$nmc_home/node" || return
+  while read -r file; do inst_simple "$file"; done < <(nmc_node_files "$node")
+  # What the addons and name resolution load at run time.
+  inst_libdir_file 'libstdc++.so.6' 'libgcc_s.so.1' 'lib'{m,dl,pthread,resolv,nss_dns,nss_files}'.so.[0-9]'
+  nmc_add_programs "$nmc_package" "$node" "$initdir"
+}
+
+nmc_install_unit() {
+  local unit=nm-configure-initrd.service
+  inst_simple "$moddir/$unit" "$systemdsystemunitdir/$unit"
+  inst_multiple -o "$systemdsystemunitdir"/network{,-pre,-online}.target
+  $SYSTEMCTL -q --root "$initdir" enable $unit
+}
+
+install() {
+  local file
+  nmc_load
+  if ! nmc_install_programs; then
+    dfatal "nm-configure: cannot copy $nmc_node and $nmc_package/dist into the image"
+    exit 1
+  fi
+  inst_multiple -o teamd "$udevdir/rules.d/85-nm-unmanaged.rules" "$systemdutildir/network/99-default.link"
+  if [[ $hostonly ]]; then
+    while read -r file; do inst_simple -H "$file"; done < <(nmc_host_files "${dracutsysrootdir-}")
+    inst_multiple -H -o '/etc/systemd/network/*.link'
+  fi
+
+  inst_script "$moddir/nm-configure-start.sh" "$nmc_home/start"
+  inst_hook cmdline 99 "$moddir/nm-configure-need.sh"
+  inst_hook initqueue/settled 99 "$moddir/nm-configure-online.sh"
+  inst_hook emergency 50 "$moddir/nm-configure-status.sh"
+  inst_hook cleanup 99 "$moddir/nm-configure-handover.sh"
+  if dracut_module_included systemd; then nmc_install_unit; fi
+}

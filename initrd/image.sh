@@ -1,0 +1,54 @@
+# shellcheck shell=sh
+# What the dracut module and the initramfs-tools hook share. They source it while they build an image.
+
+# Private, so that nothing else in the image depends on our cut-down Node.js.
+nmc_home=/usr/lib/nm-configure
+
+# Usage: nmc_check PACKAGE NODE. Prints what is wrong, if anything is.
+nmc_check() {
+  if [ ! -f "$1/dist/nm-configure" ]; then
+    echo "$1/dist/nm-configure is missing; install the package again"
+  elif ! env -i "$2" -e 'const [a, b] = process.versions.node.split("."); if (a * 1e3 + +b < 20005) process.exit(1)'; then
+    echo "$2 is not a working Node.js 20.5 or later; name one with 'nm-configure install --node PATH'"
+  fi
+}
+
+# Usage: nmc_node_files NODE. A distribution's Node.js may keep parts of itself in files, and aborts without them.
+nmc_node_files() {
+  env -i "$1" -e 'for (const define of process.config.target_defaults.defines) {
+    const path = /^NODE_SHARED_BUILTIN_\w+=(.+)/.exec(define)?.[1];
+    if (path) console.log(path);
+  }'
+}
+
+# Usage: nmc_host_files ROOT. The machine's profiles, configuration and identity.
+nmc_host_files() {
+  for nmc_file in "$1"/etc/machine-id "$1"/var/lib/NetworkManager/secret_key \
+    "$1"/etc/NetworkManager/NetworkManager.conf "$1"/etc/NetworkManager/conf.d/*.conf \
+    "$1"/usr/lib/NetworkManager/conf.d/*.conf \
+    "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/*; do
+    [ ! -f "$nmc_file" ] || printf '%s\n' "${nmc_file#"$1"}"
+  done
+}
+
+# Usage: nmc_kernel_modules IMAGE. For the links that kernel arguments can ask for, and those in the image's profiles.
+nmc_kernel_modules() {
+  echo af_packet ipv6 bonding 8021q bridge iscsi_ibft
+  cat "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/* 2>/dev/null |
+    sed -nE -e 's/^type *= *(dummy|macvlan|tun|veth|vrf|vxlan|wireguard) *$/\1/p' \
+      -e 's/^type *= *infiniband *$/ib_ipoib/p' \
+      -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p'
+}
+
+# Usage: nmc_add_programs PACKAGE NODE IMAGE, once Node.js and its libraries are in the image.
+nmc_add_programs() {
+  (cd "$1/dist" && cp nm-configure nm-initrd-generator ./*.node "$3$nmc_home") || return
+  if command -v strip >/dev/null; then strip "$3$nmc_home/node" || return; fi
+  for nmc_program in nm-configure nm-initrd-generator; do
+    env -i "$2" "$3$nmc_home/$nmc_program" --write-code-cache || return
+  done
+  mkdir -p "$3/usr/bin"
+  # shellcheck disable=SC2016 # For the shell in the image.
+  printf '#!/bin/sh\nexec %s/node %s/nm-configure "$@"\n' $nmc_home $nmc_home >"$3/usr/bin/nm-configure"
+  chmod 755 "$3/usr/bin/nm-configure"
+}
