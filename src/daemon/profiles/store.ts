@@ -1,0 +1,220 @@
+import { type Diagnostic, formatDiagnostic } from '../../base/diagnostic.ts';
+import { messageOf, UsageError } from '../../base/errors.ts';
+import type { Files } from '../../base/files.ts';
+import type { Log } from '../../base/log.ts';
+import { reportUnapplied, sameProfile } from '../../profile/inspect.ts';
+import type { Profile } from '../../profile/profile.ts';
+import {
+  deleteProfile,
+  loadProfiles,
+  type ProfileFolders,
+  type StoredProfile,
+  saveProfile,
+} from '../../profile/store.ts';
+import type { DaemonEvent, Persistence, Settings, SettingsEntry } from '../services.ts';
+import { describesExternal, NO_NOTES, type Notes, notesOf, withNotes } from './notes.ts';
+import type { Timestamps } from './timestamps.ts';
+
+export type ProfileEvent = Exclude<DaemonEvent, { type: 'changed' }>;
+
+export type ChangeCause = 'user' | 'engine' | 'housekeeping';
+
+export interface ProfileStoreOptions {
+  readonly files: Files;
+  readonly log: Log;
+  /** An empty `etc` means that nothing can be saved to disk. */
+  readonly folders: ProfileFolders;
+  readonly timestamps: Timestamps;
+  readonly onChange: (events: readonly ProfileEvent[], cause: ChangeCause) => void;
+}
+
+interface Held {
+  readonly entry: SettingsEntry;
+  /** Missing for an automatic profile that could not be written. */
+  readonly stored?: StoredProfile;
+}
+
+const pathsOf = (stored: StoredProfile | undefined): string[] =>
+  stored ? [stored, ...stored.hidden].map(({ path }) => path) : [];
+
+/** The profiles in memory, kept in step with their files. */
+export class ProfileStore implements Settings {
+  readonly #options: ProfileStoreOptions;
+  readonly #held = new Map<string, Held>();
+  #entries: readonly SettingsEntry[] | undefined;
+  #lastNumber = 0;
+
+  constructor(options: ProfileStoreOptions) {
+    this.#options = options;
+    this.#reread(() => true);
+  }
+
+  get entries(): readonly SettingsEntry[] {
+    this.#entries ??= Array.from(this.#held.values(), ({ entry }) => entry);
+    return this.#entries;
+  }
+
+  find(uuid: string): SettingsEntry | undefined {
+    return this.#held.get(uuid)?.entry;
+  }
+
+  timestamp(uuid: string): number {
+    return this.#options.timestamps.of(uuid) ?? this.find(uuid)?.profile.connection.timestamp ?? 0;
+  }
+
+  add(profile: Profile, persistence: Persistence): SettingsEntry {
+    const { uuid } = profile.connection;
+    if (this.#held.has(uuid)) throw new UsageError(`a profile with the UUID ${uuid} exists already`);
+    return this.#save(profile, persistence);
+  }
+
+  update(profile: Profile, persistence: Persistence): SettingsEntry {
+    const { entry, stored } = this.#known(profile.connection.uuid);
+    const unchanged = entry.volatile ? 'volatile' : entry.unsaved ? 'memory' : 'disk';
+    return this.#save(profile, persistence === 'keep' ? unchanged : persistence, stored);
+  }
+
+  delete(uuid: string): void {
+    const { files, folders, onChange } = this.#options;
+    const { entry, stored } = this.#known(uuid);
+    if (stored) deleteProfile(files, { ...folders, etc: folders.etc || folders.run }, stored);
+    onChange([this.#drop(entry)], 'user');
+  }
+
+  reload(): void {
+    this.#options.onChange(this.#reread(() => true).events, 'user');
+  }
+
+  load(paths: readonly string[]): string[] {
+    const { events, understood } = this.#reread((path) => paths.includes(path));
+    this.#options.onChange(events, 'user');
+    return paths.filter((path) => !understood.has(path));
+  }
+
+  /** For a wired card's automatic profile, which has to work even where /run is full. */
+  addGenerated(profile: Profile): SettingsEntry {
+    const notes = { ...NO_NOTES, generated: true };
+    const event = this.#hold(profile, notes, this.#tryWriting(profile, notes));
+    this.#options.onChange([event], 'engine');
+    return event.entry;
+  }
+
+  /** For an unsaved profile. Unlike `update`, it spares a copy on disk. */
+  markVolatile(uuid: string): void {
+    const { entry, stored } = this.#known(uuid);
+    const notes = { generated: entry.generated, volatile: true };
+    const written = this.#tryWriting(entry.profile, notes, stored) ?? stored;
+    this.#options.onChange([this.#hold(entry.profile, notes, written)], 'housekeeping');
+  }
+
+  /** Removes an unsaved profile. A file that it hid takes its place. */
+  discard(uuid: string): void {
+    const { files, log, onChange } = this.#options;
+    const { entry, stored } = this.#known(uuid);
+    const events = [this.#drop(entry)];
+    try {
+      if (stored) files.remove(stored.path);
+      if (stored?.hidden.length) events.push(...this.#reread((path) => pathsOf(stored).includes(path)).events);
+    } catch (error) {
+      log('warning', 'SETTINGS', `${messageOf(error)}; remove it by hand`);
+    }
+    onChange(events, 'housekeeping');
+  }
+
+  #known(uuid: string): Held {
+    const held = this.#held.get(uuid);
+    if (!held) throw new UsageError(`no profile has the UUID ${uuid}`);
+    return held;
+  }
+
+  #tryWriting(profile: Profile, notes: Notes, previous?: StoredProfile): StoredProfile | undefined {
+    const { files, folders, log } = this.#options;
+    try {
+      return saveProfile(files, folders, withNotes(profile, notes), 'run', previous);
+    } catch (error) {
+      log('warning', 'SETTINGS', `${messageOf(error)}; a restart will forget '${profile.connection.id}'`);
+      return undefined;
+    }
+  }
+
+  #save(profile: Profile, persistence: Persistence, previous?: StoredProfile): SettingsEntry {
+    const { files, folders, onChange } = this.#options;
+    const storage = persistence === 'disk' || persistence === 'keep' ? 'etc' : 'run';
+    if (folders[storage] === '') throw new UsageError('no folder takes profiles; set path= in [keyfile]');
+    const notes = { ...NO_NOTES, volatile: persistence === 'volatile' };
+    let stored = saveProfile(files, folders, withNotes(profile, notes), storage, previous);
+    if (persistence === 'memory-only' || persistence === 'volatile') {
+      for (const copy of stored.hidden) if (copy.storage === 'etc') files.remove(copy.path);
+      stored = { ...stored, hidden: stored.hidden.filter((copy) => copy.storage !== 'etc') };
+    }
+    this.#report(reportUnapplied(profile, stored.path, stored.places));
+    const event = this.#hold(profile, notes, stored);
+    onChange([event], 'user');
+    return event.entry;
+  }
+
+  #hold(profile: Profile, notes: Notes, stored: StoredProfile | undefined): ProfileEvent {
+    const { uuid } = profile.connection;
+    const previous = this.find(uuid);
+    const { timestamps } = this.#options;
+    const entry = {
+      profile: withNotes(profile, NO_NOTES),
+      path: stored?.path,
+      number: previous?.number ?? ++this.#lastNumber,
+      unsaved: (stored?.storage ?? 'run') === 'run',
+      ...notes,
+      get timestamp(): number | undefined {
+        return timestamps.of(uuid);
+      },
+    };
+    this.#held.set(uuid, { entry, stored });
+    this.#entries = undefined;
+    return previous ? { type: 'profile-updated', entry, previous } : { type: 'profile-added', entry };
+  }
+
+  #drop(entry: SettingsEntry): ProfileEvent {
+    const { uuid } = entry.profile.connection;
+    this.#held.delete(uuid);
+    this.#entries = undefined;
+    this.#options.timestamps.forget(uuid);
+    return { type: 'profile-removed', entry };
+  }
+
+  #report(diagnostics: readonly Diagnostic[]): void {
+    for (const each of diagnostics) this.#options.log(each.severity, 'SETTINGS', formatDiagnostic(each));
+  }
+
+  /** Takes over what the files now say, for the profiles that have or had a file which `concerns` accepts. */
+  #reread(concerns: (path: string) => boolean): { events: ProfileEvent[]; understood: Set<string> } {
+    const { files, folders, log } = this.#options;
+    const { profiles, diagnostics } = loadProfiles(files, folders);
+    this.#report(diagnostics.filter(({ file = '' }) => concerns(file)));
+    const fresh = new Map(profiles.map((stored) => [stored.profile.connection.uuid, stored]));
+    const broken = new Set(diagnostics.filter(({ severity }) => severity === 'error').map(({ file }) => file));
+    const understood = new Set(profiles.flatMap(pathsOf));
+    const events: ProfileEvent[] = [];
+
+    for (const [uuid, { entry, stored }] of this.#held) {
+      if (!stored || fresh.has(uuid) || !concerns(stored.path)) continue;
+      if (broken.has(stored.path) || broken.has(folders[stored.storage])) {
+        // A typing mistake must not take down the connection over which it could be mended.
+        log('warning', 'SETTINGS', `'${entry.profile.connection.id}' stays as it was until ${stored.path} is mended`);
+      } else {
+        understood.add(stored.path);
+        events.push(this.#drop(entry));
+      }
+    }
+    for (const [uuid, stored] of fresh) {
+      const held = this.#held.get(uuid);
+      if (describesExternal(stored.profile) || ![stored, held?.stored].flatMap(pathsOf).some(concerns)) continue;
+      const profile = withNotes(stored.profile, NO_NOTES);
+      if (held?.entry.path === stored.path && sameProfile(held.entry.profile, profile)) {
+        this.#held.set(uuid, { entry: held.entry, stored });
+        continue;
+      }
+      this.#report(reportUnapplied(profile, stored.path, stored.places));
+      events.push(this.#hold(profile, stored.storage === 'run' ? notesOf(stored.profile) : NO_NOTES, stored));
+    }
+    return { events, understood };
+  }
+}

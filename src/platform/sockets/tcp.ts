@@ -1,0 +1,40 @@
+import type { SystemError } from '../../base/errors.ts';
+import type { Sockets } from '../../base/platform.ts';
+import type { Cancel } from '../../base/time.ts';
+import { familyOf, type Ip } from '../../net/ip.ts';
+import type { Link } from '../../net/link.ts';
+import { errnoError, lastErrno, libc } from '../libc.ts';
+import { AF_INET, AF_INET6, ipEndpoint, SOCK_STREAM, Socket } from './socket.ts';
+
+const EIO = 5;
+const EINPROGRESS = 115;
+
+/** Node's own sockets cannot be bound to a link. `done` has to close the socket that it is given. */
+export function connectThrough(
+  link: Link,
+  address: Ip,
+  port: number,
+  done: (outcome: Socket | SystemError) => void,
+): Cancel {
+  const family = familyOf(address) === 4 ? AF_INET : AF_INET6;
+  const socket = new Socket(`a TCP socket on ${link.name}`, [family, SOCK_STREAM, 0], (fresh) =>
+    fresh.bindToDevice(link.name),
+  );
+  const finish = (errno: number): void => {
+    if (socket.descriptor < 0) return;
+    if (errno !== 0) socket.close();
+    done(errno === 0 ? socket : errnoError(`connect to ${address} port ${port}`, errno));
+  };
+  const endpoint = ipEndpoint(address, port, link.index);
+  const errno = libc.connect(socket.descriptor, endpoint, endpoint.length) < 0 ? lastErrno() : 0;
+  if (errno === EINPROGRESS) socket.onWritable(() => finish(socket.pendingError() ?? EIO));
+  else setImmediate(finish, errno);
+  return () => socket.close();
+}
+
+export const probe: Sockets['probe'] = (link, address, port, done) =>
+  connectThrough(link, address, port, (outcome) => {
+    if (outcome instanceof Error) return done(outcome.code === 'ECONNREFUSED' ? 'refused' : 'unreachable');
+    outcome.close();
+    done('open');
+  });
