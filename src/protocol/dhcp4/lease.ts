@@ -124,17 +124,16 @@ function listedRoutes(lease: Dhcp4Lease, text?: string): Route[] {
   });
 }
 
-/** RFC 3442: classless routes replace both the routers and the classful routes. */
+/** RFC 3442 has classless routes replace the routers too, but many servers leave the default route out of them. */
 function routesOf(lease: Dhcp4Lease): Route[] {
   const { options } = lease;
-  for (const text of [options.rfc3442_classless_static_routes, options.ms_classless_static_routes]) {
-    const routes = listedRoutes(lease, text);
-    if (routes.length > 0) return routes;
-  }
-  return [
-    ...listedRoutes(lease, options.static_routes),
-    ...distinct(hosts(options.routers), LIMITS.routers).flatMap((router) => routeVia(lease, defaultPrefix(4), router)),
-  ];
+  const listed =
+    [options.rfc3442_classless_static_routes, options.ms_classless_static_routes, options.static_routes]
+      .map((text) => listedRoutes(lease, text))
+      .find((routes) => routes.length > 0) ?? [];
+  if (listed.some(({ destination }) => destination.length === 0)) return listed;
+  const routers = distinct(hosts(options.routers), LIMITS.routers);
+  return [...listed, ...routers.flatMap((router) => routeVia(lease, defaultPrefix(4), router))];
 }
 
 /** Routes have no metric. Several default routes come in the server's order of preference. */

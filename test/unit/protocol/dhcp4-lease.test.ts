@@ -57,6 +57,7 @@ describe('the routes of a DHCPv4 lease', () => {
       { 121: [...half, ...other], 249: [0, ...ips(SERVER4)], 33: classful },
       [HALF, OTHER],
     ],
+    ['121 with no default route leaves the router', { 121: half, 33: classful }, [HALF, DEFAULT]],
     ['249 stands in for 121', { 249: [...half, ...other] }, [HALF, OTHER]],
     [
       '33 holds networks and hosts',
@@ -157,7 +158,7 @@ describe('the other options of a DHCPv4 lease', () => {
       17: ascii('/'.repeat(1025)),
     };
     const { nameServers, searchDomains, routes } = configOf(options);
-    assert.deepEqual([nameServers.length, searchDomains.length, routes.length], [16, 32, 256]);
+    assert.deepEqual([nameServers.length, searchDomains.length, routes.length], [16, 32, 256 + 1]);
     assert.equal(leaseOf(options).rootPath, undefined);
   });
 
