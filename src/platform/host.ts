@@ -32,6 +32,13 @@ function killGroup(leader: number): void {
   }
 }
 
+const running = new Set<number>();
+
+/** Nobody would be left to hold them to their time limit. */
+function killRunning(): void {
+  for (const leader of running) killGroup(leader);
+}
+
 async function run(program: string, args: readonly string[], { input, env, timeout }: RunOptions): Promise<RunResult> {
   const { execa } = await import('execa');
   const child = execa(findProgram(program) ?? program, args, {
@@ -64,7 +71,11 @@ async function run(program: string, args: readonly string[], { input, env, timeo
     },
     Math.min(timeout, MAX_TIMEOUT),
   );
+  if (running.size === 0) process.once('exit', killRunning);
+  running.add(pid);
   const exitCode = await new Promise<number | null>((resolve) => child.once('exit', resolve));
+  running.delete(pid);
+  if (running.size === 0) process.off('exit', killRunning);
   clearTimeout(timer);
   // What it wrote is in the pipes by now. A background child may hold them open for ever, so wait for no end of file.
   await new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
