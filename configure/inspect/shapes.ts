@@ -1,4 +1,4 @@
-import type { Diagnostic } from '../../src/base/diagnostic.ts';
+import { type Diagnostic, formatDiagnostic } from '../../src/base/diagnostic.ts';
 import type { KernelRoute } from '../../src/base/platform.ts';
 import { formatPrefix } from '../../src/net/ip.ts';
 
@@ -56,3 +56,7 @@ export const diagnosticShape = ({ severity, file, line, subject, message, fix }:
   message,
   fix,
 });
+
+/** Never wrapped, so that `grep` and editors find the place and the message on one line. */
+export const diagnosticLine = (diagnostic: Diagnostic): string =>
+  `${diagnostic.severity}: ${formatDiagnostic(diagnostic)}`;

@@ -10,6 +10,8 @@ import { compileSpecs, isListed, type Spec, type SpecList, splitSpecs, type Test
 
 /** What one `[device*]` section says. */
 export interface DeviceValues {
+  /** A key ends the search even with an empty or bad value, which leaves the built-in default. */
+  readonly keys: readonly string[];
   readonly managed?: boolean;
   readonly ignoreCarrier?: boolean;
   readonly carrierWaitTimeout?: Duration;
@@ -51,6 +53,7 @@ function readAllowedConnections(reader: SectionReader): SpecList<Profile> | unde
 }
 
 export const readDeviceValues = (reader: SectionReader): DeviceValues => ({
+  keys: reader.keys(),
   managed: reader.boolean('managed'),
   ignoreCarrier: reader.boolean('ignore-carrier'),
   carrierWaitTimeout: reader.count('carrier-wait-timeout', 'milliseconds'),
@@ -65,16 +68,17 @@ const CONTROLLER_TYPES = ['bond', 'bridge', 'team'];
 export function deviceSettings(config: Config, facts: DeviceFacts): DeviceSettings {
   const { main } = config;
   const rules = rulesFor(config.deviceRules, facts);
-  const first = <Key extends keyof DeviceValues>(key: Key): DeviceValues[Key] | undefined =>
-    rules.find(({ values }) => values[key] !== undefined)?.values[key];
-  const allowed = first('allowedConnections');
+  const first = (key: string): DeviceValues | undefined =>
+    rules.find(({ values }) => values.keys.includes(key))?.values;
+  const allowed = first('allowed-connections')?.allowedConnections;
+  const carrier = first('ignore-carrier');
   return {
     ignoreCarrier:
-      first('ignoreCarrier') ?? verdictOf(main.ignoreCarrier, facts) ?? CONTROLLER_TYPES.includes(facts.type),
-    carrierWaitTimeout: first('carrierWaitTimeout') ?? 6000,
-    keepConfiguration: first('keepConfiguration') ?? true,
-    checkConnectivity: first('checkConnectivity') ?? true,
-    initrdConnections: first('initrdConnections') ?? 'keep',
+      (carrier ? carrier.ignoreCarrier : verdictOf(main.ignoreCarrier, facts)) ?? CONTROLLER_TYPES.includes(facts.type),
+    carrierWaitTimeout: first('carrier-wait-timeout')?.carrierWaitTimeout ?? 6000,
+    keepConfiguration: first('keep-configuration')?.keepConfiguration ?? true,
+    checkConnectivity: first('check-connectivity')?.checkConnectivity ?? true,
+    initrdConnections: first('initrd-connections')?.initrdConnections ?? 'keep',
     assumeIpv6LinkLocalOnly: isListed(main.assumeIpv6LinkLocalOnly, facts),
     // Two lists, so that an exception in the user's cannot undo what the state file records.
     autoDefault:
@@ -122,10 +126,11 @@ export function managedVerdict(config: Config, facts: DeviceFacts, userChoice?: 
     return { managed: false, by: 'ifupdown', reason: `${INTERFACES_FILE} gives it to ifupdown` };
   }
   if (userChoice !== undefined) return { managed: userChoice, by: 'user', reason: 'a user asked for that' };
-  for (const { section, values } of rulesFor(config.deviceRules, facts)) {
-    if (values.managed === undefined) continue;
+  const rule = rulesFor(config.deviceRules, facts).find(({ values }) => values.keys.includes('managed'));
+  if (rule?.values.managed !== undefined) {
+    const { section, values } = rule;
     const reason = `[${section}] sets managed=${values.managed}${placeOf(config, section, 'managed')}`;
-    return { managed: values.managed, by: 'device-section', reason };
+    return { managed: rule.values.managed, by: 'device-section', reason };
   }
   return udevVerdict(facts.details.udev) ?? { managed: true, by: 'default', reason: 'nothing excludes it' };
 }

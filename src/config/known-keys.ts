@@ -22,6 +22,8 @@ const KEYS: Readonly<Record<string, string>> = {
   '.config': 'enable',
 };
 
+export const isKnownSection = (section: string): boolean => familyOf(section) !== undefined;
+
 const keysOf = (family: string): string[] => KEYS[family]?.split(/\s+/) ?? [];
 
 function familyOf(section: string): string | undefined {
@@ -52,10 +54,10 @@ export function adviceForUnknownKey(section: string, key: string): string {
   const family = familyOf(section);
   const meantSection = family === undefined ? nearest(section, Object.keys(KEYS)) : undefined;
   if (meantSection !== undefined) return `did you mean the section [${meantSection}]?`;
-  const home = Object.keys(KEYS).find((name) => isKnownKey(name, key));
-  if (home !== undefined) return `it belongs in [${home}]`;
   const meant = nearest(key, [...keysOf(family ?? ''), ...(family === 'connection' ? defaultableKeys() : [])]);
-  return meant === undefined ? 'remove it' : `did you mean ${meant}?`;
+  if (meant !== undefined) return `did you mean ${meant}?`;
+  const home = Object.keys(KEYS).find((name) => isKnownKey(name, key));
+  return home === undefined ? 'remove it' : `it belongs in [${home}]`;
 }
 
 /** Which keys take `+=` and `-=`, and in which syntax. */

@@ -36,6 +36,8 @@ export interface Layers {
   readonly mainFile: string;
   /** The files that count, in the order read. */
   readonly files: readonly string[];
+  /** Those that `[.config] enable` leaves out. */
+  readonly disabledFiles: readonly string[];
 }
 
 function snippetNames(files: ReadOnlyFiles, folder: string, report: Report): string[] {
@@ -59,7 +61,7 @@ function visibleSnippets(files: ReadOnlyFiles, folders: readonly string[], repor
   );
 }
 
-function isEnabled(sections: Sections, tags: readonly string[], report: Report): boolean {
+export function isEnabled(sections: Sections, tags: readonly string[], report: Report): boolean {
   const enable = sections.get('.config')?.get('enable');
   if (!enable) return true;
   const plain = parseBoolean(enable.value);
@@ -89,7 +91,10 @@ function editList(section: Map<string, Setting>, name: string, written: string, 
 
 type KeyReport = (section: string, key: string, setting: Setting) => void;
 
-function mergeLayer(merged: EditableSections, layer: Sections, reportUnknown: KeyReport): void {
+export function mergeLayer(merged: EditableSections, layer: Sections, reportUnknown: KeyReport): void {
+  for (const [key, setting] of layer.get('.config') ?? []) {
+    if (!isKnownKey('.config', key)) reportUnknown('.config', key, setting);
+  }
   const wanted = [...layer].filter(([name]) => name !== '.config' && !name.startsWith(INTERN_PREFIX));
   // Rules are consulted last to first, but within a file the top one must win. One seen before keeps its place.
   const rules = wanted.filter(([name]) => ruleKindOf(name)).reverse();
@@ -104,7 +109,7 @@ function mergeLayer(merged: EditableSections, layer: Sections, reportUnknown: Ke
   }
 }
 
-function unknownKeyReporter(report: Report): KeyReport {
+export function unknownKeyReporter(report: Report): KeyReport {
   let count = 0;
   return (section, key, { file, line }) => {
     if (++count > MAX_UNKNOWN_KEY_WARNINGS) return;
@@ -115,13 +120,17 @@ function unknownKeyReporter(report: Report): KeyReport {
   };
 }
 
+export const snippetFolders = ({
+  systemConfigDir = `${VENDOR_DIRECTORY}/conf.d`,
+  configDir = `${ETC_DIRECTORY}/conf.d`,
+}: LayerPaths): string[] => [systemConfigDir, `${RUN_DIRECTORY}/conf.d`, configDir];
+
 /** Merges the vendor's and the run-time snippets, the main file and the administrator's snippets, in that order. */
 export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readonly string[], report: Report): Layers {
-  const { systemConfigDir = `${VENDOR_DIRECTORY}/conf.d`, configDir = `${ETC_DIRECTORY}/conf.d` } = paths;
-  const folders = [systemConfigDir, `${RUN_DIRECTORY}/conf.d`, configDir];
-  const [vendor = [], runtime = [], local = []] = visibleSnippets(files, folders, report);
+  const [vendor = [], runtime = [], local = []] = visibleSnippets(files, snippetFolders(paths), report);
   const sections: EditableSections = new Map();
   const read: string[] = [];
+  const disabledFiles: string[] = [];
   const reportUnknown = unknownKeyReporter(report);
 
   const add = (file: string, layer: Sections): void => {
@@ -131,6 +140,7 @@ export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readon
   const addSnippet = (file: string): void => {
     const layer = readSections(files, file, report);
     if (layer && isEnabled(layer, tags, report)) add(file, layer);
+    else if (layer) disabledFiles.push(file);
   };
   const addMainFile = (file: string): boolean => {
     let found = false;
@@ -156,5 +166,5 @@ export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readon
     });
   }
   for (const file of local) addSnippet(file);
-  return { sections, mainFile: mainFile ?? paths.config ?? usual, files: read };
+  return { sections, mainFile: mainFile ?? paths.config ?? usual, files: read, disabledFiles };
 }

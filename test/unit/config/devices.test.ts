@@ -144,6 +144,18 @@ describe('[device*] settings', () => {
     assert.deepEqual([eth0?.carrierWaitTimeout, eth0?.keepConfiguration, eth1?.carrierWaitTimeout], [2, false, 1]);
   });
 
+  test('an empty or bad value ends the search, and leaves the built-in default', () => {
+    const { config } = load(
+      '[device-a]\nmatch-device=eth0\nmanaged=\ncarrier-wait-timeout=soon\n[device]\nmanaged=0\ncarrier-wait-timeout=5\n',
+    );
+    const outcome = (name: string) => [
+      managedVerdict(config, device(name)).managed,
+      deviceSettings(config, device(name)).carrierWaitTimeout,
+    ];
+    assert.deepEqual(outcome('eth0'), [true, 6000]);
+    assert.deepEqual(outcome('eth1'), [false, 5]);
+  });
+
   test('ignore-carrier comes from [device], then [main], then the type', () => {
     const { config } = load(
       '[main]\nignore-carrier=eth0,eth1,except:interface-name:br1\n[device]\nmatch-device=eth1\nignore-carrier=no',

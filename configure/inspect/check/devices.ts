@@ -1,0 +1,121 @@
+import { deviceSettings, managedVerdict } from '../../../src/config/devices.ts';
+import { isVirtual, mtuOf } from '../../../src/engine/links/index.ts';
+import type { DeviceFacts } from '../../../src/net/link.ts';
+import { matchesDevice } from '../../../src/profile/match.ts';
+import { valueOf } from '../../../src/profile/profile.ts';
+import type { Setup } from '../setup.ts';
+import { adviceForMac, adviceForName, hasMac } from './machine.ts';
+import type { Relations } from './relations.ts';
+import { autoconnects, type Finding, nameOf, type Subject } from './subject.ts';
+
+export interface Surroundings {
+  readonly setup: Setup;
+  readonly devices: readonly DeviceFacts[];
+  readonly relations: Relations;
+}
+
+/** RFC 8200 §5. */
+const IP6_MIN_MTU = 1280;
+
+/** A link that a profile would create, as far as it can be known beforehand. */
+const futureDevice = (name: string, type: string): DeviceFacts => ({
+  name,
+  type,
+  details: { initialized: true, udev: {} },
+});
+
+function candidatesFor(about: Subject, { devices, relations }: Surroundings): readonly DeviceFacts[] {
+  const name = relations.deviceName(about);
+  if (name === undefined) return devices;
+  const present = devices.filter((device) => device.name === name);
+  if (present.length > 0 || !relations.names.has(name)) return present;
+  return [futureDevice(name, about.profile.connection.type)];
+}
+
+function whyNoDevice(about: Subject, around: Surroundings): Finding {
+  const { profile } = about;
+  const { setup, devices, relations } = around;
+  const name = relations.deviceName(about);
+  const [named] = name === undefined ? [] : candidatesFor(about, around);
+  const setting = profile.connection.type === 'infiniband' ? 'infiniband' : 'ethernet';
+  const mac = isVirtual(profile) ? undefined : profile[setting]?.['mac-address'];
+  if (name !== undefined && !named) {
+    const fix = adviceForName(name, relations.spareNamesFirst);
+    return { about, property: 'connection.interface-name', message: `this machine has no device ${name}`, fix };
+  }
+  if (mac && !devices.some((device) => hasMac(device, mac))) {
+    const message = `this machine has no device with the address ${mac}`;
+    return { about, property: `${setting}.mac-address`, value: mac, message, fix: adviceForMac(mac, devices) };
+  }
+  const example = named ?? devices.find((device) => (mac ? hasMac(device, mac) : device.type !== 'loopback'));
+  const match = example && matchesDevice(profile, example, setup.kernelArguments);
+  const reason = match && !match.matches ? ` (${example.name}: ${match.reason})` : '';
+  return {
+    about,
+    property: profile.match ? 'match' : named ? 'connection.interface-name' : 'connection.type',
+    message: `it fits no device of this machine${reason}`,
+    fix: 'correct what it says of its device',
+    // Such a profile is meant for some boots and not for others.
+    doubt: profile.match?.['kernel-command-line'] !== undefined,
+  };
+}
+
+function refusalOf(about: Subject, device: DeviceFacts, { config }: Setup): string | undefined {
+  const { managed, by, reason } = managedVerdict(config, device);
+  if (!managed && by !== 'udev-pending') return `${device.name} is unmanaged: ${reason}`;
+  if (deviceSettings(config, device).allows(about.profile)) return undefined;
+  return `allowed-connections does not let it onto ${device.name}`;
+}
+
+function* checkLinkValues(about: Subject): Generator<Finding> {
+  const { wireguard, ipv6 } = about.profile;
+  if (wireguard && wireguard['private-key'] === undefined) {
+    const fix = 'add private-key=, as nothing can ask for it at boot';
+    yield { about, property: 'wireguard.private-key', message: 'the private key is missing', fix };
+  }
+  const mtu = mtuOf(about.profile) ?? IP6_MIN_MTU;
+  if (mtu < IP6_MIN_MTU && ipv6 && !['disabled', 'ignore'].includes(ipv6.method ?? '')) {
+    const property = about.places.has('ethernet.mtu') ? 'ethernet.mtu' : `${about.profile.connection.type}.mtu`;
+    const message = `IPv6 needs an MTU of ${IP6_MIN_MTU} or more`;
+    yield { about, property, message, fix: 'raise it, or switch IPv6 off', doubt: ipv6.method !== 'manual' };
+  }
+}
+
+/** Gives the devices that the profile may use. */
+export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding, DeviceFacts[]> {
+  const { setup, relations } = around;
+  yield* checkLinkValues(about);
+  // Its name depends on a parent, which has its own check.
+  if (isVirtual(about.profile) && relations.deviceName(about) === undefined) return [];
+  const fitting = candidatesFor(about, around).filter(
+    (device) => matchesDevice(about.profile, device, setup.kernelArguments).matches,
+  );
+  const usable = fitting.filter((device) => refusalOf(about, device, setup) === undefined);
+  const refusal = usable.length === 0 && fitting[0] && refusalOf(about, fitting[0], setup);
+  if (fitting.length === 0) yield whyNoDevice(about, around);
+  if (refusal) {
+    yield { about, property: 'connection.interface-name', message: refusal, fix: 'lift that, or remove the profile' };
+  }
+  return usable;
+}
+
+const priorityOf = ({ profile }: Subject): number => valueOf(profile, 'connection', 'autoconnect-priority');
+
+/** `usable` has the preferred profiles first. Gives those that would be up together, with one device each. */
+export function* checkRivals(usable: ReadonlyMap<Subject, readonly DeviceFacts[]>): Generator<Finding, Subject[]> {
+  const holders = new Map<string, Subject>();
+  for (const [about, devices] of usable) {
+    if (!autoconnects(about)) continue;
+    const free = devices.find(({ name }) => !holders.has(name));
+    const [{ name } = { name: '' }] = devices;
+    const rival = holders.get(name);
+    if (free) holders.set(free.name, about);
+    // A lower priority says that a profile is meant as a fallback.
+    else if (rival && (priorityOf(rival) === priorityOf(about) || about.file === undefined)) {
+      const message = `${name} gets ${nameOf(rival)} instead`;
+      const fix = 'remove one of them, or rank them with autoconnect-priority';
+      yield { about, property: 'connection.interface-name', message, fix, doubt: true };
+    }
+  }
+  return [...holders.values()];
+}

@@ -1,0 +1,109 @@
+import { type Diagnostic, formatDiagnostic } from '../../../src/base/diagnostic.ts';
+import { counted } from '../../../src/base/text.ts';
+import type { DeviceFacts } from '../../../src/net/link.ts';
+import { canActivate, reportUnapplied } from '../../../src/profile/inspect.ts';
+import { compareForAutoconnect } from '../../../src/profile/match.ts';
+import type { Answer, InspectRequest } from '../request.ts';
+import { loadSetup } from '../setup.ts';
+import { diagnosticLine, diagnosticShape } from '../shapes.ts';
+import { checkAddresses, checkSharedAddresses } from './addresses.ts';
+import { checkConfigurationFile } from './configuration.ts';
+import { checkDevice, checkRivals, type Surroundings } from './devices.ts';
+import { orNothing, repeatedKeys, seesAllProfiles } from './files.ts';
+import { adviceForMac, hasMac, presentDevices } from './machine.ts';
+import { Relations } from './relations.ts';
+import { type Scope, scopeOf } from './scope.ts';
+import { argumentNaming, diagnosticOf, type Finding, type Subject } from './subject.ts';
+
+function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Generator<Finding> {
+  const usable = new Map<Subject, DeviceFacts[]>();
+  for (const subject of subjects) {
+    usable.set(subject, yield* checkDevice(subject, around));
+    yield* around.relations.check(subject);
+    yield* checkAddresses(subject);
+  }
+  yield* checkSharedAddresses(yield* checkRivals(usable));
+}
+
+const unproven = (finding: Finding): Finding => ({
+  ...finding,
+  doubt: true,
+  fix: 'run as root, as a profile that you may not read could mend that',
+});
+
+/** A run goes on without an argument that it cannot take as written, but that is not the boot that was asked for. */
+function checkArguments({ setup, devices }: Surroundings, { cmdline }: InspectRequest): Diagnostic[] {
+  const renames = cmdline === undefined ? [] : setup.hints.renames;
+  return [
+    ...setup.argumentDiagnostics.map(
+      (diagnostic): Diagnostic => ({ ...diagnostic, severity: diagnostic.file === undefined ? 'error' : 'warning' }),
+    ),
+    ...renames
+      .filter(({ mac }) => !devices.some((device) => hasMac(device, mac)))
+      .map(
+        ({ mac }): Diagnostic => ({
+          severity: 'error',
+          subject: argumentNaming(setup.kernelArguments, mac),
+          message: `this machine has no device with the address ${mac}`,
+          fix: adviceForMac(mac, devices),
+        }),
+      ),
+  ];
+}
+
+function checkFiles(scope: Scope, around: Surroundings): Diagnostic[] {
+  const { configurationFiles, profileFiles, subjects, others } = scope;
+  return [
+    ...configurationFiles.flatMap((file) => checkConfigurationFile(file, around, [...subjects, ...others])),
+    ...[...configurationFiles, ...profileFiles].flatMap((file) =>
+      repeatedKeys(file, orNothing(() => around.setup.files.read(file)) ?? new Uint8Array()),
+    ),
+    ...subjects.flatMap(({ profile, file, places }) => reportUnapplied(profile, file, places)),
+  ];
+}
+
+/** Each once: the kernel arguments', then by file and line. */
+function inOrder(diagnostics: readonly Diagnostic[]): Diagnostic[] {
+  const distinct = new Map(diagnostics.map((diagnostic) => [formatDiagnostic(diagnostic), diagnostic]));
+  return [...distinct.values()].sort(
+    ({ file: a = '', line: first = 0 }, { file: b = '', line: second = 0 }) =>
+      Number(a > b) - Number(a < b) || first - second,
+  );
+}
+
+export async function check(request: InspectRequest): Promise<Answer> {
+  const setup = loadSetup(request);
+  const scope = scopeOf(setup, request);
+  const devices = presentDevices(await request.openKernel(), setup);
+  const supported = [...scope.subjects, ...scope.others]
+    .filter(({ profile }) => canActivate(profile))
+    .sort((a, b) => compareForAutoconnect(a.profile, b.profile));
+  const around = { setup, devices, relations: new Relations(supported, devices) };
+  const context = new Set(scope.others);
+  const seesAll = seesAllProfiles(setup.files, setup.folders);
+  const findings = [...checkProfiles(supported, around)]
+    .filter(({ about }) => !context.has(about))
+    .map((finding) => (finding.absence && !seesAll ? unproven(finding) : finding));
+  const diagnostics = inOrder([
+    ...checkArguments(around, request),
+    ...scope.diagnostics,
+    ...checkFiles(scope, around),
+    ...findings.map((finding) => diagnosticOf(finding, setup.kernelArguments)),
+  ]);
+
+  const errors = diagnostics.filter(({ severity }) => severity === 'error').length;
+  const warnings = diagnostics.length - errors;
+  const checked = [
+    ...(request.cmdline === undefined ? [] : ['the kernel arguments']),
+    counted(scope.profileFiles.length, 'profile'),
+    counted(scope.configurationFiles.length, 'configuration file'),
+  ];
+  const verdict =
+    diagnostics.length === 0 ? 'no problems' : `${counted(errors, 'error')}, ${counted(warnings, 'warning')}`;
+  const files = [...scope.configurationFiles, ...scope.profileFiles].sort();
+  return {
+    status: errors === 0 ? 0 : 2,
+    json: { errors, warnings, files, diagnostics: diagnostics.map(diagnosticShape) },
+    lines: [...diagnostics.map(diagnosticLine), `Checked ${checked.join(', ')}: ${verdict}`],
+  };
+}

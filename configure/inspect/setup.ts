@@ -1,0 +1,53 @@
+import { generate } from '../../generator/generate.ts';
+import { DEFAULT_FOLDERS, splitCmdline } from '../../generator/index.ts';
+import type { Diagnostic } from '../../src/base/diagnostic.ts';
+import type { ReadOnlyFiles } from '../../src/base/files.ts';
+import type { Config } from '../../src/config/config.ts';
+import { loadConfig } from '../../src/config/load.ts';
+import { readManagerState } from '../../src/config/state-files.ts';
+import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile } from '../../src/profile/store.ts';
+import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
+import { INITRD_DIRECTORY } from '../../src/state/paths.ts';
+import { overlaid } from './overlay.ts';
+import type { InspectRequest } from './request.ts';
+
+/** What a run with the same flags would start from. */
+export interface Setup {
+  /** With what the generator would write laid over them. */
+  readonly files: ReadOnlyFiles;
+  readonly generatedPaths: ReadonlySet<string>;
+  readonly kernelArguments: readonly string[];
+  readonly hints: BootHints;
+  readonly config: Config;
+  readonly enabled: boolean;
+  readonly folders: ProfileFolders;
+  readonly profiles: readonly StoredProfile[];
+  readonly argumentDiagnostics: readonly Diagnostic[];
+  readonly fileDiagnostics: readonly Diagnostic[];
+}
+
+export function loadSetup(request: InspectRequest): Setup {
+  const { cmdline, configOptions, clock } = request;
+  const kernelArguments = splitCmdline(cmdline ?? request.files.readText('/proc/cmdline') ?? '');
+  const generated = cmdline === undefined ? undefined : generate(kernelArguments, request.files, DEFAULT_FOLDERS);
+  const outputs = [...(generated?.profiles ?? []), ...(generated?.configuration ?? [])];
+  const written = new Map(outputs.map(({ path, text }) => [path, text]));
+  const files = overlaid(request.files, written, clock.wallClock());
+
+  const { config, diagnostics } = loadConfig(files, configOptions);
+  const manager = readManagerState(files, config.source.stateFile);
+  const folders = { ...PROFILE_FOLDERS, etc: config.keyfile.path };
+  const stored = loadProfiles(files, folders);
+  return {
+    files,
+    generatedPaths: new Set(written.keys()),
+    kernelArguments,
+    hints: generated?.hints ?? readBootHints(files, INITRD_DIRECTORY),
+    config,
+    enabled: manager.state.networkingEnabled,
+    folders,
+    profiles: stored.profiles,
+    argumentDiagnostics: generated?.diagnostics ?? [],
+    fileDiagnostics: [...diagnostics, ...manager.diagnostics, ...stored.diagnostics],
+  };
+}
