@@ -87,7 +87,10 @@ NOT READY after 90 s (initrd mode, started 2 min ago)
 test('the problem of a device that was not needed shows under it', async () => {
   const shown = await status({ devices: [stuck, leased()] });
   assert.equal(shown.status, 0);
-  assert.match(shown.text, /uplink\n {2}problem {4}no DHCP server answered.*\n {13}port is in a network.*\n\nReady after/);
+  assert.match(
+    shown.text,
+    /uplink\n {2}problem {4}no DHCP server answered.*\n {13}port is in a network.*\n\nReady after/,
+  );
 });
 
 test('the JSON has every key, with null for what is missing', async () => {
