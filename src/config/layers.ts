@@ -20,7 +20,7 @@ import { NETWORK_MANAGER_VERSION } from './version.ts';
 const MAX_FILES_PER_FOLDER = 4096;
 
 /** Finding a near spelling is the costly part of a warning. */
-const MAX_UNKNOWN_KEY_WARNINGS = 100;
+const MAX_KEY_WARNINGS = 100;
 
 export interface LayerPaths {
   /** `--config`. Unlike the default one, this file must exist. */
@@ -75,26 +75,29 @@ export function isEnabled(sections: Sections, tags: readonly string[], report: R
   return isListed(list, { version: NETWORK_MANAGER_VERSION, tags });
 }
 
-/** `key+=` and `key-=`. False where the key is no list. */
-function editList(section: Map<string, Setting>, name: string, written: string, edit: Setting): boolean {
+/** `key+=` and `key-=`. They do nothing to a key that is no list. */
+function editList(section: Map<string, Setting>, name: string, written: string, edit: Setting): void {
   const key = written.slice(0, -1).trimEnd();
   const syntax = listSyntaxOf(name, key);
-  if (syntax === undefined) return false;
+  if (syntax === undefined) return;
   const split = (raw: string): string[] => (syntax === 'specs' ? splitSpecs(raw) : splitList(raw, ','));
   const [before, named] = [split(section.get(key)?.value ?? ''), new Set(split(edit.value))];
   const items = written.endsWith('+') ? [...new Set([...before, ...named])] : before.filter((item) => !named.has(item));
   // An empty device list or plug-in list says something; the others fall back to their defaults.
   if (items.length === 0 && syntax === 'words' && key !== 'plugins') section.delete(key);
   else section.set(key, { ...edit, value: syntax === 'specs' ? joinSpecs(items) : joinList(items, ',').slice(0, -1) });
-  return true;
 }
 
 type KeyReport = (section: string, key: string, setting: Setting) => void;
 
-export function mergeLayer(merged: EditableSections, layer: Sections, reportUnknown: KeyReport): void {
-  for (const [key, setting] of layer.get('.config') ?? []) {
-    if (!isKnownKey('.config', key)) reportUnknown('.config', key, setting);
-  }
+/** Other formats drop these marks. Here they are text, as they are to NetworkManager. */
+function markFault(value: string): [message: string, fix: string] | undefined {
+  if (/^(["']).*\1$/.test(value)) return ['the quotes count as part of the value', 'remove them'];
+  return /\s#/.test(value) ? ['the comment counts as part of the value', 'put it on a line of its own'] : undefined;
+}
+
+export function mergeLayer(merged: EditableSections, layer: Sections, reportKey: KeyReport): void {
+  for (const [key, setting] of layer.get('.config') ?? []) reportKey('.config', key, setting);
   const wanted = [...layer].filter(([name]) => name !== '.config' && !name.startsWith(INTERN_PREFIX));
   // Rules are consulted last to first, but within a file the top one must win. One seen before keeps its place.
   const rules = wanted.filter(([name]) => ruleKindOf(name)).reverse();
@@ -102,21 +105,29 @@ export function mergeLayer(merged: EditableSections, layer: Sections, reportUnkn
     const section = sectionIn(merged, name);
     for (const [key, setting] of settings) {
       if (/^\.(was$|was\..|set\..)/.test(key)) continue;
-      const isEdit = /.[+-]$/.test(key);
-      if (!isEdit) section.set(key, setting);
-      if (isEdit ? !editList(section, name, key, setting) : !isKnownKey(name, key)) reportUnknown(name, key, setting);
+      reportKey(name, key, setting);
+      if (/.[+-]$/.test(key)) editList(section, name, key, setting);
+      else section.set(key, setting);
     }
   }
 }
 
-export function unknownKeyReporter(report: Report): KeyReport {
+function keyFault(section: string, key: string, value: string): [message: string, fix: string] | undefined {
+  const isEdit = /.[+-]$/.test(key);
+  if (isEdit && listSyntaxOf(section, key.slice(0, -1).trimEnd()) === undefined) {
+    return [`${key.at(-1)}= is only for lists of devices, connections, plug-ins and log domains`, 'use ='];
+  }
+  return isEdit || isKnownKey(section, key) ? markFault(value) : ['unknown key', adviceForUnknownKey(section, key)];
+}
+
+/** Hears of every key, and warns of those that cannot mean what was meant. */
+export function keyReporter(report: Report): KeyReport {
   let count = 0;
-  return (section, key, { file, line }) => {
-    if (++count > MAX_UNKNOWN_KEY_WARNINGS) return;
-    const [message, fix] = /.[+-]$/.test(key)
-      ? [`${key.at(-1)}= is only for lists of devices, connections, plug-ins and log domains`, 'use =']
-      : ['unknown key', adviceForUnknownKey(section, key)];
-    report({ severity: 'warning', file, line, subject: `${section}.${key}`, message, fix });
+  return (section, key, { value, file, line }) => {
+    const fault = count < MAX_KEY_WARNINGS && keyFault(section, key, value);
+    if (!fault) return;
+    count++;
+    report({ severity: 'warning', file, line, subject: `${section}.${key}`, message: fault[0], fix: fault[1] });
   };
 }
 
@@ -131,10 +142,10 @@ export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readon
   const sections: EditableSections = new Map();
   const read: string[] = [];
   const disabledFiles: string[] = [];
-  const reportUnknown = unknownKeyReporter(report);
+  const reportKey = keyReporter(report);
 
   const add = (file: string, layer: Sections): void => {
-    mergeLayer(sections, layer, reportUnknown);
+    mergeLayer(sections, layer, reportKey);
     read.push(file);
   };
   const addSnippet = (file: string): void => {

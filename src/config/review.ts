@@ -5,7 +5,7 @@ import { isApplied } from '../profile/schema/index.ts';
 import { buildConfig, type Config } from './config.ts';
 import { DHCP_PLUGIN } from './device-list.ts';
 import { isGlobalDnsSection } from './intern.ts';
-import { isEnabled, mergeLayer, unknownKeyReporter } from './layers.ts';
+import { isEnabled, keyReporter, mergeLayer } from './layers.ts';
 import { SectionReader } from './section-reader.ts';
 import { copySections, INTERN_PREFIX, type Report, readSections, ruleKindOf, type Sections } from './sections.ts';
 
@@ -87,7 +87,7 @@ export function reviewFile(files: ReadOnlyFiles, config: Config, file: string, r
   isEnabled(layer, [], report);
   reviewReserved(layer, file === config.source.layers.mainFile, report);
   const sections = copySections(new Map([...config.sections].filter(([name]) => isGlobalDnsSection(name))));
-  mergeLayer(sections, layer, unknownKeyReporter(report));
+  mergeLayer(sections, layer, keyReporter(report));
   const own: Report = (diagnostic) => void (diagnostic.file === file && report(diagnostic));
   const source = { ...config.source, layers: { ...config.source.layers, sections }, changes: new Map() };
   reviewUnapplied(buildConfig(source, own), own);

@@ -153,6 +153,15 @@ describe('mistakes', () => {
     assert.equal(config.main.dns, undefined);
   });
 
+  test('quotes and a comment after a value stay in it, with a warning', () => {
+    const { value, messages } = load('[main]\nplugins=keyfile # ours\n[keyfile]\nunmanaged-devices="eth0"\n');
+    assert.equal(value('keyfile', 'unmanaged-devices'), '"eth0"');
+    assert.deepEqual(messages, [
+      `${MAIN}:2: main.plugins: the comment counts as part of the value; put it on a line of its own`,
+      `${MAIN}:4: keyfile.unmanaged-devices: the quotes count as part of the value; remove them`,
+    ]);
+  });
+
   test('a broken line, an unreadable file and a missing --config are errors that spare the rest', () => {
     const { diagnostics, config } = load(
       { [`${ETC}/a.conf`]: '[main]\nwhat\ndns=none', [`${ETC}/b.conf`]: { kind: 'directory' } },
