@@ -10,7 +10,7 @@ export const SINGLE = 1;
 const MULTIPLE = 3;
 const ARGUMENT_PRIORITY = -100;
 
-export const NAME_RULE = 'a name has 1 to 15 bytes and none of / : % or white space';
+export const NAME_RULE = "a name has 1 to 15 bytes, none of / : % or white space, and is not 'all' or 'default'";
 
 export const isDeviceName = (text: string): boolean => isInterfaceName(text) && !/\p{Cc}/u.test(text);
 

@@ -22,7 +22,11 @@ const blameFor = (draft: Draft, value: unknown): Warn => draft.blame.get(value) 
 /** Drops the fields that the family's final method leaves no room for. */
 function settleFamily(draft: Draft, family: Family): void {
   const ip = ipOf(draft, family);
-  if (ip.addresses && !takesNameServers(ip)) ip.method = 'manual';
+  const address = ip.addresses?.[0]?.address;
+  if (address !== undefined && !takesNameServers(ip)) {
+    blameFor(draft, address)(`keeping the address '${address}', though the method has no room for it`, 'use none');
+    ip.method = 'manual';
+  }
   if (ip.gateway !== undefined && !ip.addresses) {
     const fix = `give a gateway of the client address's family, or add an IPv${family} address`;
     blameFor(draft, ip.gateway)(`ignoring the gateway '${ip.gateway}': there is no static IPv${family} address`, fix);
@@ -45,9 +49,12 @@ function addressing(draft: Draft): DraftProfile {
     for (const family of FAMILIES) settleFamily(draft, family);
     return { ipv4: draft.ipv4, ipv6: draft.ipv6 };
   }
+  const fix = `give it to '${draft.port.controller.name}'`;
   for (const { address } of FAMILIES.flatMap((family) => ipOf(draft, family).addresses ?? [])) {
-    const fix = `give it to '${draft.port.controller.name}'`;
     blameFor(draft, address)(`ignoring the address '${address}': '${draft.name}' is a port`, fix);
+  }
+  for (const method of ['dhcp', 'dhcp6', 'dual'].filter((name) => draft.methods.has(name))) {
+    blameFor(draft, method)(`ignoring the method: '${draft.name}' is a port`, fix);
   }
   return {};
 }
@@ -55,7 +62,7 @@ function addressing(draft: Draft): DraftProfile {
 function linkSettings({ type, infiniband, vlan, bondOptions, parent }: Draft): DraftProfile {
   switch (type) {
     case 'infiniband':
-      return { infiniband: { ...infiniband, 'transport-mode': 'datagram' } };
+      return { infiniband };
     case 'vlan':
       return { vlan: { ...vlan, parent: parent ? PENDING_UUID : vlan.parent } };
     case 'bond':

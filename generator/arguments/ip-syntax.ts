@@ -1,8 +1,8 @@
-import { familyOf, type Ip, isAnyAddress, type Prefix, parseIp } from '../../src/net/ip.ts';
+import { familyOf, type Ip, isAnyAddress, type Prefix, parseIp, parsePrefix } from '../../src/net/ip.ts';
 import { parseMac } from '../../src/net/mac.ts';
 import { type Argument, decimal, UINT32_MAX, type Warn } from '../argument.ts';
 import { type Device, parseDevice } from '../drafts.ts';
-import { Fields, splitFields } from '../fields.ts';
+import { Fields, splitFields, unbracket } from '../fields.ts';
 import { parseHostname } from '../hostname.ts';
 import { parseNetmask, usualLength } from '../netmask.ts';
 import { type Method, methodOrAuto, parseMethod } from './ip-methods.ts';
@@ -52,7 +52,7 @@ function nextAddress(fields: Fields, role: string, before: number, warn: Warn): 
 
 function clonedMac(text: string, warn: Warn): string | undefined {
   if (/^(preserve|permanent|random|stable)$/.test(text)) return text;
-  const mac = parseMac(text, [6]);
+  const mac = parseMac(unbracket(text), [6]);
   if (/[^:]/.test(text) && mac === undefined) {
     warn(`ignoring the MAC address '${text}'`, 'give six octets, as in 02:00:5e:10:00:07');
   }
@@ -107,11 +107,22 @@ function parseLongForm(fields: Fields, warn: Warn): IpRequest | undefined {
 /** A word that no address looks like: `eth0` or `dchp`, but not `db8`. */
 const isWord = (text: string): boolean => /[g-z]/i.test(text);
 
+/** An address or a card's name with nothing after it is still read as a method, as NetworkManager reads it. */
+function loneMethod(text: string, warn: Warn): Method {
+  const isDevice = /^(e[mnt]|ib|bond|br|team|vlan)\S*\d$/.test(text) || parseMac(text) !== undefined;
+  if (!isDevice && parsePrefix(text) === undefined) return methodOrAuto(text, warn);
+  const fix = isDevice
+    ? `write ip=${text}:dhcp`
+    : 'for a static address write ip=CLIENT::GATEWAY:NETMASK::INTERFACE:none';
+  warn(`'${text}' is not a method, so 'auto' is used on every card`, fix);
+  return 'auto';
+}
+
 export function parseIpRequest({ value, warn }: Argument): IpRequest | undefined {
   if (value === '') return undefined;
   const fields = new Fields(value);
   const first = fields.device();
-  if (fields.rest === '') return { method: methodOrAuto(first, warn) };
+  if (fields.rest === '') return { method: loneMethod(first, warn) };
   const namesDevice = isWord(first) || parseMac(first) !== undefined;
   const isShort = parseMethod(fields.peek()) !== undefined || (namesDevice && /^[^.:]+$/.test(fields.peek()));
   if (!isShort) return parseLongForm(new Fields(value), warn);

@@ -56,6 +56,7 @@ export function readIp(argument: Argument, context: Context): void {
     draft.blame.set(address.address, warn);
   }
   applyMethod(draft, method, context.options.requiredTimeout, warn);
+  draft.blame.set(method, warn);
   if (entry) applyIbftEntry(draft, entry);
   applyServers(draft, request, warn);
   for (const ip of [draft.ipv4, draft.ipv6]) ip['dhcp-hostname'] = hostname ?? ip['dhcp-hostname'];

@@ -24,11 +24,15 @@ export interface Keyfile {
 /** Past this, the file is not a keyfile at all and more messages would not help. */
 const MAX_SYNTAX_ERRORS = 10;
 
-export const isSectionName = (name: string): boolean => /^[^[\]\p{Cc}]+$/u.test(name) && name === name.trim();
+/** Nearly all names are, and that saves a boot from compiling the Unicode patterns below. */
+const isPlainName = (name: string): boolean => /^[\w.-]+$/.test(name);
+
+export const isSectionName = (name: string): boolean =>
+  isPlainName(name) || (/^[^[\]\p{Cc}]+$/u.test(name) && name === name.trim());
 
 /** A key may end in a locale, as in `name[de]`. */
 export const isKeyName = (key: string): boolean =>
-  /^[^#;=[\]\p{Cc}][^=[\]\p{Cc}]*(\[[\w.@-]*\])?$/u.test(key) && key === key.trim();
+  isPlainName(key) || (/^[^#;=[\]\p{Cc}][^=[\]\p{Cc}]*(\[[\w.@-]*\])?$/u.test(key) && key === key.trim());
 
 /** GKeyFile syntax. It also takes CR and CRLF line ends and `;` comments, and drops spaces at the end of a line. */
 export function parseKeyfile(text: string, file?: string): Keyfile {

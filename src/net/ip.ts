@@ -20,6 +20,10 @@ export const hostPrefix = (address: Ip): Prefix => ({ address, length: bitsOf(fa
 const OCTET = '(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
 const IP4 = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}$`);
 
+/** At most six groups, none with a leading zero, around a `::`: already canonical, so it needs no parsing. */
+const GROUP = '[1-9a-f][0-9a-f]{0,3}';
+const USUAL_IP6 = new RegExp(`^${GROUP}(?::${GROUP}){0,3}::(?:${GROUP}(?::${GROUP})?)?$`);
+
 function ip6Words(text: string): number[] | undefined {
   const tail = text.slice(text.lastIndexOf(':') + 1);
   if (IP4.test(tail)) {
@@ -51,6 +55,7 @@ function formatIp6(words: readonly number[]): Ip {
 export function parseIp(text: string, family?: Family): Ip | undefined {
   if (family !== undefined && familyOf(text) !== family) return undefined;
   if (familyOf(text) === 4) return IP4.test(text) ? text : undefined;
+  if (USUAL_IP6.test(text)) return text;
   const words = text.length <= 45 ? ip6Words(text) : undefined;
   return words && formatIp6(words);
 }

@@ -50,6 +50,9 @@ export interface DeviceFacts {
   readonly details: LinkDetails;
 }
 
-/** The kernel's `dev_valid_name` rule. */
+/** Entries of these names already stand beside the devices' own in /proc/sys/net and /sys/class/net. */
+const RESERVED_NAMES = ['.', '..', 'all', 'default', 'bonding_masters'];
+
+/** The kernel's `dev_valid_name` rule, less the reserved names. */
 export const isInterfaceName = (name: string): boolean =>
-  /^[^\s/:%\0]+$/.test(name) && name !== '.' && name !== '..' && new TextEncoder().encode(name).length <= 15;
+  /^[^\s/:%\0]+$/.test(name) && !RESERVED_NAMES.includes(name) && new TextEncoder().encode(name).length <= 15;

@@ -1,5 +1,5 @@
 import type { DeviceFacts } from '../net/link.ts';
-import { sameMac } from '../net/mac.ts';
+import { type Mac, parseMac, sameMac } from '../net/mac.ts';
 import { matchesGlob } from './glob.ts';
 import { type Profile, valueOf } from './profile.ts';
 import { isUuid } from './uuid.ts';
@@ -37,6 +37,11 @@ function typeMismatch({ connection: { type } }: Profile, facts: DeviceFacts): st
     : `it is for ${type} devices, not ${facts.type}`;
 }
 
+/** A profile from Open Firmware has its card's true address in the user data: see generator/firmware/device-tree.ts. */
+const wantedMac = ({ connection, user, infiniband, ethernet }: Profile): Mac | undefined =>
+  parseMac(user?.data?.['nm-configure.mac-address'] ?? '') ??
+  (connection.type === 'infiniband' ? infiniband : ethernet)?.['mac-address'];
+
 /** In a stacked link's profile, `ethernet.mac-address` picks the parent, so only cards are compared. */
 function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
   const { type } = profile.connection;
@@ -48,7 +53,7 @@ function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefi
     if (own.length !== channels.length || !channels.every((channel) => own.includes(channel)))
       return `it is for the subchannels ${channels.join(',')}`;
   } else {
-    const wanted = (type === 'infiniband' ? profile.infiniband : profile.ethernet)?.['mac-address'];
+    const wanted = wantedMac(profile);
     if (wanted && !(mac && sameMac(wanted, mac))) return `it is for the MAC address ${wanted}, not ${mac ?? 'none'}`;
   }
   return mac && profile.ethernet?.['mac-address-denylist']?.includes(mac) ? `its deny list has ${mac}` : undefined;

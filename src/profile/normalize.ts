@@ -8,6 +8,12 @@ import { canonicalUuid, uuidFromText } from './uuid.ts';
 
 const PORT_TYPES = ['bond', 'bridge', 'team'] as const;
 
+/** The only kind of controller that each of these types can have. */
+const OVS_CONTROLLERS = new Map<string, 'ovs-bridge' | 'ovs-port'>([
+  ['ovs-port', 'ovs-bridge'],
+  ['ovs-interface', 'ovs-port'],
+]);
+
 /** Types whose setting also comes along with another type's, as `[ethernet]` does in a VLAN. */
 const COMPANION_TYPES = ['ethernet', 'infiniband', 'gsm', 'cdma'];
 
@@ -28,7 +34,8 @@ function withoutDefaults<T extends DraftProfile>(draft: T): T {
   for (const setting of settingsOf(draft)) {
     const given = valuesOf(draft, setting) ?? {};
     const kept: Record<string, unknown> = {};
-    for (const name in given) if (!isDefault(rowsOf(setting)[name], given[name])) kept[name] = given[name];
+    const rows = rowsOf(setting);
+    for (const name in given) if (!isDefault(rows[name], given[name])) kept[name] = given[name];
     profile[setting] = kept;
   }
   return profile as T;
@@ -58,10 +65,13 @@ function withPortSettings(draft: Profile, dropped: Report): Profile {
   let profile = draft;
   const { controller, 'port-type': given } = profile.connection;
   const present = PORT_TYPES.filter((type) => profile[`${type}-port`]);
-  const portType = given ?? (controller !== undefined && present.length === 1 ? present[0] : undefined);
+  if (controller === undefined && given === undefined && present.length === 0) return profile;
+  const implied = OVS_CONTROLLERS.get(profile.connection.type) ?? (present.length === 1 ? present[0] : undefined);
+  const portType = given ?? (controller === undefined ? undefined : implied);
+  profile = withValues(profile, 'connection', { 'port-type': portType });
   for (const type of PORT_TYPES) {
     const setting = `${type}-port` as const;
-    if (type === portType) profile = withValues(withValues(profile, setting, {}), 'connection', { 'port-type': type });
+    if (type === portType) profile = withValues(profile, setting, {});
     else {
       if (Object.keys(profile[setting] ?? {}).length > 0)
         dropped(
@@ -135,6 +145,8 @@ function withLinkSettings(draft: Profile, dropped: Report): Profile {
     dropped(`ethernet.${given}`, `it has no effect without ${missing}`, 'set both, or neither');
     profile = withValues(profile, 'ethernet', { speed: undefined, duplex: undefined });
   }
+  if (profile.infiniband && profile.infiniband['transport-mode'] === undefined)
+    profile = withValues(profile, 'infiniband', { 'transport-mode': 'datagram' });
   if ((profile.infiniband?.mtu ?? 0) > INFINIBAND_MAX_MTU) {
     dropped('infiniband.mtu', `it is lowered to ${INFINIBAND_MAX_MTU}, InfiniBand's most`, 'use that or less');
     profile = withValues(profile, 'infiniband', { mtu: INFINIBAND_MAX_MTU });
@@ -152,5 +164,5 @@ export function normalizeProfile(draft: DraftProfile, dropped: Report = (): void
     withIpSettings(withLinkSettings(withPortSettings(identified, dropped), dropped), dropped),
   );
   const { id, uuid, type } = identified.connection;
-  return withValues(profile, 'connection', { id, uuid, type });
+  return id && type ? profile : withValues(profile, 'connection', { id, uuid, type });
 }

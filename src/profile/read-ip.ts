@@ -4,11 +4,14 @@ import type { Ip } from '../net/ip.ts';
 import type { Address, Route, RoutingRule } from '../net/ip-config.ts';
 import type { Reading } from './reading.ts';
 import { parseAddress } from './syntax/address.ts';
-import { parseRoute, parseRouteAttributes } from './syntax/route.ts';
+import { parseRoute, parseRouteAttributes, parseUsualRoute } from './syntax/route.ts';
 import { parseRoutingRule } from './syntax/rule.ts';
 import { routeProblem } from './validate-ip.ts';
 
 const NUMBERED = /^(address|addresses|routes?|routing-rule)(0|[1-9]\d{0,9})?(_options)?$/;
+
+/** Of addresses, routes and routing rules, each. */
+export const MAX_LIST_LENGTH = 100_000;
 
 type ListName = 'addresses' | 'routes' | 'routing-rules';
 
@@ -82,7 +85,15 @@ export class NumberedKeys {
   private each<T>(list: ListName, parse: (entry: Entry, text: string) => T | undefined): T[] {
     const { name } = this.section;
     const values: T[] = [];
-    for (const { entry } of this.lists[list].sort((a, b) => a.order - b.order)) {
+    const numbered = this.lists[list];
+    if (numbered.length === 0) return values;
+    const excess = numbered[MAX_LIST_LENGTH]?.entry;
+    if (excess) {
+      const message = `there are more than ${MAX_LIST_LENGTH} ${list} in this section`;
+      this.reading.complainer(name, excess, 'error')(message, 'remove some, or merge them into shorter prefixes');
+      return values;
+    }
+    for (const { entry } of numbered.sort((a, b) => a.order - b.order)) {
       const value = parse(entry, unescapeValue(entry.value));
       if (value === undefined) continue;
       if (values.length === 0) this.reading.place(`${name}.${list}`, name, entry);
@@ -93,7 +104,7 @@ export class NumberedKeys {
 
   private readRoute(entry: Entry, text: string): Route | undefined {
     const { reading, family, section } = this;
-    const plain = parseRoute(text, family, reading.complainer(section.name, entry));
+    const plain = parseUsualRoute(text, family) ?? parseRoute(text, family, reading.complainer(section.name, entry));
     const options = this.hasOptions ? section.entries.get(`${entry.key}_options`) : undefined;
     if (!plain || !options) return plain;
     const attributes = parseRouteAttributes(

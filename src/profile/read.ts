@@ -12,7 +12,6 @@ import { PEER_SECTION } from './syntax/peer.ts';
 import { uuidFromText } from './uuid.ts';
 import { validateProfile } from './validate.ts';
 
-/** Room for some 150,000 routes. */
 export const MAX_PROFILE_BYTES = 8 * 1024 * 1024;
 
 export const PROFILE_SUFFIX = '.nmconnection';

@@ -1,5 +1,6 @@
 import { md5, sha1 } from '@noble/hashes/legacy';
-import { concatBytes, fromHex, toHex, toUtf8 } from '../base/bytes.ts';
+import { bytesToHex, hexToBytes } from '@noble/hashes/utils';
+import { concatBytes, toUtf8 } from '../base/bytes.ts';
 
 export const isUuid = (text: string): boolean => /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i.test(text);
 
@@ -9,18 +10,17 @@ const isLegacyUuid = (text: string): boolean =>
 
 /** Stamps the version and the variant (RFC 9562 section 4) on the first 16 bytes. */
 export function uuidFromBytes(bytes: Uint8Array, version: 3 | 4 | 5): string {
-  const stamped = bytes
-    .subarray(0, 16)
-    .map((byte, at) => (at === 6 ? (byte & 0x0f) | (version << 4) : at === 8 ? (byte & 0x3f) | 0x80 : byte));
-  return toHex(stamped).replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
+  const digits = bytesToHex(bytes);
+  const variant = (8 | (((bytes[8] ?? 0) >> 4) & 3)).toString(16);
+  const middle = `${digits.slice(8, 12)}-${version}${digits.slice(13, 16)}-${variant}${digits.slice(17, 20)}`;
+  return `${digits.slice(0, 8)}-${middle}-${digits.slice(20, 32)}`;
 }
 
 /** NetworkManager's name spaces for UUIDs made from strings, and from legacy UUIDs. */
-const TEXT_NAMESPACE = 'b425e9fb759844b49e3b5a2e3aaa4905';
-const LEGACY_NAMESPACE = '4e72f709ca95440590531f43294a618c';
+const TEXT_NAMESPACE = hexToBytes('b425e9fb759844b49e3b5a2e3aaa4905');
+const LEGACY_NAMESPACE = hexToBytes('4e72f709ca95440590531f43294a618c');
 
-const qualified = (namespace: string, name: string): Uint8Array =>
-  concatBytes([fromHex(namespace) ?? [], toUtf8(name)]);
+const qualified = (namespace: Uint8Array, name: string): Uint8Array => concatBytes([namespace, toUtf8(name)]);
 
 /** The same parts always give the same UUID, which is also the one that NetworkManager derives from them. */
 export const uuidFromText = (...parts: readonly string[]): string =>

@@ -57,8 +57,8 @@ function checkFamily(setting: IpSetting, values: IpValues, report: Report): void
     'routing-rules': values['routing-rules']?.every((rule) => rule.family === family),
     dns: values.dns?.every((server) => parseNameServer(server, family) !== undefined),
   };
-  for (const [name, good] of Object.entries(verdicts))
-    if (good === false)
+  for (const name in verdicts)
+    if (verdicts[name as keyof typeof verdicts] === false)
       report(`${setting}.${name}`, `it holds something other than IPv${family}`, 'move or remove that');
 }
 

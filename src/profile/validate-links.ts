@@ -24,8 +24,6 @@ function checkEthernet(values: Values<'ethernet'>, report: Report): void {
 
 function checkInfiniband(values: Values<'infiniband'>, report: Report): void {
   const { parent, 'p-key': key } = values;
-  if (values['transport-mode'] === undefined)
-    report('infiniband.transport-mode', 'the transport mode is missing', 'add transport-mode=datagram');
   if (parent !== undefined && key === undefined)
     report('infiniband.parent', 'only a partition has a parent', 'add p-key, or remove the parent');
   if (key !== undefined && parent === undefined && values['mac-address'] === undefined)

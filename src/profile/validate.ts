@@ -7,6 +7,8 @@ import { isUuid } from './uuid.ts';
 import { checkIp } from './validate-ip.ts';
 import { checkLinks } from './validate-links.ts';
 
+const TYPES: readonly string[] = SETTING_NAMES.filter((name) => settingOf(name).role === 'type');
+
 /** Software links whose name nothing else implies. */
 const NAMED_TYPES = ['bond', 'bridge', 'team', 'dummy', 'vrf', 'veth', 'wireguard'];
 
@@ -30,13 +32,12 @@ function checkValues(profile: Profile, setting: SettingName, report: Report): vo
 
 function checkConnection({ connection }: Profile, report: Report): void {
   const { type, uuid, controller, 'port-type': portType } = connection;
-  const types = SETTING_NAMES.filter((name) => settingOf(name).role === 'type');
   if (type === '') report('connection.type', 'the type is missing', 'add one, as in type=ethernet');
-  else if (!types.some((name) => name === type))
+  else if (!TYPES.includes(type))
     report(
       'connection.type',
       `${quoted(type)} is not a type`,
-      suggestion(type, types, 'use one such as ethernet or bond'),
+      suggestion(type, TYPES, 'use one such as ethernet or bond'),
     );
   if (!isUuid(uuid))
     report('connection.uuid', `${quoted(uuid)} is not a UUID`, 'use what uuidgen prints, or remove it');

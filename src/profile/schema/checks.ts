@@ -7,10 +7,11 @@ import { isUuid } from '../uuid.ts';
 import { type Traits, UINT32_MAX } from './row.ts';
 
 export const expecting = (expected: string, accepts: (text: string) => boolean): Traits => ({
+  expected,
   check: (text: string): string | undefined => (accepts(text) ? undefined : expected),
 });
 
-const NAME_RULE = 'a device name of at most 15 bytes, with no space, /, : or %';
+const NAME_RULE = 'a device name of at most 15 bytes, with no space, /, : or %, other than all or default';
 
 export const deviceName = (): Traits => expecting(NAME_RULE, isInterfaceName);
 

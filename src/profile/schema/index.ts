@@ -44,14 +44,23 @@ export interface Property {
 export const propertiesOf = (setting: SettingName): Property[] =>
   Object.entries(rowsOf(setting)).map(([name, row]) => ({ setting, name, row }));
 
-/** Takes any of a property's names. */
-export function findProperty(setting: SettingName, key: string): Property | undefined {
-  const rows = rowsOf(setting);
-  const name = Object.hasOwn(rows, key)
-    ? key
-    : Object.keys(rows).find((known) => rows[known]?.alias === key || rows[known]?.oldKey === key);
-  const row = name === undefined ? undefined : rows[name];
-  return row && name !== undefined ? { setting, name, row } : undefined;
+const byKey = new Map<SettingName, ReadonlyMap<string, Property>>();
+
+function indexOf(setting: SettingName): ReadonlyMap<string, Property> {
+  const index = new Map<string, Property>();
+  for (const property of propertiesOf(setting)) {
+    const { name, row } = property;
+    index
+      .set(name, property)
+      .set(row.alias ?? name, property)
+      .set(row.oldKey ?? name, property);
+  }
+  byKey.set(setting, index);
+  return index;
 }
+
+/** Takes any of a property's names. */
+export const findProperty = (setting: SettingName, key: string): Property | undefined =>
+  (byKey.get(setting) ?? indexOf(setting)).get(key);
 
 export const isApplied = ({ setting, row }: Property): boolean => row.applied ?? SCHEMA[setting].applied;

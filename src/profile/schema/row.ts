@@ -53,6 +53,8 @@ export interface Traits {
   /** A `[connection*]` section of NetworkManager.conf may give it a default. */
   readonly defaultable?: boolean;
   readonly secret?: boolean;
+  /** What an invalid value in a keyfile costs, where that is not what the kind implies. */
+  readonly invalidCosts?: 'profile' | 'value';
   /** The older name. Keyfiles are written with it, and D-Bus carries both. */
   readonly alias?: string;
   /** A further key that is read, but never written. */
@@ -75,6 +77,8 @@ export interface Traits {
   readonly legacyBus?: { readonly name: string; readonly signature: string };
   /** For a string, or each string of a list. */
   readonly check?: TextCheck;
+  /** What `check` accepts, in words. */
+  readonly expected?: string;
   /** What ends an item of a list. Unless given, semicolons, commas and spaces do. */
   readonly separators?: string;
 }

@@ -104,7 +104,7 @@ export const WIRED_SETTINGS = {
   })),
 
   team: setting(TYPE, () => ({
-    config: text(jsonObject()),
+    config: text({ ...jsonObject(), invalidCosts: 'value' }),
     'link-watchers': inTeamConfig('aa{sv}'),
     'mcast-rejoin-count': inTeamConfig('i'),
     'mcast-rejoin-interval': inTeamConfig('i'),
@@ -123,7 +123,7 @@ export const WIRED_SETTINGS = {
   })),
 
   'team-port': setting(PORT, () => ({
-    config: text(jsonObject()),
+    config: text({ ...jsonObject(), invalidCosts: 'value' }),
     'lacp-key': inTeamConfig('i'),
     'lacp-prio': inTeamConfig('i'),
     'link-watchers': inTeamConfig('aa{sv}'),
@@ -135,7 +135,7 @@ export const WIRED_SETTINGS = {
   vlan: setting(TYPE, () => ({
     'egress-priority-map': list<PriorityMapping>('priority-map', 'as'),
     flags: flags(1, { 'reorder-headers': 1, gvrp: 2, 'loose-binding': 4, mvrp: 8 }, { alwaysWritten: true }),
-    id: uint(0, 0, 4094),
+    id: uint(0, 0, 4094, { invalidCosts: 'profile' }),
     'ingress-priority-map': list<PriorityMapping>('priority-map', 'as'),
     parent: text(deviceOrUuid()),
     protocol: choice(VLAN_PROTOCOLS),

@@ -1,9 +1,33 @@
 import { parseBoolean, parseInteger } from '../../keyfile/values.ts';
-import { anyAddress, type Family, familyOf, formatPrefix, parseIp, parsePrefix } from '../../net/ip.ts';
+import {
+  anyAddress,
+  bitsOf,
+  type Family,
+  familyOf,
+  formatPrefix,
+  isAnyAddress,
+  parseIp,
+  parsePrefix,
+} from '../../net/ip.ts';
 import type { Route, RouteAttributes, RouteType } from '../../net/ip-config.ts';
 import { alternatives, type Complain, quoted, suggestOneOf } from '../complaint.ts';
 import { UINT32_MAX } from '../schema/row.ts';
 import { parseGateway, splitFields, takePrefix } from './address.ts';
+
+const USUAL_ROUTE = /^([\da-f.:]+)\/(\d{1,3})(?:,([\da-f.:]+)(?:,(\d{1,9}))?)?$/;
+
+/** A short cut for long tables: undefined unless the route is faultless and spelled as `formatRoute` spells it. */
+export function parseUsualRoute(text: string, family: Family): Route | undefined {
+  const match = USUAL_ROUTE.exec(text);
+  if (!match) return undefined;
+  const address = parseIp(match[1] ?? '', family);
+  const length = Number(match[2]);
+  const gateway = match[3] === undefined ? anyAddress(family) : parseIp(match[3], family);
+  if (address === undefined || gateway === undefined || length > bitsOf(family)) return undefined;
+  const destination = { address, length };
+  const route = isAnyAddress(gateway) ? { destination } : { destination, gateway };
+  return match[4] === undefined ? route : { ...route, metric: Number(match[4]) };
+}
 
 /** `DESTINATION/LENGTH[,GATEWAY[,METRIC]]` and its older spellings. */
 export function parseRoute(text: string, family: Family, complain: Complain): Route | undefined {

@@ -83,10 +83,12 @@ const CLAUSES: Readonly<Record<string, (text: string, family: Family) => Clause 
   suppress_prefixlength: (text, family) => clause('suppressPrefixLength', parseInteger(text, 0, bitsOf(family))),
   table: (text) => numberClause('table', TABLES.get(text) ?? parseInteger(text, 0, UINT32_MAX)),
   type: (text) =>
-    clause(
-      'action',
-      ACTIONS.find((action) => action === text),
-    ),
+    text === 'unicast'
+      ? {}
+      : clause(
+          'action',
+          ACTIONS.find((action) => action === text),
+        ),
 };
 
 /** The syntax of `ip rule add`, with a mandatory priority. */

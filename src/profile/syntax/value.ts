@@ -42,7 +42,7 @@ export function expectedOf({ setting, row }: Property): string {
     case 'bridge-vlans':
       return 'ID or FIRST-LAST from 1 to 4094, then untagged or, for one ID, pvid';
     default:
-      return row.choices ? alternatives(row.choices) : 'text';
+      return row.choices ? alternatives(row.choices) : (row.expected ?? 'text');
   }
 }
 
@@ -105,14 +105,15 @@ function parseItem({ setting, name, row }: Property, text: string, complain: Com
     case 'bridge-vlans':
       return parseBridgeVlan(text);
     default:
-      return choiceOf(row, text) ?? text;
+      return row.invalidCosts === 'value' && row.check?.(text) ? undefined : (choiceOf(row, text) ?? text);
   }
 }
 
 const LIST_KINDS = new Set(['strings', 'integers', 'macs', 'name-servers', 'priority-map', 'bridge-vlans']);
 
-/** Whether an invalid value makes NetworkManager refuse the profile, where it otherwise passes over the key. */
-export const isStrict = (row: Row): boolean => row.kind === 'ip' || row.kind === 'macs';
+/** Whether a value that cannot be parsed costs the profile. Otherwise it costs only its key. */
+export const isStrict = (row: Row): boolean =>
+  row.invalidCosts === 'profile' || row.kind === 'ip' || row.kind === 'macs';
 
 /**
  * Reads a property that has one key, from its escaped text. Undefined where it is empty or invalid; a list loses

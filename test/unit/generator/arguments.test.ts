@@ -72,6 +72,7 @@ test("the kernel's ten fields are all kept", () => {
 
 for (const [spelling, meaning] of [
   ['ip=bootp', 'ip=dhcp'],
+  [`ip=eth0:dhcp::[${MAC}]`, `ip=eth0:dhcp::${MAC}`],
   ['ip=both', 'ip=dhcp'],
   ['nfsaddrs=:::::eth0:dhcp:::', 'ip=eth0:dhcp'],
   ['ip=0.0.0.0:0.0.0.0:0.0.0.0:0.0.0.0::eth0:dhcp', 'ip=eth0:dhcp'],
@@ -98,6 +99,11 @@ for (const [spelling, meaning] of [
 
 for (const [cmdline, meaning, warning] of [
   ['ip=eth0:dchp', 'ip=eth0:auto', /^ip=eth0:dchp: the method 'dchp' is unknown.*did you mean 'dhcp'\?/],
+  ['ip=eth0', 'ip=auto', /write ip=eth0:dhcp$/],
+  ['ip=198.51.100.20', 'ip=auto', /for a static address write/],
+  ['ip=all:dhcp', 'ip=dhcp', /is not 'all'/],
+  ['ip=[2001:db8::20]:::::eth0:link6', 'ip=[2001:db8::20]:::::eth0:none', /keeping the address/],
+  ['bond=bond0:eth0 ip=eth0:dhcp', 'bond=bond0:eth0', /^ip=eth0:dhcp: .* is a port; give it to 'bond0'/],
   ['ip=dhcp,link6', 'ip=auto', /do not combine/],
   ['ip=dhcp rd.net.timout.dhcp=5', 'ip=dhcp', /did you mean 'rd.net.timeout.dhcp'/],
   ['rd.neednt=1', 'quiet', /did you mean 'rd.neednet'/],
