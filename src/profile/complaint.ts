@@ -6,8 +6,10 @@ export type Complain = (message: string, fix: string) => void;
 /** The same for a fault in a whole profile. `subject` is `setting.property`, or a setting. */
 export type Report = (subject: string, message: string, fix: string) => void;
 
-/** Cut short, as a value can be megabytes long. */
-export const quoted = (text: string): string => `"${text.length > 80 ? `${text.slice(0, 80)}…` : text}"`;
+/** A key or a value can be megabytes long. */
+export const shortened = (text: string): string => (text.length > 80 ? `${text.slice(0, 80)}…` : text);
+
+export const quoted = (text: string): string => `"${shortened(text)}"`;
 
 export const alternatives = (names: readonly string[]): string =>
   names.length < 2 ? names.join('') : `${names.slice(0, -1).join(', ')} or ${names.at(-1)}`;

@@ -1,7 +1,7 @@
 import type { Entry, Section } from '../keyfile/parse.ts';
 import { unescapeValue } from '../keyfile/values.ts';
 import { BOND_OPTIONS, bondOptionProblem } from './bond-options.ts';
-import { suggestion } from './complaint.ts';
+import { type Complain, suggestion } from './complaint.ts';
 import type { WireguardPeer } from './parts.ts';
 import { hasOwnKey } from './property.ts';
 import { NumberedKeys } from './read-ip.ts';
@@ -18,8 +18,19 @@ function anchored(certificate: string, file: string): string {
   return asItIs ? certificate : file.slice(0, file.lastIndexOf('/') + 1) + certificate;
 }
 
+/** Habits from other INI files, which a keyfile takes literally. */
+function warnOfHabits({ name, row }: Property, raw: string, complain: Complain): void {
+  if (row.secret) return;
+  if (/\s#(\s|$)/.test(raw))
+    complain('the # and what follows are part of the value', 'give a comment a line of its own');
+  else if (/^(["']).*\1$/.test(raw)) complain('the quotes are part of the value', 'remove them');
+  else if (raw === '' && name === 'interface-name' && row.kind === 'string')
+    complain('it is empty, so the profile fits a device of any name', 'name the device, or remove the key');
+}
+
 function readOwnKey(property: Property, section: Section, entry: Entry, reading: Reading): unknown {
   const { setting, name, row } = property;
+  warnOfHabits(property, entry.value, reading.complainer(section.name, entry));
   const value = parseValue(
     property,
     entry.value,

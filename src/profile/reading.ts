@@ -1,6 +1,6 @@
 import type { Diagnostic } from '../base/diagnostic.ts';
 import type { Entry } from '../keyfile/parse.ts';
-import type { Complain } from './complaint.ts';
+import { type Complain, shortened } from './complaint.ts';
 import type { UnknownKey } from './parts.ts';
 
 /** Where a setting or a property is in its file, and how the file spells it. */
@@ -40,8 +40,16 @@ export class Reading {
   add(severity: Diagnostic['severity'], place: Partial<Place>, message: string, fix: string | (() => string)): void {
     const { file } = this;
     const count = ++this.counts[severity];
+    const subject = place.subject && shortened(place.subject);
     if (count <= MAX_DIAGNOSTICS)
-      this.diagnostics.push({ severity, file, ...place, message, fix: typeof fix === 'string' ? fix : fix() });
+      this.diagnostics.push({
+        severity,
+        file,
+        ...place,
+        ...(subject && { subject }),
+        message,
+        fix: typeof fix === 'string' ? fix : fix(),
+      });
     else if (count === MAX_DIAGNOSTICS + 1)
       this.diagnostics.push({ severity, file, message: `further ${severity}s are not shown`, fix: 'mend those first' });
   }

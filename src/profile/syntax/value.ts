@@ -111,6 +111,8 @@ function parseItem({ setting, name, row }: Property, text: string, complain: Com
 
 const LIST_KINDS = new Set(['strings', 'integers', 'macs', 'name-servers', 'priority-map', 'bridge-vlans']);
 
+export const isList = (row: Row): boolean => LIST_KINDS.has(row.kind);
+
 /** Whether a value that cannot be parsed costs the profile. Otherwise it costs only its key. */
 export const isStrict = (row: Row): boolean =>
   row.invalidCosts === 'profile' || row.kind === 'ip' || row.kind === 'macs';
@@ -128,7 +130,7 @@ export function parseValue(property: Property, raw: string, complain: Complain):
     complain(`${quoted(text)} is not valid${isStrict(row) ? '' : ', and is ignored'}`, fix);
     return undefined;
   };
-  if (LIST_KINDS.has(row.kind))
+  if (isList(row))
     return splitList(raw, row.separators ?? (row.kind === 'bridge-vlans' ? ';,' : LIST_SEPARATORS))
       .map(parse)
       .filter((item) => item !== undefined);

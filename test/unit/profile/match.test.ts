@@ -17,7 +17,6 @@ for (const [lines, expected, facts] of [
   ['', /fits/],
   ['', /fits/, { type: 'veth' }],
   ['', /it is for eth0/, { name: 'eth1' }],
-  ['interface-name=', /fits/, { name: 'eth1' }],
   ['', /for ethernet devices, not wifi/, { type: 'wifi' }],
   [`[ethernet]|mac-address=${MAC.toUpperCase()}`, /fits/],
   ['[ethernet]|mac-address=02:00:5e:10:00:08', /for the MAC address 02:00:5e:10:00:08, not 02:00:5e:10:00:07/],
@@ -37,8 +36,10 @@ for (const [lines, expected, facts] of [
     assert.match(verdict(clean(keyfile(lines)), facts), expected));
 }
 
+test('a profile that names no device fits any card', () => assert.equal(verdict(clean('[ethernet]')), 'fits'));
+
 test("a VLAN's name is implied, and its MAC address is the parent's", () => {
-  const profile = clean(keyfile(`interface-name=|[vlan]|parent=eth0|id=7|[ethernet]|mac-address=${MAC}`, 'vlan'));
+  const profile = clean(`[vlan]\nparent=eth0\nid=7\n[ethernet]\nmac-address=${MAC}`);
   assert.equal(verdict(profile, { name: 'eth0.7', type: 'vlan', mac: '02:00:5e:10:00:08' }), 'fits');
   assert.equal(verdict(profile, { name: 'eth0.8', type: 'vlan' }), 'it is for eth0.7');
 });

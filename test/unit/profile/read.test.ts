@@ -136,6 +136,19 @@ for (const [lines, meaning, message, type] of [
   });
 }
 
+test('a comment or quotes in a value, and an empty device name, are read as they stand, with a warning', () => {
+  for (const [key, value, warning] of [
+    ['id', 'uplink  # checked', /:6: connection.id: the # .* give a comment a line of its own/],
+    ['interface-name', '"eth0"', /the quotes are part of the value/],
+    ['interface-name', '', /fits a device of any name/],
+  ] as const) {
+    const { profile, messages } = read(keyfile(`${key}=${value}`));
+    assert.equal(profile.connection[key] ?? '', value);
+    assert.match(messages.join(), warning);
+  }
+  assert.equal(clean(keyfile('id=Port #2')).connection.id, 'Port #2');
+});
+
 test('an unknown key or section gets the nearest name, or its proper place', () => {
   const { messages } = read(keyfile('mtu=9000|[ipv4]|adress2=x|[ipv7]|a=b'));
   assert.deepEqual(
@@ -163,6 +176,7 @@ test('routes are read in order up to the limit, and refused past it', () => {
 
 test('a huge file is refused, and a flood of faults is cut short', () => {
   assert.match(read(new Uint8Array(MAX_PROFILE_BYTES + 1)).messages.join(), /larger than 8 MiB/);
+  assert.ok(read(keyfile(`${'k'.repeat(5000)}=1`)).messages[0].length < 200);
   const { messages } = read(keyfile(Array.from({ length: 5000 }, (_, at) => `key${at}=1`).join('|')));
   assert.equal(messages.length, MAX_DIAGNOSTICS + 1);
   assert.match(messages.at(-1), /further warnings are not shown/);
