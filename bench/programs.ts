@@ -1,0 +1,81 @@
+// How each program is started, as a line of bash. The lab gives it no environment but PATH.
+import { existsSync } from 'node:fs';
+import type { Lab } from '../test/support/network-lab.ts';
+import { GENERATOR, RUNNER } from '../test/support/project.ts';
+import { SCRATCH } from '../test/support/sandbox.ts';
+
+export const US = 'nm-configure';
+export const NODE = 'bare Node.js';
+export const STOCK = 'NetworkManager';
+
+/** Writes the files that the program needs, and gives the script to time. */
+export type Program = (lab: Lab) => string;
+
+const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
+
+export const OUR_GENERATOR = quoted(GENERATOR);
+export const STOCK_GENERATOR = ['/usr/libexec', '/usr/lib/NetworkManager']
+  .map((folder) => `${folder}/nm-initrd-generator`)
+  .find(existsSync);
+
+export const BARE_NODE = 'node -e 0';
+
+export const ours = (cmdline: string): string =>
+  `${quoted(RUNNER)} --configure-and-quit=initrd --cmdline=${quoted(cmdline)}`;
+
+export const oursInTwoSteps = (cmdline: string): string =>
+  `${OUR_GENERATOR} -- ${cmdline}; ${quoted(RUNNER)} --configure-and-quit=initrd`;
+
+export const stock = (cmdline: string): string =>
+  `${STOCK_GENERATOR} -- ${cmdline}; NM_CONFIG_ENABLE_TAG=initrd NetworkManager --configure-and-quit=initrd --no-daemon`;
+
+/** For nm-configure and NetworkManager alike. 0 turns IPv4 conflict detection off. */
+export function detectConflicts(lab: Lab, milliseconds: number): void {
+  lab.files.write('/etc/NetworkManager/conf.d/bench.conf', `[connection]\nipv4.dad-timeout=${milliseconds}\n`);
+}
+
+function addUser(lab: Lab, name: string): void {
+  lab.files.write('/etc/passwd', `root:x:0:0::/:/bin/sh\n${name}:x:990:990::/:/bin/false\n`);
+  lab.files.write('/etc/group', `root:x:0:\n${name}:x:990:\n`);
+}
+
+/** It never exits, so its time ends with that of its wait-online. `networks` has the text for each name pattern. */
+export const networkd =
+  (networks: Readonly<Record<string, string>>, waitFor = ''): Program =>
+  (lab) => {
+    addUser(lab, 'systemd-network');
+    for (const [at, [name, text]] of Object.entries(networks).entries()) {
+      lab.files.write(`/run/systemd/network/${at}.network`, `[Match]\nName=${name}\n[Network]\n${text}\n`);
+    }
+    return `/lib/systemd/systemd-networkd & /lib/systemd/systemd-networkd-wait-online --timeout=30 ${waitFor}`;
+  };
+
+/** Without its random delay at the start, and without hook scripts. */
+export const dhcpcd =
+  (args: string): Program =>
+  (lab) => {
+    addUser(lab, 'dhcpcd');
+    lab.files.makeDirectory('/var/lib/dhcpcd');
+    lab.files.write('/etc/dhcpcd.conf', 'nodelay\nnoipv4ll\nscript ""\n');
+    return `dhcpcd --waitip=4 ${args}`;
+  };
+
+const UDHCPC_SCRIPT = `#!/bin/busybox sh
+[ "$1" = bound ] || exit 0
+busybox ip address add "$ip/$mask" dev "$interface"
+busybox ip route add default via "$router"
+echo "nameserver $dns" >/etc/resolv.conf
+`;
+
+export const udhcpc =
+  (args = ''): Program =>
+  (lab) => {
+    lab.files.write(`${SCRATCH}/udhcpc.sh`, UDHCPC_SCRIPT, 0o755);
+    return `busybox ip link set eth0 up; busybox udhcpc -i eth0 -f -q -n -s ${SCRATCH}/udhcpc.sh ${args}`;
+  };
+
+/** Left to bring the link up itself, it sends before the switch forwards, and then waits 10 s. */
+export const ipconfig =
+  (args: string): Program =>
+  () =>
+    `busybox ip link set eth0 up; /usr/lib/klibc/bin/ipconfig -t 30 ${args}`;

@@ -1,0 +1,27 @@
+import type { Lab } from '../test/support/network-lab.ts';
+
+/** Ours is at most `times` the contender `of`, plus `plus`. */
+export interface Target {
+  readonly of: string;
+  readonly times?: number;
+  readonly plus?: number;
+}
+
+export interface Figure {
+  readonly title: string;
+  readonly unit: string;
+  readonly targets?: readonly Target[];
+}
+
+/** One run in a new lab: a number for each of the row's figures. It throws unless the work was done. */
+export type Contender = (lab: Lab) => Promise<number | readonly number[]>;
+
+export interface Row {
+  /** One word, by which `npm run bench -- NAME` picks it. */
+  readonly name: string;
+  readonly figures: readonly Figure[];
+  /** By the name to print. The first is ours. */
+  readonly contenders: Readonly<Record<string, Contender>>;
+  /** Where fewer than usual will do. */
+  readonly maxRuns?: number;
+}
