@@ -14,6 +14,7 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/engine'],
   ['configure'],
   ['src/daemon'],
+  ['src/online'],
 ];
 
 /** The only files that may touch the system: `src/platform`, the mains, and the daemon's I/O. */

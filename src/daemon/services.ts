@@ -37,7 +37,9 @@ export interface Settings {
   /** By `number`. */
   readonly entries: readonly SettingsEntry[];
   find(uuid: string): SettingsEntry | undefined;
-  add(profile: Profile, persistence: Persistence): SettingsEntry;
+  /** A `number` for a profile that clients see before it is stored, to be given to `add`. */
+  reserveNumber(): number;
+  add(profile: Profile, persistence: Persistence, number?: number): SettingsEntry;
   /** Replaces the profile that has this one's UUID. */
   update(profile: Profile, persistence: Persistence): SettingsEntry;
   delete(uuid: string): void;

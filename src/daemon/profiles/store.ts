@@ -62,10 +62,14 @@ export class ProfileStore implements Settings {
     return this.#options.timestamps.of(uuid) ?? this.find(uuid)?.profile.connection.timestamp ?? 0;
   }
 
-  add(profile: Profile, persistence: Persistence): SettingsEntry {
+  reserveNumber(): number {
+    return ++this.#lastNumber;
+  }
+
+  add(profile: Profile, persistence: Persistence, number?: number): SettingsEntry {
     const { uuid } = profile.connection;
     if (this.#held.has(uuid)) throw new UsageError(`a profile with the UUID ${uuid} exists already`);
-    return this.#save(profile, persistence);
+    return this.#save(profile, persistence, undefined, number);
   }
 
   update(profile: Profile, persistence: Persistence): SettingsEntry {
@@ -137,7 +141,7 @@ export class ProfileStore implements Settings {
     }
   }
 
-  #save(profile: Profile, persistence: Persistence, previous?: StoredProfile): SettingsEntry {
+  #save(profile: Profile, persistence: Persistence, previous?: StoredProfile, number?: number): SettingsEntry {
     const { files, folders, onChange } = this.#options;
     const storage = persistence === 'disk' || persistence === 'keep' ? 'etc' : 'run';
     if (folders[storage] === '') throw new UsageError('no folder takes profiles; set path= in [keyfile]');
@@ -148,19 +152,19 @@ export class ProfileStore implements Settings {
       stored = { ...stored, hidden: stored.hidden.filter((copy) => copy.storage !== 'etc') };
     }
     this.#report(reportUnapplied(profile, stored.path, stored.places));
-    const event = this.#hold(profile, notes, stored);
+    const event = this.#hold(profile, notes, stored, number);
     onChange([event], 'user');
     return event.entry;
   }
 
-  #hold(profile: Profile, notes: Notes, stored: StoredProfile | undefined): ProfileEvent {
+  #hold(profile: Profile, notes: Notes, stored: StoredProfile | undefined, number?: number): ProfileEvent {
     const { uuid } = profile.connection;
     const previous = this.find(uuid);
     const { timestamps } = this.#options;
     const entry = {
       profile: withNotes(profile, NO_NOTES),
       path: stored?.path,
-      number: previous?.number ?? ++this.#lastNumber,
+      number: previous?.number ?? number ?? this.reserveNumber(),
       unsaved: (stored?.storage ?? 'run') === 'run',
       ...notes,
       get timestamp(): number | undefined {
