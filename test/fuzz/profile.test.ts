@@ -3,6 +3,9 @@ import { test } from 'node:test';
 import fc from 'fast-check';
 import { toUtf8 } from '../../src/base/bytes.ts';
 import { formatDiagnostic } from '../../src/base/diagnostic.ts';
+import { decodeSettings, finishProfile } from '../../src/daemon/dbus/settings/decode.ts';
+import { encodeProfile } from '../../src/daemon/dbus/settings/encode.ts';
+import { inherit } from '../../src/daemon/dbus/settings/inherit.ts';
 import { decodeText } from '../../src/keyfile/decode.ts';
 import { formatKeyfile } from '../../src/keyfile/format.ts';
 import { parseKeyfile } from '../../src/keyfile/parse.ts';
@@ -19,6 +22,7 @@ import { parseRoute, parseUsualRoute } from '../../src/profile/syntax/route.ts';
 import { writeProfile } from '../../src/profile/write.ts';
 import { fuzzOptions } from '../support/fuzz.ts';
 import { MemoryFiles } from '../support/memory-files.ts';
+import { overTheWire } from '../unit/dbus/fixtures.ts';
 
 const holds = (property) => fc.assert(property, fuzzOptions);
 const among = (words) => fc.constantFrom(...words.split(' '));
@@ -143,6 +147,19 @@ test('a random profile of any type reads back the same', () => {
     { ...fuzzOptions, numRuns },
   );
   assert.ok(valid > numRuns / 3, `only ${valid} of ${numRuns} were valid`);
+});
+
+test('a random profile is the same after a D-Bus client has read it and sent it back', () => {
+  const survives = (content) => {
+    const { profile } = readProfile(toUtf8(content), '/p/a');
+    if (!profile) return;
+    const [settings] = overTheWire('a{sa{sv}}', encodeProfile(profile));
+    assert.equal(
+      writeProfile(finishProfile(inherit(decodeSettings(settings), profile), () => {})),
+      writeProfile(profile),
+    );
+  };
+  fc.assert(fc.property(keyfile, survives), { ...fuzzOptions, numRuns: 3 * fuzzOptions.numRuns });
 });
 
 test('a damaged file is refused with an error, or reads back the same', () => {

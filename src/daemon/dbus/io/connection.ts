@@ -1,0 +1,151 @@
+import { createConnection, type Socket } from 'node:net';
+import handshake from '@homebridge/dbus-native/lib/handshake.js';
+import { messageOf } from '../../../base/errors.ts';
+import type { Cancel } from '../../../base/time.ts';
+import {
+  askBus,
+  BUS,
+  BusError,
+  type Connection,
+  type Incoming,
+  type Outgoing,
+  type Payload,
+  standardError,
+} from '../bus/message.ts';
+import { decode, encode, FIXED_HEADER_BYTES, MESSAGE_TYPE, messageSize, type Received, type Sent } from './codec.ts';
+
+/** How long a bus that has stopped reading can hold up our exit. */
+const CLOSE_PATIENCE_MS = 1000;
+
+interface Pending {
+  readonly destination: string;
+  resolve(reply: Received): void;
+  reject(error: Error): void;
+}
+
+/**
+ * The library authenticates and marshals. Its own connection is not used: a message that it cannot read would be an
+ * uncaught exception, and it takes a reply from whoever sends one.
+ */
+export class SocketConnection implements Connection {
+  readonly closed: Promise<string>;
+  /** Rejects where the bus is not there or will not have us. */
+  readonly ready: Promise<void>;
+  readonly #socket: Socket;
+  readonly #pending = new Map<number, Pending>();
+  readonly #listeners = new Set<(signal: Incoming) => void>();
+  #handler?: (call: Incoming) => Promise<Payload>;
+  #header?: Buffer;
+  #serial = 0;
+
+  /** `complain` hears of messages that had to be dropped. */
+  constructor(
+    path: string,
+    private readonly complain: (problem: string) => void,
+  ) {
+    const socket = createConnection(path);
+    this.#socket = socket;
+    this.closed = new Promise((resolve) => {
+      let reason = 'the bus closed the connection';
+      socket.on('error', (error) => {
+        reason = error.message;
+      });
+      socket.on('close', () => {
+        for (const { reject } of this.#pending.values()) reject(standardError('Disconnected', reason));
+        this.#pending.clear();
+        resolve(reason);
+      });
+    });
+    this.ready = new Promise<void>((resolve, reject) => {
+      void this.closed.then((reason) => reject(new Error(reason)));
+      handshake(socket, { authMethods: ['EXTERNAL'] }, (error) => (error ? socket.destroy(error) : resolve()));
+    }).then(async () => {
+      socket.on('readable', () => this.#drain());
+      await askBus(this, 'Hello');
+    });
+  }
+
+  async call(destination: string, message: Outgoing): Promise<unknown[]> {
+    if (!this.#socket.writable) throw standardError('Disconnected', 'the connection to the bus is closed');
+    const serial = this.#send({ ...message, type: MESSAGE_TYPE.call, destination });
+    const reply = await new Promise<Received>((resolve, reject) => {
+      this.#pending.set(serial, { destination, resolve, reject });
+    });
+    if (reply.type === MESSAGE_TYPE.reply) return reply.body();
+    throw new BusError(reply.errorName, String(reply.body()[0] ?? reply.errorName));
+  }
+
+  emit(signal: Outgoing): void {
+    try {
+      this.#send({ ...signal, type: MESSAGE_TYPE.signal });
+    } catch (error) {
+      this.complain(`cannot send ${signal.member} for ${signal.path}: ${messageOf(error)}`);
+    }
+  }
+
+  serve(handler: (call: Incoming) => Promise<Payload>): void {
+    this.#handler = handler;
+  }
+
+  onSignal(listener: (signal: Incoming) => void): Cancel {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  async close(): Promise<void> {
+    const timer = setTimeout(() => this.#socket.destroy(), CLOSE_PATIENCE_MS);
+    this.#socket.destroySoon();
+    await this.closed;
+    clearTimeout(timer);
+  }
+
+  #send(message: Sent): number {
+    this.#serial = (this.#serial % 0xffff_ffff) + 1;
+    const bytes = encode(message, this.#serial);
+    if (this.#socket.writable) this.#socket.write(bytes);
+    return this.#serial;
+  }
+
+  #drain(): void {
+    // A stream that has ended also gives less than was asked for.
+    const take = (size: number): Buffer | undefined => {
+      const bytes: Buffer | null = this.#socket.read(size);
+      return bytes?.length === size ? bytes : undefined;
+    };
+    for (;;) {
+      this.#header ??= take(FIXED_HEADER_BYTES);
+      const rest = this.#header && take(messageSize(this.#header) - FIXED_HEADER_BYTES);
+      if (!this.#header || !rest) return;
+      const bytes = Buffer.concat([this.#header, rest]);
+      this.#header = undefined;
+      try {
+        this.#receive(decode(bytes));
+      } catch (error) {
+        this.complain(`cannot handle a message: ${messageOf(error)}`);
+      }
+    }
+  }
+
+  #receive(message: Received): void {
+    const { type, sender, replySerial } = message;
+    if (type === MESSAGE_TYPE.call) void this.#answer(message);
+    else if (type === MESSAGE_TYPE.signal) for (const listener of this.#listeners) listener(message);
+    else if (sender === BUS || sender === this.#pending.get(replySerial)?.destination) {
+      this.#pending.get(replySerial)?.resolve(message);
+      this.#pending.delete(replySerial);
+    }
+  }
+
+  async #answer(call: Received): Promise<void> {
+    const reply = (message: Sent): void => {
+      if (call.wantsReply) this.#send({ ...message, destination: call.sender, replySerial: call.serial });
+    };
+    try {
+      if (!this.#handler) throw standardError('UnknownObject', `there is no object ${call.path}`);
+      reply({ type: MESSAGE_TYPE.reply, ...(await this.#handler(call)) });
+    } catch (error) {
+      const { errorName, message } = error instanceof BusError ? error : standardError('Failed', messageOf(error));
+      reply({ type: MESSAGE_TYPE.error, errorName, signature: 's', body: [message] });
+    }
+  }
+}

@@ -1,0 +1,110 @@
+import type { ActivationView, DeviceView, Engine } from '../../engine/api.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { DaemonServices, Persistence, SettingsEntry } from '../services.ts';
+import { managerError } from './errors.ts';
+import { ExternalUse } from './external.ts';
+import { KernelQueries } from './kernel-queries.ts';
+import { MANAGER_PATH } from './names.ts';
+import { Statistics } from './statistics.ts';
+
+/** Gives each object the next number when it is first seen. */
+export class Numbering<T extends object> {
+  readonly #numbers = new WeakMap<T, number>();
+  #last = 0;
+
+  of(item: T): number {
+    const number = this.#numbers.get(item) ?? ++this.#last;
+    this.#numbers.set(item, number);
+    return number;
+  }
+}
+
+export const profilePath = ({ number }: SettingsEntry): string => `${MANAGER_PATH}/Settings/${number}`;
+
+/** The daemon as the bus sees it. It outlasts any one connection, so paths stay the same when the bus restarts. */
+export class Model {
+  readonly engine: Engine;
+  readonly queries: KernelQueries;
+  readonly statistics: Statistics;
+  /** For `version_id`, which changes with the profile that is in force. */
+  readonly versions = new Numbering<Profile>();
+  readonly #devices = new Numbering<DeviceView>();
+  readonly #activations = new Numbering<ActivationView>();
+  readonly #externals = new WeakMap<DeviceView, ExternalUse>();
+
+  /** `changed` hears of what the daemon's own events do not cover. */
+  constructor(
+    readonly services: DaemonServices,
+    readonly changed: () => void,
+  ) {
+    this.engine = services.engine;
+    this.queries = new KernelQueries(services.platform.kernel, this.engine.devices);
+    this.statistics = new Statistics(services.platform, changed);
+  }
+
+  get devices(): DeviceView[] {
+    return [...this.engine.devices.values()];
+  }
+
+  get externals(): ExternalUse[] {
+    return this.devices.flatMap((device) => this.externalOf(device) ?? []);
+  }
+
+  /** Newest first, as NetworkManager lists them. */
+  get activations(): ActivationView[] {
+    return [...this.externals, ...this.engine.activations].reverse();
+  }
+
+  /** With those that only describe an external device. */
+  get profiles(): SettingsEntry[] {
+    const { entries } = this.services.settings;
+    return [...new Set([...this.externals.map(({ entry }) => entry), ...entries])];
+  }
+
+  externalOf(device: DeviceView): ExternalUse | undefined {
+    if (!device.external) {
+      this.#externals.delete(device);
+      return undefined;
+    }
+    const use = this.#externals.get(device) ?? new ExternalUse(device, this.services, this.queries);
+    this.#externals.set(device, use);
+    return use;
+  }
+
+  /** The external use that a profile describes, as long as it is not a stored one. */
+  describedBy({ profile }: SettingsEntry): ExternalUse | undefined {
+    const { uuid } = profile.connection;
+    if (this.services.settings.find(uuid)) return undefined;
+    return this.externals.find((use) => use.profile.connection.uuid === uuid);
+  }
+
+  activationOf(device: DeviceView): ActivationView | undefined {
+    return device.activation ?? this.externalOf(device);
+  }
+
+  /** The present form of the profile that an activation came from. */
+  entryOf(activation: ActivationView): SettingsEntry | undefined {
+    if (activation instanceof ExternalUse) return activation.entry;
+    return this.services.settings.find(activation.profile.connection.uuid);
+  }
+
+  /** Replaces a profile, or stores one that so far only described a device. */
+  save(entry: SettingsEntry, profile: Profile, persistence: Persistence): SettingsEntry {
+    return this.describedBy(entry)?.store(profile, persistence) ?? this.services.settings.update(profile, persistence);
+  }
+
+  /** A device's IP and DHCP configurations have its number. */
+  devicePath(device: DeviceView | undefined, folder = 'Devices'): string | undefined {
+    return device && `${MANAGER_PATH}/${folder}/${this.#devices.of(device)}`;
+  }
+
+  activationPath(activation: ActivationView | undefined): string | undefined {
+    return activation && `${MANAGER_PATH}/ActiveConnection/${this.#activations.of(activation)}`;
+  }
+
+  deviceAt(path: string): DeviceView {
+    const device = this.devices.find((candidate) => this.devicePath(candidate) === path);
+    if (!device) throw managerError('UnknownDevice', `there is no device ${path}`);
+    return device;
+  }
+}

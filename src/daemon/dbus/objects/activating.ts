@@ -1,0 +1,132 @@
+import type { ActivationView, DeviceView } from '../../../engine/api.ts';
+import { compareForAutoconnect } from '../../../profile/match.ts';
+import { type DraftProfile, type Profile, withValues } from '../../../profile/profile.ts';
+import type { Persistence, SettingsEntry } from '../../services.ts';
+import { needs } from '../actions.ts';
+import type { Call, Method } from '../bus/interface.ts';
+import type { Dictionary } from '../bus/message.ts';
+import { NO_OBJECT } from '../bus/tree.ts';
+import { managerError } from '../errors.ts';
+import { ExternalUse, profileTypeOf } from '../external.ts';
+import { type Model, profilePath } from '../model.ts';
+import { decodeSettings } from '../settings/decode.ts';
+import type { BusSettings } from '../settings/encode.ts';
+import { checkVisible } from '../visibility.ts';
+import { detailsOf } from './profile.ts';
+import { addProfile } from './settings.ts';
+
+const deviceOrNone = (model: Model, path: string): DeviceView | undefined =>
+  path === NO_OBJECT ? undefined : model.deviceAt(path);
+
+/** The one in use, else the one that autoconnect would take. */
+function bestFor(model: Model, device: DeviceView): SettingsEntry | undefined {
+  const { settings } = model.services;
+  const current = model.activationOf(device);
+  if (current) return model.entryOf(current);
+  const dated = ({ profile }: { profile: Profile }): Profile =>
+    withValues(profile, 'connection', { timestamp: settings.timestamp(profile.connection.uuid) });
+  const [best] = model.engine.availableProfiles(device).map(dated).sort(compareForAutoconnect);
+  return best && settings.find(best.connection.uuid);
+}
+
+function chosenProfile(model: Model, path: string, device: DeviceView | undefined): SettingsEntry {
+  if (path === NO_OBJECT && !device) throw managerError('UnknownDevice', 'name a profile, a device or both');
+  const isForDevice = path === NO_OBJECT && device;
+  const entry = isForDevice ? bestFor(model, device) : model.profiles.find((one) => profilePath(one) === path);
+  if (entry) return entry;
+  throw managerError(
+    'UnknownConnection',
+    isForDevice ? `no profile fits ${device.link.name}` : `there is no profile ${path}`,
+  );
+}
+
+async function activate(model: Model, [path, devicePath]: [string, string], call: Call): Promise<ActivationView> {
+  const device = deviceOrNone(model, devicePath);
+  const entry = chosenProfile(model, path, device);
+  const { profile } = entry;
+  Object.assign(call.details, detailsOf(profile));
+  await checkVisible(model.services.platform.files, profile, call);
+  const external = model.describedBy(entry);
+  // Such a device is up already, and no profile of ours could say how it was made.
+  if (external && !external.isApplicable) return external;
+  external?.store(profile, 'volatile');
+  return model.engine.activate(profile.connection.uuid, device ?? external?.device);
+}
+
+/** A client may leave out whatever the device implies. */
+function completed(model: Model, draft: DraftProfile, device: DeviceView | undefined): DraftProfile {
+  if (!device) return draft;
+  const { id, type = profileTypeOf(device), 'interface-name': name } = draft.connection ?? {};
+  const isTaken = (candidate: string): boolean =>
+    model.profiles.some(({ profile }) => profile.connection.id === candidate);
+  let free = device.link.name;
+  for (let count = 1; isTaken(free); count++) free = `${device.link.name}-${count}`;
+  const isBound = draft.match !== undefined || draft.ethernet?.['mac-address'] !== undefined;
+  return withValues(draft, 'connection', {
+    id: id ?? free,
+    type,
+    'interface-name': name ?? (isBound ? undefined : device.link.name),
+  });
+}
+
+function persistenceOf(options: Dictionary): Persistence {
+  let persistence: Persistence = 'disk';
+  for (const [name, { value }] of Object.entries(options)) {
+    if (name === 'persist' && (value === 'disk' || value === 'memory' || value === 'volatile')) persistence = value;
+    else if (name !== 'bind-activation' || value !== 'none')
+      throw managerError('InvalidArguments', `the option '${name}' is not supported with this value`);
+  }
+  return persistence;
+}
+
+function addAndActivate(model: Model, args: [BusSettings, string, string, Dictionary?], call: Call): unknown[] {
+  const [settings, devicePath, , options = {}] = args;
+  const device = deviceOrNone(model, devicePath);
+  const entry = addProfile(model, completed(model, decodeSettings(settings), device), persistenceOf(options), call);
+  const { uuid } = entry.profile.connection;
+  try {
+    return [profilePath(entry), model.activationPath(model.engine.activate(uuid, device))];
+  } catch (error) {
+    model.services.settings.delete(uuid);
+    throw error;
+  }
+}
+
+async function deactivate(model: Model, [path]: [string], call: Call): Promise<void> {
+  const activation = model.activations.find((candidate) => model.activationPath(candidate) === path);
+  if (!activation) throw managerError('ConnectionNotActive', `${path} is not active`);
+  Object.assign(call.details, detailsOf(activation.profile));
+  await checkVisible(model.services.platform.files, activation.profile, call);
+  await (activation instanceof ExternalUse
+    ? model.engine.disconnect(activation.device)
+    : model.engine.deactivate(activation));
+}
+
+const ADD_AND_ACTIVATE = needs('connection-add-activate', 'settings.modify.system', 'network-control');
+
+/** The manager's methods that bring profiles up and down. */
+export const ACTIVATING: Readonly<Record<string, Method<Model>>> = {
+  ActivateConnection: {
+    in: 'connection:o device:o specific_object:o',
+    out: 'active_connection:o',
+    access: needs('connection-activate', 'network-control'),
+    run: async (model, args, call) => model.activationPath(await activate(model, args, call)),
+  },
+  AddAndActivateConnection: {
+    in: 'connection:a{sa{sv}} device:o specific_object:o',
+    out: 'path:o active_connection:o',
+    access: ADD_AND_ACTIVATE,
+    run: addAndActivate,
+  },
+  AddAndActivateConnection2: {
+    in: 'connection:a{sa{sv}} device:o specific_object:o options:a{sv}',
+    out: 'path:o active_connection:o result:a{sv}',
+    access: ADD_AND_ACTIVATE,
+    run: (model, args, call) => [...addAndActivate(model, args, call), {}],
+  },
+  DeactivateConnection: {
+    in: 'active_connection:o',
+    access: needs('connection-deactivate', 'network-control'),
+    run: deactivate,
+  },
+};

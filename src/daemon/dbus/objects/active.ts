@@ -1,0 +1,75 @@
+import type { ActivationView } from '../../../engine/api.ts';
+import { isControllerType } from '../../../engine/links/index.ts';
+import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
+import { NO_OBJECT } from '../bus/tree.ts';
+import { ExternalUse } from '../external.ts';
+import { type Model, profilePath } from '../model.ts';
+import { NM } from '../names.ts';
+import { busType } from '../settings/encode.ts';
+import { configurationReferences } from './ip-config.ts';
+import { ACTIVATION_STATES, activationReason } from './states.ts';
+
+interface Subject {
+  readonly model: Model;
+  readonly activation: ActivationView;
+  readonly connection: ActivationView['profile']['connection'];
+}
+
+/** `NMActivationStateFlags`. */
+function stateFlags({ model, activation, connection }: Subject): number {
+  const isController = isControllerType(connection.type);
+  const hasAddress = (family: 4 | 6): boolean => (activation.ip(family)?.addresses.length ?? 0) > 0;
+  const bits: [number, boolean][] = [
+    [0x1, isController],
+    [0x2, connection.controller !== undefined],
+    [0x4, ['ip-config', 'ip-check', 'activated'].includes(activation.device?.state ?? '')],
+    [0x8, hasAddress(4)],
+    [0x10, hasAddress(6)],
+    [0x20, isController && model.engine.activations.some(({ controller }) => controller === activation)],
+    [0x80, activation instanceof ExternalUse],
+  ];
+  return bits.reduce((sum, [bit, isSet]) => (isSet ? sum | bit : sum), 0);
+}
+
+/** It is the controller's device, not its active connection. */
+const controller: Property<Subject> = property('o', ({ model, activation }) =>
+  model.devicePath(activation.controller?.device),
+);
+
+const ACTIVE: BusInterface<Subject> = {
+  name: `${NM}.Connection.Active`,
+  properties: {
+    Connection: property('o', ({ model, activation }) => {
+      const entry = model.entryOf(activation);
+      return entry && profilePath(entry);
+    }),
+    SpecificObject: constant('o', NO_OBJECT),
+    Id: property('s', ({ connection }) => connection.id),
+    Uuid: property('s', ({ connection }) => connection.uuid),
+    Type: property('s', ({ connection }) => busType(connection.type)),
+    Devices: property('ao', ({ model, activation }) => [model.devicePath(activation.device)]),
+    State: property('u', ({ activation }) => ACTIVATION_STATES[activation.state]),
+    StateFlags: property('u', stateFlags),
+    Default: property('b', ({ model, activation }) => model.engine.primary(4) === activation),
+    Default6: property('b', ({ model, activation }) => model.engine.primary(6) === activation),
+    ...configurationReferences<Subject>(({ activation }) =>
+      activation.state === 'deactivated' ? undefined : activation.device,
+    ),
+    Vpn: constant('b', false),
+    Controller: controller,
+    Master: controller,
+  },
+  signals: {
+    StateChanged: {
+      args: 'state:u reason:u',
+      follows: (_, announced) => announced.State?.value,
+      bodies: (state: number, _, { activation }) => [[state, activationReason(activation)]],
+    },
+  },
+};
+
+export function activeObject(model: Model, activation: ActivationView): BusObject {
+  // A new name shows at once, as it needs no reapply.
+  const { connection } = (model.entryOf(activation) ?? activation).profile;
+  return busObject(model.activationPath(activation) ?? '', { model, activation, connection }, ACTIVE);
+}

@@ -1,0 +1,184 @@
+import type { ActivationView, DeviceView } from '../../../engine/api.ts';
+import { isSupportedType } from '../../../engine/links/index.ts';
+import type { Family } from '../../../net/ip.ts';
+import { needs } from '../actions.ts';
+import {
+  type BusInterface,
+  type BusObject,
+  busObject,
+  type Call,
+  constant,
+  type Property,
+  property,
+} from '../bus/interface.ts';
+import { checkFlags, deviceError } from '../errors.ts';
+import { profileTypeOf } from '../external.ts';
+import { type Model, profilePath } from '../model.ts';
+import { NM } from '../names.ts';
+import { type BusSettings, encodeProfile } from '../settings/encode.ts';
+import { checkVisible } from '../visibility.ts';
+import { type DeviceSubject, HwAddress, kindOf, Ports } from './device-kinds.ts';
+import { configurationObjects, configurationReferences } from './ip-config.ts';
+import { revised } from './profile.ts';
+import { CONNECTIVITY_STATES, DEVICE_REASONS, DEVICE_STATES, meteredOf } from './states.ts';
+
+/** We never remove what others added, so this flag asks for nothing new. */
+const PRESERVE_EXTERNAL_IP = 0x1;
+
+const ofDevice = (signature: string, get: (device: DeviceView) => unknown): Property<DeviceSubject> =>
+  property(signature, ({ device }) => get(device));
+
+const connectivity = (family: Family): Property<DeviceSubject> =>
+  property('u', ({ model, device }) => CONNECTIVITY_STATES[model.services.connectivity.of(device, family)]);
+
+/** `NMDeviceCapabilities`: supported, carrier detection, software. */
+function capabilities(device: DeviceView): number {
+  const { kind, hardware } = device.link;
+  const isLoopback = hardware === 'loopback';
+  const isSoftware = isLoopback || (kind !== undefined && device.facts.type !== 'ethernet');
+  return (isSupportedType(profileTypeOf(device)) ? 0x1 : 0) | (isLoopback ? 0 : 0x2) | (isSoftware ? 0x4 : 0);
+}
+
+/** `NMDeviceInterfaceFlags`. */
+const interfaceFlags = ({ link }: DeviceView): number =>
+  (link.up ? 0x1 : 0) | (link.carrier ? 0x1_0002 : 0) | (link.promiscuous ? 0x4 : 0);
+
+function availableProfiles({ model, device }: DeviceSubject): string[] {
+  const { settings } = model.services;
+  const stored = model.engine.availableProfiles(device).map(({ profile }) => settings.find(profile.connection.uuid));
+  const entries = new Set([model.externalOf(device)?.entry, ...stored]);
+  return [...entries].filter((entry) => entry !== undefined).map(profilePath);
+}
+
+async function visibleActivation({ model, device }: DeviceSubject, call: Call): Promise<ActivationView> {
+  const activation = model.activationOf(device);
+  if (!activation) throw deviceError('NotActive', `${device.link.name} is not active`);
+  await checkVisible(model.services.platform.files, activation.profile, call);
+  return activation;
+}
+
+async function reapply(subject: DeviceSubject, args: [BusSettings, number, number], call: Call): Promise<void> {
+  const [{ model, device }, [settings, version, flags]] = [subject, args];
+  checkFlags(flags, PRESERVE_EXTERNAL_IP, deviceError, 'InvalidArgument');
+  const { profile } = await visibleActivation(subject, call);
+  if (device.external)
+    throw deviceError('NotActive', `another program set ${device.link.name} up; activate a profile on it first`);
+  if (version !== 0 && version !== model.versions.of(profile))
+    throw deviceError('VersionIdMismatch', `the profile on ${device.link.name} has changed meanwhile; read it again`);
+  await model.engine.reapply(device, Object.keys(settings).length > 0 ? revised(model, profile, settings) : undefined);
+}
+
+function setManaged({ model, device }: DeviceSubject, managed: boolean): void {
+  model.engine.setManaged(device, managed);
+}
+
+const details = ({ device }: DeviceSubject): Call['details'] => ({
+  interface: device.link.name,
+  ifindex: device.link.index,
+});
+
+const DEVICE: BusInterface<DeviceSubject> = {
+  name: `${NM}.Device`,
+  details,
+  properties: {
+    Udi: ofDevice('s', ({ link }) => `/sys/class/net/${link.name}`),
+    Path: ofDevice('s', ({ facts }) => facts.details.udev.ID_PATH ?? ''),
+    Interface: ofDevice('s', ({ link }) => link.name),
+    IpInterface: ofDevice('s', ({ link, state }) => (/^(ip-|activated)/.test(state) ? link.name : '')),
+    Driver: ofDevice('s', ({ facts, link }) => facts.details.driver ?? link.kind ?? 'unknown'),
+    DriverVersion: ofDevice('s', ({ facts }) => facts.details.driverVersion ?? ''),
+    FirmwareVersion: ofDevice('s', ({ facts }) => facts.details.firmwareVersion ?? ''),
+    Capabilities: ofDevice('u', capabilities),
+    Ip4Address: constant('u', 0),
+    State: ofDevice('u', ({ state }) => DEVICE_STATES[state]),
+    StateReason: ofDevice('(uu)', ({ state, reason }) => [DEVICE_STATES[state], DEVICE_REASONS[reason]]),
+    ActiveConnection: property('o', ({ model, device }) => model.activationPath(model.activationOf(device))),
+    ...configurationReferences<DeviceSubject>(({ device }) => device),
+    Managed: {
+      ...ofDevice('b', ({ state }) => state !== 'unmanaged'),
+      write: { access: needs('device-managed', 'network-control'), set: setManaged },
+    },
+    Autoconnect: {
+      ...ofDevice('b', ({ autoconnect }) => autoconnect),
+      write: {
+        access: needs('device-autoconnect', 'network-control'),
+        set: ({ model, device }, autoconnect: boolean) => model.engine.setAutoconnect(device, autoconnect),
+      },
+    },
+    FirmwareMissing: constant('b', false),
+    NmPluginMissing: constant('b', false),
+    DeviceType: ofDevice('u', (device) => kindOf(device)[0]),
+    AvailableConnections: property('ao', availableProfiles),
+    PhysicalPortId: constant('s', ''),
+    Mtu: ofDevice('u', ({ link }) => link.mtu),
+    Metered: property('u', ({ model, device }) =>
+      meteredOf(device.state === 'activated' ? model.activationOf(device)?.profile : undefined),
+    ),
+    LldpNeighbors: constant('aa{sv}', []),
+    Real: constant('b', true),
+    Ip4Connectivity: connectivity(4),
+    Ip6Connectivity: connectivity(6),
+    InterfaceFlags: ofDevice('u', interfaceFlags),
+    HwAddress,
+    Ports,
+  },
+  methods: {
+    Reapply: {
+      in: 'connection:a{sa{sv}} version_id:t flags:u',
+      access: needs('device-reapply', 'network-control'),
+      run: reapply,
+    },
+    GetAppliedConnection: {
+      in: 'flags:u',
+      out: 'connection:a{sa{sv}} version_id:t',
+      access: 'anyone',
+      async run(subject, [flags]: [number], call) {
+        checkFlags(flags, 0, deviceError, 'InvalidArgument');
+        const { profile } = await visibleActivation(subject, call);
+        return [encodeProfile(profile), subject.model.versions.of(profile)];
+      },
+    },
+    Disconnect: {
+      access: needs('device-disconnect', 'network-control'),
+      async run(subject, _, call) {
+        await visibleActivation(subject, call);
+        await subject.model.engine.disconnect(subject.device);
+      },
+    },
+    Delete: {
+      access: needs('device-delete', 'network-control'),
+      run: ({ model, device }) => model.engine.deleteDevice(device),
+    },
+  },
+  signals: {
+    StateChanged: {
+      args: 'new_state:u old_state:u reason:u',
+      follows: (_, announced) => announced.State?.value,
+      bodies: (now: number, before: number, { device }) => [[now, before, DEVICE_REASONS[device.reason]]],
+    },
+  },
+};
+
+const STATISTICS: BusInterface<DeviceSubject> = {
+  name: `${NM}.Device.Statistics`,
+  details,
+  properties: {
+    RefreshRateMs: {
+      signature: 'u',
+      get: ({ model, device }) => model.statistics.of(device)?.interval ?? 0,
+      write: {
+        access: needs('statistics', 'enable-disable-statistics'),
+        set: ({ model, device }, interval: number) => model.statistics.watch(device, interval),
+      },
+    },
+    TxBytes: property('t', ({ model, device }) => model.statistics.of(device)?.sent ?? 0),
+    RxBytes: property('t', ({ model, device }) => model.statistics.of(device)?.received ?? 0),
+  },
+};
+
+/** The device, after the configurations that it refers to. */
+export function deviceObjects(model: Model, device: DeviceView): BusObject[] {
+  const [, ...own] = kindOf(device);
+  const object = busObject(model.devicePath(device) ?? '', { model, device }, DEVICE, STATISTICS, ...own);
+  return [...configurationObjects(model, device), object];
+}

@@ -1,0 +1,125 @@
+import type { DeviceView, IpView } from '../../../engine/api.ts';
+import { FAMILIES, type Family, familyOf, isLinkLocal } from '../../../net/ip.ts';
+import { type Address, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
+import type { IpValues } from '../../../profile/profile.ts';
+import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
+import { dictionary, variant } from '../bus/message.ts';
+import type { Model } from '../model.ts';
+import { NM } from '../names.ts';
+import { addressData, legacyAddresses, legacyRoutes, legacyServers, routeData, serverAddress } from '../settings/ip.ts';
+
+/** Of routes, and of addresses. Every change sends the whole list to every client. */
+const MAX_EXPORTED = 100;
+
+const DEFAULT_DNS_PRIORITY = 100;
+const MAIN_TABLE = 254;
+
+interface Subject {
+  readonly ip: IpView;
+  readonly addresses: readonly Address[];
+  readonly routes: readonly Route[];
+  readonly values: IpValues | undefined;
+}
+
+const tableOf = ({ attributes }: Route): number | undefined =>
+  attributes?.table === MAIN_TABLE ? undefined : attributes?.table || undefined;
+
+/** The default routes are what most readers look for, so the limit never costs those. */
+function exportedRoutes(all: readonly Route[]): Route[] {
+  const unicast = all.filter(({ attributes }) => (attributes?.type ?? 'unicast') === 'unicast');
+  const defaults = unicast.filter(({ destination }) => destination.length === 0).slice(0, MAX_EXPORTED);
+  const others = unicast.filter(({ destination }) => destination.length > 0).slice(0, MAX_EXPORTED - defaults.length);
+  return [...others, ...defaults].map((route) => ({ ...route, attributes: { table: tableOf(route) } }));
+}
+
+const isLegacyRoute = (route: Route): boolean => route.destination.length > 0 && tableOf(route) === undefined;
+
+const common = (addresses: string, routes: string, servers: string): Record<string, Property<Subject>> => ({
+  Addresses: property(addresses, (subject) => legacyAddresses(subject.addresses, subject.ip.gateway)),
+  AddressData: property('aa{sv}', (subject) => subject.addresses.map(addressData)),
+  Gateway: property('s', ({ ip }) => ip.gateway ?? ''),
+  Routes: property(routes, (subject) => legacyRoutes(subject.routes.filter(isLegacyRoute))),
+  RouteData: property('aa{sv}', (subject) => subject.routes.map(routeData)),
+  Nameservers: property(servers, ({ ip }) => legacyServers(ip.nameServers)),
+  Domains: property('as', ({ ip }) => domainsOf(ip)),
+  Searches: property('as', searchesOf),
+  DnsOptions: property('as', ({ values }) => values?.['dns-options'] ?? []),
+  DnsPriority: property('i', ({ values }) => (values ? values['dns-priority'] || DEFAULT_DNS_PRIORITY : 0)),
+});
+
+/** The lease's own domain name is shown apart from the search list. */
+function domainsOf({ dhcp, searchDomains }: IpView): string[] {
+  return (dhcp?.domain_name ?? '').split(' ').filter((domain) => searchDomains.includes(domain));
+}
+
+function searchesOf({ ip, values }: Subject): string[] {
+  const listed = [...(values?.['dns-search'] ?? []), ...(ip.dhcp?.domain_search ?? '').split(' ')];
+  const domains = domainsOf(ip);
+  return ip.searchDomains.filter((domain) => listed.includes(domain) || !domains.includes(domain));
+}
+
+const IP_CONFIG: Readonly<Record<Family, BusInterface<Subject>>> = {
+  4: {
+    name: `${NM}.IP4Config`,
+    properties: {
+      ...common('aau', 'aau', 'au'),
+      NameserverData: property('aa{sv}', ({ ip }) =>
+        ip.nameServers.map((server) => {
+          const address = serverAddress(server);
+          return dictionary({ address: ['s', address], uri: ['s', server === address ? undefined : server] });
+        }),
+      ),
+      WinsServers: constant('au', []),
+      WinsServerData: constant('as', []),
+    },
+  },
+  6: { name: `${NM}.IP6Config`, properties: common('a(ayuay)', 'a(ayuayu)', 'aay') },
+};
+
+const dhcpConfig = (family: Family): BusInterface<Readonly<Record<string, string>>> => ({
+  name: `${NM}.DHCP${family}Config`,
+  properties: {
+    Options: property('a{sv}', (options) =>
+      Object.fromEntries(Object.entries(options).map(([name, value]) => [name, variant('s', value)])),
+    ),
+  },
+});
+
+const DHCP_CONFIG = { 4: dhcpConfig(4), 6: dhcpConfig(6) };
+
+/** The addresses are the kernel's, whoever added them. */
+export function configurationObjects(model: Model, device: DeviceView): BusObject[] {
+  const known = model.services.platform.kernel.addresses(device.link.index);
+  return FAMILIES.flatMap((family) => {
+    const ip: IpView = model.activationOf(device)?.ip(family) ?? NO_IP_CONFIG;
+    const addresses = known
+      .filter(({ address, state }) => familyOf(address) === family && state !== 'duplicate')
+      .sort((a, b) => Number(isLinkLocal(a.address)) - Number(isLinkLocal(b.address)))
+      .slice(0, MAX_EXPORTED)
+      .map(({ address, length, peer, label }) => ({
+        address,
+        length,
+        peer,
+        label: label === device.link.name ? undefined : label,
+      }));
+    const values = device.activation?.profile[`ipv${family}`];
+    const subject = { ip, addresses, routes: exportedRoutes(ip.routes), values };
+    const pathOf = (kind: string): string => model.devicePath(device, `${kind}${family}Config`) ?? '';
+    const lease = ip.dhcp ? [busObject(pathOf('DHCP'), ip.dhcp, DHCP_CONFIG[family])] : [];
+    return [busObject(pathOf('IP'), subject, IP_CONFIG[family]), ...lease];
+  });
+}
+
+/** For a device and for its active connection. The tree turns the path of a lease that is not there into `/`. */
+export function configurationReferences<T extends { readonly model: Model }>(
+  deviceOf: (subject: T) => DeviceView | undefined,
+): Record<string, Property<T>> {
+  const reference = (folder: string): Property<T> =>
+    property('o', (subject) => subject.model.devicePath(deviceOf(subject), folder));
+  return {
+    Ip4Config: reference('IP4Config'),
+    Dhcp4Config: reference('DHCP4Config'),
+    Ip6Config: reference('IP6Config'),
+    Dhcp6Config: reference('DHCP6Config'),
+  };
+}

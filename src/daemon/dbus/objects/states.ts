@@ -1,0 +1,71 @@
+import type { ActivationView, DeviceState, StateReason } from '../../../engine/api.ts';
+import type { Profile } from '../../../profile/profile.ts';
+import type { ConnectivityState } from '../../services.ts';
+
+/** `NMDeviceState`. */
+export const DEVICE_STATES: Readonly<Record<DeviceState, number>> = {
+  unmanaged: 10,
+  unavailable: 20,
+  disconnected: 30,
+  prepare: 40,
+  config: 50,
+  'ip-config': 70,
+  'ip-check': 80,
+  activated: 100,
+  deactivating: 110,
+  failed: 120,
+};
+
+/** `NMDeviceStateReason`. */
+export const DEVICE_REASONS: Readonly<Record<StateReason, number>> = {
+  none: 0,
+  'now-managed': 2,
+  'now-unmanaged': 3,
+  'config-failed': 4,
+  'ip-config-unavailable': 5,
+  'ip-config-expired': 6,
+  removed: 36,
+  sleeping: 37,
+  'connection-removed': 38,
+  'user-requested': 39,
+  carrier: 40,
+  'connection-assumed': 41,
+  'dependency-failed': 50,
+  'new-activation': 60,
+  'ip-address-duplicate': 64,
+};
+
+/** `NMActiveConnectionState`. */
+export const ACTIVATION_STATES: Readonly<Record<ActivationView['state'], number>> = {
+  activating: 1,
+  activated: 2,
+  deactivating: 3,
+  deactivated: 4,
+};
+
+/** `NMActiveConnectionStateReason`. For "device disconnected", clients go on to show the device's own reason. */
+export function activationReason({ state, reason, device }: ActivationView): number {
+  if (state === 'activating' || state === 'activated') return 1;
+  const own: Partial<Record<StateReason, number>> = {
+    'user-requested': 2,
+    'connection-removed': 11,
+    'dependency-failed': 12,
+    removed: 14,
+  };
+  return own[reason] ?? (device ? 3 : 13);
+}
+
+/** `NMConnectivityState`. */
+export const CONNECTIVITY_STATES: Readonly<Record<ConnectivityState, number>> = {
+  unknown: 0,
+  none: 1,
+  portal: 2,
+  limited: 3,
+  full: 4,
+};
+
+const GUESS_NO = 4;
+
+/** `NMMetered`, for the profile that is in force. */
+export const meteredOf = (profile: Profile | undefined): number =>
+  profile ? (profile.connection.metered ?? GUESS_NO) : 0;

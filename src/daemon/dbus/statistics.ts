@@ -1,0 +1,56 @@
+import { SystemError } from '../../base/errors.ts';
+import type { Platform } from '../../base/platform.ts';
+import type { Cancel, Duration } from '../../base/time.ts';
+import type { DeviceView } from '../../engine/api.ts';
+
+const MIN_INTERVAL = 200;
+
+/** A number from the device's folder in sysfs; 0 where there is none, as for the speed of a card that is down. */
+export function sysfsNumber({ files }: Platform, { link }: DeviceView, file: string): number {
+  try {
+    return Math.max(0, Number(files.readText(`/sys/class/net/${link.name}/${file}`)) || 0);
+  } catch (error) {
+    if (error instanceof SystemError) return 0;
+    throw error;
+  }
+}
+
+interface Watch {
+  readonly interval: Duration;
+  readonly sent: number;
+  readonly received: number;
+  readonly cancel: Cancel;
+}
+
+/** Traffic counters, which are read only while a client has set a refresh rate. */
+export class Statistics {
+  readonly #watches = new Map<DeviceView, Watch>();
+
+  constructor(
+    private readonly platform: Platform,
+    private readonly changed: () => void,
+  ) {}
+
+  of(device: DeviceView): Watch | undefined {
+    return this.#watches.get(device);
+  }
+
+  /** 0 stops. */
+  watch(device: DeviceView, interval: Duration): void {
+    const { clock } = this.platform;
+    this.#watches.get(device)?.cancel();
+    this.#watches.delete(device);
+    if (interval === 0) return;
+    this.#watches.set(device, {
+      interval,
+      sent: sysfsNumber(this.platform, device, 'statistics/tx_bytes'),
+      received: sysfsNumber(this.platform, device, 'statistics/rx_bytes'),
+      cancel: clock.at(clock.now() + Math.max(interval, MIN_INTERVAL), () => this.watch(device, interval)),
+    });
+    this.changed();
+  }
+
+  stop(): void {
+    for (const device of this.#watches.keys()) this.watch(device, 0);
+  }
+}
