@@ -81,7 +81,11 @@ export const ROWS: Row[] = [
     figures: [{ title: 'Second card with no cable', unit: 'ms', targets: [{ of: STOCK, times: 0.4 }] }],
     contenders: contenders(
       { prepare: (lab) => lab.nic('eth1') },
-      { 'systemd-networkd': PEERS['systemd-networkd'], dhcpcd: PEERS.dhcpcd, 'klibc ipconfig': start.ipconfig('::::::dhcp') },
+      {
+        'systemd-networkd': PEERS['systemd-networkd'],
+        dhcpcd: PEERS.dhcpcd,
+        'klibc ipconfig': start.ipconfig('::::::dhcp'),
+      },
     ),
   },
   {

@@ -56,7 +56,7 @@ export const dhcpcd =
   (lab) => {
     addUser(lab, 'dhcpcd');
     lab.files.makeDirectory('/var/lib/dhcpcd');
-    lab.files.write('/etc/dhcpcd.conf', 'nodelay\nnoipv4ll\nscript ""\n');
+    lab.files.write('/etc/dhcpcd.conf', 'nodelay\nnodev\nnoipv4ll\nscript ""\n');
     return `dhcpcd --waitip=4 ${args}`;
   };
 
