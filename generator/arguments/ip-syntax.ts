@@ -25,10 +25,10 @@ type Tail = Pick<IpRequest, 'nameServers' | 'ntpServer' | 'mtu' | 'clonedMac'>;
 
 const LONG_FORM = 'ip=CLIENT:SERVER:GATEWAY:NETMASK:HOSTNAME:INTERFACE:METHOD:DNS0:DNS1:NTP';
 
-export const bracketAdvice = (address: string): string => `put an IPv6 address in brackets, as in [${address}]`;
+const bracketAdvice = (address: string): string => `put an IPv6 address in brackets, as in [${address}]`;
 
 /** Boot loaders write 0.0.0.0 for an address that they do not have. */
-export function optionalAddress(text: string, role: string, warn: Warn): Ip | undefined {
+function optionalAddress(text: string, role: string, warn: Warn): Ip | undefined {
   const address = parseIp(text);
   if (text !== '' && address === undefined) warn(`ignoring the ${role} '${text}'`, 'give an IPv4 or IPv6 address');
   return address === undefined || isAnyAddress(address) ? undefined : address;

@@ -108,12 +108,6 @@ export function bondOptionProblem(name: string, value: string): Problem | undefi
   return { message: `${quoted(value)} is not valid for ${name}`, fix };
 }
 
-/** What is wrong with the option, and the fix. Undefined where it is good. */
-export function validateBondOption(name: string, value: string): string | undefined {
-  const problem = bondOptionProblem(name, value);
-  return problem && `${problem.message}; ${problem.fix}`;
-}
-
 /** Names the mode, separates addresses by commas, and drops the options that the kernel refuses in that mode. */
 export function normalizeBondOptions(options: Table, dropped: Report): Table {
   const given = options.mode ?? '0';

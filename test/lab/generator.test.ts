@@ -6,7 +6,7 @@ import { readProfile } from '../../src/profile/read.ts';
 import { writeProfile } from '../../src/profile/write.ts';
 import { ibftCard, NBFT_PATH, nbftTable } from '../support/firmware-tables.ts';
 import { generated } from '../support/generated.ts';
-import { CONCURRENT, GENERATOR, labTest, STATE } from '../support/lab.ts';
+import { CONCURRENT, eventually, GENERATOR, labTest, PROFILES, STATE } from '../support/lab.ts';
 
 const WITH_NETWORK_MANAGER = { packages: ['network-manager'] };
 const THEIR_GENERATOR = '/usr/lib/NetworkManager/nm-initrd-generator';
@@ -65,6 +65,27 @@ describe('profiles and the generator, against NetworkManager', CONCURRENT, () =>
       assert.deepEqual(kinds('type'), ['bond', 'bridge', 'ethernet', 'infiniband', 'team', 'vlan']);
       assert.deepEqual(kinds('port-type'), ['bond', 'bridge', 'team']);
       for (const { text } of profiles) await assertUnderstood(lab, text);
+    },
+    WITH_NETWORK_MANAGER,
+  );
+
+  labTest(
+    "NetworkManager's daemon lists them all, and gives a file with no UUID the same one as we do",
+    async (lab) => {
+      const anonymous = { path: `${PROFILES}/anonymous`, text: '[ethernet]\n' };
+      const files = [...generated(EVERY_ARGUMENT, EVERY_TABLE).profiles, anonymous];
+      for (const { path, text } of files) lab.files.write(path, text, 0o600);
+      lab.files.write('/etc/NetworkManager/NetworkManager.conf', '[keyfile]\nunmanaged-devices=*\n');
+      await lab.systemBus();
+      const daemon = await lab.spawn(['NetworkManager', '--debug']);
+      // It makes devices only once it has read the profiles.
+      await daemon.waitFor(/new Bond device/);
+      const listed = await eventually(async () => {
+        const { status, stdout } = await lab.run(['nmcli', '--get-values', 'UUID', 'connection']);
+        return status === 0 && stdout;
+      });
+      const expected = files.map(({ path, text }) => readProfile(toUtf8(text), path).profile.connection.uuid);
+      assert.deepEqual(listed.trim().split('\n').sort(), expected.sort());
     },
     WITH_NETWORK_MANAGER,
   );
