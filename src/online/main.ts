@@ -1,6 +1,5 @@
 import { readFileSync, statSync } from 'node:fs';
 import { networkInterfaces } from 'node:os';
-import { version } from '../../package.json';
 import { messageOf, UsageError } from '../base/errors.ts';
 import { printable } from '../base/text.ts';
 import { type Duration, seconds } from '../base/time.ts';
@@ -13,9 +12,9 @@ import { LOCK_PATH } from '../state/paths.ts';
 import { readReport } from '../state/report.ts';
 import { followDaemon } from './bus-status.ts';
 import { lastLine, progressLine } from './countdown.ts';
+import { DEFAULT_TIMEOUT, PROGRAM } from './options.ts';
 import { type Goal, STARTING, type Status, statusFromReport, verdictOn } from './status.ts';
 
-const DEFAULT_TIMEOUT = 30;
 const MAX_TIMEOUT = 2_073_600;
 
 /** For the countdown, and for the state files and links, which send no events. */
@@ -23,24 +22,6 @@ const TICK: Duration = 200;
 
 /** Even with `-t 0`, a daemon gets this long for its first answer. */
 const FIRST_ANSWER: Duration = seconds(25);
-
-const PROGRAM = {
-  name: 'nm-online',
-  describe: 'Waits until the network is up',
-  version,
-  options: {
-    'wait-for-startup': { type: 'flag', short: 's', describe: 'Wait until start-up is complete, online or not' },
-    quiet: { type: 'flag', short: 'q', describe: 'Print nothing' },
-    timeout: {
-      type: 'number',
-      short: 't',
-      describe: 'Seconds to wait',
-      defaultDescription: `NM_ONLINE_TIMEOUT, else ${DEFAULT_TIMEOUT}`,
-    },
-    exit: { type: 'flag', short: 'x', describe: 'Give up at once if nothing is connecting' },
-  },
-  epilogue: 'Exit status: 0 online, 1 offline or timed out, 2 wrong usage.',
-} as const;
 
 function timeoutOf(given: number | undefined): Duration {
   const [, digits] = /^\s*\+?(\d+)\s*$/.exec(process.env.NM_ONLINE_TIMEOUT ?? '') ?? [];
