@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, before, describe, test } from 'node:test';
-import { CONCURRENT, IS_ROOT, type Lab, labTest, PROJECT, SCRATCH, typescript } from '../support/lab.ts';
+import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, PROJECT, SCRATCH, typescript } from '../support/lab.ts';
 import { SCENARIOS } from './platform/scenarios.ts';
 
 describe('the platform on a real kernel', CONCURRENT, () => {
@@ -66,6 +66,48 @@ describe('a bundle', CONCURRENT, () => {
     const { status, stderr } = await lab.run([`${SCRATCH}/open/program`, 'links']);
     assert.equal(status, 2);
     assert.match(stderr, /^cannot load the koffi addon: .*; install koffi.node in .*\/open, or mount/);
+  });
+
+  const filesOpened = async (lab: Lab, program: string): Promise<string> => {
+    const { stdout, stderr } = await lab.run(['strace', '-f', '-e', 'trace=%file', program, 'links']);
+    assert.equal(stdout, WORKS, stderr);
+    return stderr;
+  };
+
+  labTest('passes over addons that were planted beside it, and unpacks its own under no name', async (lab) => {
+    await install(lab);
+    await lab.sh(`cd ${SCRATCH}/bin; chmod 1777 .; mv netlink.node ..; ln -s ../netlink.node .`);
+    await lab.sh(`${IS_ROOT ? 'chown 65534' : 'chmod g+w'} ${SCRATCH}/bin/koffi.node`);
+    const calls = await filesOpened(lab, PROGRAM);
+    assert.doesNotMatch(calls, /open.*\.node"|O_CREAT|mkdir|link(at)?\(.*\.node/);
+    assert.match(calls, /open.*O_EXCL.*O_TMPFILE.*0500/);
+    assert.match(calls, /open.*"\/proc\/self\/fd\/\d+"/);
+  });
+
+  labTest('without /proc, unpacks only where no other user can swap the file', async (lab) => {
+    await install(lab, 'program');
+    await lab.sh('mount -t tmpfs -o mode=777 tmpfs /dev/shm; mount -t tmpfs -o mode=1777 tmpfs /tmp');
+    lab.files.write(
+      `${SCRATCH}/blind`,
+      `#!/bin/sh\nexec unshare -m sh -ec 'mount -t tmpfs none /proc; ${PROGRAM} links'`,
+      0o755,
+    );
+    const calls = await filesOpened(lab, `${SCRATCH}/blind`);
+    assert.doesNotMatch(calls, /mkdir.*"\/dev\/shm\//);
+    assert.match(calls, /mkdir.*"\/tmp\/\.nm-configure-\w+", 0700/);
+    assert.equal(await lab.must('find /tmp /dev/shm /run -name .nm-configure-*'), '');
+  });
+
+  labTest('shuts the debugger that a SIGUSR1 opened while Node.js was starting', async (lab) => {
+    await install(lab);
+    const pending = `kill -USR1 $$; exec ${PROGRAM} signals`;
+    const program = await lab.spawn(['env', '--block-signal=USR1', 'bash', '--norc', '-c', pending]);
+    await program.waitFor(/ready/);
+    await program.waitFor(/Debugger listening/);
+    await program.kill('SIGHUP');
+    await program.waitFor(/hup/);
+    await eventually(async () => assert.equal(await lab.must('ss --no-header --listening --tcp'), ''), 10_000);
+    assert.ok(program.running);
   });
 
   labTest('uses a code cache only if it is sound, its own and trusted', async (lab) => {

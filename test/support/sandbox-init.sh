@@ -24,7 +24,9 @@ echo 0d1f6c0b8a3e4f7c9b2a5d4e6f708192 >$etc/machine-id
 if [ "$private_usr" = yes ] || [ -n "$tree" ]; then
   # In a user namespace only our own folders can be copied up, so those that tests write to are made here.
   upper=/run/lab/.usr
-  mkdir -p $upper/bin $upper/sbin $upper/lib/NetworkManager $upper-work
+  mkdir -p $upper/bin $upper/sbin $upper/lib/NetworkManager $upper/lib/dracut/modules.d $upper-work
+  (cd $upper && mkdir -p share/doc share/man/man1 share/man/man8 share/bash-completion/completions \
+    share/zsh/vendor-completions)
   mount -t overlay -o "lowerdir=${tree:+$tree/usr:}/usr,upperdir=$upper,workdir=$upper-work" usr /usr
 fi
 for folder in /usr/lib/NetworkManager/conf.d /usr/lib/NetworkManager/dispatcher.d \

@@ -1,4 +1,4 @@
-import { closeSync, constants, existsSync, mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
+import { closeSync, constants, existsSync, mkdtempSync, openSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { messageOf, SystemError } from '../../base/errors.ts';
 import type { AddonName } from '../addons.ts';
@@ -8,6 +8,7 @@ import type { Bundle } from './bundle.ts';
 declare const BUNDLE: Bundle;
 
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
+const STICKY = 0o1000;
 
 function open(path: string): unknown {
   const addon = { exports: {} };
@@ -29,6 +30,9 @@ function openNameless(folder: string, bytes: Buffer): unknown {
 }
 
 function openNamed(folder: string, bytes: Buffer): unknown {
+  const { uid, mode } = statSync(folder);
+  const othersMayRename = (uid !== 0 && uid !== process.geteuid?.()) || (mode & 0o022 && !(mode & STICKY));
+  if (othersMayRename) throw new Error(`other users can replace files in ${folder}`);
   const hideout = mkdtempSync(`${folder}/.nm-configure-`);
   try {
     writeFileSync(`${hideout}/addon.node`, bytes, { mode: 0o500, flag: 'wx' });

@@ -82,8 +82,15 @@ function load(name: string): unknown {
   return libraries.get(name);
 }
 
-// Without a listener, Node.js answers this signal by opening its debugger on a TCP port.
-process.on('SIGUSR1', () => {});
+/** Without a listener, Node.js answers SIGUSR1 by opening its debugger on a TCP port. */
+function keepDebuggerShut(): void {
+  process.on('SIGUSR1', () => {});
+  // A signal that came while Node.js was starting has opened it, or is about to. `inspector.close` is this function.
+  const shut = (process as { _debugEnd?(): void })._debugEnd;
+  process.on('internalMessage', (message) => message.cmd === 'NODE_DEBUG_ENABLED' && shut?.());
+  if (!`${process.execArgv} ${process.env.NODE_OPTIONS}`.includes('--inspect')) shut?.();
+}
 
+keepDebuggerShut();
 if (process.argv[2] === '--write-code-cache') writeCache(process.argv[3] ?? cachePath);
 else evaluate(new Script(textOf(layout.program), { filename: __filename, cachedData: readCache() }));
