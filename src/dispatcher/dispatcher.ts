@@ -37,6 +37,10 @@ export class Dispatcher {
     this.#options = options;
   }
 
+  hasScripts(action: DispatcherEvent['action']): boolean {
+    return findScripts(this.#options.files, action, this.#warnOnce).length > 0;
+  }
+
   /** Resolves when the event's scripts have ended, at once where there are none. Never rejects. */
   dispatch(event: DispatcherEvent): Promise<void> {
     const scripts = findScripts(this.#options.files, event.action, this.#warnOnce);

@@ -3,7 +3,7 @@ import type { Platform } from '../base/platform.ts';
 import type { Cancel } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { ManagedVerdict } from '../config/devices.ts';
-import type { DispatcherEvent } from '../dispatcher/event.ts';
+import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
 import type { DnsEntry } from '../dns/entries.ts';
 import type { Family, Ip } from '../net/ip.ts';
 import type { IpConfig } from '../net/ip-config.ts';
@@ -15,6 +15,8 @@ import type { BootHints } from '../state/boot-hints.ts';
 export interface ProfileEntry {
   readonly profile: Profile;
   readonly path?: string;
+  /** When it was last active, in seconds since 1970. It stands in for `connection.timestamp`. */
+  readonly timestamp?: number;
 }
 
 export interface EngineOptions {
@@ -32,6 +34,8 @@ export interface EngineOptions {
   readonly dns: { update(entries: readonly DnsEntry[]): void };
   /** Runs dispatcher scripts. The engine waits for those of `pre-up` and `pre-down`. */
   readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
+  /** False spares an action that has no scripts the work of preparing its event. */
+  readonly hasScripts?: (action: DeviceAction) => boolean;
   /** Keeps the automatic profile of a wired card that no other fits. Without it, none is made. */
   readonly storeDefault?: (profile: Profile, device: DeviceView) => ProfileEntry;
 }
@@ -155,7 +159,9 @@ export interface Engine {
   refreshHostname(): void;
 
   /** Replaces what the device is doing, and brings up a controller or parent that the profile needs. */
-  activate(uuid: string, device?: DeviceView): ActivationView;
+  activate(uuid: string, device?: DeviceView, inPlaceOfStored?: Profile): ActivationView;
+  /** Until the profile is activated or changed. Call it after `setProfiles`. */
+  blockAutoconnect(uuid: string): void;
   /** The profile stays down until it is activated or changed. */
   deactivate(activation: ActivationView): Promise<void>;
   /** Also switches the device's autoconnect off, and deletes a link that we made. */

@@ -31,6 +31,8 @@ export interface DeviceReport {
   readonly index: number;
   readonly mac?: Mac;
   readonly mtu: number;
+  /** What it was before we changed it. */
+  readonly originalMtu?: number;
   readonly profile: { readonly id: string; readonly uuid: string; readonly type: string; readonly path?: string };
   /** The step that it has reached; `activated` is the last. */
   readonly state: string;

@@ -53,7 +53,7 @@ function stablePrivacyId({ link, host, stableId }: Sources, network: Uint8Array,
 }
 
 export function usesStablePrivacy(profile: Profile): boolean {
-  const mode = profile.ipv6?.['addr-gen-mode'] ?? GENERATION.default;
+  const mode = profile.ipv6?.['addr-gen-mode'] ?? GENERATION.defaultOrEui64;
   return mode === GENERATION.stablePrivacy || (mode === GENERATION.default && profile.ipv6?.token === undefined);
 }
 

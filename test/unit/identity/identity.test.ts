@@ -20,7 +20,7 @@ const clock = new FakeClock(20_000);
 const identityOn = (files = new MemoryFiles(), persist = false, seed = 1) =>
   loadIdentity({ files, clock, random: seededRandom(seed) }, { persist });
 const subjectWith = (sections = {}, link = linkWith()) => ({
-  profile: profileWith('eth0', 'ethernet', sections),
+  profile: profileWith('eth0', 'ethernet', { ipv6: { 'addr-gen-mode': 3 }, ...sections }),
   link,
 });
 const linkLocal = (identity, sections = {}) => identity.address6(subjectWith(sections), 'fe80::', 0);

@@ -1,0 +1,35 @@
+import { DEFAULT_FOLDERS, type Generated, writeGenerated } from '../generator/index.ts';
+import type { Files } from '../src/base/files.ts';
+import { hardwareAddressOf, isGenerated, namesDevice } from '../src/engine/traits.ts';
+import { loadProfiles } from '../src/profile/store.ts';
+import { readReport } from '../src/state/report.ts';
+
+/**
+ * Profiles from other arguments, such as a mistyped first try, would be waited for or would outrank the new ones.
+ * Only those stay that are at work on a device which the new arguments do not concern.
+ */
+function removeOutdated(files: Files, generated: Generated): void {
+  const folder = DEFAULT_FOLDERS.connections;
+  const paths = new Set(generated.profiles.map(({ path }) => path));
+  if (files.list(folder).every((name) => paths.has(`${folder}/${name}`))) return;
+  const profiles = generated.profiles.map(({ profile }) => profile);
+  const isForAny = profiles.some((profile) => !namesDevice(profile));
+  const claimed = new Set(
+    profiles.map((profile) => profile.connection['interface-name'] ?? hardwareAddressOf(profile)),
+  );
+  const atWork = (readReport(files)?.devices ?? [])
+    .filter(({ state, controller }) => state === 'activated' || controller !== undefined)
+    .filter(({ name, mac }) => !isForAny && !claimed.has(name) && !(mac && claimed.has(mac)))
+    .map(({ profile }) => profile.uuid);
+  for (const stored of loadProfiles(files, { run: folder, etc: '', lib: '' }).profiles) {
+    const isOutdated =
+      isGenerated(stored) && !paths.has(stored.path) && !atWork.includes(stored.profile.connection.uuid);
+    if (isOutdated) files.remove(stored.path);
+  }
+}
+
+/** Puts what the kernel arguments ask for under /run. */
+export function storeGenerated(files: Files, generated: Generated): void {
+  if (generated.profiles.length > 0) removeOutdated(files, generated);
+  writeGenerated(files, generated, DEFAULT_FOLDERS);
+}

@@ -1,0 +1,93 @@
+import { DEFAULT_FOLDERS } from '../generator/index.ts';
+import { messageOf } from '../src/base/errors.ts';
+import type { Files } from '../src/base/files.ts';
+import type { Log } from '../src/base/log.ts';
+import type { Platform } from '../src/base/platform.ts';
+import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts';
+import { loadIdentity } from '../src/engine/identity/index.ts';
+import { unsilenceKernel } from '../src/engine/ip/kernel6.ts';
+import { release } from '../src/engine/links/index.ts';
+import { isAutomatic, isGenerated } from '../src/engine/traits.ts';
+import { familyOf } from '../src/net/ip.ts';
+import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
+import { deviceStatePath } from '../src/state/device-state.ts';
+import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';
+import { type DeviceReport, readReport } from '../src/state/report.ts';
+
+const GENERATED_CONFIGURATION = /^(15-carrier-timeout|16-global-dns|16-dns-backend|10-nm-configure-duid-\d+)\.conf$/;
+
+async function unconfigure(platform: Platform, log: Log, device: DeviceReport, stored?: StoredProfile): Promise<void> {
+  const { kernel } = platform;
+  const families = [device.ipv4 ?? [], device.ipv6 ?? []].flat();
+  await Promise.all(families.flatMap(({ rules }) => rules.map((rule) => kernel.deleteRule(rule))));
+  await Promise.all(families.flatMap(({ routes }) => routes.map((route) => kernel.deleteRoute(route))));
+  const link = kernel.links.get(device.index);
+  if (!link) return;
+  const { index, name } = link;
+  const ours = new Set(families.flatMap(({ addresses }) => addresses.map(({ address }) => address)));
+  await Promise.all(
+    kernel
+      .addresses(index)
+      .filter(({ address }) => ours.has(address))
+      .map((own) => kernel.deleteAddress(index, own)),
+  );
+  if (device.controller !== undefined && link.controller !== undefined)
+    await kernel.changeLink(index, { controller: 0 });
+  const identity = loadIdentity(platform, { persist: false });
+  if (stored) await release({ platform, log, identity, profile: stored.profile, name }, link);
+  if (device.owned) return kernel.deleteLink(index);
+
+  // What the kernel has formed from advertisements since we left goes with the link. Others' addresses keep it up.
+  const isOthers = kernel
+    .addresses(index)
+    .some(
+      ({ address, validUntil }) =>
+        familyOf(address) === 4 || (validUntil === undefined && !address.startsWith('fe80:')),
+    );
+  if (!isOthers) await kernel.changeLink(index, { up: false });
+  if (device.originalMtu) await kernel.changeLink(index, { mtu: device.originalMtu });
+  unsilenceKernel({ platform, log }, link);
+}
+
+function removeState(files: Files, devices: readonly DeviceReport[], profiles: readonly StoredProfile[]): void {
+  const within = (folder: string, pattern: RegExp): string[] =>
+    files
+      .list(folder)
+      .filter((name) => pattern.test(name))
+      .map((name) => `${folder}/${name}`);
+  const resolvConf = files.readText(RUN_FILE);
+  const isOurResolvConf =
+    resolvConf !== undefined && !files.readLink(SYSTEM_FILE) && files.readText(SYSTEM_FILE) === resolvConf;
+  const paths = [
+    ...devices.map(({ index }) => deviceStatePath(index)),
+    ...profiles.filter((stored) => isGenerated(stored) || isAutomatic(stored)).map(({ path }) => path),
+    ...within(RUN_DIRECTORY, /^internal-.*\.lease$/),
+    ...within(DEFAULT_FOLDERS.configuration, GENERATED_CONFIGURATION),
+    ...within(INITRD_DIRECTORY, /^(hostname|nm-configure\.json)$/),
+    ...(isOurResolvConf ? [SYSTEM_FILE] : []),
+    RUN_FILE,
+    NO_STUB_FILE,
+    // Last, so that a flush which is cut short can be run again.
+    REPORT_PATH,
+  ];
+  for (const path of paths) files.remove(path);
+}
+
+/** Removes what the last run configured, and its state. False where something could not be removed. */
+export async function flush(platform: Platform, log: Log): Promise<boolean> {
+  const { files } = platform;
+  const devices = readReport(files)?.devices ?? [];
+  const { profiles } = loadProfiles(files);
+  let isClean = true;
+  // Ports first, and the newest links before those that they stand on.
+  const isPort = ({ controller }: DeviceReport): number => Number(controller !== undefined);
+  for (const device of devices.toSorted((a, b) => isPort(b) - isPort(a) || b.index - a.index)) {
+    const stored = profiles.find(({ profile }) => profile.connection.uuid === device.profile.uuid);
+    await unconfigure(platform, log, device, stored).catch((error: unknown) => {
+      log('error', 'DEVICE', messageOf(error));
+      isClean = false;
+    });
+  }
+  if (isClean) removeState(files, devices, profiles);
+  return isClean;
+}

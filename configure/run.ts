@@ -1,0 +1,166 @@
+import type { Generated } from '../generator/index.ts';
+import { type Diagnostic, formatDiagnostic } from '../src/base/diagnostic.ts';
+import { messageOf, UsageError } from '../src/base/errors.ts';
+import type { ReadOnlyFiles } from '../src/base/files.ts';
+import type { Log } from '../src/base/log.ts';
+import type { Platform } from '../src/base/platform.ts';
+import { seconds } from '../src/base/time.ts';
+import type { Config } from '../src/config/config.ts';
+import { type ConfigOptions, loadConfig } from '../src/config/load.ts';
+import { readManagerState } from '../src/config/state-files.ts';
+import type { Processes } from '../src/dns/backend.ts';
+import { DnsManager } from '../src/dns/manager.ts';
+import type { EngineOptions } from '../src/engine/api.ts';
+import { Core } from '../src/engine/core.ts';
+import { isGenerated } from '../src/engine/traits.ts';
+import type { Logger } from '../src/logging/logger.ts';
+import { reportUnapplied } from '../src/profile/inspect.ts';
+import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store.ts';
+import type { BootHints } from '../src/state/boot-hints.ts';
+import { storeGenerated } from './arguments.ts';
+import { announce, remind } from './messages.ts';
+import type { RunnerOptions } from './options.ts';
+
+export interface RunRequest {
+  readonly platform: Platform;
+  readonly processes: Processes;
+  readonly logger: Logger;
+  readonly options: RunnerOptions;
+  readonly configOptions: ConfigOptions;
+  readonly kernelArguments: readonly string[];
+  readonly generated: Generated | undefined;
+  readonly hints: BootHints;
+  /** Resolves on SIGTERM and the like. */
+  readonly interrupted: Promise<void>;
+  /** Lets whoever started us go on while this process stays. Absent where it must not stay. */
+  readonly detach?: (status: number, config: Config) => void;
+}
+
+const say = (log: Log, diagnostics: readonly Diagnostic[]): void => {
+  for (const diagnostic of diagnostics) log(diagnostic.severity, 'SETTINGS', formatDiagnostic(diagnostic));
+};
+
+/** A file that cannot be read may be the one that keeps us off a device, so nothing is done without it. */
+export function usableConfig(files: ReadOnlyFiles, options: ConfigOptions, log?: Log): Config {
+  const { config, diagnostics } = loadConfig(files, options);
+  const error = diagnostics.find(({ severity }) => severity === 'error');
+  if (error) throw new UsageError(formatDiagnostic(error));
+  if (log) say(log, diagnostics);
+  return config;
+}
+
+/** The files to read from. With /run full, the boot goes on from memory. */
+async function withGenerated({ platform: { files, clock }, generated, logger }: RunRequest): Promise<ReadOnlyFiles> {
+  if (!generated) return files;
+  for (const diagnostic of generated.diagnostics) logger.log('warning', 'SETTINGS', formatDiagnostic(diagnostic));
+  try {
+    storeGenerated(files, generated);
+    return files;
+  } catch (error) {
+    logger.log('warning', 'CORE', `${messageOf(error)}; nothing can take over from this run until /run has room`);
+    const { overlaid } = await import('./inspect/overlay.ts');
+    const outputs = [...generated.profiles, ...generated.configuration];
+    return overlaid(files, new Map(outputs.map(({ path, text }) => [path, text])), clock.wallClock());
+  }
+}
+
+type ServerParts = Pick<EngineOptions, 'dispatch' | 'hasScripts' | 'storeDefault'> & { settled?(): Promise<void> };
+
+/** What a server has and an initrd lacks: dispatcher scripts and automatic profiles. */
+async function serverParts(
+  { platform, logger: { log } }: RunRequest,
+  config: Config,
+  dns: DnsManager,
+): Promise<ServerParts> {
+  const { files, host } = platform;
+  const { Dispatcher } = await import('../src/dispatcher/dispatcher.ts');
+  const dispatcher = new Dispatcher({ files, host, log, timeLimit: () => config.main.dispatcherTimeout });
+  return {
+    dispatch: (event) => dns.settled().then(() => dispatcher.dispatch(event)),
+    hasScripts: (action) => dispatcher.hasScripts(action),
+    storeDefault: (profile) => saveProfile(files, PROFILE_FOLDERS, profile, 'run'),
+    settled: () => dispatcher.settled(),
+  };
+}
+
+async function exportTo({ options, platform, logger }: RunRequest): Promise<void> {
+  if (options.export === undefined) return;
+  try {
+    (await import('./export.ts')).exportState(options.export, platform.files);
+  } catch (error) {
+    logger.log('warning', 'CORE', `${messageOf(error)}; the scripts of ${options.export} will not see the network`);
+  }
+}
+
+/** Configures the network, and resolves to the exit status once there is nothing more to do. */
+export async function run(request: RunRequest): Promise<number> {
+  const { platform, processes, logger, options, hints, kernelArguments, detach } = request;
+  const { clock } = platform;
+  const { log } = logger;
+  const startedAt = clock.now();
+  const files = await withGenerated(request);
+  const config = usableConfig(files, request.configOptions, log);
+  if (options['log-level'] === undefined && !options.debug && !hints.debug)
+    logger.configure({ ...config.logging, ...(options['log-domains'] !== undefined && { domains: undefined }) });
+  const mode = config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true';
+  const { profiles, diagnostics } = loadProfiles(files, { ...PROFILE_FOLDERS, etc: config.keyfile.path });
+  say(log, diagnostics);
+  for (const { profile, path, places } of profiles) {
+    if (profile.connection.autoconnect !== false) say(log, reportUnapplied(profile, path, places));
+  }
+  // The kernel arguments of this boot outrank a switch that was thrown in an earlier one.
+  const enabled =
+    profiles.some(isGenerated) || readManagerState(files, config.source.stateFile).state.networkingEnabled;
+
+  const dns = new DnsManager({ files: platform.files, host: platform.host, clock, processes, log }, config);
+  const server = mode === 'true' ? await serverParts(request, config, dns) : {};
+  const core = new Core(
+    {
+      platform,
+      log,
+      mode,
+      stays: detach !== undefined,
+      config,
+      profiles,
+      hints,
+      kernelArguments,
+      enabled,
+      dns,
+      ...server,
+    },
+    { wait: options.wait ?? 'auto', timeout: options.timeout ? seconds(options.timeout) : Infinity },
+  );
+  let isInterrupted = false;
+  const interrupted = request.interrupted.then(() => {
+    isInterrupted = true;
+    core.hurry();
+  });
+  const settle = async (): Promise<void> => {
+    await dns.settled();
+    await Promise.race([server.settled?.(), interrupted]);
+    await exportTo(request);
+  };
+
+  const stopReminding = remind(core, clock, log);
+  const verdict = await core.verdict;
+  stopReminding();
+  const status = verdict.ready ? 0 : 1;
+  const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsKeeper }) => needsKeeper));
+  const hasWorkLeft = !verdict.ready || core.all.some(({ step }) => step !== 'activated');
+  const stays = detach && !isInterrupted && (holdsLease || (Boolean(options.stay || hints.stay) && hasWorkLeft));
+  if (!stays) await core.leave();
+  await settle();
+  announce(core, verdict, clock.now() - startedAt, log);
+  if (!stays) return status;
+
+  detach(status, config);
+  core.subscribe((event) => {
+    if (event.type !== 'activation-state' || event.activation.state !== 'activated' || !options.export) return;
+    core.publish();
+    void exportTo(request);
+  });
+  await interrupted;
+  await core.leave();
+  await settle();
+  return 0;
+}

@@ -1,0 +1,174 @@
+import { DEFAULT_FOLDERS, generateFrom, splitCmdline } from '../generator/index.ts';
+import { moduleLoader } from '../generator/modprobe.ts';
+import { messageOf, SystemError, UsageError } from '../src/base/errors.ts';
+import type { Log } from '../src/base/log.ts';
+import type { Clock } from '../src/base/time.ts';
+import { parseCommandLine } from '../src/cli/command-line.ts';
+import type { Config } from '../src/config/config.ts';
+import type { ConfigOptions } from '../src/config/load.ts';
+import { Logger } from '../src/logging/logger.ts';
+import { consoleSink } from '../src/logging/sinks.ts';
+import { BootClock } from '../src/platform/clock.ts';
+import { parentProcess, spawnDetached } from '../src/platform/detach.ts';
+import { nodeFiles } from '../src/platform/files.ts';
+import { nodeHost } from '../src/platform/host.ts';
+import { openPlatform } from '../src/platform/index.ts';
+import { tryLock } from '../src/platform/lock.ts';
+import { writeStderr, writeStdout } from '../src/platform/output.ts';
+import { findNetworkManager, hasNetworkPrivilege, onSignal } from '../src/platform/process.ts';
+import { nodeProcesses } from '../src/platform/processes.ts';
+import { readBootHints } from '../src/state/boot-hints.ts';
+import { INITRD_DIRECTORY } from '../src/state/paths.ts';
+import { type Exclusion, type Lock, takeLock } from './exclusion.ts';
+import { configOptionsOf, RUNNER, type RunnerOptions } from './options.ts';
+import { run, usableConfig } from './run.ts';
+
+interface Call {
+  readonly args: readonly string[];
+  readonly options: RunnerOptions;
+  readonly configOptions: ConfigOptions;
+  readonly logger: Logger;
+}
+
+export const exclusionWith = (clock: Clock, log: Log): Exclusion => ({
+  pid: process.pid,
+  clock,
+  log,
+  processes: nodeProcesses,
+  tryLock,
+  findNetworkManager,
+});
+
+function requirePrivilege(): void {
+  if (hasNetworkPrivilege()) return;
+  const fix = 'run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW; check, plan and status need neither';
+  throw new UsageError(`changing the network needs privilege; ${fix}`);
+}
+
+const cmdlineOf = ({ cmdline }: RunnerOptions): string =>
+  typeof cmdline === 'string' ? cmdline : (nodeFiles.readText('/proc/cmdline') ?? '');
+
+async function configure({ args, options, configOptions, logger }: Call): Promise<number> {
+  requirePrivilege();
+  const { log } = logger;
+  const kernelArguments = splitCmdline(cmdlineOf(options));
+  const generated =
+    options.cmdline === undefined
+      ? undefined
+      : await generateFrom(kernelArguments, nodeFiles, DEFAULT_FOLDERS, moduleLoader(nodeHost));
+  const hints = generated?.hints ?? readBootHints(nodeFiles, INITRD_DIRECTORY);
+  if (hints.debug && options['log-level'] === undefined) logger.set({ level: 'DEBUG' });
+  const mode = configOptions.configureAndQuit ?? usableConfig(nodeFiles, configOptions).main.configureAndQuit;
+  const parent = parentProcess();
+  // Node.js cannot fork, so a process that may have to stay does the whole job as a child.
+  if (!parent && (mode !== 'initrd' || options.stay || hints.stay)) return spawnDetached(args);
+
+  let isInterrupted = false;
+  const interrupted = new Promise<void>((resolve) => {
+    for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP'] as const) {
+      onSignal(signal, () => {
+        if (signal === 'SIGHUP' && parent) return;
+        isInterrupted = true;
+        resolve();
+      });
+    }
+  });
+  const platform = await openPlatform();
+  const beforeEnding = (): void => void usableConfig(nodeFiles, configOptions);
+  const claim = { role: 'runner', beforeEnding, isCancelled: () => isInterrupted } as const;
+  const lock = await takeLock(exclusionWith(platform.clock, log), claim).catch((error: unknown): Lock => {
+    if (!(error instanceof SystemError)) throw error;
+    log('warning', 'CORE', `${error.message}; going on, though another run could get in the way`);
+    return { become: () => {} };
+  });
+  if (!lock) return 1;
+
+  const detach = (status: number, config: Config): void => {
+    lock.become('keeper');
+    parent?.finish(status);
+    process.chdir('/');
+    void import('../src/platform/system-log.ts').then(({ openSystemLog }) =>
+      logger.redirect(openSystemLog(RUNNER.name, config.logging.backend, () => {})),
+    );
+  };
+  const request = { platform, processes: nodeProcesses, logger, options, configOptions, kernelArguments };
+  return run({ ...request, generated, hints, interrupted, detach: parent && detach });
+}
+
+async function release(command: 'stop' | 'flush' | 'handover', { logger: { log } }: Call): Promise<number> {
+  requirePrivilege();
+  const hints = readBootHints(nodeFiles, INITRD_DIRECTORY);
+  const refusal = 'the root file system is on the network, so its addresses are not flushed';
+  if (command === 'flush' && hints.networkRoot) throw new UsageError(refusal);
+  const platform = await openPlatform();
+  await takeLock(exclusionWith(platform.clock, log), { role: 'runner', endsRunner: true });
+  if (command === 'stop' || (command === 'handover' && hints.handover !== 'flush')) return 0;
+  if (hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
+  return (await (await import('./flush.ts')).flush(platform, log)) ? 0 : 1;
+}
+
+async function install(command: 'install' | 'uninstall', args: readonly string[]): Promise<number> {
+  const [installer, { resolve }] = await Promise.all([import('./install.ts'), import('node:path')]);
+  await installer[command](args, {
+    files: nodeFiles,
+    program: __filename,
+    node: process.execPath,
+    destdir: process.env.DESTDIR ? resolve(process.env.DESTDIR) : undefined,
+    print: (line) => writeStdout(`${line}\n`),
+  });
+  return 0;
+}
+
+async function dispatch(args: readonly string[], logger: Logger): Promise<number> {
+  const [first] = args;
+  if (first === 'install' || first === 'uninstall') return install(first, args.slice(1));
+  const invocation = await parseCommandLine(
+    RUNNER,
+    args.map((arg) => (arg === '-V' ? '--version' : arg)),
+  );
+  if (!invocation) return 0;
+  const { command, options, positionals } = invocation;
+  logger.set({ level: options['log-level'] ?? (options.debug ? 'DEBUG' : undefined), domains: options['log-domains'] });
+  const given = configOptionsOf(options, process.env.NM_CONFIG_ENABLE_TAG);
+  if (given.configureAndQuit === 'no')
+    throw new UsageError('nm-configure always quits; nm-daemon is the one that stays');
+  const configOptions = { ...given, defaultMode: nodeFiles.stat('/etc/initrd-release') ? 'initrd' : 'true' } as const;
+  const call = { args, options, configOptions, logger };
+
+  if (options['print-config']) {
+    const { printConfig } = await import('../src/config/print.ts');
+    writeStdout(printConfig(usableConfig(nodeFiles, configOptions, logger.log)));
+    return 0;
+  }
+  if (command === undefined) return configure(call);
+  if (command === 'install' || command === 'uninstall') return install(command, positionals);
+  if (command === 'stop' || command === 'flush' || command === 'handover') return release(command, call);
+  return (await import('./inspect/index.ts')).inspect(command, {
+    json: options.json ?? false,
+    cmdline: options.cmdline === undefined ? undefined : cmdlineOf(options),
+    paths: positionals,
+    wait: options.wait ?? 'auto',
+    configOptions,
+    files: nodeFiles,
+    openKernel: async () => (await openPlatform()).kernel,
+    clock: new BootClock(),
+    write: writeStdout,
+  });
+}
+
+/** Resolves to the exit status. Whatever goes wrong is one line on standard error. */
+export function runConfigure(args: readonly string[]): Promise<number> {
+  const parent = parentProcess();
+  const logger = new Logger(consoleSink(RUNNER.name, parent ? (text) => parent.stderr(text) : writeStderr));
+  return new Promise((resolve) => {
+    const fail = (error: unknown): void => {
+      // A fatal error is shown whatever the log level.
+      logger.set({ level: logger.level === 'OFF' ? 'ERR' : logger.level, domains: 'DEFAULT' });
+      logger.log('error', 'CORE', messageOf(error));
+      if (error instanceof Error && !(error instanceof UsageError)) logger.log('debug', 'CORE', error.stack ?? '');
+      resolve(error instanceof UsageError ? 2 : 1);
+    };
+    process.on('uncaughtException', fail);
+    dispatch(args, logger).then(resolve, fail);
+  });
+}

@@ -1,0 +1,104 @@
+import { canActivate } from '../profile/inspect.ts';
+import { compareForAutoconnect } from '../profile/match.ts';
+import { type Profile, valueOf } from '../profile/profile.ts';
+import type { ProfileEntry } from './api.ts';
+import { isSupportedType, isVirtual, parentOf } from './links/index.ts';
+import { autoconnects, isPort, namesDevice, noteOf } from './traits.ts';
+
+const priorityOf = (profile: Profile): number => valueOf(profile, 'connection', 'autoconnect-priority');
+
+/** Between equal priorities, the profile that names its device is the more deliberate one. */
+function byPreference(first: ProfileEntry, second: ProfileEntry): number {
+  const [a, b] = [first.profile, second.profile];
+  return (
+    priorityOf(b) - priorityOf(a) ||
+    Number(namesDevice(b)) - Number(namesDevice(a)) ||
+    (second.timestamp ?? 0) - (first.timestamp ?? 0) ||
+    compareForAutoconnect(a, b)
+  );
+}
+
+/** As the kernel arguments list them, else by name. */
+function byPortOrder({ profile: a }: ProfileEntry, { profile: b }: ProfileEntry): number {
+  const position = (profile: Profile): number => Number(noteOf(profile, 'port-order') ?? 0) || 0;
+  const name = ({ connection }: Profile): string =>
+    (connection['interface-name'] ?? connection.id).replace(/\d+/g, (digits) => digits.padStart(8, '0'));
+  return position(a) - position(b) || Number(name(a) > name(b)) - Number(name(a) < name(b));
+}
+
+function addTo<Key>(groups: Map<Key, ProfileEntry[]>, key: Key, entry: ProfileEntry): void {
+  const group = groups.get(key);
+  if (group) group.push(entry);
+  else groups.set(key, [entry]);
+}
+
+/** The profiles that can be activated, most preferred first, and how they refer to each other. */
+export class Catalog {
+  readonly entries: readonly ProfileEntry[];
+  readonly virtual: readonly ProfileEntry[];
+  /** Those that autoconnect, and those that such a one needs or brings along. */
+  readonly wanted = new Set<ProfileEntry>();
+  readonly #byUuid = new Map<string, ProfileEntry>();
+  readonly #byName = new Map<string | undefined, ProfileEntry[]>();
+  readonly #byController = new Map<string, ProfileEntry[]>();
+  readonly #ranks = new Map<ProfileEntry, number>();
+
+  constructor(all: readonly ProfileEntry[]) {
+    this.entries = all
+      .filter(({ profile }) => canActivate(profile) && isSupportedType(profile.connection.type))
+      .sort(byPreference);
+    this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
+    for (const [rank, entry] of this.entries.entries()) {
+      const { uuid, 'interface-name': name, controller } = entry.profile.connection;
+      this.#ranks.set(entry, rank);
+      this.#byUuid.set(uuid, entry);
+      addTo(this.#byName, name, entry);
+      if (controller !== undefined) addTo(this.#byController, controller, entry);
+    }
+    for (const entry of this.entries) if (autoconnects(entry.profile)) this.wanted.add(entry);
+    // A set's iterator also visits what is added on the way.
+    for (const { profile } of this.wanted) {
+      const ports = profile.connection['autoconnect-ports'] === 1 ? this.portsOf(profile) : [];
+      for (const needed of [this.controllerOf(profile), this.parentOf(profile), ...ports]) {
+        if (needed) this.wanted.add(needed);
+      }
+    }
+  }
+
+  get(uuid: string): ProfileEntry | undefined {
+    return this.#byUuid.get(uuid);
+  }
+
+  /** Those that name the link, and those that name none. */
+  candidatesFor(name: string): ProfileEntry[] {
+    const rank = (entry: ProfileEntry): number => this.#ranks.get(entry) ?? 0;
+    return [...(this.#byName.get(name) ?? []), ...(this.#byName.get(undefined) ?? [])].sort(
+      (a, b) => rank(a) - rank(b),
+    );
+  }
+
+  controllerOf(profile: Profile): ProfileEntry | undefined {
+    const { controller = '', 'port-type': type } = profile.connection;
+    if (!isPort(profile)) return undefined;
+    const named = this.#byName.get(controller)?.filter((entry) => entry.profile.connection.type === type) ?? [];
+    return this.#byUuid.get(controller) ?? named.find((entry) => autoconnects(entry.profile)) ?? named[0];
+  }
+
+  controllerName(profile: Profile): string | undefined {
+    const { controller } = profile.connection;
+    return this.#byUuid.get(controller ?? '')?.profile.connection['interface-name'] ?? controller;
+  }
+
+  /** Only where the profile refers to its parent by UUID. */
+  parentOf(profile: Profile): ProfileEntry | undefined {
+    const parent = parentOf(profile);
+    return parent && 'reference' in parent ? this.#byUuid.get(parent.reference) : undefined;
+  }
+
+  portsOf({ connection }: Profile): ProfileEntry[] {
+    return [connection.uuid, connection['interface-name']]
+      .flatMap((reference) => this.#byController.get(reference ?? '') ?? [])
+      .filter(({ profile }) => profile.connection['port-type'] === connection.type)
+      .sort(byPortOrder);
+  }
+}

@@ -1,0 +1,280 @@
+import type { KernelEvent } from '../base/platform.ts';
+import { type Cancel, type Instant, seconds } from '../base/time.ts';
+import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
+import { familyOf } from '../net/ip.ts';
+import type { Link } from '../net/link.ts';
+import { readDeviceState } from '../state/device-state.ts';
+import type { DeviceReport } from '../state/report.ts';
+import { StateWriter } from '../state/state-writer.ts';
+import type { Activation } from './activation.ts';
+import type { EngineEvent, EngineOptions } from './api.ts';
+import type { Catalog } from './catalog.ts';
+import type { Context } from './context.ts';
+import { Device } from './device.ts';
+import { stateOf } from './device-states.ts';
+import { loadIdentity } from './identity/index.ts';
+import { unsilenceKernel } from './ip/kernel6.ts';
+import { Multipath } from './ip/multipath.ts';
+import { Metrics } from './metrics.ts';
+import type { Network } from './network.ts';
+import { Policy } from './policy.ts';
+import { Publisher } from './publisher.ts';
+import { Readiness, type Verdict, type WaitOptions } from './readiness.ts';
+import { Renames } from './renames.ts';
+import { Scheduler } from './scheduler.ts';
+
+/** Links that keep vanishing must not put the verdict off for ever. */
+const MAX_RETURN_WAIT = seconds(60);
+
+/** Follows the kernel, and runs the passes in which policy, activations, readiness and state files take turns. */
+export class Core implements Network {
+  readonly context: Context;
+  readonly devices = new Map<number, Device>();
+  readonly dispatch: ((event: DispatcherEvent) => Promise<void>) | undefined;
+  readonly hasScripts: (action: DeviceAction) => boolean;
+  /** Resolves once, with the state files written. */
+  readonly verdict: Promise<Verdict>;
+  protected readonly policy: Policy;
+  protected readonly publisher: Publisher;
+  readonly #scheduler: Scheduler;
+  readonly #readiness: Readiness;
+  readonly #renames: Renames;
+  readonly #listeners = new Set<(event: EngineEvent) => void>();
+  readonly #unsubscribe: Cancel;
+  readonly #startedAt: Instant;
+  /** A link that vanishes may be back at once, as when its driver is reloaded. */
+  #lastRemoval: Instant = 0;
+  #resolveVerdict: (verdict: Verdict) => void = () => {};
+  #hurry = false;
+  #left: Promise<void> | undefined;
+
+  constructor(options: EngineOptions, wait: WaitOptions) {
+    const { platform, log, mode, stays, hints, kernelArguments, config } = options;
+    this.#startedAt = platform.clock.now();
+    this.#scheduler = new Scheduler(platform.clock, () => this.#pass());
+    this.dispatch = options.dispatch;
+    this.hasScripts = options.hasScripts ?? ((): boolean => options.dispatch !== undefined);
+    this.context = {
+      ...{ platform, log, mode, stays, hints, kernelArguments, config },
+      identity: loadIdentity(platform, { persist: mode !== 'initrd' }),
+      writer: new StateWriter(platform.files, log),
+      metrics: new Metrics(hints.bootDevice !== undefined),
+      multipath: new Multipath(platform.kernel, log),
+      sharedRules: new Map(),
+      booting: true,
+      wake: this.#scheduler.wake,
+      passed: this.#scheduler.passed,
+      republish: () => this.publisher.touch(),
+      isOwnMac: (mac) => [...platform.kernel.links.values()].some((link) => link.mac === mac),
+    };
+    this.policy = new Policy(this, options);
+    this.publisher = new Publisher(this, this.policy.activations, options.dns);
+    this.#readiness = new Readiness(this, wait);
+    this.#renames = new Renames(this, this.policy.reconsider);
+    this.verdict = new Promise((resolve) => {
+      this.#resolveVerdict = resolve;
+    });
+    for (const link of [...platform.kernel.links.values()].sort((a, b) => a.index - b.index)) this.#add(link);
+    this.#unsubscribe = platform.kernel.subscribe((event) => this.#onKernel(event));
+    this.publisher.touch();
+  }
+
+  get catalog(): Catalog {
+    return this.policy.catalog;
+  }
+
+  get isRenaming(): boolean {
+    return this.#renames.isBusy;
+  }
+
+  get waitingFor(): string[] {
+    return this.#readiness.waitingFor;
+  }
+
+  /** Those that have not ended, dormant ones too. */
+  get all(): Activation[] {
+    return [...this.policy.activations];
+  }
+
+  deviceNamed(name: string): Device | undefined {
+    return this.devices.get(this.context.platform.kernel.linkNamed(name)?.index ?? 0);
+  }
+
+  ownHostname(): string | undefined {
+    return this.publisher.hostname.configured;
+  }
+
+  earlierReport(device: Device): DeviceReport | undefined {
+    return this.publisher.earlierReport(device);
+  }
+
+  subscribe(listener: (event: EngineEvent) => void): Cancel {
+    this.#listeners.add(listener);
+    return () => this.#listeners.delete(listener);
+  }
+
+  /** Has the verdict given now, as things stand. */
+  hurry(): void {
+    this.#hurry = true;
+    this.context.wake();
+  }
+
+  bind(activation: Activation, index: number, created: boolean): Device {
+    const link = this.context.platform.kernel.links.get(index);
+    const device = this.devices.get(index) ?? (link && this.#add(link));
+    if (!device) throw new Error(`another program removed ${activation.name} at once`);
+    activation.device = device;
+    device.current = activation;
+    if (created) {
+      device.owned = true;
+      device.assess(this.context.config);
+      // At once: after a crash, the next run has to know the link for ours.
+      this.publisher.writeState(device);
+    }
+    this.policy.reconsider();
+    return device;
+  }
+
+  stateChanged(activation: Activation): void {
+    const { device } = activation;
+    if (device?.current === activation) this.refreshState(device);
+    if (activation.state === 'deactivated') this.policy.release(activation);
+    else if (activation.state === 'activated') this.policy.succeeded(activation);
+    if (!activation.dormant) this.#emit({ type: 'activation-state', activation });
+    if (device) this.refreshState(device);
+    this.publisher.touch(device);
+  }
+
+  touch({ device }: Activation, now = false): void {
+    this.publisher.touch(device);
+    if (now) this.publisher.publish();
+  }
+
+  publish(): void {
+    this.publisher.publish();
+  }
+
+  leave(): Promise<void> {
+    this.#left ??= this.#leave();
+    return this.#left;
+  }
+
+  protected refreshState(device: Device): void {
+    const previous = device.state;
+    const next = stateOf(device, this.policy.enabled);
+    if (next.state === previous) return;
+    device.state = next.state;
+    device.reason = next.reason;
+    if (this.devices.has(device.link.index)) this.#emit({ type: 'device-state', device, previous });
+  }
+
+  #emit(event: EngineEvent): void {
+    for (const listener of this.#listeners) listener(event);
+  }
+
+  #pass(): void {
+    this.#renames.tick();
+    this.policy.tick();
+    if (this.#listeners.size > 0) for (const device of this.devices.values()) this.refreshState(device);
+    const mayYetSucceed = this.context.stays && this.publisher.summary.outcome === 'not-ready';
+    if (this.context.booting || mayYetSucceed) this.#judge();
+    this.publisher.tick();
+    this.#emit({ type: 'changed' });
+  }
+
+  #judge(): void {
+    const { context, policy, publisher } = this;
+    const activations = new Map<string, Activation[]>();
+    for (const each of policy.activations) activations.set(each.uuid, [...(activations.get(each.uuid) ?? []), each]);
+    const since = Math.max(this.#startedAt, this.#lastRemoval);
+    if (policy.isUnsettled && !this.#hurry) return;
+    const verdict = policy.enabled
+      ? this.#readiness.judge({ network: this, activations, since, failures: policy.failures }, this.#hurry)
+      : { ready: false, problems: ['networking is switched off'], warnings: [] };
+    if (!verdict || (!context.booting && !verdict.ready)) return;
+    context.booting = false;
+    const took = Math.round(context.platform.clock.now() - this.#startedAt);
+    const outcome = verdict.ready ? 'ready' : 'not-ready';
+    publisher.summary = { ...publisher.summary, outcome, took, problems: verdict.problems };
+    // A process that goes no further writes its files once, as it leaves.
+    if (context.stays) publisher.publish();
+    this.#resolveVerdict(verdict);
+  }
+
+  #add(link: Link): Device {
+    const { platform, config, metrics } = this.context;
+    const saved = readDeviceState(platform.files, link.index);
+    const device = new Device(link, saved, platform.clock.now(), (own) => platform.kernel.details(own));
+    device.assess(config);
+    if (saved.metric && saved.uuid !== undefined) metrics.restore(link.index, saved.metric);
+    this.devices.set(link.index, device);
+    this.#emit({ type: 'device-added', device });
+    this.policy.reconsider();
+    return device;
+  }
+
+  #onKernel(event: KernelEvent): void {
+    if (event.type === 'link') this.#onLink(event.link);
+    else if (event.type === 'link-removed') this.#remove(event.link);
+    else if (event.type === 'addresses') {
+      const device = this.devices.get(event.index);
+      for (const run of device?.current?.stack?.families ?? []) run.stir();
+      if (device && !device.current && this.context.mode === 'daemon') this.policy.reconsider();
+    } else if (event.type === 'route-removed') {
+      const { route } = event;
+      this.devices.get(route.index)?.current?.stack?.family(familyOf(route.destination.address)).doubtRoutes(route);
+    } else {
+      for (const { stack } of this.policy.activations)
+        for (const run of stack?.started ? stack.families : []) run.doubtRoutes();
+    }
+  }
+
+  #onLink(link: Link): void {
+    const device = this.devices.get(link.index);
+    if (!device) return void this.#add(link);
+    const before = device.link;
+    device.link = link;
+    if (link.name !== before.name || device.managed.by === 'udev-pending' || link === before)
+      device.assess(this.context.config);
+    const stack = device.current?.stack;
+    if (before.up && !link.up) stack?.ipv6.linkWentDown();
+    for (const run of stack?.started ? stack.families : []) {
+      if (link.up && !before.up) run.doubtRoutes();
+      else run.stir();
+    }
+    this.policy.linkChanged(device, before);
+    if (link.mtu !== before.mtu && device.current) this.publisher.touch();
+  }
+
+  #remove({ index }: Link): void {
+    const device = this.devices.get(index);
+    if (!device) return;
+    this.devices.delete(index);
+    if (device.current)
+      this.#lastRemoval = Math.min(this.context.platform.clock.now(), this.#startedAt + MAX_RETURN_WAIT);
+    this.context.metrics.release(index);
+    this.policy.linkRemoved(device);
+    this.publisher.forget(device);
+    this.#emit({ type: 'device-removed', device });
+  }
+
+  async #leave(): Promise<void> {
+    const { context, policy, publisher } = this;
+    this.#scheduler.stop();
+    await Promise.all(this.all.map((activation) => activation.leave()));
+    // A card that was only looked at goes back to how it was.
+    const parents = new Set(this.all.map(({ device }) => device?.link.parent));
+    const looked = [...this.devices.values()].filter(
+      ({ raised, claimed, link }) => raised && !claimed && !parents.has(link.index),
+    );
+    for (const { link } of context.mode === 'daemon' ? [] : looked) {
+      await context.platform.kernel.changeLink(link.index, { up: false }).catch(() => {});
+      unsilenceKernel(context, link);
+    }
+    await policy.loopbackUp;
+    this.#unsubscribe();
+    context.booting = false;
+    for (const { device } of policy.activations) publisher.touch(device);
+    publisher.publish();
+  }
+}

@@ -1,0 +1,253 @@
+import type { Config } from '../config/config.ts';
+import type { Family } from '../net/ip.ts';
+import { changedProperties } from '../profile/inspect.ts';
+import { matchesDevice } from '../profile/match.ts';
+import type { Profile } from '../profile/profile.ts';
+import type { Activation } from './activation.ts';
+import {
+  type ActivationView,
+  type DeviceView,
+  type Engine,
+  EngineError,
+  type EngineOptions,
+  type ProfileEntry,
+} from './api.ts';
+import { Core } from './core.ts';
+import type { Device } from './device.ts';
+import { isDefaultRoute, MAIN_TABLE } from './ip/desired.ts';
+import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
+import { controllerDevice, parentDevice } from './network.ts';
+import { asksForAddress, isPort, mayBeActiveTwice } from './traits.ts';
+
+/** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
+const OF_ADDRESSES =
+  /^(ipv[46]|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|stable-id|permissions|wait-device-timeout)$/;
+const OF_LINK =
+  /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
+
+/** The core, and the requests that a daemon passes on. */
+class ServingEngine extends Core implements Engine {
+  get activations(): Activation[] {
+    return this.all.filter(({ dormant }) => !dormant);
+  }
+
+  get startupComplete(): boolean {
+    return !this.context.booting;
+  }
+
+  primary(family: Family): Activation | undefined {
+    const metricOf = ({ stack }: Activation): number =>
+      (stack?.family(family).desired.routes ?? [])
+        .filter((route) => isDefaultRoute(route) && (route.attributes?.table ?? MAIN_TABLE) === MAIN_TABLE)
+        .reduce((least, { metric }) => Math.min(least, metric), Infinity);
+    const routers = this.activations.filter((activation) => !activation.ending && metricOf(activation) < Infinity);
+    return routers.sort((a, b) => metricOf(a) - metricOf(b))[0];
+  }
+
+  availableProfiles(view: DeviceView): ProfileEntry[] {
+    const device = this.devices.get(view.link.index);
+    if (!device?.managed.managed || device.state === 'unavailable' || !this.policy.enabled) return [];
+    return this.catalog.candidatesFor(device.link.name).filter((entry) => this.#objection(entry, device) === undefined);
+  }
+
+  setProfiles(profiles: readonly ProfileEntry[]): void {
+    const before = this.catalog;
+    this.policy.setProfiles(profiles);
+    for (const entry of new Set([...before.entries, ...this.catalog.entries])) {
+      const { uuid } = entry.profile.connection;
+      const [old, fresh] = [before.get(uuid)?.profile, this.catalog.get(uuid)?.profile];
+      const isTimestamp = (property: string): boolean => property === 'connection.timestamp';
+      if (old !== fresh && !(old && fresh && changedProperties(old, fresh).every(isTimestamp)))
+        this.policy.retries.forgive(uuid);
+    }
+    for (const activation of this.all) {
+      if (!this.catalog.get(activation.uuid)) void activation.end({ reason: 'connection-removed', deleteLink: true });
+    }
+  }
+
+  setConfig(config: Config): void {
+    this.context.config = config;
+    for (const device of this.devices.values()) device.assess(config);
+    this.policy.reconsider();
+    this.refreshHostname();
+  }
+
+  setEnabled(enabled: boolean): void {
+    this.policy.enabled = enabled;
+    for (const activation of enabled ? [] : this.all) void activation.end({ reason: 'sleeping', deleteLink: true });
+    for (const { profile } of enabled ? this.catalog.entries : []) this.policy.retries.forgive(profile.connection.uuid);
+    for (const device of enabled ? this.devices.values() : []) device.autoconnect = true;
+    this.policy.reconsider();
+  }
+
+  refreshHostname(): void {
+    this.publisher.hostname.reread();
+    this.publisher.touch();
+  }
+
+  blockAutoconnect(uuid: string): void {
+    this.policy.retries.hold(uuid);
+  }
+
+  activate(uuid: string, view?: DeviceView, applied?: Profile): Activation {
+    if (!this.policy.enabled) throw new EngineError('disabled', 'networking is switched off');
+    const entry = this.catalog.get(uuid);
+    if (entry) return this.#activate(entry, view && this.#device(view), new Set(), applied);
+    const type = this.policy.profiles.find(({ profile }) => profile.connection.uuid === uuid)?.profile.connection.type;
+    if (type === undefined) throw new EngineError('unknown-profile', `there is no profile ${uuid}`);
+    throw new EngineError('not-available', `${type} profiles are kept but not supported; use NetworkManager for it`);
+  }
+
+  async deactivate(view: ActivationView): Promise<void> {
+    const activation = this.all.find(({ id, ending }) => id === view.id && !ending);
+    if (!activation) throw new EngineError('not-active', `'${view.profile.connection.id}' is not active`);
+    this.policy.retries.hold(activation.uuid);
+    await activation.end({ reason: 'user-requested', deleteLink: true });
+  }
+
+  async disconnect(view: DeviceView): Promise<void> {
+    const device = this.#device(view);
+    const { activation, external, link } = device;
+    if (!activation && !external) throw new EngineError('not-active', `${link.name} is not active`);
+    this.setAutoconnect(device, false);
+    if (activation && isVirtual(activation.profile)) this.policy.retries.hold(activation.uuid);
+    if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
+    const { kernel } = this.context.platform;
+    device.claimed = true;
+    await Promise.all(kernel.addresses(link.index).map((address) => kernel.deleteAddress(link.index, address)));
+    this.policy.reconsider();
+  }
+
+  async reapply(view: DeviceView, given?: Profile): Promise<void> {
+    const { activation, link } = this.#device(view);
+    if (!activation?.hasLink) throw new EngineError('not-active', `${link.name} is not active`);
+    const entry = given ? activation.entry : (this.catalog.get(activation.uuid) ?? activation.entry);
+    const profile = given ?? entry.profile;
+    const ofLink = changedProperties(activation.profile, profile).filter((property) => !OF_ADDRESSES.test(property));
+    const fixed = ofLink.find((property) => !OF_LINK.test(property));
+    if (fixed) throw new EngineError('incompatible', `${fixed} cannot be reapplied; activate the profile again`);
+    await activation.reapply(entry, profile, ofLink.length > 0);
+  }
+
+  setManaged(view: DeviceView, managed: boolean): void {
+    const device = this.#device(view);
+    device.userManaged = managed;
+    device.assess(this.context.config);
+    if (!managed) device.claimed = false;
+    this.publisher.touch(device);
+    this.policy.reconsider();
+  }
+
+  setAutoconnect(view: DeviceView, autoconnect: boolean): void {
+    this.#device(view).autoconnect = autoconnect;
+    this.policy.reconsider();
+  }
+
+  async deleteDevice(view: DeviceView): Promise<void> {
+    const { link, current } = this.#device(view);
+    if (link.kind === undefined) throw new EngineError('not-software', `${link.name} is not a virtual link`);
+    if (current) this.policy.retries.hold(current.uuid);
+    await current?.end({ reason: 'user-requested' });
+    await this.context.platform.kernel.deleteLink(link.index);
+  }
+
+  penalize(view: DeviceView, family: Family, penalized: boolean): void {
+    const stack = this.devices.get(view.link.index)?.current?.stack;
+    if (stack?.started) stack.family(family).penalize(penalized);
+  }
+
+  #device({ link }: DeviceView): Device {
+    const device = this.devices.get(link.index);
+    if (!device) throw new EngineError('unknown-device', `${link.name} has been removed`);
+    return device;
+  }
+
+  /** Why a request for the profile on this device is refused. */
+  #objection({ profile }: ProfileEntry, device: Device): string | undefined {
+    const { facts, managed, settings, link } = device;
+    const match = matchesDevice(profile, facts, this.context.kernelArguments);
+    if (!match.matches) return match.reason;
+    if (!managed.managed && ['udev-pending', 'unmanaged-devices', 'ifupdown'].includes(managed.by))
+      return managed.reason;
+    if (!settings.allows(profile)) return 'allowed-connections rules it out';
+    const isStatic = Boolean(profile.ipv4?.addresses?.length || profile.ipv6?.addresses?.length);
+    const needsWire = needsCarrier(facts.type) && !isVirtual(profile) && asksForAddress(profile) && !isStatic;
+    return needsWire && link.up && !link.carrier && !settings.ignoreCarrier ? 'the device has no carrier' : undefined;
+  }
+
+  /** The device that has it already, else a free one, else any. */
+  #placeFor(entry: ProfileEntry, given: Device | undefined): Device | string {
+    const { profile } = entry;
+    const { id, uuid } = profile.connection;
+    const refuse = (why: string): EngineError =>
+      new EngineError('not-available', `'${id}' cannot be activated: ${why}`);
+    if (isVirtual(profile)) {
+      const parent = parentDevice(this, profile);
+      if (parentOf(profile) && !parent && !this.catalog.parentOf(profile)) throw refuse('its parent link is missing');
+      const name = virtualName(
+        profile,
+        parent?.link.name ?? this.catalog.parentOf(profile)?.profile.connection['interface-name'],
+      );
+      if (name === undefined) throw refuse('it has no interface name');
+      if (given && given.link.name !== name) throw refuse(`it is for ${name}`);
+      return this.deviceNamed(name) ?? name;
+    }
+    const rank = ({ current, managed, link }: Device): number =>
+      (current?.uuid === uuid && !mayBeActiveTwice(profile) ? 0 : 4) +
+      (managed.managed ? 0 : 4) +
+      (current ? 2 : 0) +
+      (link.carrier ? 0 : 1);
+    const devices = given ? [given] : [...this.devices.values()].sort((a, b) => rank(a) - rank(b));
+    const device = devices.find((each) => this.#objection(entry, each) === undefined);
+    if (device) return device;
+    const meant = given ?? this.deviceNamed(profile.connection['interface-name'] ?? '');
+    if (!meant) throw new EngineError('unknown-device', `no device fits '${id}'`);
+    throw refuse(`on ${meant.link.name}, ${this.#objection(entry, meant)}`);
+  }
+
+  #activate(
+    entry: ProfileEntry,
+    given: Device | undefined,
+    visited: Set<ProfileEntry>,
+    profile = entry.profile,
+  ): Activation {
+    const { catalog, policy } = this;
+    const place = this.#placeFor({ profile }, given);
+    visited.add(entry);
+    const controller = catalog.controllerOf(profile);
+    if (isPort(profile) && !controller && !controllerDevice(this, profile)) {
+      throw new EngineError('not-available', `its controller ${profile.connection.controller} has no profile or link`);
+    }
+    const isIdle = (other: ProfileEntry): boolean =>
+      !visited.has(other) && !this.all.some(({ uuid, ending }) => uuid === other.profile.connection.uuid && !ending);
+    for (const needed of [controller, catalog.parentOf(profile)]) {
+      if (needed && isIdle(needed)) this.#activate(needed, undefined, visited);
+    }
+
+    const ports = catalog.portsOf(profile);
+    for (const { profile: own } of [entry, ...ports]) policy.retries.forgive(own.connection.uuid);
+    for (const other of mayBeActiveTwice(profile) ? [] : this.all) {
+      if (other.uuid === profile.connection.uuid && other.device && other.device !== place)
+        void other.end({ reason: 'new-activation' });
+    }
+    if (typeof place !== 'string') {
+      place.autoconnect = true;
+      if (!place.managed.managed) this.setManaged(place, true);
+    }
+    const activation = policy.start(entry, place, true, profile);
+    for (const port of activation.effective.connection['autoconnect-ports'] === 1 ? ports.filter(isIdle) : []) {
+      try {
+        this.#activate(port, undefined, visited);
+      } catch (error) {
+        if (!(error instanceof EngineError)) throw error;
+        this.context.log('warning', 'DEVICE', `${activation.name}: ${error.message}`);
+      }
+    }
+    policy.reconsider();
+    return activation;
+  }
+}
+
+/** Start-up is complete once every candidate is decided, as in NetworkManager. */
+export const startEngine = (options: EngineOptions): Engine =>
+  new ServingEngine(options, { wait: 'all', timeout: Infinity });

@@ -1,0 +1,245 @@
+import { hasCode, messageOf } from '../../base/errors.ts';
+import type { AddressSpec, KernelAddress, KernelRoute } from '../../base/platform.ts';
+import type { Instant } from '../../base/time.ts';
+import { type Family, familyOf } from '../../net/ip.ts';
+import type { RoutingRule } from '../../net/ip-config.ts';
+import type { Desired, DesiredAddress } from './desired.ts';
+import type { IpHost, Legacy } from './host.ts';
+import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
+import { isWeighted } from './multipath.ts';
+
+export interface Target extends Pick<Desired, 'addresses' | 'routes' | 'rules'> {
+  /** Whether something that an earlier run left, and this one does not ask for, may go now. */
+  mayDrop(inherited: DesiredAddress | 'routes'): boolean;
+}
+
+/** The kernel counts lifetimes in whole seconds. */
+const LIFETIME_SLACK = 2000;
+const MAX_TRIES = 3;
+const TRANSIENT = ['ENOBUFS', 'ENOMEM', 'EAGAIN', 'EBUSY', 'EINTR'];
+
+const sameEnd = (a: Instant = Infinity, b: Instant = Infinity): boolean => a === b || Math.abs(a - b) < LIFETIME_SLACK;
+
+const isCurrent = (present: KernelAddress, wanted: AddressSpec, now: Instant): boolean =>
+  sameEnd(present.validUntil, wanted.validUntil) &&
+  sameEnd(Math.max(now, present.preferredUntil ?? Infinity), Math.max(now, wanted.preferredUntil ?? Infinity)) &&
+  Boolean(present.manageTemporary) === Boolean(wanted.manageTemporary);
+
+/** Makes the kernel match what is desired, for one link and family. It removes only what is on its own books. */
+export class Applier {
+  readonly addresses = new Map<string, DesiredAddress>();
+  readonly routes = new Map<string, KernelRoute>();
+  readonly rules = new Map<string, RoutingRule>();
+  /** Why an address could not be added. A route or rule that fails costs only itself. */
+  error: string | undefined;
+  readonly #host: IpHost;
+  readonly #family: Family;
+  readonly #done: () => void;
+  readonly #inherited = new Set<string>();
+  /** The routes and rules that the kernel is known to have. */
+  readonly #confirmed = new Set<string>();
+  readonly #warned = new Set<string>();
+  #mustSurvey: boolean;
+  #surveying = false;
+  #next: Target | undefined;
+  #work: Promise<void> | undefined;
+
+  constructor(host: IpHost, family: Family, done: () => void) {
+    this.#host = host;
+    this.#family = family;
+    this.#done = done;
+    const legacy = host.legacy(family);
+    const present = this.#present();
+    for (const address of legacy.addresses) {
+      const key = addressKey(address);
+      if (present.has(key))
+        this.#inherit(this.addresses, key, { ...address, validUntil: present.get(key)?.validUntil });
+    }
+    for (const route of legacy.routes) this.#inherit(this.routes, routeKey(route), route);
+    for (const rule of legacy.rules) this.#inherit(this.rules, ruleKey(rule), rule);
+    this.#mustSurvey = this.addresses.size > 0;
+  }
+
+  get idle(): boolean {
+    return this.#work === undefined;
+  }
+
+  get holdsInherited(): boolean {
+    return this.#inherited.size > 0 || this.#mustSurvey || this.#surveying;
+  }
+
+  async finished(): Promise<void> {
+    await this.#work;
+  }
+
+  /** Targets given while one is under way collapse into the last. */
+  apply(target: Target): Promise<void> {
+    this.#next = target;
+    this.#work ??= this.#drain();
+    return this.#work;
+  }
+
+  /** The kernel drops routes in silence when a link goes down or loses an address. */
+  doubt(route?: KernelRoute): void {
+    if (route) this.#confirmed.delete(routeKey(route));
+    else this.#confirmed.clear();
+  }
+
+  /** Closes the books, and removes nothing. */
+  relinquish(): Legacy {
+    for (const key of this.rules.keys()) this.#host.context.sharedRules.get(key)?.delete(this);
+    return {
+      addresses: [...this.addresses.values()],
+      routes: [...this.routes.values()],
+      rules: [...this.rules.values()],
+    };
+  }
+
+  /** Routes that another program learnt from the network are about to be ours to maintain. */
+  adoptLearntRoutes(): void {
+    this.#mustSurvey = true;
+  }
+
+  #inherit<Item>(book: Map<string, Item>, key: string, item: Item): void {
+    if (!book.has(key)) this.#inherited.add(key);
+    book.set(key, item);
+  }
+
+  #present(): Map<string, KernelAddress> {
+    const all = this.#host.context.platform.kernel.addresses(this.#host.link.index);
+    return new Map(all.filter(({ address }) => familyOf(address) === this.#family).map((a) => [addressKey(a), a]));
+  }
+
+  async #drain(): Promise<void> {
+    await (this.#mustSurvey ? this.#survey() : undefined);
+    for (let target = this.#next, tries = 1; target; target = this.#next, tries++) {
+      this.#next = undefined;
+      this.error = undefined;
+      let mayPass = false;
+      const failed = (error: unknown, fatal = false): void => {
+        if (hasCode(error, ...TRANSIENT) && tries < MAX_TRIES) mayPass = true;
+        else if (fatal) this.error ??= messageOf(error);
+        else this.#warn(error);
+      };
+      await Promise.all([...this.#setAddresses(target, failed), ...this.#setRoutes(target, failed)]);
+      await Promise.all(this.#setRules(target, failed));
+      if (mayPass) this.#next ??= target;
+    }
+    this.#work = undefined;
+    this.#done();
+  }
+
+  async #survey(): Promise<void> {
+    this.#mustSurvey = false;
+    this.#surveying = true;
+    const { context, link } = this.#host;
+    const protocol = this.#family === 4 ? 'dhcp' : 'ra';
+    const routes = await context.platform.kernel.routes(this.#family, [protocol], link.index).catch(() => []);
+    for (const route of routes) this.#inherit(this.routes, routeKey(route), route);
+    this.#surveying = false;
+  }
+
+  #warn(error: unknown): void {
+    const { context, link } = this.#host;
+    const message = messageOf(error);
+    // With the link down or gone, everything fails, and is tried again when it is back.
+    if (this.#warned.has(message) || this.#warned.size >= 100 || !context.platform.kernel.links.get(link.index)?.up)
+      return;
+    this.#warned.add(message);
+    context.log('warning', `IP${this.#family}`, message);
+  }
+
+  /** New addresses come before old ones go, so the link is never without. */
+  #setAddresses(target: Target, failed: (error: unknown, fatal?: boolean) => void): Promise<void>[] {
+    const { kernel, clock } = this.#host.context.platform;
+    const { index } = this.#host.link;
+    const present = this.#present();
+    const wanted = new Map(target.addresses.map((address) => [addressKey(address), address]));
+    const requests: Promise<void>[] = [];
+    for (const [key, address] of wanted) {
+      const found = present.get(key);
+      // Neither a failed duplicate check nor an IPv6 prefix length can be mended in place.
+      const isSpoilt =
+        found && (found.state === 'duplicate' || (found.length !== address.length && this.addresses.has(key)));
+      if (isSpoilt) requests.push(kernel.deleteAddress(index, found).catch(failed));
+      this.addresses.set(key, address);
+      this.#inherited.delete(key);
+      if (found && !isSpoilt && isCurrent(found, address, clock.now())) continue;
+      if (!found) this.doubt();
+      requests.push(kernel.setAddress(index, address).catch((error) => failed(error, true)));
+    }
+    for (const [key, address] of this.addresses) {
+      if (wanted.has(key) || (this.#inherited.has(key) && present.has(key) && !target.mayDrop(address))) continue;
+      this.addresses.delete(key);
+      this.doubt();
+      const found = present.get(key);
+      if (found) requests.push(kernel.deleteAddress(index, found).catch(failed));
+    }
+    return requests;
+  }
+
+  #setRoutes(target: Target, failed: (error: unknown) => void): Promise<void>[] {
+    const { platform, multipath } = this.#host.context;
+    const { kernel } = platform;
+    const wanted = new Map<string, KernelRoute>();
+    for (const route of target.routes) if (!isWeighted(route)) wanted.set(routeKey(route), route);
+    const stale = [...this.routes].filter(([key]) => !wanted.has(key));
+    const slots = new Set(stale.length > 0 ? Array.from(wanted.values(), routeSlot) : []);
+    const remove = ([key, route]: [string, KernelRoute]): Promise<void> => {
+      this.routes.delete(key);
+      this.#confirmed.delete(key);
+      return kernel.deleteRoute(route).catch(failed);
+    };
+
+    // A route in the slot of a new one has to go first, or its removal could take the new one along.
+    const requests = stale.filter(([, route]) => slots.has(routeSlot(route))).map(remove);
+    if (requests.length > 0) this.doubt();
+    for (const [key, route] of wanted) {
+      const isRenewed = this.routes.get(key)?.validUntil !== route.validUntil;
+      this.routes.set(key, route);
+      this.#inherited.delete(key);
+      if (this.#confirmed.has(key) && !isRenewed) continue;
+      this.#confirmed.add(key);
+      const refused = (error: unknown): void => {
+        this.routes.delete(key);
+        this.#confirmed.delete(key);
+        failed(error);
+      };
+      requests.push(kernel.addRoute(route).catch(refused));
+    }
+    const mayGo = ([key]: [string, KernelRoute]): boolean =>
+      this.routes.has(key) && (!this.#inherited.has(key) || target.mayDrop('routes'));
+    for (const request of stale.filter(mayGo).map(remove)) requests.push(request);
+    if (this.#family === 4) requests.push(multipath.set(this.#host.link.index, target.routes.filter(isWeighted)));
+    return requests;
+  }
+
+  #setRules(target: Target, failed: (error: unknown) => void): Promise<void>[] {
+    const { platform, sharedRules } = this.#host.context;
+    const wanted = new Map(target.rules.map((rule) => [ruleKey(rule), rule]));
+    const requests: Promise<void>[] = [];
+    for (const [key, rule] of wanted) {
+      this.rules.set(key, rule);
+      sharedRules.set(key, (sharedRules.get(key) ?? new Set()).add(this));
+      if (this.#confirmed.has(key)) continue;
+      this.#confirmed.add(key);
+      const refused = (error: unknown): void => {
+        this.rules.delete(key);
+        this.#confirmed.delete(key);
+        sharedRules.get(key)?.delete(this);
+        failed(error);
+      };
+      requests.push(platform.kernel.addRule(rule).catch(refused));
+    }
+    for (const [key, rule] of this.rules) {
+      if (wanted.has(key)) continue;
+      this.rules.delete(key);
+      this.#confirmed.delete(key);
+      sharedRules.get(key)?.delete(this);
+      if (sharedRules.get(key)?.size) continue;
+      sharedRules.delete(key);
+      requests.push(platform.kernel.deleteRule(rule).catch(failed));
+    }
+    return requests;
+  }
+}

@@ -1,0 +1,186 @@
+import type { DatagramSocket } from '../../base/platform.ts';
+import { counted } from '../../base/text.ts';
+import { formatDuration, type Instant } from '../../base/time.ts';
+import { type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
+import {
+  type Dhcp6Event,
+  type Dhcp6Lease,
+  type Dhcp6Options,
+  type Dhcp6State,
+  dhcp6Lease,
+  dhcp6LeaseOptions,
+  dhcp6Machine,
+  dhcp6NeedsSocket,
+} from '../../protocol/dhcp6/index.ts';
+import { type Knowledge, type NdiscEvent, type NdiscState, ndiscMachine } from '../../protocol/ndisc/index.ts';
+import type { DhcpOptions } from '../../state/device-state.ts';
+import { usesRfcTimers } from '../context.ts';
+import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
+import { Driver } from './driver.ts';
+import type { IpHost } from './host.ts';
+
+/** Solicits and hears routers on one link. */
+export class RouterDiscovery {
+  readonly startedAt: Instant;
+  readonly #host: IpHost;
+  readonly #driver: Driver<NdiscState, NdiscEvent, Uint8Array>;
+  #socket: DatagramSocket | undefined;
+
+  constructor(host: IpHost, changed: () => void) {
+    const { context, link } = host;
+    const { clock, random, sockets } = context.platform;
+    this.#host = host;
+    this.startedAt = clock.now();
+    const options = {
+      hardwareAddress: link.mac,
+      get linkMtu(): number {
+        return host.link.mtu;
+      },
+      get bootWaits(): boolean {
+        return context.booting;
+      },
+      rfcTimers: usesRfcTimers(context),
+    };
+    let known: Knowledge | undefined;
+    const machine = ndiscMachine(options, () => random.fraction());
+    this.#driver = new Driver(clock, machine, {
+      prepare: () => {
+        this.#socket ??= sockets.ndisc(host.link, (payload, router) =>
+          this.#driver.deliver({ type: 'packet', payload, router }),
+        );
+      },
+      send: (packet) => this.#socket?.send(packet),
+      stepped: (state) => {
+        if (known && known !== state.known) changed();
+        if (known?.overLimit === 0 && state.known.overLimit > 0) {
+          const message = `${host.link.name}: routers advertise more than one link may hold; the excess is ignored`;
+          context.log('warning', 'IP6', message);
+        }
+        known = state.known;
+      },
+    });
+    this.#driver.start();
+  }
+
+  get known(): Knowledge {
+    return this.#driver.state.known;
+  }
+
+  get heardRouter(): boolean {
+    return this.#driver.state.counters.advertisements > 0;
+  }
+
+  confirm(): void {
+    this.#driver.deliver({ type: 'confirm' });
+  }
+
+  close(): void {
+    this.#driver.stop();
+    this.#socket?.close();
+  }
+
+  /** Why there is no address. */
+  explain(): string {
+    const { sendError, state } = this.#driver;
+    const { sent, advertisements, invalid } = state.counters;
+    if (advertisements > 0) {
+      const heard = `heard ${counted(advertisements, 'router advertisement')}`;
+      return `${heard} with no /64 prefix to form an address in and no DHCPv6; set the router's A or M flag`;
+    }
+    if (sendError !== undefined) return `could not solicit IPv6 routers: ${sendError}`;
+    const took = formatDuration(this.#host.context.platform.clock.now() - this.startedAt);
+    const heard = invalid > 0 ? `only ${counted(invalid, 'malformed advertisement')}` : 'no advertisement';
+    const tried = `has carrier, sent ${counted(sent, 'IPv6 router solicitation')} in ${took} and heard ${heard}`;
+    return `${tried}; check the switch port's VLAN, and that a router advertises there`;
+  }
+}
+
+/** The DHCPv6 client of one link. */
+export class Dhcp6Client {
+  readonly mode: Dhcp6Options['mode'];
+  /** Since when there has been no lease. */
+  seekingSince: Instant;
+  lease: Dhcp6Lease | undefined;
+  leaseOptions: DhcpOptions | undefined;
+  readonly #host: IpHost;
+  readonly #driver: Driver<Dhcp6State, Dhcp6Event, Uint8Array>;
+  #socket: DatagramSocket | undefined;
+
+  constructor(host: IpHost, mode: Dhcp6Options['mode'], source: () => Ip, changed: () => void) {
+    const { context, effective, subject } = host;
+    const { clock, random, sockets } = context.platform;
+    this.mode = mode;
+    this.#host = host;
+    this.seekingSince = clock.now();
+    const legacy = host.legacy(6);
+    const options: Dhcp6Options = {
+      mode,
+      duid: context.identity.duid(subject),
+      iaid: context.identity.iaid(subject, 6),
+      fqdn: nameOptions(host, 6).fqdn,
+      mudUrl: mudUrlOf(effective),
+      prefixHint: parsePrefix(effective.ipv6?.['dhcp-pd-hint'] ?? '', 6),
+      previousAddress: parseIp(legacy.lease?.ip6_address?.split(' ')[0] ?? '', 6),
+      rfcTimers: usesRfcTimers(context),
+      get bootWaits(): boolean {
+        return context.booting;
+      },
+    };
+    const machine = dhcp6Machine(options, () => random.fraction());
+    this.#driver = new Driver(clock, machine, {
+      prepare: (state, sending) => {
+        if (!sending && !dhcp6NeedsSocket(state)) return this.#closeSocket();
+        this.#socket ??= sockets.dhcp6(host.link, source(), (payload) =>
+          this.#driver.deliver({ type: 'packet', payload }),
+        );
+      },
+      send: (packet) => this.#socket?.send(packet),
+      stepped: (state) => {
+        const lease = dhcp6Lease(state);
+        if (lease === this.lease) return;
+        if (!lease) this.seekingSince = clock.now();
+        else if (!this.lease && mode === 'stateful') this.#keepDuid();
+        this.lease = lease;
+        this.leaseOptions = lease && dhcp6LeaseOptions(lease, options);
+        changed();
+      },
+    });
+    this.#driver.start();
+  }
+
+  deliver(event: Dhcp6Event): void {
+    this.#driver.deliver(event);
+  }
+
+  close(release: boolean): void {
+    if (release) this.#driver.deliver({ type: 'release' });
+    this.#driver.stop();
+    this.#closeSocket();
+  }
+
+  /** Why there is no lease. */
+  explain(): string {
+    const { sendError, state } = this.#driver;
+    const { counters, refusal } = state.memory;
+    if (sendError !== undefined) return `DHCPv6 could not send: ${sendError}`;
+    const took = formatDuration(this.#host.context.platform.clock.now() - this.seekingSince);
+    const sent = `sent ${counted(counters.sent, 'DHCPv6 request')} in ${took}`;
+    if (counters.declined > 0) return `${sent} and got addresses that other hosts use; check the server's range`;
+    if (counters.refusals > 0) return `${sent} and was refused${refusal ? ` (${refusal})` : ''}; see the server's log`;
+    if (counters.offers > 0) return `${sent} and got offers but no reply; see the server's log`;
+    return `${sent} and heard nothing; check that a DHCPv6 server or relay serves this link`;
+  }
+
+  #keepDuid(): void {
+    try {
+      this.#host.context.identity.keepDuid(this.#host.subject);
+    } catch {
+      // The state files go to the same place, and their failure is reported.
+    }
+  }
+
+  #closeSocket(): void {
+    this.#socket?.close();
+    this.#socket = undefined;
+  }
+}

@@ -1,0 +1,223 @@
+import type { AddressSpec, KernelRoute, RouteProtocol } from '../../base/platform.ts';
+import {
+  bitsOf,
+  contains,
+  defaultPrefix,
+  type Family,
+  familyOf,
+  hostPrefix,
+  type Ip,
+  isAnyAddress,
+  isLinkLocal,
+  isLoopback,
+  networkOf,
+  parseIp,
+} from '../../net/ip.ts';
+import type { Address, IpConfig, Route, RoutingRule } from '../../net/ip-config.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { AddressReport } from '../../state/report.ts';
+import { extraRouting } from '../links/index.ts';
+import { methodOf, noteOf } from '../traits.ts';
+
+export type Origin = AddressReport['origin'];
+
+export interface Source {
+  readonly origin: Origin;
+  readonly config: IpConfig;
+}
+
+export interface DesiredAddress extends AddressSpec {
+  readonly origin: Origin;
+}
+
+/** All sources of one family, merged: what the kernel should have. */
+export interface Desired extends IpConfig {
+  readonly addresses: readonly DesiredAddress[];
+  readonly routes: readonly KernelRoute[];
+  readonly rules: readonly RoutingRule[];
+  readonly gateway?: Ip;
+}
+
+export interface Placement {
+  readonly index: number;
+  /** For routes with none of their own. */
+  readonly metric: number;
+  readonly table?: number;
+  /** Added to the metric of default routes. */
+  readonly penalty?: number;
+}
+
+export const NOTHING_DESIRED: Desired = {
+  addresses: [],
+  routes: [],
+  rules: [],
+  nameServers: [],
+  searchDomains: [],
+  ntpServers: [],
+};
+
+export const MAIN_TABLE = 254;
+/** NetworkManager's number for the table, rule and mark of `routed-dns`. */
+const DNS_TABLE = 20053;
+/** What the kernel makes of an IPv6 metric of 0. */
+const IP6_USER_METRIC = 1024;
+const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
+  static: 'static',
+  dhcp: 'dhcp',
+  ra: 'ra',
+  'link-local': 'static',
+};
+
+export const isDefaultRoute = ({ destination, attributes }: Route): boolean =>
+  destination.length === 0 && (attributes?.type ?? 'unicast') === 'unicast';
+
+/** What the profile itself asks for. */
+export function staticConfig(profile: Profile, family: Family): IpConfig {
+  const ip = profile[`ipv${family}`] ?? {};
+  const peer = parseIp(noteOf(profile, 'peer') ?? '', family);
+  const { gateway } = ip;
+  const hasGateway = gateway !== undefined && !isAnyAddress(gateway) && !ip['never-default'];
+  return {
+    addresses: (ip.addresses ?? []).map((address, at) => (at === 0 && peer ? { ...address, peer } : address)),
+    routes: [
+      ...(hasGateway ? [{ destination: defaultPrefix(family), gateway }] : []),
+      ...(ip.routes ?? []),
+      ...extraRouting(profile, family).routes,
+    ],
+    nameServers: ip.dns ?? [],
+    searchDomains: ip['dns-search'] ?? [],
+    ntpServers: (noteOf(profile, 'ntp-servers')?.split(' ') ?? []).filter((server) => parseIp(server, family)),
+  };
+}
+
+function place(route: Route, protocol: RouteProtocol, placement: Placement, rank = 0): KernelRoute {
+  const { destination, gateway } = route;
+  const table = route.attributes?.table || placement.table;
+  const penalty = isDefaultRoute(route) ? (placement.penalty ?? 0) : 0;
+  const metric = Math.min((route.metric ?? placement.metric) + rank + penalty, 0xffff_ffff);
+  const family = familyOf(destination.address);
+  return {
+    ...route,
+    destination: destination.length === bitsOf(family) ? destination : networkOf(destination),
+    gateway: gateway === undefined || isAnyAddress(gateway) ? undefined : gateway,
+    attributes: table ? { ...route.attributes, table } : route.attributes,
+    index: placement.index,
+    metric: metric === 0 && family === 6 ? IP6_USER_METRIC : metric,
+    protocol,
+  };
+}
+
+/** We add it in the kernel's stead, as NetworkManager does, so that it gets the profile's table and metric. */
+function prefixRoute({ address, length, peer }: Address): Route[] {
+  const family = familyOf(address);
+  if ((length === bitsOf(family) && peer === undefined) || length === 0 || isLoopback(address)) return [];
+  return [
+    { destination: { address: peer ?? address, length }, attributes: family === 4 ? { src: address } : undefined },
+  ];
+}
+
+/** A gateway that no route on the link covers gets one of its own: the kernel would refuse it otherwise. */
+function withReachableGateways(routes: readonly KernelRoute[]): KernelRoute[] {
+  const direct = routes.filter(({ gateway }) => gateway === undefined);
+  const indirect = routes.filter(({ gateway }) => gateway !== undefined);
+  const onLink = direct.filter(({ attributes }) => (attributes?.type ?? 'unicast') === 'unicast');
+  const tableOf = ({ attributes }: Route): number => attributes?.table || MAIN_TABLE;
+  const seen = new Set<string>();
+  for (const route of indirect) {
+    const { gateway = '', attributes, index, metric, protocol } = route;
+    const table = tableOf(route);
+    if (attributes?.onlink || seen.has(`${gateway} ${table}`)) continue;
+    seen.add(`${gateway} ${table}`);
+    const covers = (own: Route): boolean =>
+      (tableOf(own) === table || tableOf(own) === MAIN_TABLE) && contains(own.destination, gateway);
+    if ((familyOf(gateway) === 6 && isLinkLocal(gateway)) || onLink.some(covers)) continue;
+    const own = { table: attributes?.table, src: attributes?.src };
+    direct.push({ destination: hostPrefix(gateway), attributes: own, index, metric, protocol });
+  }
+  return [...direct, ...indirect];
+}
+
+function routesOf(profile: Profile, family: Family, sources: readonly Source[], placement: Placement): KernelRoute[] {
+  const ip = profile[`ipv${family}`] ?? {};
+  const hasOwnGateway = sources.some(({ origin, config }) => origin === 'static' && ip.gateway && config.routes.length);
+  return sources.flatMap(({ origin, config }) => {
+    const isOwnSubnet = ({ destination, gateway }: Route): boolean =>
+      gateway === undefined && destination.length > 0 && config.addresses.some((a) => contains(destination, a.address));
+    const isWanted = (route: Route): boolean => {
+      if (origin === 'static') return true;
+      if (ip['ignore-auto-routes']) return isOwnSubnet(route);
+      return !isDefaultRoute(route) || !(ip['never-default'] || hasOwnGateway);
+    };
+    // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64.
+    const subnets = origin === 'ra' || (origin === 'link-local' && family === 6) ? [] : config.addresses;
+    let defaults = 0;
+    const rankOf = (route: Route): number => (origin !== 'static' && isDefaultRoute(route) ? defaults++ : 0);
+    return [
+      ...subnets.flatMap(prefixRoute).map((route) => place(route, 'kernel', placement)),
+      ...config.routes.filter(isWanted).map((route) => place(route, PROTOCOLS[origin], placement, rankOf(route))),
+    ];
+  });
+}
+
+/** `routed-dns`: each name server is reached through this link, whichever default route wins. */
+function dnsRoutes(servers: readonly string[], routes: readonly KernelRoute[], family: Family): KernelRoute[] {
+  return servers.flatMap((server) => {
+    const address = parseIp(
+      server.replace(/^dns\+\w+:\/\/\[?|\].*|[#%].*/g, '').replace(/^([\d.]+):\d+$/, '$1'),
+      family,
+    );
+    if (address === undefined || isLinkLocal(address)) return [];
+    const [best] = routes
+      .filter(({ destination, attributes }) => !attributes?.type && contains(destination, address))
+      .sort((a, b) => b.destination.length - a.destination.length || a.metric - b.metric);
+    if (!best) return [];
+    const attributes = { table: DNS_TABLE, onlink: best.attributes?.onlink };
+    return [{ ...best, destination: hostPrefix(address), attributes, protocol: 'static' as const }];
+  });
+}
+
+/** Earlier sources win. The profile's own comes first. */
+export function desiredState(
+  profile: Profile,
+  family: Family,
+  sources: readonly Source[],
+  placement: Placement,
+): Desired {
+  const ip = profile[`ipv${family}`] ?? {};
+  const addresses = new Map<string, DesiredAddress>();
+  for (const { origin, config } of sources) {
+    const noPrefixRoute = !(origin === 'link-local' && family === 6);
+    for (const address of config.addresses) {
+      const key = family === 6 ? address.address : `${address.address}/${address.length}`;
+      if (!addresses.has(key)) addresses.set(key, { ...address, origin, noPrefixRoute });
+    }
+  }
+  const forDns = sources.filter(({ origin }) => origin === 'static' || !ip['ignore-auto-dns']);
+  const nameServers = [...new Set(forDns.flatMap(({ config }) => config.nameServers))];
+  const routes = withReachableGateways(routesOf(profile, family, sources, placement));
+  const toServers = ip['routed-dns'] === 1 ? dnsRoutes(nameServers, routes, family) : [];
+  const dnsRule = {
+    family,
+    priority: DNS_TABLE,
+    table: DNS_TABLE,
+    invert: true,
+    fwmark: DNS_TABLE,
+    fwmask: 2 ** 32 - 1,
+  };
+  const [best] = routes.filter((route) => isDefaultRoute(route) && route.gateway).sort((a, b) => a.metric - b.metric);
+  return {
+    addresses: [...addresses.values()],
+    routes: [...routes, ...toServers],
+    rules: [
+      ...(ip['routing-rules'] ?? []),
+      ...(methodOf(profile, family) === 'disabled' ? [] : extraRouting(profile, family).rules),
+      ...(toServers.length > 0 ? [dnsRule] : []),
+    ],
+    gateway: best?.gateway,
+    nameServers,
+    searchDomains: [...new Set(forDns.flatMap(({ config }) => config.searchDomains))],
+    ntpServers: [...new Set(sources.flatMap(({ config }) => config.ntpServers))],
+    mtu: sources.find(({ config }) => config.mtu !== undefined)?.config.mtu,
+    hostname: sources.find(({ config }) => config.hostname !== undefined)?.config.hostname,
+  };
+}

@@ -1,0 +1,35 @@
+import { type Duration, seconds } from '../../base/time.ts';
+import type { Family } from '../../net/ip.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { Fqdn } from '../../protocol/fqdn.ts';
+import type { IpHost } from './host.ts';
+
+const FOR_EVER = 0x7fff_ffff;
+const DEFAULT_TIMEOUT = seconds(45);
+const FLAG = { serverUpdate: 1, encoded: 2, noUpdate: 4 } as const;
+
+/** For properties in seconds, where 0 means the default and the largest number means for ever. */
+export const timeoutOf = (value: number | undefined): Duration | undefined =>
+  value === FOR_EVER ? Infinity : value ? seconds(value) : undefined;
+
+export const dhcpTimeout = (profile: Profile, family: Family): Duration =>
+  timeoutOf(profile[`ipv${family}`]?.['dhcp-timeout']) ?? DEFAULT_TIMEOUT;
+
+export function mudUrlOf({ connection }: Profile): string | undefined {
+  return connection['mud-url'] === 'none' ? undefined : connection['mud-url'];
+}
+
+function fqdnOf(name: string, flags: number | undefined): Fqdn {
+  const bits = flags || FLAG.serverUpdate | FLAG.encoded;
+  const has = (flag: number): boolean => (bits & flag) !== 0;
+  return { name, serverUpdate: has(FLAG.serverUpdate), encoded: has(FLAG.encoded), noUpdate: has(FLAG.noUpdate) };
+}
+
+/** What the client says of its name. */
+export function nameOptions(host: IpHost, family: Family): { hostname?: string; fqdn?: Fqdn } {
+  const ip = host.effective[`ipv${family}`] ?? {};
+  if (ip['dhcp-send-hostname'] === false) return {};
+  const fqdn = family === 4 ? host.effective.ipv4?.['dhcp-fqdn'] : (ip['dhcp-hostname'] ?? host.hostname());
+  if (fqdn) return { fqdn: fqdnOf(fqdn, ip['dhcp-hostname-flags']) };
+  return { hostname: ip['dhcp-hostname'] ?? host.hostname()?.split('.')[0] };
+}

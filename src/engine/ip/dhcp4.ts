@@ -1,0 +1,186 @@
+import { toUtf8 } from '../../base/bytes.ts';
+import type { Dhcp4Socket } from '../../base/platform.ts';
+import { counted } from '../../base/text.ts';
+import { formatDuration, type Instant } from '../../base/time.ts';
+import { type Ip, parsePrefix } from '../../net/ip.ts';
+import {
+  type Dhcp4Event,
+  type Dhcp4Lease,
+  type Dhcp4Options,
+  type Dhcp4Packet,
+  type Dhcp4State,
+  dhcp4Lease,
+  dhcp4Machine,
+  dhcp4NeedsSocket,
+  dhcp4RequestedAddress,
+  restoreDhcp4Lease,
+} from '../../protocol/dhcp4/index.ts';
+import { formatLease, leasePath, readLeasedAddress } from '../../state/lease-file.ts';
+import { LIB_DIRECTORY, RUN_DIRECTORY } from '../../state/paths.ts';
+import { usesRfcTimers } from '../context.ts';
+import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
+import { Driver } from './driver.ts';
+import type { IpHost } from './host.ts';
+
+const DSCP: Readonly<Record<string, number>> = { CS0: 0, CS4: 32, CS6: 48 };
+
+/** `dhcp-vendor-class-identifier` writes any byte with C's escapes. */
+function unescapeBytes(text: string): Uint8Array {
+  const simple: Readonly<Record<string, number>> = { n: 10, r: 13, t: 9, b: 8, f: 12, v: 11 };
+  const parts = text.match(/\\[0-7]{1,3}|\\.|[^\\]+/gs) ?? [];
+  return Uint8Array.from(
+    parts.flatMap((part) => {
+      if (!part.startsWith('\\')) return [...toUtf8(part)];
+      const code = part.slice(1);
+      return /^[0-7]/.test(code) ? [Number.parseInt(code, 8) & 0xff] : (simple[code] ?? [...toUtf8(code)]);
+    }),
+  );
+}
+
+/** The DHCPv4 client of one link. */
+export class Dhcp4Client {
+  /** Since when there has been no lease. */
+  seekingSince: Instant;
+  readonly #host: IpHost;
+  readonly #driver: Driver<Dhcp4State, Dhcp4Event, Dhcp4Packet>;
+  #socket: Dhcp4Socket | undefined;
+  #mac: string | undefined;
+
+  constructor(host: IpHost, changed: () => void) {
+    const { clock, sockets } = host.context.platform;
+    this.#host = host;
+    this.seekingSince = clock.now();
+    let held: Dhcp4Lease | undefined;
+    this.#driver = new Driver(clock, this.#machine(this.#memories()), {
+      prepare: (state, sending) => {
+        if (!sending && !dhcp4NeedsSocket(state)) return this.#closeSocket();
+        const dscp = DSCP[host.effective.ipv4?.['dhcp-dscp'] ?? ''] ?? 0;
+        this.#socket ??= sockets.dhcp4(host.link, dscp, (payload) => this.#driver.deliver({ type: 'packet', payload }));
+      },
+      send: (packet) => {
+        if (packet.type === 'broadcast') this.#socket?.broadcast(packet.payload, packet.source);
+        else this.#socket?.unicast(packet.payload, packet.source, packet.server);
+      },
+      stepped: (state) => {
+        const lease = dhcp4Lease(state);
+        if (held && !lease) this.seekingSince = clock.now();
+        if (lease !== held) this.#record(lease);
+        held = lease;
+        changed();
+      },
+    });
+    this.#driver.start();
+  }
+
+  get lease(): Dhcp4Lease | undefined {
+    return dhcp4Lease(this.#driver.state);
+  }
+
+  /** The address that we have or are asking for. */
+  get candidate(): Ip | undefined {
+    return this.lease?.address ?? dhcp4RequestedAddress(this.#driver.state);
+  }
+
+  /** Since when a lease that we already had has been awaiting the server's word. */
+  get confirmingSince(): Instant | undefined {
+    const { phase, exchange } = this.#driver.state;
+    return phase === 'confirming' ? exchange.began : undefined;
+  }
+
+  /** A bond or bridge takes another hardware address with its first port, and replies go to that. */
+  followLink(): void {
+    if (this.#host.link.mac === this.#mac) return;
+    this.#closeSocket();
+    this.reconfigure();
+    this.deliver('confirm');
+  }
+
+  reconfigure(): void {
+    this.#driver.machine = this.#machine({});
+  }
+
+  deliver(type: 'confirm' | 'decline'): void {
+    this.#driver.deliver({ type });
+  }
+
+  close(release: boolean): void {
+    if (release) this.#driver.deliver({ type: 'release' });
+    this.#driver.stop();
+    this.#closeSocket();
+  }
+
+  /** Why there is no lease. */
+  explain(): string {
+    const { counters, refusal } = this.#driver.state.memory;
+    const { link, context } = this.#host;
+    const { sendError } = this.#driver;
+    if (sendError !== undefined) return `DHCP could not send: ${sendError}`;
+    const took = formatDuration(context.platform.clock.now() - this.seekingSince);
+    const sent = `${link.carrier ? 'has' : 'lost'} carrier, sent ${counted(counters.sent, 'DHCP request')} in ${took}`;
+    if (counters.declined > 0) {
+      const declined = `declined ${counted(counters.declined, 'offer')} of an address that another host uses`;
+      return `${sent} and ${declined}; take that address out of the server's range`;
+    }
+    if (counters.naks > 0) {
+      const why = refusal ? ` ("${refusal}")` : '';
+      return `${sent} and was refused ${counted(counters.naks, 'time')}${why}; see the server's log for ${link.mac}`;
+    }
+    if (counters.offers > 0) {
+      const offers = counted(counters.offers, 'offer');
+      return `${sent} and got ${offers} but no acknowledgement; see the server's log for ${link.mac}`;
+    }
+    if (counters.rejected > 0) return `${sent} and heard only servers in ipv4.dhcp-reject-servers; check that list`;
+    if (counters.unusable > 0) return `${sent} and heard only offers with no usable address; check the server's range`;
+    return `${sent} and heard nothing; check the switch port's VLAN, and that a DHCP server or relay serves ${link.mac}`;
+  }
+
+  #closeSocket(): void {
+    this.#socket?.close();
+    this.#socket = undefined;
+  }
+
+  #memories(): Pick<Dhcp4Options, 'lease' | 'previousAddress'> {
+    const { context, link, effective } = this.#host;
+    const { files, clock, kernel } = context.platform;
+    const legacy = this.#host.legacy(4);
+    const saved = legacy.lease && restoreDhcp4Lease(legacy.lease, clock.now(), clock.wallClock());
+    const isOnLink = (address: Ip): boolean => kernel.addresses(link.index).some((own) => own.address === address);
+    return {
+      lease: saved && isOnLink(saved.address) ? saved : undefined,
+      previousAddress:
+        legacy.addresses.find(({ origin, address }) => origin === 'dhcp' && isOnLink(address))?.address ??
+        readLeasedAddress(files, effective.connection.uuid, link.name),
+    };
+  }
+
+  #machine(memories: Partial<Dhcp4Options>): ReturnType<typeof dhcp4Machine> {
+    const { context, link, effective, subject } = this.#host;
+    const vendorClass = effective.ipv4?.['dhcp-vendor-class-identifier'];
+    this.#mac = link.mac;
+    const options: Dhcp4Options = {
+      hardwareAddress: link.mac ?? '00:00:00:00:00:00',
+      clientId: context.identity.clientId(subject),
+      ...nameOptions(this.#host, 4),
+      vendorClass: vendorClass === undefined ? undefined : unescapeBytes(vendorClass),
+      mudUrl: mudUrlOf(effective),
+      rejectedServers: effective.ipv4?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, 4) ?? []),
+      maxMessageSize: link.mtu,
+      rfcTimers: usesRfcTimers(context),
+      get bootWaits(): boolean {
+        return context.booting;
+      },
+      ...memories,
+    };
+    return dhcp4Machine(options, () => context.platform.random.fraction());
+  }
+
+  /** Before the address is used, so that a run which is killed leaves no address that the next does not know. */
+  #record(lease: Dhcp4Lease | undefined): void {
+    const { context, effective, link } = this.#host;
+    if (!lease) return;
+    for (const folder of context.mode === 'initrd' ? [RUN_DIRECTORY] : [RUN_DIRECTORY, LIB_DIRECTORY]) {
+      const path = leasePath(folder, effective.connection.uuid, link.name);
+      context.writer.write(path, formatLease(lease.address));
+    }
+  }
+}

@@ -1,0 +1,242 @@
+import type { KernelRoute } from '../../base/platform.ts';
+import type { Instant } from '../../base/time.ts';
+import type { Family, Ip } from '../../net/ip.ts';
+import type { IpValues } from '../../profile/profile.ts';
+import type { DhcpOptions } from '../../state/device-state.ts';
+import { failed, type Progress, waiting } from '../progress.ts';
+import { methodOf } from '../traits.ts';
+import { Applier, type Target } from './applier.ts';
+import { type Desired, type DesiredAddress, desiredState, NOTHING_DESIRED, type Source } from './desired.ts';
+import type { IpHost, Legacy } from './host.ts';
+import { addressKey } from './keys.ts';
+import { Sysctls } from './sysctl.ts';
+
+const CONNECTIVITY_PENALTY = 20_000;
+const LOCAL_TABLE = 255;
+/** Past this, another program is removing our addresses, and we do not fight it. */
+const MAX_RESTORATIONS = 20;
+
+/** One address family on one link: gathers its sources, and has their sum applied whenever one changes. */
+export abstract class FamilyRun {
+  abstract readonly family: Family;
+  desired: Desired = NOTHING_DESIRED;
+  readonly applier: Applier;
+  protected readonly host: IpHost;
+  protected readonly sysctls: Sysctls;
+  protected startedAt: Instant = Infinity;
+  /** Nobody will renew anything after us. */
+  protected abandoning: boolean;
+  #stale = false;
+  #stirred = false;
+  #penalized = false;
+  #pruned = false;
+  #restorations = 0;
+  #replacedLocalRule = false;
+
+  constructor(host: IpHost, family: Family) {
+    this.host = host;
+    this.abandoning = !host.context.stays;
+    this.sysctls = new Sysctls(host.context, () => host.link.name);
+    this.applier = new Applier(host, family, () => {
+      this.stir();
+      host.ipChanged();
+    });
+  }
+
+  /** Starts and stops clients to suit the profile. It runs again after a reapply. */
+  protected abstract configure(): void;
+  /** Reacts to the link, its addresses and the clients. */
+  protected abstract advance(): void;
+  protected abstract sources(): Source[];
+  /** Leaving aside whether the kernel has taken what the sources gave. */
+  protected abstract learnt(): Progress;
+  /** Closes the clients. With `release`, leases are given back where the profile says so. */
+  protected abstract closeClients(release: boolean): void;
+  abstract carrierReturned(): void;
+  abstract get leaseOptions(): DhcpOptions | undefined;
+  /** Something would run out with no process to renew it. */
+  abstract get needsKeeper(): boolean;
+
+  get method(): string {
+    return methodOf(this.host.effective, this.family);
+  }
+
+  get enabled(): boolean {
+    return this.method !== 'disabled' && this.method !== 'ignore';
+  }
+
+  get values(): IpValues {
+    return this.host.effective[`ipv${this.family}`] ?? {};
+  }
+
+  get metric(): number {
+    const own = this.values['route-metric'];
+    return own !== undefined && own >= 0 ? own : this.host.defaultMetric();
+  }
+
+  /** Beyond IPv6's link-local one, unless that is all that the profile asks for. */
+  get hasAddress(): boolean {
+    const counts = ({ origin }: DesiredAddress): boolean => origin !== 'link-local' || this.method === 'link-local';
+    return this.desired.addresses.some((address) => counts(address) && this.stateOf(address.address) === 'usable');
+  }
+
+  get progress(): Progress {
+    const { error } = this.applier;
+    if (error !== undefined) return failed(() => `${error}; check the ipv${this.family} settings of its profile`);
+    const learnt = this.learnt();
+    return learnt.state === 'ready' && !this.applied ? waiting(() => 'the kernel is taking its addresses') : learnt;
+  }
+
+  /** Nothing is half done, so this is a good moment to exit. */
+  get settled(): boolean {
+    return this.applied;
+  }
+
+  protected get applied(): boolean {
+    return !this.#stale && this.applier.idle;
+  }
+
+  start(): void {
+    this.startedAt = this.host.context.platform.clock.now();
+    this.reconfigure();
+  }
+
+  reconfigure(): void {
+    this.configure();
+    this.applier.doubt();
+    this.invalidate();
+  }
+
+  /** A source has changed what it gives. */
+  readonly invalidate = (): void => {
+    this.#stale = true;
+    this.stir();
+  };
+
+  /** Something that `advance` looks at has changed. */
+  readonly stir = (): void => {
+    this.#stirred = true;
+    this.host.context.wake();
+  };
+
+  tick(): void {
+    if (this.#stirred) {
+      this.#stirred = false;
+      this.advance();
+      this.#restoreMissing();
+    }
+    if (!this.#pruned && !this.#stale && this.learnt().state === 'ready') {
+      this.#pruned = true;
+      this.#stale = this.applier.holdsInherited;
+    }
+    if (this.#stale) void this.#apply();
+  }
+
+  doubtRoutes(route?: KernelRoute): void {
+    this.applier.doubt(route);
+    // Later on, whoever removed a route is taken to have meant it, until the next change.
+    if (!route || this.host.context.booting) this.invalidate();
+  }
+
+  penalize(penalized: boolean): void {
+    if (penalized === this.#penalized) return;
+    this.#penalized = penalized;
+    this.invalidate();
+  }
+
+  /** Takes everything off the link. */
+  async stop(): Promise<void> {
+    this.closeClients(true);
+    this.desired = NOTHING_DESIRED;
+    await this.#replaceLocalRule(false);
+    await this.applier.apply({ ...NOTHING_DESIRED, mayDrop: () => true });
+    this.sysctls.restore();
+  }
+
+  /** Leaves everything on the link, for the next activation to keep or remove. */
+  async bequeath(): Promise<Legacy> {
+    const lease = this.leaseOptions;
+    this.closeClients(false);
+    await this.applier.finished();
+    await this.#replaceLocalRule(false);
+    this.sysctls.restore();
+    return { ...this.applier.relinquish(), lease };
+  }
+
+  /** Leaves everything on the link, fit to last without us. */
+  async leave(): Promise<void> {
+    const wasAbandoning = this.abandoning;
+    this.abandoning = true;
+    if (this.startedAt < Infinity && (this.#stale || !wasAbandoning || this.changesOnLeaving)) await this.#apply();
+    else await this.applier.finished();
+    this.closeClients(false);
+  }
+
+  protected get changesOnLeaving(): boolean {
+    return false;
+  }
+
+  protected stateOf(address: Ip): 'usable' | 'tentative' | 'duplicate' | undefined {
+    const { context, link } = this.host;
+    return context.platform.kernel.addresses(link.index).find((own) => own.address === address)?.state;
+  }
+
+  /** A last look at an address before it goes to the kernel. */
+  protected finishAddress(address: DesiredAddress): DesiredAddress {
+    // Under a network root, the expiry of a lease that nothing renews would hang the machine.
+    const pinned = address.origin === 'dhcp' && this.abandoning && this.host.context.hints.networkRoot;
+    return pinned ? { ...address, validUntil: undefined, preferredUntil: undefined } : address;
+  }
+
+  /** The routes that are ours to install now. */
+  protected installable(routes: readonly KernelRoute[]): readonly KernelRoute[] {
+    return routes;
+  }
+
+  protected mayDrop(inherited: DesiredAddress | 'routes'): boolean {
+    return this.#pruned && (inherited === 'routes' || !this.host.legacy(this.family).vital);
+  }
+
+  #apply(): Promise<void> {
+    this.#stale = false;
+    const { effective, link, vrfTable } = this.host;
+    const sources = this.sources();
+    this.desired = desiredState(effective, this.family, sources, {
+      index: link.index,
+      metric: sources.length > 0 ? this.metric : 0,
+      table: this.values['route-table'] || vrfTable,
+      penalty: this.#penalized ? CONNECTIVITY_PENALTY : 0,
+    });
+    const { addresses, routes, rules } = this.desired;
+    const target: Target = {
+      addresses: addresses.map((address) => this.finishAddress(address)),
+      routes: this.installable(routes),
+      rules,
+      mayDrop: (inherited) => this.mayDrop(inherited),
+    };
+    const applying = this.applier.apply(target);
+    const replaces = this.values['replace-local-rule'] === 1;
+    return replaces === this.#replacedLocalRule ? applying : applying.then(() => this.#replaceLocalRule(replaces));
+  }
+
+  async #replaceLocalRule(replaces: boolean): Promise<void> {
+    if (replaces === this.#replacedLocalRule) return;
+    this.#replacedLocalRule = replaces;
+    const { kernel } = this.host.context.platform;
+    const rule = { family: this.family, priority: 0, table: LOCAL_TABLE };
+    await (replaces ? kernel.deleteRule(rule) : kernel.addRule(rule)).catch(() => {});
+  }
+
+  /** A boot must not be told that the network is ready with an address missing, whoever took it. */
+  #restoreMissing(): void {
+    const { context, link } = this.host;
+    if (!context.booting || !this.applied || this.applier.error !== undefined || !link.up) return;
+    const present = new Set(context.platform.kernel.addresses(link.index).map(addressKey));
+    const now = context.platform.clock.now();
+    const isMissing = (address: DesiredAddress): boolean =>
+      !present.has(addressKey(address)) && (address.validUntil ?? Infinity) > now;
+    if (!this.desired.addresses.some(isMissing)) return;
+    if (this.#restorations++ < MAX_RESTORATIONS) this.#stale = true;
+    else this.applier.error = 'another program keeps removing its addresses';
+  }
+}

@@ -1,0 +1,40 @@
+import type { KernelRoute } from '../../base/platform.ts';
+import type { Family } from '../../net/ip.ts';
+import type { RoutingRule } from '../../net/ip-config.ts';
+import type { Link } from '../../net/link.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { DhcpOptions } from '../../state/device-state.ts';
+import type { AddressReport } from '../../state/report.ts';
+import type { Context } from '../context.ts';
+import type { Subject } from '../identity/index.ts';
+
+/** What an earlier run, of ours or of NetworkManager, left on the link in one family. */
+export interface Legacy {
+  readonly addresses: readonly AddressReport[];
+  readonly routes: readonly KernelRoute[];
+  readonly rules: readonly RoutingRule[];
+  /** The lease that this same profile held. */
+  readonly lease?: DhcpOptions;
+  /** The root file system may be behind these addresses, so none is removed. */
+  readonly vital?: boolean;
+}
+
+export const NO_LEGACY: Legacy = { addresses: [], routes: [], rules: [] };
+
+/** The activation, as the IP layer sees it. The properties are live. */
+export interface IpHost {
+  readonly context: Context;
+  readonly link: Link;
+  /** With the defaults from NetworkManager.conf. */
+  readonly effective: Profile;
+  readonly subject: Subject;
+  /** Where the link is a VRF or a port of one. */
+  readonly vrfTable: number | undefined;
+  defaultMetric(): number;
+  legacy(family: Family): Legacy;
+  /** The name to give DHCP servers, where the profile has none. */
+  hostname(): string | undefined;
+  /** What is applied has changed. */
+  ipChanged(): void;
+  leaseChanged(family: Family): void;
+}

@@ -1,0 +1,168 @@
+import { counted } from '../../base/text.ts';
+import { seconds } from '../../base/time.ts';
+import type { Ip } from '../../net/ip.ts';
+import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
+import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
+import type { DhcpOptions } from '../../state/device-state.ts';
+import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
+import { Conflicts } from './conflicts.ts';
+import { type Source, staticConfig } from './desired.ts';
+import { dhcpTimeout } from './dhcp-settings.ts';
+import { Dhcp4Client } from './dhcp4.ts';
+import { FamilyRun } from './family.ts';
+import type { IpHost } from './host.ts';
+import { LinkLocal4 } from './link-local4.ts';
+
+const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
+const LINK_LOCAL_TIMEOUT = seconds(30);
+/** How long an exit waits for the server's word on a lease that is valid anyway. */
+const CONFIRMATION_WAIT = 1500;
+const MULTICAST = { address: '224.0.0.0', length: 4 };
+
+export class Ipv4Run extends FamilyRun {
+  readonly family = 4;
+  /** The lease in use: acknowledged, and free of conflict. */
+  lease: Dhcp4Lease | undefined;
+  readonly #conflicts: Conflicts;
+  #static: IpConfig = NO_IP_CONFIG;
+  #dhcp: Dhcp4Client | undefined;
+  #linkLocal: LinkLocal4 | undefined;
+  #leaseOptions: DhcpOptions | undefined;
+
+  constructor(host: IpHost) {
+    super(host, 4);
+    this.#conflicts = new Conflicts(host, this.invalidate);
+  }
+
+  get leaseOptions(): DhcpOptions | undefined {
+    return this.#leaseOptions;
+  }
+
+  get needsKeeper(): boolean {
+    return this.lease !== undefined && this.lease.expiresAt < Infinity;
+  }
+
+  override get settled(): boolean {
+    const confirming = this.#dhcp?.confirmingSince;
+    if (confirming !== undefined && !this.host.context.passed(confirming + CONFIRMATION_WAIT)) return false;
+    const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
+    return super.settled && !awaitsVerdict && this.#staticWith('probing').length === 0;
+  }
+
+  carrierReturned(): void {
+    this.#dhcp?.deliver('confirm');
+  }
+
+  protected configure(): void {
+    const { effective } = this.host;
+    this.#static = this.enabled ? staticConfig(effective, 4) : NO_IP_CONFIG;
+    const forwarding = effective.ipv4?.forwarding;
+    if (forwarding === 0 || forwarding === 1) this.sysctls.borrow('ipv4/conf/*/forwarding', forwarding);
+    else this.sysctls.restore();
+    if (this.method !== 'auto') this.#closeDhcp(true);
+    else if (this.#dhcp) this.#dhcp.reconfigure();
+    else this.#dhcp = new Dhcp4Client(this.host, this.stir);
+  }
+
+  protected advance(): void {
+    this.#dhcp?.followLink();
+    const own = this.#static.addresses.map(({ address }) => address);
+    const candidate = this.#dhcp?.candidate;
+    // Probing starts with the request, so that it overlaps the wait for the acknowledgement.
+    this.#conflicts.watch(candidate === undefined ? own : [...own, candidate]);
+    const verdict = candidate === undefined ? undefined : this.#conflicts.verdict(candidate);
+    if (candidate !== undefined && typeof verdict === 'object') {
+      const message = `${this.host.link.name}: declining ${candidate}, which the host ${verdict.rival} already uses`;
+      this.host.context.log('warning', 'DHCP4', message);
+      this.#conflicts.forget(candidate);
+      this.#dhcp?.deliver('decline');
+    }
+    this.#use(verdict === 'clear' ? this.#dhcp?.lease : undefined);
+    this.#steerLinkLocal();
+    for (const { address } of this.desired.addresses) if (this.applied) this.#conflicts.announce(address);
+  }
+
+  protected sources(): Source[] {
+    const sources: Source[] = [];
+    const addresses = this.#static.addresses.filter(({ address }) => this.#conflicts.verdict(address) === 'clear');
+    const isBare = this.method === 'manual' && this.#static.addresses.length === 0;
+    const linkLocal = this.#linkLocal?.config;
+    const isReachable = addresses.length > 0 || this.lease !== undefined || isBare;
+    if (isReachable || (this.method === 'link-local' && linkLocal?.addresses.length)) {
+      const held = new Set<Ip | undefined>(this.#staticWith('probing'));
+      const routes =
+        held.size > 0 ? this.#static.routes.filter((route) => !held.has(route.attributes?.src)) : undefined;
+      sources.push({ origin: 'static', config: { ...this.#static, addresses, ...(routes && { routes }) } });
+    }
+    if (this.lease) sources.push({ origin: 'dhcp', config: dhcp4IpConfig(this.lease) });
+    if (linkLocal?.addresses.length) {
+      // RFC 3927 §2.6.2 has such a host reach multicast groups on the link.
+      const routes = this.method === 'link-local' ? [{ destination: MULTICAST }] : [];
+      sources.push({ origin: 'link-local', config: { ...linkLocal, routes } });
+    }
+    return sources;
+  }
+
+  protected learnt(): Progress {
+    const { context, effective } = this.host;
+    if (this.method === 'shared') return failed(() => 'ipv4.method=shared is not supported; use manual');
+    const [duplicate] = this.#staticWith('duplicate');
+    const verdict = duplicate === undefined ? undefined : this.#conflicts.verdict(duplicate);
+    // A daemon that gave up would take the profile's good addresses down with the bad one.
+    const tolerated = context.mode === 'daemon' && this.#staticWith('clear').length > 0;
+    if (duplicate !== undefined && typeof verdict === 'object' && !tolerated) {
+      return duplicateAddress(duplicate, verdict.rival);
+    }
+    const [probed] = this.#staticWith('probing');
+    if (probed !== undefined) return waiting(() => `is checking that no other host uses ${probed}`);
+    const dhcp = this.#dhcp;
+    if (dhcp && !this.lease) {
+      const overdue = !dhcp.lease && context.passed(dhcp.seekingSince + dhcpTimeout(effective, 4));
+      return waitingUnless(overdue, () => dhcp.explain());
+    }
+    if (this.method !== 'link-local' || this.#linkLocal?.config.addresses.length) return READY;
+    return waitingUnless(context.passed(this.startedAt + LINK_LOCAL_TIMEOUT), () => {
+      const tried = counted(this.#linkLocal?.conflicts ?? 0, 'conflict');
+      return `found no free link-local address, after ${tried}; look for a host that answers ARP for any address`;
+    });
+  }
+
+  protected closeClients(release: boolean): void {
+    this.#closeDhcp(release);
+    this.#conflicts.watch([]);
+    this.#linkLocal?.close();
+    if (release) this.#use(undefined);
+  }
+
+  #closeDhcp(release: boolean): void {
+    this.#dhcp?.close(release && this.values['dhcp-send-release'] === 1);
+    this.#dhcp = undefined;
+  }
+
+  #staticWith(wanted: 'probing' | 'clear' | 'duplicate'): Ip[] {
+    return this.#static.addresses.flatMap(({ address }) => {
+      const verdict = this.#conflicts.verdict(address);
+      return (typeof verdict === 'object' ? 'duplicate' : verdict) === wanted ? address : [];
+    });
+  }
+
+  #use(lease: Dhcp4Lease | undefined): void {
+    if (lease === this.lease) return;
+    const { clock } = this.host.context.platform;
+    this.lease = lease;
+    this.#leaseOptions = lease && dhcp4LeaseOptions(lease, clock.now(), clock.wallClock());
+    this.invalidate();
+    this.host.leaseChanged(4);
+  }
+
+  #steerLinkLocal(): void {
+    const choice = this.host.effective.ipv4?.['link-local'];
+    const lacksAddress = this.lease === undefined && this.#static.addresses.length === 0;
+    const asked = choice === LINK_LOCAL.enabled || (choice === LINK_LOCAL.fallback && lacksAddress);
+    const wanted = this.method === 'link-local' || (asked && this.enabled);
+    if (wanted === (this.#linkLocal !== undefined)) return;
+    this.#linkLocal?.close();
+    this.#linkLocal = wanted ? new LinkLocal4(this.host, this.invalidate) : undefined;
+    this.invalidate();
+  }
+}

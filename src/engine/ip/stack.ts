@@ -1,0 +1,89 @@
+import { type Instant, seconds } from '../../base/time.ts';
+import type { Family } from '../../net/ip.ts';
+import { type Progress, READY } from '../progress.ts';
+import type { FamilyRun } from './family.ts';
+import type { IpHost } from './host.ts';
+import { Ipv4Run } from './ipv4.ts';
+import { Ipv6Run } from './ipv6.ts';
+
+/** Where either family would do, a boot still expects IPv4 if there is any: a quick router must not cut DHCP short. */
+const IPV4_HEAD_START = seconds(2);
+
+/** Both families of one activation, and NetworkManager's rules for when they are up. */
+export class IpStack {
+  readonly ipv4: Ipv4Run;
+  readonly ipv6: Ipv6Run;
+  readonly families: readonly FamilyRun[];
+  readonly #host: IpHost;
+  #startedAt: Instant = Infinity;
+  #wasReady = false;
+
+  constructor(host: IpHost) {
+    this.#host = host;
+    this.ipv4 = new Ipv4Run(host);
+    this.ipv6 = new Ipv6Run(host);
+    this.families = [this.ipv4, this.ipv6];
+  }
+
+  get started(): boolean {
+    return this.#startedAt < Infinity;
+  }
+
+  get settled(): boolean {
+    return this.families.every(({ settled }) => settled);
+  }
+
+  get hasAddress(): boolean {
+    return this.families.some(({ hasAddress }) => hasAddress);
+  }
+
+  get progress(): Progress {
+    const runs = this.families.filter(({ enabled }) => enabled).map((run) => ({ run, progress: run.progress }));
+    const mayFail = (run: FamilyRun): boolean => run.values['may-fail'] ?? true;
+    // With nothing to fall back on, a runner has to say so even where the family may fail.
+    const isFatal = (progress: Progress): boolean =>
+      progress.state === 'failed' && Boolean(progress.duplicate) && this.#host.context.mode !== 'daemon';
+    const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && !mayFail(run)));
+    if (fatal) return fatal.progress;
+
+    const pending = runs.filter(({ progress }) => progress.state === 'waiting');
+    const awaited = pending.find(({ run }) => !mayFail(run) || this.#isStillAwaited(run));
+    if (awaited) return awaited.progress;
+    // Static addresses carry a profile whose automatic part may fail and has.
+    const isUp = runs.some(
+      ({ run, progress }) => progress.state === 'ready' || (progress.state === 'failed' && run.hasAddress),
+    );
+    if (isUp || runs.length === 0) {
+      this.#wasReady = true;
+      return READY;
+    }
+    const problems = runs.flatMap(({ progress }) => (progress.state === 'ready' ? [] : progress));
+    return {
+      state: pending.length > 0 ? 'waiting' : 'failed',
+      problem: () => problems.map(({ problem }) => problem()).join('. For IPv6: '),
+      duplicate: problems.some(({ duplicate }) => duplicate),
+    };
+  }
+
+  family(family: Family): FamilyRun {
+    return family === 4 ? this.ipv4 : this.ipv6;
+  }
+
+  start(): void {
+    this.#startedAt = this.#host.context.platform.clock.now();
+    for (const run of this.families) run.start();
+    this.tick();
+  }
+
+  tick(): void {
+    if (this.started) for (const run of this.families) run.tick();
+  }
+
+  #isStillAwaited(run: FamilyRun): boolean {
+    const { context } = this.#host;
+    if (this.#wasReady) return false;
+    const required = run.values['required-timeout'] ?? -1;
+    const headStart = run.family === 4 && context.booting && required < 0 ? IPV4_HEAD_START : 0;
+    return !context.passed(this.#startedAt + (required === 0x7fff_ffff ? Infinity : Math.max(required, headStart)));
+  }
+}

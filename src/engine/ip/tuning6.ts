@@ -1,0 +1,69 @@
+import type { Knowledge } from '../../protocol/ndisc/index.ts';
+import { usesRfcTimers } from '../context.ts';
+import type { IpHost } from './host.ts';
+import { conf6, RETRANS_TIME } from './kernel6.ts';
+import type { SysctlName, Sysctls } from './sysctl.ts';
+
+/** How long duplicate detection listens for an answer. */
+const BRIEF_RETRANS_MS = 50;
+const SOLICITATION_DELAY = conf6('router_solicitation_delay');
+const FOR_SPEED = [RETRANS_TIME, SOLICITATION_DELAY];
+
+/** The link's IPv6 sysctls that have nothing to do with who hears advertisements. */
+export class Tuning6 {
+  usesTemporaryAddresses = false;
+  readonly #host: IpHost;
+  readonly #sysctls: Sysctls;
+  readonly #advertised = new Map<SysctlName, number>();
+  #hurrying = false;
+
+  constructor(host: IpHost, sysctls: Sysctls) {
+    this.#host = host;
+    this.#sysctls = sysctls;
+  }
+
+  setPrivacy(): void {
+    const ip = this.#host.effective.ipv6 ?? {};
+    const chosen = ip['ip6-privacy'] ?? -1;
+    if (chosen >= 0) this.#sysctls.borrow(conf6('use_tempaddr'), chosen);
+    this.usesTemporaryAddresses = (chosen >= 0 ? chosen : Number(this.#sysctls.get(conf6('use_tempaddr')))) > 0;
+    const lifetimes = { temp_valid_lft: ip['temp-valid-lifetime'], temp_prefered_lft: ip['temp-preferred-lifetime'] };
+    for (const [name, value] of Object.entries(lifetimes)) if (value) this.#sysctls.borrow(conf6(name), value);
+  }
+
+  /** Shortens duplicate detection from up to 2 s. The kernel draws its random delay from the solicitation delay. */
+  hurry(): void {
+    if (this.#hurrying || usesRfcTimers(this.#host.context)) return;
+    this.#hurrying = true;
+    // A run that was killed has left our values, and the link's own are lost.
+    const wasLeft = this.#sysctls.get(RETRANS_TIME) === String(BRIEF_RETRANS_MS);
+    this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS, wasLeft ? '1000' : undefined);
+    this.#sysctls.borrow(SOLICITATION_DELAY, 0, wasLeft ? this.#sysctls.get(SOLICITATION_DELAY, 'default') : undefined);
+  }
+
+  calm(): void {
+    if (!this.#hurrying) return;
+    this.#hurrying = false;
+    this.#sysctls.restore(FOR_SPEED);
+    const advertised = this.#advertised.get(RETRANS_TIME);
+    if (advertised !== undefined) this.#sysctls.set(RETRANS_TIME, advertised);
+  }
+
+  follow(known: Knowledge | undefined): void {
+    const { effective, link } = this.#host;
+    const mtu = effective.ipv6?.mtu || known?.mtu;
+    const settings: [SysctlName, number | undefined][] = [
+      [conf6('mtu'), mtu && Math.min(mtu, link.mtu)],
+      [conf6('hop_limit'), known?.hopLimit],
+      ['ipv6/neigh/*/base_reachable_time_ms', known?.reachableTime],
+      [RETRANS_TIME, known?.retransTimer],
+    ];
+    for (const [setting, value] of settings) {
+      if (!value) continue;
+      // A kernel that hears advertisements has just taken the router's slow timer.
+      if (setting === RETRANS_TIME && this.#hurrying) this.#sysctls.set(setting, BRIEF_RETRANS_MS);
+      else if (this.#sysctls.get(setting) !== String(value)) this.#sysctls.borrow(setting, value);
+      this.#advertised.set(setting, value);
+    }
+  }
+}

@@ -1,0 +1,85 @@
+import type { KernelAddress } from '../base/platform.ts';
+import { FAMILIES, type Family, familyOf, isLinkLocal, isLoopback } from '../net/ip.ts';
+import type { Profile } from '../profile/profile.ts';
+import { readLeasedAddress } from '../state/lease-file.ts';
+import type { AddressReport, DeviceReport } from '../state/report.ts';
+import type { Device } from './device.ts';
+import { type Legacy, NO_LEGACY } from './ip/host.ts';
+import type { Network } from './network.ts';
+import { methodOf } from './traits.ts';
+
+const NOTHING = { 4: NO_LEGACY, 6: NO_LEGACY };
+
+const addressesOn = ({ context }: Network, { link }: Device): readonly KernelAddress[] =>
+  context.platform.kernel.addresses(link.index);
+
+/** Our own report names all that we applied. NetworkManager's files name only its leases. */
+function fromFiles(
+  network: Network,
+  device: Device,
+  uuid: string,
+  earlier: DeviceReport | undefined,
+): Record<Family, Legacy> {
+  const { saved, link } = device;
+  const { platform, hints } = network.context;
+  const present = addressesOn(network, device);
+  if (present.length === 0 && !earlier) return NOTHING;
+  const leased = new Set([
+    saved.dhcp4?.ip_address,
+    ...(saved.dhcp6?.ip6_address?.split(' ') ?? []),
+    readLeasedAddress(platform.files, saved.uuid ?? uuid, link.name),
+  ]);
+  const legacyOf = (family: Family): Legacy => {
+    const { addresses = [], routes = [], rules = [] } = earlier?.[`ipv${family}`] ?? {};
+    const others = present
+      .filter(({ address }) => familyOf(address) === family && leased.has(address))
+      .filter(
+        ({ address, validUntil }) => (validUntil ?? saved.uuid) && !addresses.some((own) => own.address === address),
+      )
+      .map(({ address, length }): AddressReport => ({ address, length, origin: 'dhcp' }));
+    const lease = saved.uuid === uuid ? saved[`dhcp${family}`] : undefined;
+    return { addresses: [...addresses, ...others], routes, rules, lease, vital: hints.networkRoot };
+  };
+  return { 4: legacyOf(4), 6: legacyOf(6) };
+}
+
+/** What the activation finds on the link that is ours: left by the one before it, or by an earlier process. */
+export function inherit(network: Network, device: Device, uuid: string): Readonly<Record<Family, Legacy>> {
+  const { legacy, claimed, lastUuid } = device;
+  device.legacy = undefined;
+  device.claimed = true;
+  device.lastUuid = uuid;
+  if (!claimed) return fromFiles(network, device, uuid, network.earlierReport(device));
+  if (!legacy) return NOTHING;
+  return lastUuid === uuid ? legacy : { 4: { ...legacy[4], lease: undefined }, 6: { ...legacy[6], lease: undefined } };
+}
+
+const isOwnWork = ({ address }: KernelAddress): boolean => !isLinkLocal(address) && !isLoopback(address);
+
+/** Whether the link does something that taking it over could disturb. */
+export function isInUse(network: Network, device: Device): boolean {
+  const { link, owned, settings, facts } = device;
+  if (link.controller !== undefined) return true;
+  const addresses = addressesOn(network, device);
+  if (settings.assumeIpv6LinkLocalOnly ? addresses.length > 0 : addresses.some(isOwnWork)) return true;
+  // Nothing but a program brings a virtual link up.
+  return link.up && !owned && !['ethernet', 'veth', 'infiniband', 'wifi'].includes(facts.type);
+}
+
+/** Whether activating the profile would leave the link as someone has configured it. */
+export function describes(network: Network, device: Device, profile: Profile): boolean {
+  const { link } = device;
+  const controller = network.devices.get(link.controller ?? 0)?.link.name;
+  if (controller !== network.catalog.controllerName(profile)) return false;
+  return FAMILIES.every((family) => {
+    const present = addressesOn(network, device).filter((own) => familyOf(own.address) === family && isOwnWork(own));
+    const own = profile[`ipv${family}`]?.addresses ?? [];
+    const mayLearn = ['auto', 'dhcp', 'ignore'].includes(methodOf(profile, family));
+    return (
+      own.every(({ address, length }) =>
+        present.some((found) => found.address === address && found.length === length),
+      ) &&
+      present.every((found) => own.some(({ address }) => address === found.address) || (mayLearn && found.validUntil))
+    );
+  });
+}

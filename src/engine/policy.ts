@@ -1,0 +1,288 @@
+import { messageOf } from '../base/errors.ts';
+import type { Link } from '../net/link.ts';
+import { changedProperties } from '../profile/inspect.ts';
+import { Activation, type Ending } from './activation.ts';
+import type { EngineOptions, ProfileEntry, StateReason } from './api.ts';
+import { type AssignmentInput, assign, fits } from './assignment.ts';
+import { Catalog } from './catalog.ts';
+import { defaultProfileFor } from './default-profile.ts';
+import type { Device } from './device.ts';
+import { describes, isInUse } from './legacy.ts';
+import { raise } from './link-setup.ts';
+import { isVirtual, needsCarrier, parentOf } from './links/index.ts';
+import { controllerDevice, type Network, parentDevice } from './network.ts';
+import { problemOf } from './progress.ts';
+import { Retries } from './retries.ts';
+import { isGenerated, isPort } from './traits.ts';
+
+const WIRED = ['ethernet', 'veth', 'infiniband'];
+
+/** Starts and ends activations as links, carrier and profiles come and go. */
+export class Policy {
+  /** Oldest first. */
+  readonly activations = new Set<Activation>();
+  /** By UUID: why the profile was last given up. */
+  readonly failures = new Map<string, { readonly name: string; readonly problem: string }>();
+  readonly retries: Retries;
+  readonly loopbackUp: Promise<void>;
+  catalog: Catalog;
+  profiles: readonly ProfileEntry[];
+  enabled: boolean;
+  readonly #network: Network;
+  readonly #storeDefault: EngineOptions['storeDefault'];
+  readonly #offeredDefault = new WeakSet<Device>();
+  /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
+  #vanished: Activation[] = [];
+  #isStale = true;
+
+  constructor(network: Network, { profiles, enabled = true, storeDefault }: EngineOptions) {
+    this.#network = network;
+    this.#storeDefault = storeDefault;
+    this.enabled = enabled;
+    this.profiles = profiles;
+    this.catalog = new Catalog(profiles);
+    this.retries = new Retries(network.context);
+    const { kernel } = network.context.platform;
+    const loopback = kernel.linkNamed('lo');
+    // NFS locking and iscsid need it, and an initrd without systemd has nothing else to bring it up.
+    this.loopbackUp =
+      loopback?.up === false ? kernel.changeLink(loopback.index, { up: true }).catch(() => {}) : Promise.resolve();
+  }
+
+  /** The next pass will assign profiles anew. */
+  get isUnsettled(): boolean {
+    return this.#isStale && !this.#network.isRenaming;
+  }
+
+  readonly reconsider = (): void => {
+    this.#isStale = true;
+    this.#network.context.wake();
+  };
+
+  setProfiles(profiles: readonly ProfileEntry[]): void {
+    this.profiles = profiles;
+    this.catalog = new Catalog(profiles);
+    this.reconsider();
+  }
+
+  tick(): void {
+    if (this.retries.tick()) this.#isStale = true;
+    if (this.isUnsettled) this.#assign();
+    for (const activation of this.activations) {
+      activation.tick();
+      if (activation.ending) continue;
+      if (activation.fault) this.#onFault(activation);
+      else this.#supervise(activation);
+    }
+  }
+
+  /** Takes the place of whatever the device is doing. */
+  start(entry: ProfileEntry, place: Device | string, manual: boolean, profile = entry.profile): Activation {
+    const name = typeof place === 'string' ? place : place.link.name;
+    const previous =
+      typeof place === 'string' ? [...this.activations].findLast((other) => other.name === name) : place.current;
+    const isOfLink = (property: string): boolean =>
+      !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(property);
+    const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
+    const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
+    const activation = new Activation(this.#network, entry, profile, place, manual);
+    if (typeof place !== 'string') Object.assign(place, { current: activation, external: false });
+    this.activations.add(activation);
+    this.failures.delete(activation.uuid);
+    activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
+    this.#network.stateChanged(activation);
+    return activation;
+  }
+
+  succeeded({ name, uuid, profile }: Activation): void {
+    this.retries.forgiveDevice(name, uuid);
+    this.#network.context.log(
+      this.#network.context.mode === 'daemon' ? 'info' : 'debug',
+      'DEVICE',
+      `${name}: '${profile.connection.id}' is active`,
+    );
+  }
+
+  release(activation: Activation): void {
+    const { device } = activation;
+    this.activations.delete(activation);
+    if (device?.current === activation) {
+      device.current = undefined;
+      this.#network.context.metrics.release(device.link.index);
+    }
+    this.reconsider();
+  }
+
+  linkChanged(device: Device, before: Link): void {
+    const { link, current } = device;
+    if (link.up) Object.assign(device, { heldDown: false });
+    else if (before.up && !this.#network.context.booting && (!current || current.hasLink)) device.heldDown = true;
+    if (link.carrier && !before.carrier) this.retries.forgiveDevice(link.name);
+    const isPicked = current !== undefined && !current.dormant && link.name === before.name;
+    if (isPicked && device.managed.managed) this.#network.context.wake();
+    else this.reconsider();
+  }
+
+  linkRemoved(device: Device): void {
+    const { current } = device;
+    this.retries.forgiveDevice(device.link.name);
+    this.reconsider();
+    // One that is still at its link may be the very one that is making it anew.
+    if (!current || current.ending || (isVirtual(current.profile) && !current.stack && current.isUnderWay)) return;
+    if (isVirtual(current.profile) && !this.#network.context.booting) this.#vanished.push(current);
+    void current.end({ reason: 'removed' });
+  }
+
+  /** The root file system may be behind it, so nothing but a request takes it down. */
+  #isVital(activation: Activation): boolean {
+    const isInherited =
+      activation.legacy(4).vital && activation.legacy(4).addresses.length + activation.legacy(6).addresses.length > 0;
+    return this.#network.context.hints.networkRoot && (isGenerated(activation.entry) || Boolean(isInherited));
+  }
+
+  #supervise(activation: Activation): void {
+    const { context } = this.#network;
+    const { device, profile, blockedSince } = activation;
+    if (!device || !activation.hasLink) return;
+    if (isPort(profile)) {
+      const controller = controllerDevice(this.#network, profile);
+      const isOrphan =
+        !controller || (controller.current ? controller.current.ending : this.catalog.controllerOf(profile));
+      if (isOrphan || device.link.controller !== controller?.link.index)
+        void activation.end({ reason: 'dependency-failed', deleteLink: true });
+      return;
+    }
+    const followsCarrier =
+      context.mode === 'daemon' && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
+    if (
+      !followsCarrier ||
+      blockedSince === undefined ||
+      activation.dormant ||
+      !activation.hadCarrier ||
+      this.#isVital(activation)
+    )
+      return;
+    if (!context.passed(blockedSince + device.settings.carrierWaitTimeout)) return;
+    context.log(
+      'info',
+      'DEVICE',
+      `${activation.name}: has lost its carrier, so '${profile.connection.id}' is taken down`,
+    );
+    void activation.end({ reason: 'carrier' });
+  }
+
+  /** A failed activation with nothing to take its place lingers: a server that answers late still counts. */
+  #onFault(activation: Activation): void {
+    const { context } = this.#network;
+    const { fault, profile, name, uuid } = activation;
+    const isLastTry = this.retries.isLastTry(profile, name);
+    if (this.#isVital(activation) || (context.mode !== 'daemon' && isLastTry && !this.#hasFallback(activation))) return;
+    const problem = (fault && problemOf(fault)) ?? '';
+    context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' has failed: ${problem}`);
+    this.failures.set(uuid, { name, problem });
+    this.retries.noteFailure(profile, name);
+    const ipReason = activation.step === 'activated' ? 'ip-config-expired' : 'ip-config-unavailable';
+    const isDuplicate = fault?.state === 'failed' && fault.duplicate;
+    const reason: StateReason = isDuplicate
+      ? 'ip-address-duplicate'
+      : activation.stack?.started
+        ? ipReason
+        : 'config-failed';
+    const ending: Ending = { reason, problem, deleteLink: isLastTry };
+    void activation.end(ending);
+  }
+
+  /** What the kernel arguments ask for is never swapped for something else. */
+  #hasFallback({ device, entry, uuid }: Activation): boolean {
+    if (!device || isGenerated(entry) || !this.#network.context.booting) return false;
+    const input = this.#input();
+    const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder?.(card));
+    const permits: typeof input.permits = (other, card) =>
+      other.profile.connection.uuid !== uuid && (input.permits?.(other, card) ?? true);
+    return assign({ ...input, holder, permits }).winners.has(device);
+  }
+
+  #input(): AssignmentInput<Device> {
+    const network = this.#network;
+    const { config, kernelArguments } = network.context;
+    const unbound = [...this.activations].filter(({ device }) => !device || !network.devices.has(device.link.index));
+    return {
+      cards: [...network.devices.values()],
+      catalog: this.catalog,
+      config,
+      kernelArguments,
+      creating: new Map(unbound.filter(({ profile }) => isVirtual(profile)).map(({ name, entry }) => [name, entry])),
+      holder: ({ current }) =>
+        current?.dormant && !current.ending && !isVirtual(current.profile) ? undefined : current?.entry,
+      incumbent: (device) => this.#incumbent(device),
+      permits: ({ profile }, device) => {
+        const { uuid, 'interface-name': name = '' } = profile.connection;
+        if (this.retries.isBlocked(uuid, device?.link.name ?? name)) return false;
+        if (!device?.external) return device?.autoconnect ?? true;
+        return !device.settings.keepConfiguration || uuid === device.saved.uuid || describes(network, device, profile);
+      },
+    };
+  }
+
+  /** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
+  #incumbent(device: Device): string | undefined {
+    const { mode, hints } = this.#network.context;
+    const { saved, settings, claimed, current } = device;
+    const entry = this.catalog.get(saved.uuid ?? '');
+    if (!entry || !settings.keepConfiguration || (claimed && current?.uuid !== saved.uuid)) return undefined;
+    return mode === 'daemon' || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
+  }
+
+  #assign(): void {
+    const network = this.#network;
+    const { mode } = network.context;
+    this.#isStale = false;
+    for (const { profile, uuid } of this.#vanished.splice(0)) {
+      if (!parentOf(profile) || parentDevice(network, profile)) this.retries.hold(uuid);
+    }
+    for (const device of network.devices.values()) {
+      if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged' });
+      device.external = mode === 'daemon' && !device.current && !device.claimed && isInUse(network, device);
+    }
+    if (!this.enabled) return;
+    this.#addDefaults();
+    const input = this.#input();
+    const { winners, toCreate, toWatch } = assign(input);
+    for (const [name, entry] of toCreate) this.start(entry, name, false);
+    for (const device of network.devices.values()) {
+      const { current } = device;
+      const winner = winners.get(device);
+      if (winner && winner !== current?.entry) this.start(winner, device, false);
+      else if (!winner && current && !input.holder?.(device)) void current.end({ reason: 'none' });
+      const isWired = mode === 'daemon' && WIRED.includes(device.facts.type) && !device.external;
+      if (!device.current && (isWired || toWatch.includes(device))) void raise(network, device);
+    }
+  }
+
+  #addDefaults(): void {
+    const network = this.#network;
+    const { platform, kernelArguments, log } = network.context;
+    if (!this.#storeDefault || network.context.mode === 'initrd') return;
+    for (const device of [...network.devices.values()]) {
+      const { facts, managed, settings, link } = device;
+      const isCard = facts.type === 'ethernet' || (facts.type === 'veth' && !device.owned);
+      if (!isCard || !managed.managed || device.current || !settings.autoDefault || this.#offeredDefault.has(device))
+        continue;
+      if (
+        isInUse(network, device) ||
+        this.catalog.candidatesFor(link.name).some((entry) => fits(entry, device, kernelArguments))
+      )
+        continue;
+      this.#offeredDefault.add(device);
+      try {
+        const profile = defaultProfileFor(device, this.profiles, platform.files.readText('/etc/machine-id') ?? '');
+        const entry = this.#storeDefault(profile, device);
+        const others = this.profiles.filter((other) => other.profile.connection.uuid !== profile.connection.uuid);
+        this.profiles = [...others, entry];
+        this.catalog = new Catalog(this.profiles);
+      } catch (error) {
+        log('warning', 'SETTINGS', `${link.name}: gets no automatic profile: ${messageOf(error)}`);
+      }
+    }
+  }
+}

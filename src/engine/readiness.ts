@@ -1,0 +1,191 @@
+import { type Duration, type Instant, seconds } from '../base/time.ts';
+import type { Activation } from './activation.ts';
+import type { ProfileEntry } from './api.ts';
+import type { Catalog } from './catalog.ts';
+import type { Network } from './network.ts';
+import { problemOf } from './progress.ts';
+import { type Requirement, requirementsOf } from './requirements.ts';
+import { RootProbe } from './root-probe.ts';
+import { devicesFor, type Standing, type Survey, standingOf, standingsOf } from './standing.ts';
+import { asksForAddress, isGenerated } from './traits.ts';
+
+export interface WaitOptions {
+  readonly wait: 'auto' | 'all';
+  readonly timeout: Duration;
+}
+
+export interface Verdict {
+  readonly ready: boolean;
+  /** A line for each device that was needed and did not come up. */
+  readonly problems: readonly string[];
+  /** The same, for those that could be done without. */
+  readonly warnings: readonly string[];
+}
+
+/** How one requirement stands. With nothing awaited and nothing lacking, it is met. */
+interface Assessment {
+  readonly awaited: readonly Standing[];
+  readonly lacking: readonly Standing[];
+  readonly spared?: readonly Standing[];
+}
+
+/** For the links that are still undecided when the first is usable. */
+const GRACE = seconds(2);
+const MET: Assessment = { awaited: [], lacking: [] };
+
+const having = (standings: readonly Standing[], state: Standing['progress']['state']): Standing[] =>
+  standings.filter(({ progress }) => progress.state === state);
+const describe = ({ name, progress }: Standing): string => `${name}: ${problemOf(progress) ?? 'is up'}`;
+const lines = (standings: readonly Standing[]): string[] => [...new Set(standings.map(describe))];
+
+/** Decides when the network is ready, or never will be. docs/readiness.md gives the rules. */
+export class Readiness {
+  readonly #network: Network;
+  readonly #options: WaitOptions;
+  readonly #probe: RootProbe;
+  readonly #startedAt: Instant;
+  readonly #usableSince = new Map<ProfileEntry | undefined, Instant>();
+  #requirements: { readonly catalog?: Catalog; readonly list: readonly Requirement[] } = { list: [] };
+  #awaited: readonly Standing[] = [];
+
+  constructor(network: Network, options: WaitOptions) {
+    this.#network = network;
+    this.#options = options;
+    this.#probe = new RootProbe(network.context);
+    this.#startedAt = network.context.platform.clock.now();
+  }
+
+  /** A line for each device that is being waited for. */
+  get waitingFor(): string[] {
+    return lines(this.#awaited);
+  }
+
+  /** Undefined while there is something to wait for. `hurry` asks for the verdict as things stand. */
+  judge(survey: Survey, hurry: boolean): Verdict | undefined {
+    const { catalog, context } = this.#network;
+    if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
+    const isFinal = hurry || context.passed(this.#startedAt + this.#options.timeout);
+    const standings = this.#requirements.list.map(({ entries }) =>
+      entries.flatMap((entry) => standingsOf(survey, entry)),
+    );
+    const hasOthers = this.#requirements.list.some(({ kind }, at) => kind !== 'automatic' && standings[at]?.length);
+    const assessments = this.#requirements.list.map((requirement, at) =>
+      this.#assess(survey, requirement, standings[at] ?? [], hasOthers),
+    );
+    this.#awaited = assessments.flatMap(({ awaited }) => awaited);
+    if (this.#awaited.length > 0 && !isFinal) return undefined;
+    if (!isFinal && this.#isRankingRoutes(survey)) return undefined;
+    this.#probe.stop();
+    const problems = lines(assessments.flatMap(({ lacking }) => lacking));
+    const warnings = lines(assessments.flatMap(({ spared = [] }) => spared)).filter((line) => !problems.includes(line));
+    return { ready: problems.length === 0, problems, warnings };
+  }
+
+  #assess(survey: Survey, { kind, entries }: Requirement, standings: Standing[], hasOthers: boolean): Assessment {
+    const [entry] = entries;
+    if (!entry) return MET;
+    if (kind === 'required') return this.#required(survey, entry, standings);
+    if (kind === 'port') return this.#port(survey, entry, standings);
+    if (kind === 'firmware') return this.#firmware(standings);
+    if (kind === 'alternatives') return this.#alternatives(entry, standings);
+    if (!hasOthers) return this.#oneOf(undefined, standings);
+    const mayCome = this.#options.wait === 'all' || !this.#network.context.passed(this.#startedAt + GRACE);
+    const awaited = having(standings, 'waiting').filter(
+      ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.#options.wait === 'all',
+    );
+    return { awaited: mayCome ? awaited : [], lacking: [] };
+  }
+
+  /** A bond or bridge with no address of its own still needs a port. */
+  #required(survey: Survey, { profile }: ProfileEntry, standings: Standing[]): Assessment {
+    const lacking = standings.filter(({ progress }) => progress.state !== 'ready');
+    const ports =
+      standings.length > 0 ? this.#network.catalog.portsOf(profile).flatMap((port) => standingsOf(survey, port)) : [];
+    // Where the controller has no port, the ports' own lines say why.
+    const portless = ports.some(({ activation }) => activation?.hasLink) ? [] : ports;
+    const needsPorts = lacking.length > 0 || !asksForAddress(profile);
+    return { awaited: having(standings, 'waiting'), lacking: [...lacking, ...(needsPorts ? portless : [])] };
+  }
+
+  /** One dead port holds nothing up. A missing one is waited for only while its controller is not up. */
+  #port(survey: Survey, { profile }: ProfileEntry, standings: Standing[]): Assessment {
+    const controller = this.#network.catalog.controllerOf(profile);
+    const siblings = controller ? this.#network.catalog.portsOf(controller.profile) : [];
+    const isUp = ({ profile: { connection } }: ProfileEntry): boolean =>
+      survey.activations.get(connection.uuid)?.some(({ hasLink, device }) => hasLink && device?.link.carrier) ?? false;
+    const isAttached = ({ profile: { connection } }: ProfileEntry): boolean =>
+      survey.activations.get(connection.uuid)?.some(({ hasLink }) => hasLink) ?? false;
+    const hasController = controller !== undefined && survey.activations.has(controller.profile.connection.uuid);
+    const isServed = siblings.some(controller && asksForAddress(controller.profile) ? isUp : isAttached);
+    const isNeeded = this.#options.wait === 'all' || (hasController && !isServed);
+    const awaited = having(standings, 'waiting').filter(({ activation }) => activation || isNeeded);
+    const spared = hasController ? standings.filter(({ progress }) => progress.state !== 'ready') : [];
+    return { awaited, lacking: [], spared };
+  }
+
+  #firmware(all: Standing[]): Assessment {
+    const { context } = this.#network;
+    // A VLAN's parent is no path by itself.
+    const paths = all.filter(({ activation }) => !activation || asksForAddress(activation.profile));
+    const others = all.filter((standing) => !paths.includes(standing));
+    const rest = paths.filter(({ progress }) => progress.state !== 'ready');
+    const [up] = having(paths, 'ready');
+    if (!up) return { awaited: having(all, 'waiting'), lacking: paths.length > 0 ? rest : having(others, 'failed') };
+    const isOver =
+      this.#options.wait === 'auto' && context.passed(this.#startedAt + (up.activation?.carrierTimeout ?? 0));
+    return { awaited: isOver ? [] : having(all, 'waiting'), lacking: [], spared: rest };
+  }
+
+  #alternatives(entry: ProfileEntry, own: Standing[]): Assessment {
+    const taken = devicesFor(this.#network, entry).flatMap(({ current }) =>
+      current && current.entry !== entry && current.uuid !== entry.profile.connection.uuid ? current : [],
+    );
+    if (own.length === 0) return MET;
+    // A card that a stored profile has won does the job in this one's stead.
+    const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
+    const assessment = this.#oneOf(entry, [...own, ...standIns.map(standingOf)]);
+    // With the other cards spoken for, an empty socket is no failure.
+    const isExcused = taken.length > 0 && own.every(({ isAbsent }) => isAbsent);
+    return isExcused ? { ...assessment, lacking: [] } : assessment;
+  }
+
+  #oneOf(key: ProfileEntry | undefined, standings: Standing[]): Assessment {
+    const { context } = this.#network;
+    const [up, undecided] = [having(standings, 'ready'), having(standings, 'waiting')];
+    if (up.length === 0) return { awaited: undecided, lacking: standings };
+    if (undecided.length === 0) return MET;
+    const isUsable = up.filter(({ activation }) => activation && this.#isUsable(activation)).length > 0;
+    if (!isUsable || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
+    const since = this.#usableSince.get(key) ?? context.platform.clock.now();
+    this.#usableSince.set(key, since);
+    return context.passed(since + GRACE) ? MET : { awaited: undecided, lacking: [] };
+  }
+
+  #isUsable(activation: Activation): boolean {
+    const { hints } = this.#network.context;
+    const { stack, profile } = activation;
+    if (!asksForAddress(profile)) return true;
+    if (!stack?.hasAddress) return false;
+    if (hints.rootServers.length > 0) return this.#probe.reach(activation) === 'open';
+    if (hints.rootFromDhcp) return Boolean(stack.ipv4.lease?.rootPath ?? stack.ipv6.leaseOptions?.dhcp6_bootfile_url);
+    return stack.families.some(({ desired }) => desired.gateway !== undefined);
+  }
+
+  /** With several default routes, the one that leads to the root server has to win. True while that is under way. */
+  #isRankingRoutes({ activations }: Survey): boolean {
+    const { hints, metrics, mode } = this.#network.context;
+    if (hints.rootServers.length === 0 || hints.bootDevice !== undefined || mode === 'daemon') return false;
+    const routers = [...activations.values()]
+      .flat()
+      .filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
+    if (routers.length < 2) return false;
+    const reach = routers.map((router) => this.#probe.reach(router));
+    if (reach.includes('untried')) return true;
+    const metricOf = ({ link }: Activation): number => metrics.of(link.index)?.effective ?? Infinity;
+    const [best] = routers.filter((_, at) => reach[at] === 'open').sort((a, b) => metricOf(a) - metricOf(b));
+    const deaf = routers.filter((_, at) => reach[at] !== 'open').map(({ link }) => link.index);
+    if (!best || !metrics.promote(best.link.index, deaf)) return false;
+    for (const run of best.stack?.families ?? []) run.invalidate();
+    return true;
+  }
+}

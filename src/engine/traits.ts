@@ -1,0 +1,54 @@
+import { RUN_DIRECTORY } from '../config/paths.ts';
+import { type Profile, valueOf } from '../profile/profile.ts';
+import type { ProfileEntry } from './api.ts';
+import { isVirtual } from './links/index.ts';
+
+const MULTI_CONNECT = { manualMultiple: 2, multiple: 3 } as const;
+const FIRMWARE_SOURCES = ['ibft', 'nbft', 'device-tree'];
+
+/** What the generator noted in `[user]`, under `nm-configure.KEY`. */
+export const noteOf = (profile: Profile, key: string): string | undefined =>
+  profile.user?.data?.[`nm-configure.${key}`];
+
+const isVolatile = ({ path }: ProfileEntry): boolean => path === undefined || path.startsWith(`${RUN_DIRECTORY}/`);
+
+/** From kernel arguments or firmware, by our generator or NetworkManager's. Older ones leave only their priority. */
+export function isGenerated(entry: ProfileEntry): boolean {
+  const { user, connection } = entry.profile;
+  if (user?.data?.['org.freedesktop.NetworkManager.origin'] === 'nm-initrd-generator') return isVolatile(entry);
+  const priority = connection['autoconnect-priority'];
+  return (priority === -100 || priority === -200) && connection['autoconnect-retries'] === 1 && isVolatile(entry);
+}
+
+export const isFromFirmware = (entry: ProfileEntry): boolean =>
+  isGenerated(entry) && FIRMWARE_SOURCES.includes(noteOf(entry.profile, 'source') ?? '');
+
+/** Made for a wired card that no other profile fits. */
+export const isAutomatic = (entry: ProfileEntry): boolean =>
+  entry.profile.connection['autoconnect-priority'] === -999 && isVolatile(entry);
+
+export const isPort = ({ connection }: Profile): boolean => connection.controller !== undefined;
+
+export const hardwareAddressOf = ({ ethernet, infiniband }: Profile): string | undefined =>
+  ethernet?.['mac-address'] ?? infiniband?.['mac-address'];
+
+export const namesDevice = (profile: Profile): boolean =>
+  profile.connection['interface-name'] !== undefined ||
+  hardwareAddressOf(profile) !== undefined ||
+  profile.ethernet?.['s390-subchannels'] !== undefined ||
+  isVirtual(profile);
+
+export const fansOut = (profile: Profile): boolean => profile.connection['multi-connect'] === MULTI_CONNECT.multiple;
+
+export const mayBeActiveTwice = (profile: Profile): boolean =>
+  fansOut(profile) || profile.connection['multi-connect'] === MULTI_CONNECT.manualMultiple;
+
+export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'connection', 'autoconnect');
+
+export const methodOf = (profile: Profile, family: 4 | 6): string =>
+  isPort(profile) && profile.connection['port-type'] !== 'vrf'
+    ? 'disabled'
+    : (profile[`ipv${family}`]?.method ?? 'auto');
+
+export const asksForAddress = (profile: Profile): boolean =>
+  methodOf(profile, 4) !== 'disabled' || !['disabled', 'ignore'].includes(methodOf(profile, 6));
