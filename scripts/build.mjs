@@ -15,7 +15,7 @@ const PROGRAMS = {
   'nm-online': 'src/online/main.ts',
 };
 
-const USAGE = `usage: npm run build -- [--arch ${ARCHITECTURES.join('|')}] [--out FOLDER] [--no-code-cache] [NAME=ENTRY.ts ...]`;
+const USAGE = `usage: npm run build -- [--arch ${ARCHITECTURES.join('|')}] [--out FOLDER] [--no-code-cache] [--keep-names] [NAME=ENTRY.ts ...]`;
 
 function readOptions() {
   try {
@@ -25,6 +25,7 @@ function readOptions() {
         arch: { type: 'string', default: process.arch },
         out: { type: 'string', default: join(ROOT, 'dist') },
         'no-code-cache': { type: 'boolean', default: false },
+        'keep-names': { type: 'boolean', default: false },
       },
     });
     if (!ARCHITECTURES.includes(values.arch)) throw new Error(`the addons have no build for ${values.arch}`);
@@ -35,7 +36,13 @@ function readOptions() {
         ? positionals.map((word) => word.split(/=(.*)/s, 2))
         : Object.entries(PROGRAMS).filter(([, entry]) => existsSync(join(ROOT, entry)));
     const withCache = !values['no-code-cache'] && values.arch === process.arch;
-    return { architecture: values.arch, out: resolve(values.out), withCache, programs };
+    return {
+      architecture: values.arch,
+      out: resolve(values.out),
+      withCache,
+      keepNames: values['keep-names'],
+      programs,
+    };
   } catch (error) {
     console.error(`${error.message}\n${USAGE}`);
     process.exit(2);
@@ -50,7 +57,7 @@ function install(path, content, mode) {
   renameSync(draft, path);
 }
 
-const { architecture, out, withCache, programs } = readOptions();
+const { architecture, out, withCache, keepNames, programs } = readOptions();
 mkdirSync(out, { recursive: true });
 
 const inputs = new Set();
@@ -68,7 +75,7 @@ for (const name of Object.keys(LIBRARIES)) {
 }
 
 for (const [name, entry] of programs) {
-  const program = await compileProgram(entry);
+  const program = await compileProgram(entry, keepNames);
   for (const input of program.inputs) inputs.add(input);
   const needs = [...(program.usesAddons ? Object.keys(addons) : []), ...program.libraries];
   const path = join(out, name);

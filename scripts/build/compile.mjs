@@ -20,7 +20,9 @@ const COMMON = {
   platform: 'node',
   target: 'node20',
   format: 'cjs',
-  minify: true,
+  minifyWhitespace: true,
+  minifySyntax: true,
+  minifyIdentifiers: true,
   legalComments: 'none',
   logLevel: 'warning',
   // A vm.Script has no `import()`, and template literals would bring line breaks into the one-line program.
@@ -61,9 +63,10 @@ export async function compileLibrary(name) {
   return { code: asFunction(text), inputs };
 }
 
-export async function compileProgram(entry) {
+export async function compileProgram(entry, keepNames) {
   const { text, inputs, imports } = await compile({
     entryPoints: [entry],
+    minifyIdentifiers: !keepNames,
     external: Object.keys(LIBRARIES),
     plugins: [bundledAddons, commonJsYargsParser],
   });
