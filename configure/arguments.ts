@@ -1,14 +1,16 @@
 import { DEFAULT_FOLDERS, type Generated, writeGenerated } from '../generator/index.ts';
-import type { Files } from '../src/base/files.ts';
+import type { Files, ReadOnlyFiles } from '../src/base/files.ts';
 import { hardwareAddressOf, isGenerated, namesDevice } from '../src/engine/traits.ts';
 import { loadProfiles } from '../src/profile/store.ts';
 import { readReport } from '../src/state/report.ts';
+
+export type Store = ReadOnlyFiles & Pick<Files, 'makeDirectory' | 'replace' | 'remove'>;
 
 /**
  * Profiles from other arguments, such as a mistyped first try, would be waited for or would outrank the new ones.
  * Only those stay that are at work on a device which the new arguments do not concern.
  */
-function removeOutdated(files: Files, generated: Generated): void {
+function removeOutdated(files: Store, generated: Generated): void {
   const folder = DEFAULT_FOLDERS.connections;
   const paths = new Set(generated.profiles.map(({ path }) => path));
   if (files.list(folder).every((name) => paths.has(`${folder}/${name}`))) return;
@@ -29,7 +31,7 @@ function removeOutdated(files: Files, generated: Generated): void {
 }
 
 /** Puts what the kernel arguments ask for under /run. */
-export function storeGenerated(files: Files, generated: Generated): void {
+export function storeGenerated(files: Store, generated: Generated): void {
   if (generated.profiles.length > 0) removeOutdated(files, generated);
   writeGenerated(files, generated, DEFAULT_FOLDERS);
 }

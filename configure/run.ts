@@ -58,9 +58,7 @@ async function withGenerated({ platform: { files, clock }, generated, logger }: 
     return files;
   } catch (error) {
     logger.log('warning', 'CORE', `${messageOf(error)}; nothing can take over from this run until /run has room`);
-    const { overlaid } = await import('./inspect/overlay.ts');
-    const outputs = [...generated.profiles, ...generated.configuration];
-    return overlaid(files, new Map(outputs.map(({ path, text }) => [path, text])), clock.wallClock());
+    return (await import('./rehearsal.ts')).rehearseGenerated(files, generated, clock.wallClock());
   }
 }
 

@@ -28,7 +28,11 @@ export async function generateFrom(
   return generate(args, files, folders);
 }
 
-export function writeGenerated(files: Files, generated: Generated, folders: GeneratorFolders): void {
+export function writeGenerated(
+  files: Pick<Files, 'makeDirectory' | 'replace'>,
+  generated: Generated,
+  folders: GeneratorFolders,
+): void {
   files.makeDirectory(folders.connections);
   for (const { path, text } of generated.profiles) files.replace(path, HEADER + text, 0o600);
   for (const { path, text } of generated.configuration) files.replace(path, HEADER + text);

@@ -5,10 +5,11 @@ import type { ReadOnlyFiles } from '../../src/base/files.ts';
 import type { Config } from '../../src/config/config.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { readManagerState } from '../../src/config/state-files.ts';
+import { isGenerated } from '../../src/engine/traits.ts';
 import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile } from '../../src/profile/store.ts';
 import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../../src/state/paths.ts';
-import { overlaid } from './overlay.ts';
+import { rehearseGenerated } from '../rehearsal.ts';
 import type { InspectRequest } from './request.ts';
 
 /** What a run with the same flags would start from. */
@@ -31,8 +32,7 @@ export function loadSetup(request: InspectRequest): Setup {
   const kernelArguments = splitCmdline(cmdline ?? request.files.readText('/proc/cmdline') ?? '');
   const generated = cmdline === undefined ? undefined : generate(kernelArguments, request.files, DEFAULT_FOLDERS);
   const outputs = [...(generated?.profiles ?? []), ...(generated?.configuration ?? [])];
-  const written = new Map(outputs.map(({ path, text }) => [path, text]));
-  const files = overlaid(request.files, written, clock.wallClock());
+  const files = generated ? rehearseGenerated(request.files, generated, clock.wallClock()) : request.files;
 
   const { config, diagnostics } = loadConfig(files, configOptions);
   const manager = readManagerState(files, config.source.stateFile);
@@ -40,11 +40,11 @@ export function loadSetup(request: InspectRequest): Setup {
   const stored = loadProfiles(files, folders);
   return {
     files,
-    generatedPaths: new Set(written.keys()),
+    generatedPaths: new Set(outputs.map(({ path }) => path)),
     kernelArguments,
     hints: generated?.hints ?? readBootHints(files, INITRD_DIRECTORY),
     config,
-    enabled: manager.state.networkingEnabled,
+    enabled: stored.profiles.some(isGenerated) || manager.state.networkingEnabled,
     folders,
     profiles: stored.profiles,
     argumentDiagnostics: generated?.diagnostics ?? [],

@@ -184,10 +184,8 @@ export class Activation implements ActivationView, IpHost {
   }
 
   defaultMetric(): number {
-    const { bootDevice } = this.context.hints;
-    const isBootDevice = bootDevice !== undefined && [this.name, this.device?.facts.mac].includes(bootDevice);
-    const aspired = links.defaultMetric(this.profile.connection.type);
-    return this.context.metrics.reserve(this.link.index, aspired, isBootDevice && !isPort(this.profile));
+    const { metrics, hints } = this.context;
+    return metrics.reserveFor(this.link.index, this.#facts, this.profile, hints.bootDevice);
   }
 
   legacy(family: Family): Legacy {

@@ -2,7 +2,19 @@ import { normalizeProfile } from '../profile/normalize.ts';
 import type { Profile } from '../profile/profile.ts';
 import { uuidFromText } from '../profile/uuid.ts';
 import type { ProfileEntry } from './api.ts';
-import type { Card } from './assignment.ts';
+import { type Card, fits } from './assignment.ts';
+import type { Device } from './device.ts';
+import { isInUse, type Outlook } from './legacy.ts';
+
+/** Whether the device is an idle wired card that no profile fits, and may get an automatic one. */
+export function lacksProfile(outlook: Outlook, device: Device): boolean {
+  const { facts, managed, settings, link } = device;
+  const isCard = facts.type === 'ethernet' || (facts.type === 'veth' && !device.owned);
+  if (!isCard || !managed.managed || device.current || !settings.autoDefault || isInUse(outlook, device)) return false;
+  return !outlook.catalog
+    .candidatesFor(link.name)
+    .some((entry) => fits(entry, device, outlook.context.kernelArguments));
+}
 
 /** DHCP on both families, below every other profile. The same card gets the same UUID on every boot. */
 export function defaultProfileFor({ link, facts }: Card, others: readonly ProfileEntry[], machineId: string): Profile {
@@ -16,5 +28,10 @@ export function defaultProfileFor({ link, facts }: Card, others: readonly Profil
     'interface-name': link.name,
     'autoconnect-priority': -999,
   };
-  return normalizeProfile({ connection, ethernet: {}, ipv4: { method: 'auto' }, ipv6: { method: 'auto', 'addr-gen-mode': 3 } });
+  return normalizeProfile({
+    connection,
+    ethernet: {},
+    ipv4: { method: 'auto' },
+    ipv6: { method: 'auto', 'addr-gen-mode': 3 },
+  });
 }

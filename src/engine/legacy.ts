@@ -1,21 +1,36 @@
-import type { KernelAddress } from '../base/platform.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import type { Kernel, KernelAddress } from '../base/platform.ts';
 import { FAMILIES, type Family, familyOf, isLinkLocal, isLoopback } from '../net/ip.ts';
 import type { Profile } from '../profile/profile.ts';
+import type { BootHints } from '../state/boot-hints.ts';
 import { readLeasedAddress } from '../state/lease-file.ts';
 import type { AddressReport, DeviceReport } from '../state/report.ts';
+import type { EngineOptions } from './api.ts';
+import type { Catalog } from './catalog.ts';
 import type { Device } from './device.ts';
 import { type Legacy, NO_LEGACY } from './ip/host.ts';
 import type { Network } from './network.ts';
-import { methodOf } from './traits.ts';
+import { isGenerated, methodOf } from './traits.ts';
+
+/** As much of a `Network` as it takes to look at a link. `plan` has no more. */
+export interface Outlook {
+  readonly context: {
+    readonly platform: { readonly kernel: Kernel; readonly files: ReadOnlyFiles };
+    readonly hints: BootHints;
+    readonly kernelArguments: readonly string[];
+    readonly mode: EngineOptions['mode'];
+  };
+  readonly catalog: Catalog;
+}
 
 const NOTHING = { 4: NO_LEGACY, 6: NO_LEGACY };
 
-const addressesOn = ({ context }: Network, { link }: Device): readonly KernelAddress[] =>
+const addressesOn = ({ context }: Outlook, { link }: Device): readonly KernelAddress[] =>
   context.platform.kernel.addresses(link.index);
 
 /** Our own report names all that we applied. NetworkManager's files name only its leases. */
-function fromFiles(
-  network: Network,
+export function legacyInFiles(
+  network: Outlook,
   device: Device,
   uuid: string,
   earlier: DeviceReport | undefined,
@@ -49,7 +64,7 @@ export function inherit(network: Network, device: Device, uuid: string): Readonl
   device.legacy = undefined;
   device.claimed = true;
   device.lastUuid = uuid;
-  if (!claimed) return fromFiles(network, device, uuid, network.earlierReport(device));
+  if (!claimed) return legacyInFiles(network, device, uuid, network.earlierReport(device));
   if (!legacy) return NOTHING;
   return lastUuid === uuid ? legacy : { 4: { ...legacy[4], lease: undefined }, 6: { ...legacy[6], lease: undefined } };
 }
@@ -57,7 +72,7 @@ export function inherit(network: Network, device: Device, uuid: string): Readonl
 const isOwnWork = ({ address }: KernelAddress): boolean => !isLinkLocal(address) && !isLoopback(address);
 
 /** Whether the link does something that taking it over could disturb. */
-export function isInUse(network: Network, device: Device): boolean {
+export function isInUse(network: Outlook, device: Device): boolean {
   const { link, owned, settings, facts } = device;
   if (link.controller !== undefined) return true;
   const addresses = addressesOn(network, device);
@@ -82,4 +97,12 @@ export function describes(network: Network, device: Device, profile: Profile): b
       present.every((found) => own.some(({ address }) => address === found.address) || (mayLearn && found.validUntil))
     );
   });
+}
+
+/** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
+export function incumbentOf({ context: { mode, hints }, catalog }: Outlook, device: Device): string | undefined {
+  const { saved, settings, claimed, current } = device;
+  const entry = catalog.get(saved.uuid ?? '');
+  if (!entry || !settings.keepConfiguration || (claimed && current?.uuid !== saved.uuid)) return undefined;
+  return mode === 'daemon' || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
 }

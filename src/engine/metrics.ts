@@ -1,4 +1,8 @@
+import type { DeviceFacts } from '../net/link.ts';
+import type { Profile } from '../profile/profile.ts';
 import type { DeviceState } from '../state/device-state.ts';
+import { defaultMetric } from './links/index.ts';
+import { isPort } from './traits.ts';
 
 type Metric = NonNullable<DeviceState['metric']>;
 
@@ -22,6 +26,12 @@ export class Metrics {
   /** From a state file, so that routes stay as they are. */
   restore(index: number, metric: Metric): void {
     this.#held.set(index, metric);
+  }
+
+  /** `bootDevice` is a name or a MAC address. */
+  reserveFor(index: number, { name, mac }: DeviceFacts, profile: Profile, bootDevice: string | undefined): number {
+    const isBootDevice = bootDevice !== undefined && [name, mac].includes(bootDevice) && !isPort(profile);
+    return this.reserve(index, defaultMetric(profile.connection.type), isBootDevice);
   }
 
   reserve(index: number, aspired: number, isBootDevice: boolean): number {

@@ -3,11 +3,11 @@ import type { Link } from '../net/link.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { Activation, type Ending } from './activation.ts';
 import type { EngineOptions, ProfileEntry, StateReason } from './api.ts';
-import { type AssignmentInput, assign, fits } from './assignment.ts';
+import { type AssignmentInput, assign } from './assignment.ts';
 import { Catalog } from './catalog.ts';
-import { defaultProfileFor } from './default-profile.ts';
+import { defaultProfileFor, lacksProfile } from './default-profile.ts';
 import type { Device } from './device.ts';
-import { describes, isInUse } from './legacy.ts';
+import { describes, incumbentOf, isInUse } from './legacy.ts';
 import { raise } from './link-setup.ts';
 import { isVirtual, needsCarrier, parentOf } from './links/index.ts';
 import { controllerDevice, type Network, parentDevice } from './network.ts';
@@ -214,7 +214,7 @@ export class Policy {
       creating: new Map(unbound.filter(({ profile }) => isVirtual(profile)).map(({ name, entry }) => [name, entry])),
       holder: ({ current }) =>
         current?.dormant && !current.ending && !isVirtual(current.profile) ? undefined : current?.entry,
-      incumbent: (device) => this.#incumbent(device),
+      incumbent: (device) => incumbentOf(network, device),
       permits: ({ profile }, device) => {
         const { uuid, 'interface-name': name = '' } = profile.connection;
         if (this.retries.isBlocked(uuid, device?.link.name ?? name)) return false;
@@ -222,15 +222,6 @@ export class Policy {
         return !device.settings.keepConfiguration || uuid === device.saved.uuid || describes(network, device, profile);
       },
     };
-  }
-
-  /** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
-  #incumbent(device: Device): string | undefined {
-    const { mode, hints } = this.#network.context;
-    const { saved, settings, claimed, current } = device;
-    const entry = this.catalog.get(saved.uuid ?? '');
-    if (!entry || !settings.keepConfiguration || (claimed && current?.uuid !== saved.uuid)) return undefined;
-    return mode === 'daemon' || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
   }
 
   #assign(): void {
@@ -261,18 +252,11 @@ export class Policy {
 
   #addDefaults(): void {
     const network = this.#network;
-    const { platform, kernelArguments, log } = network.context;
+    const { platform, log } = network.context;
     if (!this.#storeDefault || network.context.mode === 'initrd') return;
     for (const device of [...network.devices.values()]) {
-      const { facts, managed, settings, link } = device;
-      const isCard = facts.type === 'ethernet' || (facts.type === 'veth' && !device.owned);
-      if (!isCard || !managed.managed || device.current || !settings.autoDefault || this.#offeredDefault.has(device))
-        continue;
-      if (
-        isInUse(network, device) ||
-        this.catalog.candidatesFor(link.name).some((entry) => fits(entry, device, kernelArguments))
-      )
-        continue;
+      const { link } = device;
+      if (this.#offeredDefault.has(device) || !lacksProfile(network, device)) continue;
       this.#offeredDefault.add(device);
       try {
         const profile = defaultProfileFor(device, this.profiles, platform.files.readText('/etc/machine-id') ?? '');

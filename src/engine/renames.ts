@@ -1,7 +1,33 @@
 import { messageOf } from '../base/errors.ts';
 import { sameMac } from '../net/mac.ts';
+import type { Rename } from '../state/boot-hints.ts';
 import type { Device } from './device.ts';
 import type { Network } from './network.ts';
+
+const spareName = ({ link }: Device): string => `renamed${link.index}`;
+
+export function wantedName({ facts, link }: Device, renames: readonly Rename[]): string | undefined {
+  // A bond, bridge or VLAN shares its card's address.
+  const isCard = link.kind === undefined || facts.type === 'ethernet' || facts.type === 'veth';
+  const rename = renames.find(({ mac }) => facts.mac !== undefined && sameMac(mac, facts.mac));
+  return isCard && rename?.name !== link.name ? rename?.name : undefined;
+}
+
+/**
+ * A card that has a wanted name steps aside, which is also how two cards swap theirs. One that is not to move
+ * is displaced to a name that has come free, if there is one.
+ */
+export function makingWay(
+  moves: ReadonlyMap<Device, string>,
+  deviceNamed: (name: string) => Device | undefined,
+): { aside: Device[]; displaced: Map<Device, string> } {
+  const wanted = [...moves.values()];
+  const inTheWay = wanted.flatMap((name) => deviceNamed(name) ?? []);
+  const aside = inTheWay.filter((device) => moves.has(device) || (!device.link.up && !device.current));
+  const vacated = [...moves.keys()].map(({ link }) => link.name).filter((name) => !wanted.includes(name));
+  const others = aside.filter((device) => !moves.has(device));
+  return { aside, displaced: new Map(others.map((device, at) => [device, vacated[at] ?? spareName(device)])) };
+}
 
 /** `ifname=NAME:MAC`. Each card is tried once, when udev has finished with it. */
 export class Renames {
@@ -24,30 +50,20 @@ export class Renames {
     if (context.hints.renames.length === 0 || context.mode === 'daemon') return;
     const moves = new Map<Device, string>();
     for (const device of devices.values()) {
-      const { facts, link, managed } = device;
-      // A bond, bridge or VLAN shares its card's address.
-      const isCard = link.kind === undefined || facts.type === 'ethernet' || facts.type === 'veth';
-      if (!isCard || managed.by === 'udev-pending' || this.#tried.has(device)) continue;
+      if (device.managed.by === 'udev-pending' || this.#tried.has(device)) continue;
       this.#tried.add(device);
-      const rename = context.hints.renames.find(({ mac }) => facts.mac !== undefined && sameMac(mac, facts.mac));
-      if (rename && rename.name !== link.name) moves.set(device, rename.name);
+      const name = wantedName(device, context.hints.renames);
+      if (name !== undefined) moves.set(device, name);
     }
     if (moves.size > 0) void this.#renameAll(moves);
   }
 
   async #renameAll(moves: ReadonlyMap<Device, string>): Promise<void> {
-    const network = this.#network;
-    // A card that has a wanted name steps aside, which is also how two cards swap theirs.
-    const inTheWay = [...moves.values()].flatMap((name) => network.deviceNamed(name) ?? []);
-    const aside = inTheWay.filter((device) => moves.has(device) || (!device.link.up && !device.current));
-    const vacated = [...moves.keys()]
-      .map(({ link }) => link.name)
-      .filter((name) => ![...moves.values()].includes(name));
+    const { aside, displaced } = makingWay(moves, (name) => this.#network.deviceNamed(name));
     this.#busy++;
-    await Promise.all(aside.map((device) => this.#rename(device, `renamed${device.link.index}`)));
+    await Promise.all(aside.map((device) => this.#rename(device, spareName(device))));
     await Promise.all([...moves].map(([device, name]) => this.#rename(device, name)));
-    const displaced = aside.filter((device) => !moves.has(device));
-    await Promise.all(displaced.map((device, at) => this.#rename(device, vacated[at] ?? device.link.name)));
+    await Promise.all([...displaced].map(([device, name]) => this.#rename(device, name)));
     this.#busy--;
     this.#done();
   }
