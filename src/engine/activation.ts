@@ -1,5 +1,5 @@
 import { messageOf } from '../base/errors.ts';
-import { type Duration, type Instant, seconds } from '../base/time.ts';
+import type { Duration, Instant } from '../base/time.ts';
 import { withDefaults } from '../config/defaults.ts';
 import { deviceSettings } from '../config/devices.ts';
 import type { DeviceAction } from '../dispatcher/event.ts';
@@ -7,25 +7,22 @@ import { FAMILIES, type Family } from '../net/ip.ts';
 import type { DeviceFacts, Link } from '../net/link.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { ActivationView, IpView, ProfileEntry, StateReason } from './api.ts';
-import { explainObstacle, obstacleOf, patienceWith } from './carrier.ts';
 import type { Context } from './context.ts';
 import { type Device, plannedFacts } from './device.ts';
 import type { Subject } from './identity/index.ts';
 import { type IpHost, type Legacy, NO_LEGACY } from './ip/host.ts';
 import { IpStack } from './ip/stack.ts';
 import { inherit } from './legacy.ts';
-import { join, linkContext, obtainLink, readyController, releaseLink } from './link-setup.ts';
+import { LinkKeeper } from './link-keeper.ts';
+import { obtainLink } from './link-setup.ts';
 import * as links from './links/index.ts';
-import { setMtu } from './mtu.ts';
-import { controllerDevice, type Network, parentDevice } from './network.ts';
+import { controllerDevice, type Network } from './network.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from './progress.ts';
 import { asksForAddress, isPort } from './traits.ts';
+import { Uplink } from './uplink.ts';
+import { Ended, Waiter } from './waiter.ts';
 
-const STEPS = ['link', 'carrier', 'ip', 'pre-up', 'activated'] as const;
-export type Step = (typeof STEPS)[number];
-
-/** Thrown into the steps that are left when an activation ends. */
-class Ended extends Error {}
+export type Step = 'link' | 'carrier' | 'ip' | 'pre-up' | 'activated';
 
 export interface Ending {
   readonly reason: StateReason;
@@ -35,8 +32,6 @@ export interface Ending {
   readonly deleteLink?: boolean;
 }
 
-const IP6_MIN_MTU = 1280;
-const FINISH_RETRY = seconds(10);
 let lastId = 0;
 
 /** One profile on one device: goes through the steps, and takes it all down again. */
@@ -54,26 +49,25 @@ export class Activation implements ActivationView, IpHost {
   /** An automatic activation is invisible until its link has carrier, and another profile may still replace it. */
   dormant: boolean;
   ending: Ending | undefined;
-  /** Since when frames have not reached the wire. */
-  blockedSince: Instant | undefined;
-  hadCarrier = false;
+  readonly uplink: Uplink;
+  readonly linkKeeper: LinkKeeper;
   readonly #network: Network;
   readonly #plannedName: string;
   #stepSince: Instant;
-  #waiter: { isMet(): boolean; resolve(): void; reject(error: Error): void; lacks?: () => string } | undefined;
+  readonly #waiter: Waiter;
   #running: Promise<void> = Promise.resolve();
   #ended: Promise<void> | undefined;
   #isOver = false;
   #error: string | undefined;
   #legacy: Readonly<Record<Family, Legacy>> | undefined;
-  #mtu: { asked?: number; original?: number } = {};
-  #busy = 0;
-  #finishAt: Instant = Infinity;
   readonly #changedLeases = new Set<Family>();
 
   constructor(network: Network, entry: ProfileEntry, profile: Profile, place: Device | string, manual: boolean) {
     this.#network = network;
     this.context = network.context;
+    this.#waiter = new Waiter(this.context.wake);
+    this.uplink = new Uplink(network, this);
+    this.linkKeeper = new LinkKeeper(network, this, this.#waiter);
     this.entry = entry;
     this.profile = profile;
     this.manual = manual;
@@ -156,26 +150,17 @@ export class Activation implements ActivationView, IpHost {
     if (fault) return fault;
     if (this.ending) return waiting(() => 'is being taken down');
     if (this.step === 'link' || !device || !stack) {
-      const lacks = this.#waiter?.lacks;
+      const lacks = this.#waiter.lacks;
       const overdue = lacks !== undefined && this.context.passed(this.#stepSince + this.carrierTimeout);
       return waitingUnless(overdue, lacks ?? (() => 'is being set up'));
     }
-    const obstacle = this.#needsPath ? obstacleOf(this.#network, device) : undefined;
-    if (obstacle) {
-      const since = this.blockedSince ?? this.#now;
-      const overdue = this.context.passed(since + patienceWith(this.#network, obstacle, this.carrierTimeout));
-      return waitingUnless(overdue, () => explainObstacle(this.#network, device, obstacle, this.#now - since));
-    }
+    const uplink = this.uplink.progress;
+    if (uplink.state !== 'ready') return uplink;
     if (this.step === 'pre-up') return waiting(() => 'waits for its pre-up dispatcher scripts');
     const progress = stack.started ? stack.progress : READY;
     if (progress.state !== 'ready') return progress;
-    const isDone = this.step === 'activated' && this.#busy === 0 && stack.settled;
+    const isDone = this.step === 'activated' && this.linkKeeper.isIdle && stack.settled;
     return isDone ? READY : waiting(() => 'is finishing its addresses');
-  }
-
-  /** What the link had before we changed it. */
-  get originalMtu(): number | undefined {
-    return this.#mtu.original;
   }
 
   ip(family: Family): IpView | undefined {
@@ -214,13 +199,19 @@ export class Activation implements ActivationView, IpHost {
 
   tick(): void {
     if (this.ending) return;
-    if (this.hasLink) this.#followCarrier();
-    this.stack?.tick();
-    if (this.stack?.started) this.#followIp(this.stack);
-    const waiter = this.#waiter;
-    if (!waiter?.isMet()) return;
-    this.#waiter = undefined;
-    waiter.resolve();
+    const { stack } = this;
+    const isBack = this.hasLink && this.uplink.follow();
+    if (stack?.started) {
+      // A lease is confirmed, not given up: setting the MTU that it asks for resets the carrier of many cards.
+      if (isBack) for (const run of stack.families) run.carrierReturned();
+      stack.tick();
+      this.linkKeeper.tick();
+      for (const family of this.#changedLeases) {
+        if (stack.family(family).applier.idle && this.#changedLeases.delete(family))
+          void this.#dispatch(`dhcp${family}-change`);
+      }
+    }
+    this.#waiter.tick();
   }
 
   end(ending: Ending): Promise<void> {
@@ -231,7 +222,7 @@ export class Activation implements ActivationView, IpHost {
   /** Stops where it is, with the network in place. */
   async leave(): Promise<void> {
     if (this.#ended) return this.#ended;
-    this.#waiter = undefined;
+    this.#waiter.end();
     await Promise.all(this.stack?.families.map((run) => run.leave()) ?? []);
   }
 
@@ -242,12 +233,13 @@ export class Activation implements ActivationView, IpHost {
     this.profile = profile;
     this.effective = withDefaults(profile, this.#facts, this.context.config);
     if (!device || !stack) return;
-    if (changesLink) await this.#setUpLink(links.isVirtual(profile) ? await obtainLink(this.#network, this) : device);
+    if (changesLink)
+      await this.linkKeeper.setUp(links.isVirtual(profile) ? await obtainLink(this.#network, this) : device);
     await stack.ipv6.prepare();
     if (stack.started) for (const run of stack.families) run.reconfigure();
     stack.tick();
-    this.#finishAt = this.#now;
     await Promise.all(stack.families.map(({ applier }) => applier.finished()));
+    if (this.step === 'activated') await this.linkKeeper.finish();
     void this.#dispatch('reapply');
   }
 
@@ -259,109 +251,37 @@ export class Activation implements ActivationView, IpHost {
     return this.device?.facts ?? plannedFacts(this.#plannedName, this.profile.connection.type);
   }
 
-  /** Static addresses need no wire where carrier is ignored, or a user has asked for them. */
-  get #goesWithoutPath(): boolean {
-    const { profile, device } = this;
-    if (!links.needsCarrier(profile.connection.type)) return true;
-    if (!this.manual && !device?.settings.ignoreCarrier) return false;
-    const isStatic = FAMILIES.some((family) => profile[`ipv${family}`]?.addresses?.length);
-    return isStatic || !asksForAddress(profile);
-  }
-
-  /** A runner reports a bond or bridge as ready only once a port carries its traffic. */
-  get #needsPath(): boolean {
-    const { profile } = this;
-    if (!this.#goesWithoutPath) return true;
-    const isUplink = links.needsCarrier(profile.connection.type) && this.context.mode !== 'daemon';
-    return isUplink && this.#network.catalog.portsOf(profile).some((port) => this.#network.catalog.wanted.has(port));
-  }
-
   async #run(after: Promise<void> | undefined, notBefore: Instant): Promise<void> {
     const network = this.#network;
     await after;
     if (this.ending) throw new Ended();
-    if (notBefore > this.#now) await this.#until(() => this.context.passed(notBefore));
-    const device = links.isVirtual(this.profile) ? await this.#obtainLink() : this.device;
+    if (notBefore > this.#now) await this.#waiter.until(() => this.context.passed(notBefore));
+    const device = links.isVirtual(this.profile) ? await this.linkKeeper.obtain() : this.device;
     if (!device) throw new Error(`${this.name} does not exist`);
     const isFirst = !device.claimed;
     this.#legacy = inherit(network, device, this.uuid);
-    this.#mtu.original = isFirst ? network.earlierReport(device)?.originalMtu : undefined;
+    this.linkKeeper.originalMtu = isFirst ? network.earlierReport(device)?.originalMtu : undefined;
     const stack = new IpStack(this);
     this.stack = stack;
     await stack.ipv6.prepare();
-    await this.#setUpLink(device);
+    await this.linkKeeper.setUp(device);
 
     this.#enter('carrier');
     // A port has no addresses to wait with, and those of an earlier profile must go.
     if (!asksForAddress(this.profile)) stack.start();
-    const isOverdue = (): boolean => this.progress.state === 'failed';
-    await this.#until(() => !this.#needsPath || !obstacleOf(network, device) || (this.#goesWithoutPath && isOverdue()));
+    await this.#waiter.until(() => this.uplink.allowsAddresses);
 
     this.dormant = false;
     this.#enter('ip');
     if (!stack.started) stack.start();
-    await this.#until(() => stack.progress.state === 'ready' && this.#busy === 0);
-    if (!(await links.finish(this.#linkContext, device.link))) this.#finishAt = this.#now + FINISH_RETRY;
+    await this.#waiter.until(() => stack.progress.state === 'ready' && this.linkKeeper.isIdle);
+    await this.linkKeeper.finish();
     if (network.hasScripts('pre-up')) {
       this.#enter('pre-up');
-      await this.#await(this.#dispatch('pre-up'));
+      await this.#waiter.untilDone(this.#dispatch('pre-up'));
     }
     this.#enter('activated');
     void this.#dispatch('up');
-  }
-
-  async #obtainLink(): Promise<Device> {
-    const isParentReady = (): boolean => {
-      const parent = parentDevice(this.#network, this.profile);
-      return parent ? !parent.current?.isUnderWay || parent.current.hasLink : !links.parentOf(this.profile);
-    };
-    await this.#until(isParentReady, () => 'cannot be created before its parent link; check the name of that');
-    return obtainLink(this.#network, this);
-  }
-
-  async #setUpLink(device: Device): Promise<void> {
-    const network = this.#network;
-    const { kernel } = this.context.platform;
-    await links.prepare(this.#linkContext, device.link);
-    const mtu = links.mtuOf(this.effective);
-    if (mtu !== undefined) await this.#setMtu(device, mtu);
-    if (isPort(this.profile)) {
-      const lacks = (): string => `is a port of ${network.catalog.controllerName(this.profile)}, which has not come up`;
-      if (this.step === 'link') await this.#until(() => readyController(network, this) !== undefined, lacks);
-      const controller = controllerDevice(network, this.profile);
-      if (controller) return join(network, device, this.effective, controller);
-    }
-    const { index, controller } = device.link;
-    if (controller !== undefined) await kernel.changeLink(index, { controller: 0 });
-    if (!device.link.up && (this.manual || !device.heldDown)) await kernel.changeLink(index, { up: true });
-  }
-
-  get #linkContext(): links.LinkContext {
-    return linkContext(this.#network, this.effective, this.name);
-  }
-
-  #setMtu(device: Device, mtu: number): Promise<void> {
-    this.#mtu = { asked: mtu, original: this.#mtu.original ?? device.link.mtu };
-    return setMtu(this.#network, device, mtu);
-  }
-
-  /** Resolves in a pass, so that profiles have been assigned anew by then. */
-  #until(isMet: () => boolean, lacks?: () => string): Promise<void> {
-    this.context.wake();
-    return new Promise((resolve, reject) => {
-      if (this.ending) reject(new Ended());
-      else this.#waiter = { isMet, resolve, reject, lacks };
-    });
-  }
-
-  /** Unlike a plain `await`, it gives way to the end of the activation. */
-  #await(work: Promise<void>): Promise<void> {
-    let isDone = false;
-    void work.then(() => {
-      isDone = true;
-      this.context.wake();
-    });
-    return this.#until(() => isDone);
   }
 
   #enter(step: Step): void {
@@ -370,44 +290,6 @@ export class Activation implements ActivationView, IpHost {
     this.step = step;
     this.#stepSince = this.#now;
     this.#network.stateChanged(this);
-  }
-
-  #followCarrier(): void {
-    const isBlocked = this.device !== undefined && obstacleOf(this.#network, this.device) !== undefined;
-    if (isBlocked) this.blockedSince ??= this.#now;
-    else this.hadCarrier = true;
-    if (isBlocked || this.blockedSince === undefined) return;
-    this.blockedSince = undefined;
-    // A lease is confirmed, not given up: setting the MTU that it asks for resets the carrier of many cards.
-    if (this.stack?.started) for (const run of this.stack.families) run.carrierReturned();
-  }
-
-  #followIp(stack: IpStack): void {
-    const { device } = this;
-    const leased = links.mtuOf(this.effective) === undefined ? stack.ipv4.desired.mtu : undefined;
-    const mtu = leased && device && Math.max(leased, device.mtuFloor, stack.ipv6.enabled ? IP6_MIN_MTU : 0);
-    if (mtu && device && mtu !== this.#mtu.asked) this.#inBackground(this.#setMtu(device, mtu));
-    if (this.context.passed(this.#finishAt)) {
-      this.#finishAt = Infinity;
-      const retry = (isDone: boolean): void => {
-        if (!isDone) this.#finishAt = this.#now + FINISH_RETRY;
-        this.context.wake();
-      };
-      links.finish(this.#linkContext, this.link).then(retry, () => retry(false));
-    }
-    for (const family of this.#changedLeases) {
-      if (!stack.family(family).applier.idle) continue;
-      this.#changedLeases.delete(family);
-      void this.#dispatch(`dhcp${family}-change`);
-    }
-  }
-
-  #inBackground(work: Promise<void>): void {
-    this.#busy++;
-    void work.finally(() => {
-      this.#busy--;
-      this.#network.touch(this);
-    });
   }
 
   async #dispatch(action: DeviceAction): Promise<void> {
@@ -423,7 +305,7 @@ export class Activation implements ActivationView, IpHost {
   async #takeDown(ending: Ending): Promise<void> {
     const wasActive = this.step === 'activated';
     this.ending = ending;
-    this.#waiter?.reject(new Ended());
+    this.#waiter.end();
     this.#network.stateChanged(this);
     await this.#running;
     const isOrderly = !ending.problem && ending.reason !== 'removed' && ending.reason !== 'carrier';
@@ -443,7 +325,7 @@ export class Activation implements ActivationView, IpHost {
     if (stack && keep) device.legacy = { 4: await stack.ipv4.bequeath(), 6: await stack.ipv6.bequeath() };
     else await Promise.all(stack?.families.map((run) => run.stop()) ?? []);
     if (keep === 'link-and-addresses') return;
-    if (stack) await releaseLink(this.#network, device, this.effective, this.#mtu.original);
+    if (stack) await this.linkKeeper.release(device);
     if (deleteLink && device.owned) await this.context.platform.kernel.deleteLink(device.link.index);
   }
 }

@@ -142,7 +142,8 @@ export class Policy {
 
   #supervise(activation: Activation): void {
     const { context } = this.#network;
-    const { device, profile, blockedSince } = activation;
+    const { device, profile } = activation;
+    const { blockedSince, hasWorked } = activation.uplink;
     if (!device || !activation.hasLink) return;
     if (isPort(profile)) {
       const controller = controllerDevice(this.#network, profile);
@@ -154,13 +155,7 @@ export class Policy {
     }
     const followsCarrier =
       context.mode === 'daemon' && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
-    if (
-      !followsCarrier ||
-      blockedSince === undefined ||
-      activation.dormant ||
-      !activation.hadCarrier ||
-      this.#isVital(activation)
-    )
+    if (!followsCarrier || blockedSince === undefined || activation.dormant || !hasWorked || this.#isVital(activation))
       return;
     if (!context.passed(blockedSince + device.settings.carrierWaitTimeout)) return;
     context.log(

@@ -1,0 +1,69 @@
+import type { Instant } from '../base/time.ts';
+import { FAMILIES } from '../net/ip.ts';
+import type { Activation } from './activation.ts';
+import { explainObstacle, obstacleOf, patienceWith } from './carrier.ts';
+import { needsCarrier } from './links/index.ts';
+import type { Network } from './network.ts';
+import { type Progress, READY, waitingUnless } from './progress.ts';
+import { asksForAddress } from './traits.ts';
+
+/** Whether an activation's frames reach the wire, and whether it has to wait until they do. */
+export class Uplink {
+  /** Since when they have not. */
+  blockedSince: Instant | undefined;
+  hasWorked = false;
+  readonly #network: Network;
+  readonly #activation: Activation;
+
+  constructor(network: Network, activation: Activation) {
+    this.#network = network;
+    this.#activation = activation;
+  }
+
+  get progress(): Progress {
+    const network = this.#network;
+    const { device, carrierTimeout } = this.#activation;
+    const obstacle = device && this.#isNeeded ? obstacleOf(network, device) : undefined;
+    if (!device || !obstacle) return READY;
+    const { clock } = network.context.platform;
+    const since = this.blockedSince ?? clock.now();
+    const overdue = network.context.passed(since + patienceWith(network, obstacle, carrierTimeout));
+    return waitingUnless(overdue, () => explainObstacle(network, device, obstacle, clock.now() - since));
+  }
+
+  /** A bond or bridge whose ports never come still gets its static addresses, though it is not ready. */
+  get allowsAddresses(): boolean {
+    const { state } = this.progress;
+    return state === 'ready' || (state === 'failed' && this.#isDispensable);
+  }
+
+  /** True where the wire has just come back. */
+  follow(): boolean {
+    const { device } = this.#activation;
+    if (device && obstacleOf(this.#network, device)) {
+      this.blockedSince ??= this.#network.context.platform.clock.now();
+      return false;
+    }
+    const wasBlocked = this.blockedSince !== undefined;
+    this.blockedSince = undefined;
+    this.hasWorked = true;
+    return wasBlocked;
+  }
+
+  /** Static addresses need no wire where carrier is ignored, or a user has asked for them. */
+  get #isDispensable(): boolean {
+    const { profile, device, manual } = this.#activation;
+    if (!needsCarrier(profile.connection.type)) return true;
+    if (!manual && !device?.settings.ignoreCarrier) return false;
+    return FAMILIES.some((family) => profile[`ipv${family}`]?.addresses?.length) || !asksForAddress(profile);
+  }
+
+  /** A runner reports a bond or bridge as ready only once a port carries its traffic. */
+  get #isNeeded(): boolean {
+    const { profile } = this.#activation;
+    const { context, catalog } = this.#network;
+    if (!this.#isDispensable) return true;
+    const isRunners = needsCarrier(profile.connection.type) && context.mode !== 'daemon';
+    return isRunners && catalog.portsOf(profile).some((port) => catalog.wanted.has(port));
+  }
+}
