@@ -109,3 +109,7 @@ export const configOptionsOf = (
   connectivityResponse: options['connectivity-response'],
   tag,
 });
+
+/** NetworkManager has `-V` for `--version`. */
+export const withVersionAlias = (args: readonly string[]): string[] =>
+  args.map((arg) => (arg === '-V' ? '--version' : arg));

@@ -1,48 +1,30 @@
 import { DEFAULT_FOLDERS, generateFrom, splitCmdline } from '../generator/index.ts';
 import { moduleLoader } from '../generator/modprobe.ts';
-import { messageOf, SystemError, UsageError } from '../src/base/errors.ts';
-import type { Log } from '../src/base/log.ts';
-import type { Clock } from '../src/base/time.ts';
+import { SystemError, UsageError } from '../src/base/errors.ts';
 import { parseCommandLine } from '../src/cli/command-line.ts';
 import type { Config } from '../src/config/config.ts';
 import type { ConfigOptions } from '../src/config/load.ts';
-import { Logger } from '../src/logging/logger.ts';
-import { consoleSink } from '../src/logging/sinks.ts';
+import type { Logger } from '../src/logging/logger.ts';
 import { BootClock } from '../src/platform/clock.ts';
 import { parentProcess, spawnDetached } from '../src/platform/detach.ts';
 import { nodeFiles } from '../src/platform/files.ts';
 import { nodeHost } from '../src/platform/host.ts';
 import { openPlatform } from '../src/platform/index.ts';
-import { tryLock } from '../src/platform/lock.ts';
-import { writeStderr, writeStdout } from '../src/platform/output.ts';
-import { findNetworkManager, hasNetworkPrivilege, onSignal } from '../src/platform/process.ts';
+import { writeStdout } from '../src/platform/output.ts';
+import { onSignal } from '../src/platform/process.ts';
 import { nodeProcesses } from '../src/platform/processes.ts';
 import { readBootHints } from '../src/state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../src/state/paths.ts';
-import { type Exclusion, type Lock, takeLock } from './exclusion.ts';
-import { configOptionsOf, RUNNER, type RunnerOptions } from './options.ts';
+import { type Lock, takeLock } from './exclusion.ts';
+import { configOptionsOf, RUNNER, type RunnerOptions, withVersionAlias } from './options.ts';
 import { run, usableConfig } from './run.ts';
+import { exclusionWith, printUsableConfig, requirePrivilege, runProgram } from './start-main.ts';
 
 interface Call {
   readonly args: readonly string[];
   readonly options: RunnerOptions;
   readonly configOptions: ConfigOptions;
   readonly logger: Logger;
-}
-
-export const exclusionWith = (clock: Clock, log: Log): Exclusion => ({
-  pid: process.pid,
-  clock,
-  log,
-  processes: nodeProcesses,
-  tryLock,
-  findNetworkManager,
-});
-
-function requirePrivilege(): void {
-  if (hasNetworkPrivilege()) return;
-  const fix = 'run it as root, or with CAP_NET_ADMIN and CAP_NET_RAW; check, plan and status need neither';
-  throw new UsageError(`changing the network needs privilege; ${fix}`);
 }
 
 const cmdlineOf = ({ cmdline }: RunnerOptions): string =>
@@ -122,10 +104,7 @@ async function install(command: 'install' | 'uninstall', args: readonly string[]
 async function dispatch(args: readonly string[], logger: Logger): Promise<number> {
   const [first] = args;
   if (first === 'install' || first === 'uninstall') return install(first, args.slice(1));
-  const invocation = await parseCommandLine(
-    RUNNER,
-    args.map((arg) => (arg === '-V' ? '--version' : arg)),
-  );
+  const invocation = await parseCommandLine(RUNNER, withVersionAlias(args));
   if (!invocation) return 0;
   const { command, options, positionals } = invocation;
   logger.set({ level: options['log-level'] ?? (options.debug ? 'DEBUG' : undefined), domains: options['log-domains'] });
@@ -135,11 +114,7 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
   const configOptions = { ...given, defaultMode: nodeFiles.stat('/etc/initrd-release') ? 'initrd' : 'true' } as const;
   const call = { args, options, configOptions, logger };
 
-  if (options['print-config']) {
-    const { printConfig } = await import('../src/config/print.ts');
-    writeStdout(printConfig(usableConfig(nodeFiles, configOptions, logger.log)));
-    return 0;
-  }
+  if (options['print-config']) return printUsableConfig(configOptions, logger.log);
   if (command === undefined) return configure(call);
   if (command === 'install' || command === 'uninstall') return install(command, positionals);
   if (command === 'stop' || command === 'flush' || command === 'handover') return release(command, call);
@@ -156,19 +131,5 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
   });
 }
 
-/** Resolves to the exit status. Whatever goes wrong is one line on standard error. */
-export function runConfigure(args: readonly string[]): Promise<number> {
-  const parent = parentProcess();
-  const logger = new Logger(consoleSink(RUNNER.name, parent ? (text) => parent.stderr(text) : writeStderr));
-  return new Promise((resolve) => {
-    const fail = (error: unknown): void => {
-      // A fatal error is shown whatever the log level.
-      logger.set({ level: logger.level === 'OFF' ? 'ERR' : logger.level, domains: 'DEFAULT' });
-      logger.log('error', 'CORE', messageOf(error));
-      if (error instanceof Error && !(error instanceof UsageError)) logger.log('debug', 'CORE', error.stack ?? '');
-      resolve(error instanceof UsageError ? 2 : 1);
-    };
-    process.on('uncaughtException', fail);
-    dispatch(args, logger).then(resolve, fail);
-  });
-}
+export const runConfigure = (args: readonly string[]): Promise<number> =>
+  runProgram(RUNNER.name, (logger) => dispatch(args, logger));

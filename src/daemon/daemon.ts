@@ -65,6 +65,7 @@ export class Daemon implements DaemonServices {
   readonly #unsubscribe: Cancel;
   readonly #listeners = new Set<(event: DaemonEvent) => void>();
   #announcedConnectivity: ConnectivityState = 'none';
+  #isStarting = true;
 
   constructor({ logger, processes, fetchPage, startEngine, rereadConfig, ...start }: DaemonOptions) {
     const { platform, kernelArguments } = start;
@@ -97,6 +98,7 @@ export class Daemon implements DaemonServices {
       enabled: state.networkingEnabled,
       dns: this.#dns,
       dispatch: (event) => this.#dispatch(event),
+      hasScripts: (action) => this.#dispatcher.hasScripts(action),
       storeDefault: (profile) => store.addGenerated(profile),
     });
     this.engine = engine;
@@ -207,6 +209,10 @@ export class Daemon implements DaemonServices {
   #hear(event: EngineEvent): void {
     this.#housekeeping.hear(event);
     if (event.type !== 'changed') return;
+    if (this.#isStarting && this.engine.startupComplete) {
+      this.#isStarting = false;
+      void this.#dns.settled().then(() => this.log('info', 'CORE', 'start-up is complete'));
+    }
     this.#monitor.update();
     this.#changed();
   }
@@ -225,10 +231,10 @@ export class Daemon implements DaemonServices {
   }
 
   async #dispatch(event: DispatcherEvent): Promise<void> {
-    if (!('profile' in event)) return this.#dispatcher.dispatch(event);
-    const number = this.settings.find(event.profile.connection.uuid)?.number;
-    const profilePath = number === undefined ? undefined : `${PROFILE_OBJECTS}/${number}`;
-    return this.#dispatcher.dispatch({ ...event, profilePath });
+    const number = 'profile' in event && this.settings.find(event.profile.connection.uuid)?.number;
+    // A script may well look a name up.
+    await this.#dns.settled();
+    return this.#dispatcher.dispatch(number ? { ...event, profilePath: `${PROFILE_OBJECTS}/${number}` } : event);
   }
 
   readonly #dnsChanged = (): void => {

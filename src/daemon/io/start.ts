@@ -1,0 +1,46 @@
+import { resolve } from 'node:path';
+import { configOptionsOf, withVersionAlias } from '../../../configure/options.ts';
+import { usableConfig } from '../../../configure/run.ts';
+import { runConfigure } from '../../../configure/runner-main.ts';
+import { printUsableConfig, requirePrivilege, runProgram } from '../../../configure/start-main.ts';
+import { parseCommandLine } from '../../cli/command-line.ts';
+import type { Logger } from '../../logging/logger.ts';
+import { parentProcess, spawnDetached } from '../../platform/detach.ts';
+import { nodeFiles } from '../../platform/files.ts';
+import { DAEMON, type DaemonFlags } from '../options.ts';
+import { serve } from './serve.ts';
+
+const PATH_FLAGS = [
+  'config',
+  'config-dir',
+  'system-config-dir',
+  'intern-config',
+  'state-file',
+  'no-auto-default',
+  'pid-file',
+] as const;
+
+/** The daemon leaves the folder that it was started in, so as not to keep a file system busy. */
+const withAbsolutePaths = (flags: DaemonFlags): DaemonFlags => ({
+  ...flags,
+  ...Object.fromEntries(PATH_FLAGS.flatMap((name) => (flags[name] ? [[name, resolve(flags[name])]] : []))),
+});
+
+async function start(args: readonly string[], logger: Logger): Promise<number> {
+  const invocation = await parseCommandLine(DAEMON, withVersionAlias(args));
+  if (!invocation) return 0;
+  const flags = withAbsolutePaths(invocation.options);
+  logger.set({ level: flags['log-level'], domains: flags['log-domains'] });
+  const configOptions = configOptionsOf(flags, process.env.NM_CONFIG_ENABLE_TAG);
+  if (flags['print-config']) return printUsableConfig(configOptions, logger.log);
+  if (usableConfig(nodeFiles, configOptions).main.configureAndQuit !== 'no') return runConfigure(args);
+  requirePrivilege();
+  if (!flags['no-daemon'] && !flags.debug && !parentProcess()) return spawnDetached(args);
+  process.chdir('/');
+  // Whatever a reload finds in the files, this process does not quit.
+  return serve(flags, { ...configOptions, configureAndQuit: 'no' }, logger);
+}
+
+/** Resolves to the exit status. */
+export const runDaemon = (args: readonly string[]): Promise<number> =>
+  runProgram(DAEMON.name, (logger) => start(args, logger));
