@@ -51,7 +51,7 @@ async function restoreUse(model: Model, device: DeviceView | undefined, { applie
       if (!(error instanceof EngineError)) throw error;
     }
   }
-  engine.activate(uuidOf(applied), device);
+  engine.activate(uuidOf(applied), device, applied);
 }
 
 async function restoreDevice(model: Model, saved: SavedDevice): Promise<number> {

@@ -28,6 +28,7 @@ const PERSISTENCE: Readonly<Record<number, Persistence>> = {
   8: 'memory-only',
 };
 const VOLATILE = 0x10;
+export const BLOCK_AUTOCONNECT = 0x20;
 /** Nothing is reapplied unasked in any case. */
 const NO_REAPPLY = 0x40;
 
@@ -61,12 +62,13 @@ function update({ model, entry }: Subject, settings: BusSettings, persistence: P
 }
 
 function update2(subject: Subject, [settings, flags, args]: [BusSettings, number, Dictionary]): Dictionary {
-  checkFlags(flags, 0xf | VOLATILE | NO_REAPPLY, settingsError);
+  checkFlags(flags, 0xf | VOLATILE | BLOCK_AUTOCONNECT | NO_REAPPLY, settingsError);
   checkArguments(args);
   const persistence = PERSISTENCE[flags & 0xf];
   if (!persistence || (flags & VOLATILE && !persistence.startsWith('memory')))
     throw settingsError('InvalidArguments', 'the flags contradict each other about where the profile is kept');
   update(subject, settings, flags & VOLATILE ? 'volatile' : persistence);
+  if (flags & BLOCK_AUTOCONNECT) subject.model.engine.blockAutoconnect(subject.entry.profile.connection.uuid);
   return {};
 }
 

@@ -11,7 +11,7 @@ import { NM } from '../names.ts';
 import { decodeSettings, finishProfile } from '../settings/decode.ts';
 import type { BusSettings } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
-import { checkArguments, detailsOf, warner } from './profile.ts';
+import { BLOCK_AUTOCONNECT, checkArguments, detailsOf, warner } from './profile.ts';
 
 const TO_DISK = 0x1;
 const IN_MEMORY = 0x2;
@@ -42,11 +42,12 @@ const adding = (persistence: Persistence): Method<Model> => ({
 });
 
 function add2(model: Model, [settings, flags, args]: [BusSettings, number, Dictionary], call: Call): unknown[] {
-  checkFlags(flags, TO_DISK | IN_MEMORY, settingsError);
+  checkFlags(flags, TO_DISK | IN_MEMORY | BLOCK_AUTOCONNECT, settingsError);
   checkArguments(args);
   if (Boolean(flags & TO_DISK) === Boolean(flags & IN_MEMORY))
     throw settingsError('InvalidArguments', 'give one of the flags to-disk (0x1) and in-memory (0x2)');
   const entry = addProfile(model, decodeSettings(settings), flags & TO_DISK ? 'disk' : 'memory', call);
+  if (flags & BLOCK_AUTOCONNECT) model.engine.blockAutoconnect(entry.profile.connection.uuid);
   return [profilePath(entry), {}];
 }
 
