@@ -4,7 +4,7 @@ import { seconds } from '../src/base/time.ts';
 
 /** For `generateFrom`. A module that does not load is no error: the table stays missing, and that gets the warning. */
 export const moduleLoader =
-  (host: Host) =>
+  (host: Pick<Host, 'findProgram' | 'run'>) =>
   async (name: string): Promise<void> => {
     const modprobe = host.findProgram('modprobe');
     if (modprobe === undefined) return;

@@ -6,9 +6,10 @@ import { transformSync } from 'esbuild';
 const LAYERS: readonly (readonly string[])[] = [
   ['src/base'],
   ['src/net'],
+  ['src/base/platform.ts'],
   ['src/keyfile', 'src/protocol', 'src/platform', 'src/cli'],
   ['src/profile', 'src/logging'],
-  ['src/config'],
+  ['src/config', 'src/platform/system-log.ts'],
   ['src/state'],
   ['src/dns', 'src/dispatcher', 'generator'],
   ['src/engine'],
@@ -23,6 +24,12 @@ const EDGES: readonly RegExp[] = [/^src\/platform\//, /(^|[/-])main\.ts$/, /^src
 /** Packages that do no I/O and need no addon. */
 const PURE_PACKAGES = /^(@noble\/hashes|yargs-parser|ini)(\/|$)/;
 
+/** Help and usage errors are printed where they are made. */
+const EXCEPTIONS: Readonly<Record<string, string>> = {
+  'src/cli/command-line.ts': 'console',
+  'src/cli/help.ts': 'yargs',
+};
+
 const SYSTEM_GLOBALS = 'process Buffer require fetch performance console setTimeout setInterval setImmediate'.split(
   ' ',
 );
@@ -30,11 +37,8 @@ const SYSTEM_GLOBALS = 'process Buffer require fetch performance console setTime
 export const SOURCE_FOLDERS = ['src', 'generator', 'configure'];
 
 function layerOf(path: string): { folder: string; rank: number } | undefined {
-  for (const [rank, folders] of LAYERS.entries()) {
-    const folder = folders.find((name) => path.startsWith(`${name}/`));
-    if (folder) return { folder, rank };
-  }
-  return undefined;
+  const places = LAYERS.flatMap((folders, rank) => folders.map((folder) => ({ folder, rank })));
+  return places.find(({ folder }) => path === folder) ?? places.find(({ folder }) => path.startsWith(`${folder}/`));
 }
 
 const isEdge = (path: string): boolean => EDGES.some((pattern) => pattern.test(path));
@@ -72,9 +76,15 @@ function importFault(path: string, specifier: string): string | undefined {
 /** What a source file does against the layers; `path` is from the project's root. */
 export function violations(path: string, source: string): string[] {
   if (!layerOf(path)) return [`${path}: is in no layer`];
+  const isChecked = (name: string): boolean => name !== EXCEPTIONS[path];
+  // The platform implements interfaces that their users define, so it may name any type.
+  const code = path.startsWith('src/platform/') ? source.replace(/^import type [^;]*;/gm, '') : source;
+  const globals = isEdge(path) ? [] : globalsOf(source);
   const faults = [
-    ...importsOf(source).map((specifier) => importFault(path, specifier)),
-    ...(isEdge(path) ? [] : globalsOf(source).map((name) => `uses the global ${name}`)),
+    ...importsOf(code)
+      .filter(isChecked)
+      .map((specifier) => importFault(path, specifier)),
+    ...globals.filter(isChecked).map((name) => `uses the global ${name}`),
   ];
   return faults.filter((fault) => fault !== undefined).map((fault) => `${path}: ${fault}`);
 }

@@ -1,9 +1,7 @@
 import { accessSync, constants, statSync } from 'node:fs';
 import type { Host, RunOptions, RunResult } from '../base/platform.ts';
-import { nodeFiles } from './files.ts';
 import { systemError } from './node-error.ts';
 
-const HOSTNAME = '/proc/sys/kernel/hostname';
 const SYSTEM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
 const MAX_OUTPUT = 64 * 1024;
 const MAX_TIMEOUT = 2 ** 31 - 1;
@@ -83,9 +81,5 @@ async function run(program: string, args: readonly string[], { input, env, timeo
   return { ...(exitCode !== null && { exitCode }), timedOut, output };
 }
 
-export const nodeHost: Host = {
-  hostname: (): string => nodeFiles.readText(HOSTNAME)?.replace(/\n$/, '') ?? '',
-  setHostname: (name: string): void => nodeFiles.overwrite(HOSTNAME, `${name}\n`),
-  findProgram,
-  run,
-};
+/** The part of `Host` that needs no addon. */
+export const nodeHost: Pick<Host, 'findProgram' | 'run'> = { findProgram, run };

@@ -67,6 +67,8 @@ export const libc = {
   ioctl: declare('ioctl', 'int', ['int', 'long', POINTER]),
   ioctlWithValue: declare('ioctl', 'int', ['int', 'long', 'long']),
   flock: declare('flock', 'int', ['int', 'int']),
+  gethostname: declare('gethostname', 'int', [POINTER, 'long']),
+  sethostname: declare('sethostname', 'int', [POINTER, 'long']),
   capget: declare('capget', 'int', [POINTER, POINTER]),
   getrandom: declare('getrandom', 'long', [POINTER, 'long', 'int']),
   clockGettime: declare('clock_gettime', 'int', ['int', POINTER]),

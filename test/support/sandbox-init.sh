@@ -43,7 +43,8 @@ if [ ! -e "$project/package.json" ]; then
   mount --no-canonicalize --rbind . "$project"
 fi
 
-echo localhost >/proc/sys/kernel/hostname
+# The file belongs to the machine's root, so a user namespace needs the system call.
+{ echo localhost >/proc/sys/kernel/hostname || hostname localhost; } 2>/dev/null || true
 : >/run/netns/net
 unshare --net=/run/netns/net sh -c 'cd /proc/sys/net/ipv6/conf && echo 0 >default/accept_dad && echo 1 >all/forwarding'
 
