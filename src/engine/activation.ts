@@ -147,8 +147,8 @@ export class Activation implements ActivationView, IpHost {
 
   get progress(): Progress {
     const { fault, stack, device } = this;
-    if (fault) return fault;
     if (this.ending) return waiting(() => 'is being taken down');
+    if (fault) return fault;
     if (this.step === 'link' || !device || !stack) {
       const lacks = this.#waiter.lacks;
       const overdue = lacks !== undefined && this.context.passed(this.#stepSince + this.carrierTimeout);

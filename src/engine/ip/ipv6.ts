@@ -67,6 +67,9 @@ export class Ipv6Run extends FamilyRun {
     if (this.#preparedFor === this.method || link.hardware === 'loopback') return this.#noteAvailability();
     this.#preparedFor = this.method;
     if (this.method === 'ignore') return unsilenceKernel(context, link);
+    const { vital, addresses } = this.host.legacy(6);
+    // Switching IPv6 off removes every address at once.
+    if (this.method === 'disabled' && vital && addresses.some(({ origin }) => origin !== 'link-local')) return;
     if (this.method === 'disabled') return void this.sysctls.set(conf6('disable_ipv6'), 1);
     this.sysctls.set(conf6('accept_ra'), 0);
     const quiet = setAddressGeneration(context, link, 'none');
