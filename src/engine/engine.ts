@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.ts';
-import type { Family } from '../net/ip.ts';
+import { type Family, isLoopback } from '../net/ip.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import type { Profile } from '../profile/profile.ts';
@@ -114,7 +114,9 @@ class ServingEngine extends Core implements Engine {
     if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
     const { kernel } = this.context.platform;
     device.claimed = true;
-    await Promise.all(kernel.addresses(link.index).map((address) => kernel.deleteAddress(link.index, address)));
+    const addresses = kernel.addresses(link.index).filter(({ address }) => !isLoopback(address));
+    // Last first: a primary IPv4 address takes its secondaries along.
+    for (const address of addresses.reverse()) await kernel.deleteAddress(link.index, address);
     this.policy.reconsider();
   }
 

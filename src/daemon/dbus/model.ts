@@ -71,6 +71,10 @@ export class Model {
     return use;
   }
 
+  describeAnew(device: DeviceView): void {
+    this.#externals.delete(device);
+  }
+
   /** The external use that a profile describes, as long as it is not a stored one. */
   describedBy({ profile }: SettingsEntry): ExternalUse | undefined {
     const { uuid } = profile.connection;

@@ -69,10 +69,12 @@ export class Session {
       const device = event.type === 'device-state' ? event.device : event.activation.device;
       const activation = event.type === 'device-state' ? event.device.activation : event.activation;
       const entry = activation && model.entryOf(activation);
+      // nmcli shows the device's reason for a failure only if the device still names the activation as it ends.
+      const showsDevice = device && activation?.state !== 'deactivated';
       this.#safely(() =>
         this.#tree.update([
           ...(entry ? [profileObject(model, entry)] : []),
-          ...(device ? deviceObjects(model, device) : []),
+          ...(showsDevice ? deviceObjects(model, device) : []),
           ...(activation ? [activeObject(model, activation)] : []),
         ]),
       );

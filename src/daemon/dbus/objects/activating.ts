@@ -1,3 +1,4 @@
+import { type Cancel, seconds } from '../../../base/time.ts';
 import type { ActivationView, DeviceView } from '../../../engine/api.ts';
 import { compareForAutoconnect } from '../../../profile/match.ts';
 import { type DraftProfile, type Profile, withValues } from '../../../profile/profile.ts';
@@ -6,7 +7,7 @@ import { needs } from '../actions.ts';
 import type { Call, Method } from '../bus/interface.ts';
 import type { Dictionary } from '../bus/message.ts';
 import { NO_OBJECT } from '../bus/tree.ts';
-import { managerError } from '../errors.ts';
+import { deviceError, managerError } from '../errors.ts';
 import { ExternalUse, profileTypeOf } from '../external.ts';
 import { type Model, profilePath } from '../model.ts';
 import { decodeSettings } from '../settings/decode.ts';
@@ -14,6 +15,8 @@ import type { BusSettings } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
+
+const LINK_PATIENCE = seconds(5);
 
 const deviceOrNone = (model: Model, path: string): DeviceView | undefined =>
   path === NO_OBJECT ? undefined : model.deviceAt(path);
@@ -40,6 +43,24 @@ function chosenProfile(model: Model, path: string, device: DeviceView | undefine
   );
 }
 
+/**
+ * nmcli learns the device from the reply, and needs it to tell that a bond only waits for its ports. So the reply
+ * waits for a virtual link to be made, and says why if it cannot be.
+ */
+async function withDevice({ engine, services }: Model, activation: ActivationView): Promise<ActivationView> {
+  const { clock } = services.platform;
+  const isEnding = (): boolean => activation.state === 'deactivating' || activation.state === 'deactivated';
+  const cancels: Cancel[] = [];
+  if (!activation.device)
+    await new Promise<void>((resolve) => {
+      cancels.push(clock.at(clock.now() + LINK_PATIENCE, resolve));
+      cancels.push(engine.subscribe(() => (activation.device || isEnding()) && resolve()));
+    });
+  for (const cancel of cancels) cancel();
+  if (isEnding() && activation.problem) throw deviceError('CreationFailed', activation.problem);
+  return activation;
+}
+
 async function activate(model: Model, [path, devicePath]: [string, string], call: Call): Promise<ActivationView> {
   const device = deviceOrNone(model, devicePath);
   const entry = chosenProfile(model, path, device);
@@ -50,7 +71,7 @@ async function activate(model: Model, [path, devicePath]: [string, string], call
   // Such a device is up already, and no profile of ours could say how it was made.
   if (external && !external.isApplicable) return external;
   external?.store(profile, 'volatile');
-  return model.engine.activate(profile.connection.uuid, device ?? external?.device);
+  return withDevice(model, model.engine.activate(profile.connection.uuid, device ?? external?.device));
 }
 
 /** A client may leave out whatever the device implies. */
@@ -79,15 +100,19 @@ function persistenceOf(options: Dictionary): Persistence {
   return persistence;
 }
 
-function addAndActivate(model: Model, args: [BusSettings, string, string, Dictionary?], call: Call): unknown[] {
+async function addAndActivate(
+  model: Model,
+  args: [BusSettings, string, string, Dictionary?],
+  call: Call,
+): Promise<unknown[]> {
   const [settings, devicePath, , options = {}] = args;
   const device = deviceOrNone(model, devicePath);
   const entry = addProfile(model, completed(model, decodeSettings(settings), device), persistenceOf(options), call);
   const { uuid } = entry.profile.connection;
   try {
-    return [profilePath(entry), model.activationPath(model.engine.activate(uuid, device))];
+    return [profilePath(entry), model.activationPath(await withDevice(model, model.engine.activate(uuid, device)))];
   } catch (error) {
-    model.services.settings.delete(uuid);
+    if (model.services.settings.find(uuid)) model.services.settings.delete(uuid);
     throw error;
   }
 }
@@ -122,7 +147,7 @@ export const ACTIVATING: Readonly<Record<string, Method<Model>>> = {
     in: 'connection:a{sa{sv}} device:o specific_object:o options:a{sv}',
     out: 'path:o active_connection:o result:a{sv}',
     access: ADD_AND_ACTIVATE,
-    run: (model, args, call) => [...addAndActivate(model, args, call), {}],
+    run: async (model, args, call) => [...(await addAndActivate(model, args, call)), {}],
   },
   DeactivateConnection: {
     in: 'active_connection:o',

@@ -78,9 +78,10 @@ function secretsOf({ entry: { profile } }: Subject, [name]: [string]): BusSettin
   return encodeSecrets(profile, setting);
 }
 
-async function remove({ model, entry }: Subject): Promise<void> {
+/** Scripts delete every profile that they find, which must not cost another program its addresses. */
+function remove({ model, entry }: Subject): void {
   const external = model.describedBy(entry);
-  if (external) await model.engine.disconnect(external.device);
+  if (external) model.describeAnew(external.device);
   else model.services.settings.delete(entry.profile.connection.uuid);
 }
 
