@@ -55,6 +55,11 @@ export interface ConnectivitySettings {
   readonly timeout: Duration;
 }
 
+export const checksConnectivity = (
+  settings: ConnectivitySettings,
+): settings is ConnectivitySettings & { readonly uri: string } =>
+  settings.enabled && settings.interval > 0 && settings.uri !== undefined;
+
 /** What was read from disk. A run-time change makes a new `Config` from it, without rereading the user's files. */
 export interface ConfigSource {
   /** The user's files, with flags on top. */

@@ -16,6 +16,7 @@ import type { Logger } from '../logging/logger.ts';
 import { PROFILE_FOLDERS } from '../profile/store.ts';
 import { ConnectivityMonitor } from './connectivity/monitor.ts';
 import type { FetchPage } from './connectivity/request.ts';
+import { logDeviceEvent } from './device-log.ts';
 import { overallState } from './overall-state.ts';
 import { Housekeeping, isAutomaticFor } from './profiles/housekeeping.ts';
 import { type ChangeCause, type ProfileEvent, ProfileStore } from './profiles/store.ts';
@@ -207,6 +208,7 @@ export class Daemon implements DaemonServices {
   }
 
   #hear(event: EngineEvent): void {
+    logDeviceEvent(this.log, event);
     this.#housekeeping.hear(event);
     if (event.type !== 'changed') return;
     if (this.#isStarting && this.engine.startupComplete) {

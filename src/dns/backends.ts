@@ -9,6 +9,8 @@ import { RUN_FILE } from './resolv-files.ts';
 import { Resolved } from './resolved.ts';
 
 const RETRY_DELAYS = [1, 2, 4, 8, 16, 32].map(seconds);
+/** After those, for the resolver that the configuration relies on. */
+const SLOW_RETRY = seconds(120);
 
 /** A dnsmasq that dies sooner than this after its last death is not started again at once. */
 const CRASH_LOOP_WINDOW = seconds(10);
@@ -70,7 +72,8 @@ export class Backends {
     if (alsoResolved && main !== this.#resolved) await tell(this.#resolved, (problem) => log('debug', 'DNS', problem));
 
     this.#failures = failed ? this.#failures + 1 : 0;
-    const retryAt = resting ? this.#restUntil : clock.now() + (RETRY_DELAYS[this.#failures - 1] ?? Infinity);
+    const delay = RETRY_DELAYS[this.#failures - 1] ?? (main && stub === undefined ? SLOW_RETRY : Infinity);
+    const retryAt = resting ? this.#restUntil : clock.now() + delay;
     if (retryAt < Infinity) this.#cancelRetry = clock.at(retryAt, this.#again);
     return stub;
   }

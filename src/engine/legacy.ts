@@ -101,8 +101,8 @@ export function describes(network: Network, device: Device, profile: Profile): b
 
 /** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
 export function incumbentOf({ context: { mode, hints }, catalog }: Outlook, device: Device): string | undefined {
-  const { saved, settings, claimed, current } = device;
+  const { saved, claimed, current } = device;
   const entry = catalog.get(saved.uuid ?? '');
-  if (!entry || !settings.keepConfiguration || (claimed && current?.uuid !== saved.uuid)) return undefined;
+  if (!entry || (claimed && current?.uuid !== saved.uuid)) return undefined;
   return mode === 'daemon' || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
 }

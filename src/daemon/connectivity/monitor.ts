@@ -1,7 +1,7 @@
 import type { Log } from '../../base/log.ts';
 import type { Platform } from '../../base/platform.ts';
 import { type Cancel, seconds } from '../../base/time.ts';
-import type { Config } from '../../config/config.ts';
+import { type Config, checksConnectivity } from '../../config/config.ts';
 import { deviceSettings } from '../../config/devices.ts';
 import type { DeviceView, Engine } from '../../engine/api.ts';
 import { FAMILIES, type Family, type Ip, isLinkLocal, parseIp } from '../../net/ip.ts';
@@ -73,14 +73,19 @@ export class ConnectivityMonitor {
     const { engine, config } = this.#options;
     const devices = [...engine.devices.values()].filter(isUp);
     this.#followExternal(devices.filter(({ external }) => external));
-    const { uri, ...rest } = config().connectivity;
-    const settings = rest.enabled && rest.interval > 0 && uri !== undefined ? { ...rest, uri } : undefined;
-    const checked = new Set(
-      settings && devices.filter(({ facts }) => deviceSettings(config(), facts).checkConnectivity),
-    );
+    const settings = config().connectivity;
+    const isOn = checksConnectivity(settings);
+    const checked = new Set(devices.filter(({ facts }) => isOn && deviceSettings(config(), facts).checkConnectivity));
     for (const family of FAMILIES) {
-      for (const device of this.#paths[family].keys()) if (!checked.has(device)) this.#forget(device, family);
-      if (settings) for (const device of checked) this.#follow(device, family, settings);
+      for (const [device, { checker }] of this.#paths[family]) {
+        if (checked.has(device)) continue;
+        checker?.stop();
+        this.#paths[family].delete(device);
+      }
+      for (const device of devices) {
+        if (isOn && checked.has(device)) this.#follow(device, family, settings);
+        else engine.penalize(device, family, false);
+      }
     }
   }
 
@@ -120,13 +125,6 @@ export class ConnectivityMonitor {
     if (indexes.join() === this.#defaultRouteIndexes.join()) return;
     this.#defaultRouteIndexes = indexes;
     onChange();
-  }
-
-  #forget(device: DeviceView, family: Family): void {
-    const path = this.#paths[family].get(device);
-    this.#paths[family].delete(device);
-    path?.checker?.stop();
-    if (path) this.#settle(device, family, path, 'unknown');
   }
 
   #follow(device: DeviceView, family: Family, settings: CheckSettings): void {
@@ -170,12 +168,9 @@ export class ConnectivityMonitor {
     path.checker = new Checker({ clock, resolve: this.#resolve, fetchPage, link, family, settings, report });
   }
 
-  #settle(device: DeviceView, family: Family, path: Path, state: ConnectivityState): void {
-    const { engine } = this.#options;
-    const fails = (one: ConnectivityState): boolean => one !== 'full' && one !== 'unknown';
-    const changes = fails(state) !== fails(path.state);
+  #settle(device: DeviceView, family: Family, path: Path, state: Verdict['state']): void {
     path.state = state;
-    if (changes && engine.devices.get(device.link.index) === device) engine.penalize(device, family, fails(state));
+    this.#options.engine.penalize(device, family, state !== 'full');
   }
 
   /** Devices share a look-up, as each one holds a thread for as long as a dead name server is waited for. */

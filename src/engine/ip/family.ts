@@ -1,12 +1,20 @@
 import type { KernelRoute } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
+import { checksConnectivity } from '../../config/config.ts';
 import type { Family, Ip } from '../../net/ip.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { failed, type Progress, waiting } from '../progress.ts';
 import { methodOf } from '../traits.ts';
 import { Applier, type Target } from './applier.ts';
-import { type Desired, type DesiredAddress, desiredState, NOTHING_DESIRED, type Source } from './desired.ts';
+import {
+  type Desired,
+  type DesiredAddress,
+  desiredState,
+  isDefaultRoute,
+  NOTHING_DESIRED,
+  type Source,
+} from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey } from './keys.ts';
 import { Sysctls } from './sysctl.ts';
@@ -97,7 +105,13 @@ export abstract class FamilyRun {
   }
 
   start(): void {
-    this.startedAt = this.host.context.platform.clock.now();
+    const { platform, config, mode } = this.host.context;
+    this.startedAt = platform.clock.now();
+    // A route that had failed its check must not win again just because the daemon has restarted.
+    const isPenalized = (route: KernelRoute): boolean =>
+      isDefaultRoute(route) && route.metric === this.metric + CONNECTIVITY_PENALTY;
+    const isChecked = mode === 'daemon' && checksConnectivity(config.connectivity);
+    this.#penalized = isChecked && this.host.legacy(this.family).routes.some(isPenalized);
     this.reconfigure();
   }
 

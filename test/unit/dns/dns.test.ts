@@ -350,8 +350,9 @@ describe('local resolvers', () => {
     assert.equal(await apply(entry(2)), 'nameserver 198.51.100.2\n');
     await clock.run(1000);
     assert.deepEqual([seen.calls.length, seen.warnings.length], [2, 1]);
+    await clock.run(3_600_000);
     seen.exitCode = 0;
-    await clock.run(2000);
+    await clock.run(120_000);
     assert.deepEqual([text(ETC), clock.nextDeadline], [STUB, Infinity]);
   });
 
