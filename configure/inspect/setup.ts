@@ -1,6 +1,7 @@
 import { generate } from '../../generator/generate.ts';
 import { DEFAULT_FOLDERS, splitCmdline } from '../../generator/index.ts';
 import type { Diagnostic } from '../../src/base/diagnostic.ts';
+import { hasCode } from '../../src/base/errors.ts';
 import type { ReadOnlyFiles } from '../../src/base/files.ts';
 import type { Config } from '../../src/config/config.ts';
 import { loadConfig } from '../../src/config/load.ts';
@@ -20,11 +21,36 @@ export interface Setup {
   readonly kernelArguments: readonly string[];
   readonly hints: BootHints;
   readonly config: Config;
+  /** It keeps a run from starting. */
+  readonly configurationError: Diagnostic | undefined;
+  readonly mode: 'initrd' | 'true';
   readonly enabled: boolean;
   readonly folders: ProfileFolders;
   readonly profiles: readonly StoredProfile[];
+  /** False where only root may read some. */
+  readonly seesAllProfiles: boolean;
   readonly argumentDiagnostics: readonly Diagnostic[];
   readonly fileDiagnostics: readonly Diagnostic[];
+}
+
+function notingDenials(files: ReadOnlyFiles, denied: () => void): ReadOnlyFiles {
+  const noting =
+    <T>(call: (path: string) => T) =>
+    (path: string): T => {
+      try {
+        return call(path);
+      } catch (error) {
+        if (hasCode(error, 'EACCES')) denied();
+        throw error;
+      }
+    };
+  return {
+    read: noting((path) => files.read(path)),
+    readText: noting((path) => files.readText(path)),
+    list: noting((path) => files.list(path)),
+    stat: noting((path) => files.stat(path)),
+    readLink: noting((path) => files.readLink(path)),
+  };
 }
 
 export function loadSetup(request: InspectRequest): Setup {
@@ -37,16 +63,25 @@ export function loadSetup(request: InspectRequest): Setup {
   const { config, diagnostics } = loadConfig(files, configOptions);
   const manager = readManagerState(files, config.source.stateFile);
   const folders = { ...PROFILE_FOLDERS, etc: config.keyfile.path };
-  const stored = loadProfiles(files, folders);
+  let wasDenied = false;
+  const stored = loadProfiles(
+    notingDenials(files, () => {
+      wasDenied = true;
+    }),
+    folders,
+  );
   return {
     files,
     generatedPaths: new Set(outputs.map(({ path }) => path)),
     kernelArguments,
     hints: generated?.hints ?? readBootHints(files, INITRD_DIRECTORY),
     config,
+    configurationError: diagnostics.find(({ severity }) => severity === 'error'),
+    mode: config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true',
     enabled: stored.profiles.some(isGenerated) || manager.state.networkingEnabled,
     folders,
     profiles: stored.profiles,
+    seesAllProfiles: !wasDenied,
     argumentDiagnostics: generated?.diagnostics ?? [],
     fileDiagnostics: [...diagnostics, ...manager.diagnostics, ...stored.diagnostics],
   };

@@ -1,11 +1,24 @@
 import type { Instant } from '../base/time.ts';
 import { FAMILIES } from '../net/ip.ts';
+import type { Profile } from '../profile/profile.ts';
 import type { Activation } from './activation.ts';
 import { explainObstacle, obstacleOf, patienceWith } from './carrier.ts';
+import type { Catalog } from './catalog.ts';
 import { needsCarrier } from './links/index.ts';
 import type { Network } from './network.ts';
 import { type Progress, READY, waitingUnless } from './progress.ts';
 import { asksForAddress } from './traits.ts';
+
+/** Static addresses need no wire where carrier is ignored, or a user has asked for them. */
+export function goesWithoutWire(profile: Profile, ignoresCarrier: boolean): boolean {
+  if (!needsCarrier(profile.connection.type)) return true;
+  const isStatic = FAMILIES.some((family) => profile[`ipv${family}`]?.addresses?.length);
+  return ignoresCarrier && (isStatic || !asksForAddress(profile));
+}
+
+/** A runner reports a bond or bridge as ready only once a port carries its traffic. */
+export const dependsOnPorts = (catalog: Catalog, profile: Profile): boolean =>
+  needsCarrier(profile.connection.type) && catalog.portsOf(profile).some((port) => catalog.wanted.has(port));
 
 /** Whether an activation's frames reach the wire, and whether it has to wait until they do. */
 export class Uplink {
@@ -50,20 +63,13 @@ export class Uplink {
     return wasBlocked;
   }
 
-  /** Static addresses need no wire where carrier is ignored, or a user has asked for them. */
   get #isDispensable(): boolean {
     const { profile, device, manual } = this.#activation;
-    if (!needsCarrier(profile.connection.type)) return true;
-    if (!manual && !device?.settings.ignoreCarrier) return false;
-    return FAMILIES.some((family) => profile[`ipv${family}`]?.addresses?.length) || !asksForAddress(profile);
+    return goesWithoutWire(profile, manual || Boolean(device?.settings.ignoreCarrier));
   }
 
-  /** A runner reports a bond or bridge as ready only once a port carries its traffic. */
   get #isNeeded(): boolean {
-    const { profile } = this.#activation;
     const { context, catalog } = this.#network;
-    if (!this.#isDispensable) return true;
-    const isRunners = needsCarrier(profile.connection.type) && context.mode !== 'daemon';
-    return isRunners && catalog.portsOf(profile).some((port) => catalog.wanted.has(port));
+    return !this.#isDispensable || (context.mode !== 'daemon' && dependsOnPorts(catalog, this.#activation.profile));
   }
 }

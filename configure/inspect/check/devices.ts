@@ -1,8 +1,11 @@
 import { deviceSettings, managedVerdict } from '../../../src/config/devices.ts';
+import type { ProfileEntry } from '../../../src/engine/api.ts';
+import { plannedFacts } from '../../../src/engine/device.ts';
 import { isVirtual, mtuOf } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
+import type { Forecast } from '../forecast.ts';
 import type { Setup } from '../setup.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
 import type { Relations } from './relations.ts';
@@ -10,6 +13,8 @@ import { autoconnects, type Finding, nameOf, type Subject } from './subject.ts';
 
 export interface Surroundings {
   readonly setup: Setup;
+  readonly foreseen: Forecast;
+  /** Those that there are. */
   readonly devices: readonly DeviceFacts[];
   readonly relations: Relations;
 }
@@ -17,19 +22,12 @@ export interface Surroundings {
 /** RFC 8200 §5. */
 const IP6_MIN_MTU = 1280;
 
-/** A link that a profile would create, as far as it can be known beforehand. */
-const futureDevice = (name: string, type: string): DeviceFacts => ({
-  name,
-  type,
-  details: { initialized: true, udev: {} },
-});
-
 function candidatesFor(about: Subject, { devices, relations }: Surroundings): readonly DeviceFacts[] {
   const name = relations.deviceName(about);
   if (name === undefined) return devices;
   const present = devices.filter((device) => device.name === name);
   if (present.length > 0 || !relations.names.has(name)) return present;
-  return [futureDevice(name, about.profile.connection.type)];
+  return [plannedFacts(name, about.profile.connection.type)];
 }
 
 function whyNoDevice(about: Subject, around: Surroundings): Finding {
@@ -60,10 +58,11 @@ function whyNoDevice(about: Subject, around: Surroundings): Finding {
   };
 }
 
-function refusalOf(about: Subject, device: DeviceFacts, { config }: Setup): string | undefined {
-  const { managed, by, reason } = managedVerdict(config, device);
-  if (!managed && by !== 'udev-pending') return `${device.name} is unmanaged: ${reason}`;
-  if (deviceSettings(config, device).allows(about.profile)) return undefined;
+function refusalOf(about: Subject, device: DeviceFacts, { setup, foreseen }: Surroundings): string | undefined {
+  const card = foreseen.cards.find(({ facts }) => facts === device);
+  const { managed, reason } = card?.managed ?? managedVerdict(setup.config, device);
+  if (!managed) return `${device.name} is unmanaged: ${reason}`;
+  if (deviceSettings(setup.config, device).allows(about.profile)) return undefined;
   return `allowed-connections does not let it onto ${device.name}`;
 }
 
@@ -81,41 +80,36 @@ function* checkLinkValues(about: Subject): Generator<Finding> {
   }
 }
 
-/** Gives the devices that the profile may use. */
-export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding, DeviceFacts[]> {
+const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
+
+/** A lower priority says that a stored profile is meant as a fallback. A tie is an oversight. */
+function* checkRival(
+  about: Subject,
+  usable: readonly DeviceFacts[],
+  { winners, contenders }: Forecast,
+): Generator<Finding> {
+  const given = [...winners, ...contenders];
+  if (!autoconnects(about) || given.some(([, entry]) => entry === about)) return;
+  const [card, rival] = given.find(([{ link }]) => link.name === usable[0]?.name) ?? [];
+  if (!card || !rival || (priorityOf(rival) !== priorityOf(about) && about.file !== undefined)) return;
+  const message = `${card.link.name} gets ${nameOf(rival)} instead`;
+  const fix = 'remove one of them, or rank them with autoconnect-priority';
+  yield { about, property: 'connection.interface-name', message, fix, doubt: true };
+}
+
+export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding> {
   const { setup, relations } = around;
   yield* checkLinkValues(about);
   // Its name depends on a parent, which has its own check.
-  if (isVirtual(about.profile) && relations.deviceName(about) === undefined) return [];
+  if (isVirtual(about.profile) && relations.deviceName(about) === undefined) return;
   const fitting = candidatesFor(about, around).filter(
     (device) => matchesDevice(about.profile, device, setup.kernelArguments).matches,
   );
-  const usable = fitting.filter((device) => refusalOf(about, device, setup) === undefined);
-  const refusal = usable.length === 0 && fitting[0] && refusalOf(about, fitting[0], setup);
+  const usable = fitting.filter((device) => refusalOf(about, device, around) === undefined);
+  const refusal = usable.length === 0 && fitting[0] && refusalOf(about, fitting[0], around);
   if (fitting.length === 0) yield whyNoDevice(about, around);
   if (refusal) {
     yield { about, property: 'connection.interface-name', message: refusal, fix: 'lift that, or remove the profile' };
   }
-  return usable;
-}
-
-const priorityOf = ({ profile }: Subject): number => valueOf(profile, 'connection', 'autoconnect-priority');
-
-/** `usable` has the preferred profiles first. Gives those that would be up together, with one device each. */
-export function* checkRivals(usable: ReadonlyMap<Subject, readonly DeviceFacts[]>): Generator<Finding, Subject[]> {
-  const holders = new Map<string, Subject>();
-  for (const [about, devices] of usable) {
-    if (!autoconnects(about)) continue;
-    const free = devices.find(({ name }) => !holders.has(name));
-    const [{ name } = { name: '' }] = devices;
-    const rival = holders.get(name);
-    if (free) holders.set(free.name, about);
-    // A lower priority says that a profile is meant as a fallback.
-    else if (rival && (priorityOf(rival) === priorityOf(about) || about.file === undefined)) {
-      const message = `${name} gets ${nameOf(rival)} instead`;
-      const fix = 'remove one of them, or rank them with autoconnect-priority';
-      yield { about, property: 'connection.interface-name', message, fix, doubt: true };
-    }
-  }
-  return [...holders.values()];
+  yield* checkRival(about, usable, around.foreseen);
 }

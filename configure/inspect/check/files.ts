@@ -101,14 +101,3 @@ export function checkPermissions(files: ReadOnlyFiles, file: string, isInstalled
   if (!problem) return [];
   return [isInstalled ? problem : { ...problem, severity: 'warning', fix: `${problem.fix}, or a run will skip it` }];
 }
-
-export function seesAllProfiles(files: ReadOnlyFiles, folders: ProfileFolders): boolean {
-  try {
-    for (const folder of Object.values(folders).filter((path) => path !== '')) {
-      for (const name of files.list(folder)) if (name.endsWith(PROFILE_SUFFIX)) files.read(`${folder}/${name}`);
-    }
-    return true;
-  } catch (error) {
-    return !hasCode(error, 'EACCES');
-  }
-}

@@ -1,28 +1,30 @@
 import { type Diagnostic, formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { counted } from '../../../src/base/text.ts';
-import type { DeviceFacts } from '../../../src/net/link.ts';
+import { Device } from '../../../src/engine/device.ts';
 import { canActivate, reportUnapplied } from '../../../src/profile/inspect.ts';
 import { compareForAutoconnect } from '../../../src/profile/match.ts';
+import { forecast } from '../forecast.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup } from '../setup.ts';
 import { diagnosticLine, diagnosticShape } from '../shapes.ts';
 import { checkAddresses, checkSharedAddresses } from './addresses.ts';
 import { checkConfigurationFile } from './configuration.ts';
-import { checkDevice, checkRivals, type Surroundings } from './devices.ts';
-import { orNothing, repeatedKeys, seesAllProfiles } from './files.ts';
-import { adviceForMac, hasMac, presentDevices } from './machine.ts';
+import { checkDevice, type Surroundings } from './devices.ts';
+import { orNothing, repeatedKeys } from './files.ts';
+import { adviceForMac, hasMac } from './machine.ts';
 import { Relations } from './relations.ts';
 import { type Scope, scopeOf } from './scope.ts';
 import { argumentNaming, diagnosticOf, type Finding, type Subject } from './subject.ts';
 
 function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Generator<Finding> {
-  const usable = new Map<Subject, DeviceFacts[]>();
+  const { winners, contenders } = around.foreseen;
   for (const subject of subjects) {
-    usable.set(subject, yield* checkDevice(subject, around));
+    yield* checkDevice(subject, around);
     yield* around.relations.check(subject);
     yield* checkAddresses(subject);
   }
-  yield* checkSharedAddresses(yield* checkRivals(usable));
+  const together = new Set([...winners.values(), ...contenders.values()]);
+  yield* checkSharedAddresses(subjects.filter((subject) => together.has(subject)));
 }
 
 const unproven = (finding: Finding): Finding => ({
@@ -74,16 +76,16 @@ function inOrder(diagnostics: readonly Diagnostic[]): Diagnostic[] {
 export async function check(request: InspectRequest): Promise<Answer> {
   const setup = loadSetup(request);
   const scope = scopeOf(setup, request);
-  const devices = presentDevices(await request.openKernel(), setup);
   const supported = [...scope.subjects, ...scope.others]
     .filter(({ profile }) => canActivate(profile))
     .sort((a, b) => compareForAutoconnect(a.profile, b.profile));
-  const around = { setup, devices, relations: new Relations(supported, devices) };
+  const foreseen = forecast({ ...setup, enabled: true }, await request.openKernel(), supported);
+  const devices = foreseen.cards.filter((card) => card instanceof Device).map(({ facts }) => facts);
+  const around = { setup, foreseen, devices, relations: new Relations(supported, devices) };
   const context = new Set(scope.others);
-  const seesAll = seesAllProfiles(setup.files, setup.folders);
   const findings = [...checkProfiles(supported, around)]
     .filter(({ about }) => !context.has(about))
-    .map((finding) => (finding.absence && !seesAll ? unproven(finding) : finding));
+    .map((finding) => (finding.absence && !setup.seesAllProfiles ? unproven(finding) : finding));
   const diagnostics = inOrder([
     ...checkArguments(around, request),
     ...scope.diagnostics,

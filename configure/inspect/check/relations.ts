@@ -1,5 +1,6 @@
 import { nearest } from '../../../src/base/text.ts';
 import { isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
+import { goesWithoutWire } from '../../../src/engine/uplink.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { isUuid } from '../../../src/profile/uuid.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
@@ -79,7 +80,11 @@ export class Relations {
     const property = 'connection.controller';
     const controller = this.#controllerOf(about);
     const type = controller?.profile.connection.type;
-    if (!controller) {
+    if (!controller && this.#devices.some((device) => device.name === value && device.type === portType)) {
+      const message = `no profile is for the controller ${value}, though it exists now`;
+      const fix = 'add one, unless another program creates it first';
+      yield { about, property, message, fix, doubt: true, absence: true };
+    } else if (!controller) {
       const fix = this.#adviceForController(value, portType);
       yield { about, property, message: `no profile is for the controller ${value}`, fix, absence: true };
     } else if (type !== portType) {
@@ -125,10 +130,10 @@ export class Relations {
   }
 
   *#checkPorts(about: Subject): Generator<Finding> {
-    const { connection, ipv4 } = about.profile;
-    const { type, 'interface-name': name } = connection;
+    const { type, 'interface-name': name } = about.profile.connection;
     // A bridge with a fixed address is often there for virtual machines, which bring their own ports.
-    const needsPorts = type === 'bond' || type === 'team' || (type === 'bridge' && ipv4?.method === 'auto');
+    const needsPorts =
+      type === 'bond' || type === 'team' || (type === 'bridge' && !goesWithoutWire(about.profile, true));
     if (!needsPorts || !autoconnects(about) || this.#controllers.has(about)) return;
     const fix = `add a profile with controller=${name} and port-type=${type}`;
     yield { about, property: 'connection.type', message: `no profile is a port of ${name}`, fix, absence: true };

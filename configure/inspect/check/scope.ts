@@ -30,13 +30,18 @@ export interface Scope {
 }
 
 const storedSubjects = ({ profiles, generatedPaths }: Setup): Subject[] =>
-  profiles.map(({ profile, path, places }) => ({ profile, places, file: generatedPaths.has(path) ? undefined : path }));
+  profiles.map(({ profile, path, places }) => ({
+    profile,
+    path,
+    places,
+    file: generatedPaths.has(path) ? undefined : path,
+  }));
 
 function addProfile(scope: Scope, file: string, path: string, bytes: Uint8Array): void {
   const { profile, places, diagnostics } = readProfile(bytes, path);
   scope.profileFiles.push(file);
   scope.diagnostics.push(...diagnostics.map((diagnostic) => ({ ...diagnostic, file })));
-  if (profile) scope.subjects.push({ profile, places, file });
+  if (profile) scope.subjects.push({ profile, path, places, file });
 }
 
 function wholeMachine(setup: Setup, { configOptions }: InspectRequest): Scope {

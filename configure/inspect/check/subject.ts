@@ -1,11 +1,11 @@
 import type { Diagnostic } from '../../../src/base/diagnostic.ts';
-import { type Profile, valueOf } from '../../../src/profile/profile.ts';
+import type { ProfileEntry } from '../../../src/engine/api.ts';
+import { valueOf } from '../../../src/profile/profile.ts';
 import { type Places, placeOf } from '../../../src/profile/reading.ts';
 
 /** A profile under examination. */
-export interface Subject {
-  readonly profile: Profile;
-  /** Absent for one that the kernel arguments give. */
+export interface Subject extends ProfileEntry {
+  /** As it is shown. Absent for one that the kernel arguments give. */
   readonly file?: string;
   readonly places: Places;
 }
@@ -26,7 +26,7 @@ export interface Finding {
 
 export const autoconnects = ({ profile }: Subject): boolean => valueOf(profile, 'connection', 'autoconnect');
 
-export const nameOf = ({ file, profile }: Subject): string =>
+export const nameOf = ({ file, profile }: ProfileEntry & Partial<Subject>): string =>
   file ?? `the kernel arguments' profile "${profile.connection.id}"`;
 
 /** Those that never hold a password. */

@@ -6,14 +6,18 @@ import type { IpHost } from './host.ts';
 
 const FOR_EVER = 0x7fff_ffff;
 const DEFAULT_TIMEOUT = seconds(45);
+const ROUTER_TIMEOUT = seconds(30);
 const FLAG = { serverUpdate: 1, encoded: 2, noUpdate: 4 } as const;
 
 /** For properties in seconds, where 0 means the default and the largest number means for ever. */
-export const timeoutOf = (value: number | undefined): Duration | undefined =>
+const timeoutOf = (value: number | undefined): Duration | undefined =>
   value === FOR_EVER ? Infinity : value ? seconds(value) : undefined;
 
 export const dhcpTimeout = (profile: Profile, family: Family): Duration =>
   timeoutOf(profile[`ipv${family}`]?.['dhcp-timeout']) ?? DEFAULT_TIMEOUT;
+
+export const routerTimeout = ({ ipv6 }: Profile): Duration =>
+  timeoutOf(ipv6?.['ra-timeout']) ?? timeoutOf(ipv6?.['dhcp-timeout']) ?? ROUTER_TIMEOUT;
 
 export function mudUrlOf({ connection }: Profile): string | undefined {
   return connection['mud-url'] === 'none' ? undefined : connection['mud-url'];

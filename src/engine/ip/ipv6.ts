@@ -9,7 +9,7 @@ import { usesStablePrivacy } from '../identity/index.ts';
 import { duplicateAddress, failed, type Progress, READY, waitingUnless } from '../progress.ts';
 import { Dhcp6Client, RouterDiscovery } from './autoconf6.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
-import { dhcpTimeout, timeoutOf } from './dhcp-settings.ts';
+import { dhcpTimeout, routerTimeout } from './dhcp-settings.ts';
 import { FamilyRun } from './family.ts';
 import { KernelShare } from './handover6.ts';
 import type { IpHost } from './host.ts';
@@ -18,7 +18,6 @@ import { Tuning6 } from './tuning6.ts';
 
 const LINK_LOCAL_PREFIX = 'fe80::';
 const DAD_TIMEOUT = seconds(10);
-const ROUTER_TIMEOUT = seconds(30);
 /** With an advertised address in hand, how long to wait for the DHCPv6 that the router promised. */
 const DHCP_GRACE = { needed: seconds(3), optional: seconds(1) };
 
@@ -219,9 +218,7 @@ export class Ipv6Run extends FamilyRun {
     }
     if (hasEnough || dhcp?.lease?.bindings.length) return this.#unchecked(false) ?? READY;
     if (!discovery) return this.#unchecked(true) ?? waitingUnless(false, () => 'is starting IPv6');
-    const ip = effective.ipv6;
-    const timeout = timeoutOf(ip?.['ra-timeout']) ?? timeoutOf(ip?.['dhcp-timeout']) ?? ROUTER_TIMEOUT;
-    return waitingUnless(context.passed(discovery.startedAt + timeout), () => discovery.explain());
+    return waitingUnless(context.passed(discovery.startedAt + routerTimeout(effective)), () => discovery.explain());
   }
 
   protected closeClients(release: boolean): void {

@@ -1,0 +1,160 @@
+import type { KernelRoute } from '../../../src/base/platform.ts';
+import type { Card } from '../../../src/engine/assignment.ts';
+import { Device } from '../../../src/engine/device.ts';
+import { type Desired, desiredState, staticConfig } from '../../../src/engine/ip/desired.ts';
+import { type Legacy, NO_LEGACY } from '../../../src/engine/ip/host.ts';
+import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
+import { legacyInFiles } from '../../../src/engine/legacy.ts';
+import { mtuOf, vrfTable } from '../../../src/engine/links/index.ts';
+import { Metrics } from '../../../src/engine/metrics.ts';
+import { isPort, methodOf } from '../../../src/engine/traits.ts';
+import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
+import type { RoutingRule } from '../../../src/net/ip-config.ts';
+import { parseMac } from '../../../src/net/mac.ts';
+import type { Profile } from '../../../src/profile/profile.ts';
+import { type DeviceReport, readReport } from '../../../src/state/report.ts';
+import type { Forecast } from '../forecast.ts';
+import { type RouteShape, routeShape } from '../shapes.ts';
+
+export type Change =
+  | { readonly action: 'create'; readonly type: string }
+  | { readonly action: 'rename'; readonly from: string }
+  | { readonly action: 'set-mac'; readonly from: string | undefined; readonly to: string }
+  | { readonly action: 'set-mtu'; readonly from: number | undefined; readonly to: number }
+  | { readonly action: 'attach' | 'detach'; readonly controller: string }
+  | { readonly action: 'set-up' }
+  | { readonly action: 'add-address' | 'remove-address'; readonly address: string }
+  | { readonly action: 'add-route' | 'remove-route'; readonly route: RouteShape }
+  | { readonly action: 'add-rule' | 'remove-rule'; readonly family: Family; readonly priority: number };
+
+/** What the network gives, and so cannot be known beforehand. */
+export type Learning = 'dhcp4' | 'dhcp6' | 'router' | 'link-local4';
+
+const LEARNING: Readonly<Record<string, Learning>> = {
+  '4 auto': 'dhcp4',
+  '4 link-local': 'link-local4',
+  '6 auto': 'router',
+  '6 dhcp': 'dhcp6',
+};
+
+export const learningOf = (profile: Profile, family: Family): Learning | undefined =>
+  LEARNING[`${family} ${methodOf(profile, family)}`];
+
+export const isEnabled = (profile: Profile, family: Family): boolean =>
+  !['disabled', 'ignore'].includes(methodOf(profile, family));
+
+const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T) => string): T[] => {
+  const keys = new Set(others.map(key));
+  return items.filter((item) => !keys.has(key(item)));
+};
+
+/** Compares what profiles ask for with the kernel. Ask in the order of the cards: each takes a route metric. */
+export class Comparison {
+  readonly #forecast: Forecast;
+  readonly #metrics: Metrics;
+  readonly #earlier: ReadonlyMap<number, DeviceReport>;
+
+  constructor(forecast: Forecast) {
+    const { hints, platform } = forecast.outlook.context;
+    this.#forecast = forecast;
+    this.#metrics = new Metrics(hints.bootDevice !== undefined);
+    this.#earlier = new Map(readReport(platform.files)?.devices.map((device) => [device.index, device]));
+    for (const { link, saved } of forecast.cards.filter((card) => card instanceof Device)) {
+      if (saved.metric && saved.uuid !== undefined) this.#metrics.restore(link.index, saved.metric);
+    }
+  }
+
+  /** `profile` has its defaults filled in. A card with none may still be renamed. */
+  async changesOf(card: Card, profile: Profile | undefined): Promise<Change[]> {
+    const { outlook, contenders } = this.#forecast;
+    const { name: from } = outlook.context.platform.kernel.links.get(card.link.index) ?? {};
+    const changes: Change[] = [];
+    if (from === undefined) changes.push({ action: 'create', type: card.facts.type });
+    else if (from !== card.link.name) changes.push({ action: 'rename', from });
+    if (!profile) return changes;
+    changes.push(...this.#linkChanges(card, profile));
+    const { uuid } = profile.connection;
+    const legacy = card instanceof Device && legacyInFiles(outlook, card, uuid, this.#earlier.get(card.link.index));
+    const ipChanges: Change[][] = [];
+    for (const family of FAMILIES) {
+      const desired = this.#desired(card, profile, family);
+      const learns = learningOf(profile, family) !== undefined;
+      ipChanges.push(await this.#ipChanges(card, family, desired, legacy ? legacy[family] : NO_LEGACY, learns));
+    }
+    // Only one of those that contend for a profile will have it.
+    if (contenders.has(card)) this.#metrics.release(card.link.index);
+    return [changes, ...ipChanges].flat();
+  }
+
+  *#linkChanges({ link }: Card, profile: Profile): Generator<Change> {
+    const { catalog } = this.#forecast.outlook;
+    const cloned = profile.ethernet?.['cloned-mac-address'] ?? 'preserve';
+    const mac = parseMac(cloned) ?? cloned;
+    const isSet = mac === link.mac || (!parseMac(cloned) && this.#hasNow(link.index, profile));
+    if (mac !== 'preserve' && !isSet) yield { action: 'set-mac', from: link.mac, to: mac };
+    const mtu = mtuOf(profile);
+    if (mtu !== undefined && mtu !== link.mtu) yield { action: 'set-mtu', from: link.mtu || undefined, to: mtu };
+    const present = this.#forecast.cards.find((card) => card.link.index === link.controller)?.link.name;
+    const wanted = isPort(profile) ? catalog.controllerName(profile) : undefined;
+    if (present !== undefined && present !== wanted) yield { action: 'detach', controller: present };
+    if (wanted !== undefined && present !== wanted) yield { action: 'attach', controller: wanted };
+    if (!link.up) yield { action: 'set-up' };
+  }
+
+  #hasNow(index: number, { connection }: Profile): boolean {
+    return this.#earlier.get(index)?.profile.uuid === connection.uuid;
+  }
+
+  #desired({ link: { index }, facts }: Card, profile: Profile, family: Family): Desired {
+    const { catalog, context } = this.#forecast.outlook;
+    const { 'route-metric': own = -1, 'route-table': table } = profile[`ipv${family}`] ?? {};
+    const sources = isEnabled(profile, family)
+      ? [{ origin: 'static', config: staticConfig(profile, family) } as const]
+      : [];
+    const takesMetric = own < 0 && sources.length > 0;
+    return desiredState(profile, family, sources, {
+      index,
+      metric: takesMetric ? this.#metrics.reserveFor(index, facts, profile, context.hints.bootDevice) : own,
+      table: table || vrfTable(catalog.controllerOf(profile)?.profile ?? profile),
+    });
+  }
+
+  /** As in a run, only what an earlier one left is removed. What was learnt is left to the next answer. */
+  async #ipChanges(card: Card, family: Family, desired: Desired, legacy: Legacy, learns: boolean): Promise<Change[]> {
+    const { kernel } = this.#forecast.outlook.context.platform;
+    const { index } = card.link;
+    const addresses = card instanceof Device ? kernel.addresses(index) : [];
+    const routes = card instanceof Device ? await kernel.routes(family, ['kernel', 'static', 'dhcp', 'ra'], index) : [];
+    const mayReturn = ({ origin }: Legacy['addresses'][number]): boolean =>
+      origin === 'link-local' || (learns && origin !== 'static');
+    const [kept, leftBehind] = [legacy.addresses.filter(mayReturn), legacy.addresses.filter((own) => !mayReturn(own))];
+    const isLearnt = ({ protocol, attributes }: KernelRoute): boolean =>
+      protocol === 'kernel' ? kept.some(({ address }) => address === attributes?.src) : learns && protocol !== 'static';
+    const gone = missingFrom(leftBehind, addresses, addressKey);
+    const goneRoutes = missingFrom(legacy.routes, routes, routeSlot);
+    const stale = {
+      addresses: legacy.vital ? [] : missingFrom(leftBehind, [...desired.addresses, ...gone], addressKey),
+      routes: missingFrom(legacy.routes, [...desired.routes, ...goneRoutes], routeSlot).filter((own) => !isLearnt(own)),
+    };
+    const rule = (action: 'add-rule' | 'remove-rule', { priority }: RoutingRule): Change => ({
+      action,
+      family,
+      priority,
+    });
+    return [
+      ...missingFrom<{ address: string; length: number }>(desired.addresses, addresses, addressKey).map(
+        (address): Change => ({ action: 'add-address', address: formatPrefix(address) }),
+      ),
+      ...stale.addresses.map((address): Change => ({ action: 'remove-address', address: formatPrefix(address) })),
+      // Routes with no device, such as black holes, are not among the link's.
+      ...missingFrom(
+        desired.routes,
+        [...routes, ...legacy.routes.filter(({ attributes }) => attributes?.type)],
+        routeSlot,
+      ).map((route): Change => ({ action: 'add-route', route: routeShape(route) })),
+      ...stale.routes.map((route): Change => ({ action: 'remove-route', route: routeShape(route) })),
+      ...missingFrom(desired.rules, legacy.rules, ruleKey).map((added) => rule('add-rule', added)),
+      ...missingFrom(legacy.rules, desired.rules, ruleKey).map((removed) => rule('remove-rule', removed)),
+    ];
+  }
+}

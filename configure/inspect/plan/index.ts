@@ -1,0 +1,63 @@
+import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
+import { UsageError } from '../../../src/base/errors.ts';
+import { withDefaults } from '../../../src/config/defaults.ts';
+import type { Card } from '../../../src/engine/assignment.ts';
+import { FAMILIES } from '../../../src/net/ip.ts';
+import { type Forecast, forecast } from '../forecast.ts';
+import type { Answer, InspectRequest } from '../request.ts';
+import { loadSetup, type Setup } from '../setup.ts';
+import { diagnosticShape, profileShape } from '../shapes.ts';
+import { Comparison, learningOf } from './changes.ts';
+import { entryOn, whyChosen, whyUnused } from './reasons.ts';
+import { type DevicePlan, type Plan, planLines } from './text.ts';
+import { waitsOf } from './waits.ts';
+
+async function planFor(
+  card: Card,
+  foreseen: Forecast,
+  comparison: Comparison,
+  { config, enabled }: Setup,
+): Promise<DevicePlan> {
+  const { link, facts, managed } = card;
+  const entry = entryOn(foreseen, card);
+  const profile = entry && withDefaults(entry.profile, facts, config);
+  return {
+    name: link.name,
+    type: facts.type,
+    mac: facts.mac,
+    managed: managed.managed,
+    profile: entry && profileShape(entry.profile.connection, entry.path),
+    conditional: foreseen.contenders.has(card),
+    reason: enabled ? whyChosen(foreseen, card) : 'networking is switched off',
+    changes: await comparison.changesOf(card, profile),
+    learns: FAMILIES.flatMap((family) => (profile && learningOf(profile, family)) ?? []),
+    nameServers: FAMILIES.flatMap((family) => profile?.[`ipv${family}`]?.dns ?? []),
+  };
+}
+
+export async function plan(request: InspectRequest): Promise<Answer> {
+  const setup = loadSetup(request);
+  const { mode, enabled, hints, profiles, argumentDiagnostics, fileDiagnostics, configurationError } = setup;
+  if (configurationError) throw new UsageError(formatDiagnostic(configurationError));
+  const foreseen = forecast(setup, await request.openKernel(), profiles);
+  const comparison = new Comparison(foreseen);
+  const devices: DevicePlan[] = [];
+  for (const card of foreseen.cards) devices.push(await planFor(card, foreseen, comparison, setup));
+  const used = new Set(foreseen.cards.map((card) => entryOn(foreseen, card)));
+  const json: Plan = {
+    mode,
+    wait: request.wait,
+    enabled,
+    devices,
+    unused: (enabled ? profiles : [])
+      .filter((entry) => !used.has(entry))
+      .map((entry) => ({
+        profile: profileShape(entry.profile.connection, entry.path),
+        reason: whyUnused(foreseen, entry),
+      })),
+    waits: waitsOf(foreseen, setup),
+    rootServers: hints.rootServers.map(({ host, port }) => ({ host, port })),
+    diagnostics: [...argumentDiagnostics, ...fileDiagnostics].map(diagnosticShape),
+  };
+  return { status: setup.seesAllProfiles ? 0 : 2, json, lines: planLines(json) };
+}

@@ -1,0 +1,120 @@
+import type { Duration } from '../../../src/base/time.ts';
+import { withDefaults } from '../../../src/config/defaults.ts';
+import { deviceSettings } from '../../../src/config/devices.ts';
+import type { ProfileEntry } from '../../../src/engine/api.ts';
+import { type Card, fits } from '../../../src/engine/assignment.ts';
+import { plannedFacts } from '../../../src/engine/device.ts';
+import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
+import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
+import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/requirements.ts';
+import { asksForAddress, hardwareAddressOf } from '../../../src/engine/traits.ts';
+import { dependsOnPorts, goesWithoutWire } from '../../../src/engine/uplink.ts';
+import { FAMILIES } from '../../../src/net/ip.ts';
+import type { Profile } from '../../../src/profile/profile.ts';
+import type { Forecast } from '../forecast.ts';
+import type { Setup } from '../setup.ts';
+import { isEnabled, type Learning, learningOf } from './changes.ts';
+import { entryOn } from './reasons.ts';
+
+export interface Awaited {
+  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | Learning;
+  /** Undefined is for ever. */
+  readonly timeoutMs: number | undefined;
+}
+
+export interface DeviceWait {
+  readonly device: string;
+  /** One after the other. Within a step, any one is enough. */
+  readonly steps: readonly (readonly Awaited[])[];
+}
+
+export interface Wait {
+  readonly need: 'required' | 'one-of' | 'optional';
+  /** Where the devices are ports. */
+  readonly controller: string | undefined;
+  readonly devices: readonly DeviceWait[];
+}
+
+const awaited = (what: Awaited['for'], timeout: Duration): Awaited => ({
+  for: what,
+  timeoutMs: Number.isFinite(timeout) ? timeout : undefined,
+});
+
+/** A family that may fail is waited for only while no other is there to fall back on. */
+function addressSteps(profile: Profile): Awaited[][] {
+  const families = FAMILIES.filter((family) => isEnabled(profile, family)).map((family) => {
+    const what = learningOf(profile, family);
+    const timeout = what === 'router' ? routerTimeout(profile) : dhcpTimeout(profile, family);
+    const answers = what === undefined ? [] : [awaited(what, what === 'link-local4' ? Infinity : timeout)];
+    return { answers, mayFail: profile[`ipv${family}`]?.['may-fail'] ?? true };
+  });
+  const needed = families.filter(({ mayFail }) => !mayFail);
+  if (needed.length > 0) return needed.map(({ answers }) => answers);
+  return families.some(({ answers }) => answers.length === 0) ? [] : [families.flatMap(({ answers }) => answers)];
+}
+
+function cardWait({ outlook }: Forecast, { config }: Setup, card: Card, entry: ProfileEntry): DeviceWait {
+  const { link, facts, settings } = card;
+  const { kernel } = outlook.context.platform;
+  const profile = withDefaults(entry.profile, facts, config);
+  const present = kernel.links.get(link.index);
+  const needsPath = !goesWithoutWire(profile, settings.ignoreCarrier) || dependsOnPorts(outlook.catalog, profile);
+  const steps = [
+    present && !kernel.details(present).initialized ? [awaited('udev', settings.carrierWaitTimeout)] : [],
+    needsPath && !link.carrier ? [awaited('carrier', settings.carrierWaitTimeout)] : [],
+    ...(asksForAddress(profile) ? addressSteps(profile) : []),
+  ];
+  return { device: link.name, steps: steps.filter((step) => step.length > 0) };
+}
+
+/** Nothing is waited for where the device is here but goes to another profile, or to none. */
+function absenceWait({ outlook, cards }: Forecast, { config }: Setup, entry: ProfileEntry): DeviceWait[] {
+  const { profile } = entry;
+  const { id, type, 'interface-name': name } = profile.connection;
+  const isHere = cards.some((card) => fits(entry, card, outlook.context.kernelArguments));
+  if (isHere || !awaitsDevice(entry) || (isVirtual(profile) && !parentOf(profile))) return [];
+  const device = name ?? hardwareAddressOf(profile) ?? id;
+  const timeout = deviceTimeoutOf(entry) ?? deviceSettings(config, plannedFacts(device, type)).carrierWaitTimeout;
+  return [{ device, steps: [[awaited(isVirtual(profile) ? 'parent' : 'device', timeout)]] }];
+}
+
+export function waitsOf(forecast: Forecast, setup: Setup): Wait[] {
+  const { catalog } = forecast.outlook;
+  const cardsOf = new Map<ProfileEntry | undefined, Card[]>();
+  for (const card of forecast.cards) {
+    const entry = entryOn(forecast, card);
+    cardsOf.set(entry, [...(cardsOf.get(entry) ?? []), card]);
+  }
+  const devicesOf = (entry: ProfileEntry): DeviceWait[] =>
+    cardsOf.get(entry)?.map((card) => cardWait(forecast, setup, card, entry)) ?? absenceWait(forecast, setup, entry);
+
+  const waits: Wait[] = [];
+  const ports = new Map<string | undefined, DeviceWait[]>();
+  for (const { kind, entries } of requirementsOf(catalog)) {
+    const devices = entries.flatMap(devicesOf);
+    if (devices.length === 0) continue;
+    if (kind === 'port') {
+      const controller = entries[0] && catalog.controllerName(entries[0].profile);
+      ports.set(controller, [...(ports.get(controller) ?? []), ...devices]);
+    } else {
+      // Automatic profiles come last, so by then it is known whether anything else counts.
+      const isSpare = kind === 'automatic' && waits.length + ports.size > 0;
+      waits.push({
+        need: isSpare ? 'optional' : kind === 'required' ? kind : 'one-of',
+        controller: undefined,
+        devices,
+      });
+    }
+  }
+  const byName = (a?: DeviceWait, b?: DeviceWait): number => {
+    const [first = '', second = ''] = [a?.device, b?.device];
+    return Number(first > second) - Number(first < second);
+  };
+  return [
+    ...Array.from(
+      ports,
+      ([controller, devices]): Wait => ({ need: 'one-of', controller, devices: devices.sort(byName) }),
+    ),
+    ...waits.sort((a, b) => byName(a.devices[0], b.devices[0])),
+  ];
+}
