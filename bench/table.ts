@@ -12,7 +12,7 @@ export const HEADER = [
   '| --- | --- | --: | --: | --: | --: | --- |',
 ];
 
-function median(values: readonly number[]): number {
+export function median(values: readonly number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[sorted.length >> 1] + sorted[(sorted.length - 1) >> 1]) / 2;
 }

@@ -23,7 +23,8 @@ interface Integration {
   readonly next: string;
 }
 
-const DRACUT_MODULE = '/usr/lib/dracut/modules.d/50nm-configure';
+/** dracut-ng keeps 00-09 for other projects' modules, and ours must be checked before `network` picks a handler. */
+const DRACUT_MODULE = '/usr/lib/dracut/modules.d/09nm-configure';
 const UNITS = '/usr/lib/systemd/system';
 const ENABLED_UNITS = '/etc/systemd/system';
 

@@ -43,7 +43,10 @@ nmc_kernel_modules() {
 # Usage: nmc_add_programs PACKAGE NODE IMAGE, once Node.js and its libraries are in the image.
 nmc_add_programs() {
   (cd "$1/dist" && cp nm-configure nm-initrd-generator ./*.node "$3$nmc_home") || return
-  if command -v strip >/dev/null; then strip "$3$nmc_home/node" || return; fi
+  if [ "${NM_CONFIGURE_TRIM-}" != n ]; then
+    if command -v strip >/dev/null; then strip "$3$nmc_home/node" || return; fi
+    env -i "$2" "$1/initrd/trim-node.mjs" "$3$nmc_home/node" || return
+  fi
   for nmc_program in nm-configure nm-initrd-generator; do
     env -i "$2" "$3$nmc_home/$nmc_program" --write-code-cache || return
   done

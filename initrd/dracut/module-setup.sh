@@ -74,6 +74,8 @@ nmc_install_unit() {
   local unit=nm-configure-initrd.service
   inst_simple "$moddir/$unit" "$systemdsystemunitdir/$unit"
   inst_multiple -o "$systemdsystemunitdir"/network{,-pre,-online}.target
+  # Debian's iscsid.service cannot start without this, and the module `iscsi` does not know it.
+  if dracut_module_included iscsi; then inst_multiple -o /lib/open-iscsi/startup-checks.sh; fi
   $SYSTEMCTL -q --root "$initdir" enable $unit
 }
 

@@ -4,7 +4,7 @@ import { install, uninstall } from '../../../configure/install.ts';
 import { UsageError } from '../../../src/base/errors.ts';
 import { MemoryFiles } from '../../support/memory-files.ts';
 
-const MODULE = '/usr/lib/dracut/modules.d/50nm-configure';
+const MODULE = '/usr/lib/dracut/modules.d/09nm-configure';
 const UNIT = '/usr/lib/systemd/system/nm-configure.service';
 const POLICY = '/usr/share/dbus-1/system.d/org.example.conf';
 
