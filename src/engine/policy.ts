@@ -227,7 +227,9 @@ export class Policy {
       if (!parentOf(profile) || parentDevice(network, profile)) this.retries.hold(uuid);
     }
     for (const device of network.devices.values()) {
-      if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged' });
+      // Whoever takes a device from us on request may be logged in over it.
+      const keep = device.managed.by === 'user' ? 'link-and-addresses' : undefined;
+      if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged', keep });
       device.external = mode === 'daemon' && !device.current && !device.claimed && isInUse(network, device);
     }
     if (!this.enabled) return;

@@ -55,6 +55,16 @@ describe('checkpoints', CONCURRENT, () => {
     }
   });
 
+  test('a device that was given away is taken back', async (lab) => {
+    const { client, eth0 } = await withUplink(lab);
+    const checkpoint = await create(client);
+    await nmcli(lab, 'device set eth0 managed no');
+    await lab.ip('address flush dev eth0');
+    await rollBack(client, checkpoint);
+    await hasAddresses(lab, 'eth0', OLD);
+    assert.equal(await client.get(eth0, 'Managed'), true);
+  });
+
   test('what did not change is not touched, and what was applied counts, not what was stored', async (lab) => {
     const { client } = await withUplink(lab);
     const removals = await lab.watchRemovals();

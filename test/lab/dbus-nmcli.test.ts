@@ -50,7 +50,7 @@ test('one script of nmcli commands has the same output and effect as with Networ
     'br0: device created',
     'eth0: deactivating',
     'eth0: disconnected',
-    'eth2: unmanaged',
+    'eth0: unmanaged',
     "NetworkManager is now in the 'asleep' state",
   ];
   for (const { monitor } of [theirs, ours]) {

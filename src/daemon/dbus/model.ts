@@ -62,7 +62,7 @@ export class Model {
   }
 
   externalOf(device: DeviceView): ExternalUse | undefined {
-    if (!device.external) {
+    if (!device.external || device.state !== 'activated') {
       this.#externals.delete(device);
       return undefined;
     }

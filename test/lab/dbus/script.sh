@@ -131,12 +131,14 @@ await in_state eth0 30
 run -g GENERAL.AUTOCONNECT,GENERAL.REASON device show eth0
 refused device disconnect eth0
 refused connection up uplink ifname eth1
+run connection modify uplink ipv4.routing-rules ''
 run device connect eth0
-run device set eth2 managed no autoconnect no
-await in_state eth2 10
+run device set eth0 managed no autoconnect no
+await in_state eth0 10
 state
-run device set eth2 managed yes
-await in_state eth2 30
+run device set eth0 managed yes autoconnect yes
+await not in_state eth0 '[12]0'
+run connection up uplink
 
 echo '# Networking off and on'
 run connection modify uplink connection.autoconnect yes
