@@ -64,12 +64,12 @@ function leaseText({ server, expires }: LeaseStatus, now: number): string {
 
 const isUp = ({ state }: DeviceStatus): boolean => state === 'activated';
 
-function deviceLines(device: DeviceStatus, { outcome, problems }: Status, now: number): string[] {
+function deviceLines(device: DeviceStatus, { problems }: Status, now: number): string[] {
   const { name, mac, mtu, state, profile, problem } = device;
   const families = [device.ipv4, device.ipv6].filter((family) => family !== undefined);
   const all = (pick: (family: FamilyStatus) => readonly string[]): string[] =>
     firstFew([...new Set(families.flatMap(pick))], LIST_LIMIT);
-  const stage = isUp(device) || state === 'failed' ? state : `${outcome === 'waiting' ? 'at' : 'got to'} ${state}`;
+  const stage = isUp(device) ? state : `not up, at the step "${state}"`;
   const addresses = all((family) =>
     family.addresses.map(({ address, peer, origin }) => `${address}${peer ? ` peer ${peer}` : ''} (${origin})`),
   );

@@ -52,10 +52,18 @@ export const helpText = (program: Program, command?: string): Promise<string> =>
 
 /** `words` is the command line so far, from the program's name on. */
 export async function completions(program: Program, words: readonly string[]): Promise<string> {
-  const candidates = await parserFor(program).getCompletion(words);
-  return candidates.filter((candidate) => !candidate.startsWith('$0')).join('\n');
+  // Options apply to every command, but yargs offers none once it has seen a command's name.
+  const isAtOption = words.slice(-2).some((word) => word.startsWith('-'));
+  const line = words.filter((word) => !(isAtOption && Object.hasOwn(program.commands ?? {}, word)));
+  const hadCommand = line.length < words.length;
+  const isSound = (candidate: string): boolean =>
+    !/^(\$0|--.(:|$))/.test(candidate) &&
+    !(hadCommand && Object.hasOwn(program.commands ?? {}, candidate.split(':')[0] ?? ''));
+  return (await parserFor(program).getCompletion(line)).filter(isSound).join('\n');
 }
 
 export function showCompletionScript(program: Program): void {
-  parserFor(program).showCompletionScript();
+  // yargs takes the word that the script's header tells people to type, though its typings do not say so.
+  const parser: { showCompletionScript(name: string, word: string): unknown } = parserFor(program);
+  parser.showCompletionScript(program.name, '--completion');
 }

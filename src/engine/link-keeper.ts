@@ -75,7 +75,9 @@ export class LinkKeeper {
   tick(): void {
     const { device, effective, stack } = this.#activation;
     if (this.#network.context.passed(this.#finishAt)) this.finish().catch(() => {});
-    const leased = mtuOf(effective) === undefined ? stack?.ipv4.desired.mtu : undefined;
+    // Only a `[connection*]` default can say 0, which keeps the link's MTU whatever a lease says.
+    const isKept = (effective.infiniband ?? effective.ethernet)?.mtu === 0;
+    const leased = mtuOf(effective) === undefined && !isKept ? stack?.ipv4.desired.mtu : undefined;
     if (!leased || !device) return;
     const mtu = Math.max(leased, device.mtuFloor, stack?.ipv6.enabled ? IP6_MIN_MTU : 0);
     if (mtu === this.#askedMtu) return;

@@ -133,22 +133,26 @@ managed=false
     assert.deepEqual(await lab.addresses('eth0', 4), ['198.51.100.20/24']);
   });
 
-  labTest('keep-configuration, for the profile that a network root is on', async (lab) => {
-    await lab.lan('lan');
-    await lab.nic('eth0', 'lan');
-    assert.equal((await lab.boot('ip=198.51.100.30:::24::eth0:none root=nfs:198.51.100.1:/root')).status, 0);
-    store(lab, 'stored', 'eth0', 20);
-    const profileAfterRun = async (): Promise<string> => {
-      const planned = JSON.parse((await lab.configure(['plan', INITRD, '--json'])).stdout).devices[1].profile.id;
-      assert.equal((await lab.configure([INITRD])).status, 0);
-      assert.equal(JSON.parse((await lab.configure(['status', '--json'])).stdout).devices[0].profile.id, planned);
-      return planned;
-    };
-    assert.equal(await profileAfterRun(), 'eth0');
-    configureWith(lab, '[device]\nkeep-configuration=no\n');
-    assert.equal(await profileAfterRun(), 'stored');
-    assert.deepEqual(await lab.addresses('eth0'), ['198.51.100.30/24', '198.51.100.20/24']);
-  });
+  labTest(
+    "a network root's profile, which allowed-connections can replace and keep-configuration cannot",
+    async (lab) => {
+      await lab.lan('lan');
+      await lab.nic('eth0', 'lan');
+      assert.equal((await lab.boot('ip=198.51.100.30:::24::eth0:none root=nfs:198.51.100.1:/root')).status, 0);
+      store(lab, 'stored', 'eth0', 20);
+      const profileAfterRun = async (): Promise<string> => {
+        const planned = JSON.parse((await lab.configure(['plan', INITRD, '--json'])).stdout).devices[1].profile.id;
+        assert.equal((await lab.configure([INITRD])).status, 0);
+        assert.equal(JSON.parse((await lab.configure(['status', '--json'])).stdout).devices[0].profile.id, planned);
+        return planned;
+      };
+      configureWith(lab, '[device]\nkeep-configuration=no\n');
+      assert.equal(await profileAfterRun(), 'eth0');
+      configureWith(lab, '[device]\nallowed-connections=id:stored\n');
+      assert.equal(await profileAfterRun(), 'stored');
+      assert.deepEqual(await lab.addresses('eth0'), ['198.51.100.30/24', '198.51.100.20/24']);
+    },
+  );
 
   labTest('no-auto-default, its state file and NetworkManager.state', async (lab) => {
     await lab.office();

@@ -78,4 +78,7 @@ test('help, version and completion come from the same table', async (t) => {
   assert.equal(await printed(t, '--version'), '1.2.3');
   assert.match(await printed(t, '--completion'), /tool --get-yargs-completions/);
   assert.match(await printed(t, '--get-yargs-completions', 'tool', '--ti'), /--timeout/);
+  assert.match(await printed(t, '--get-yargs-completions', 'tool', 'check', '--ti'), /--timeout/);
+  assert.doesNotMatch(await printed(t, '--get-yargs-completions', 'tool', '--'), /^--.$/m);
+  assert.match(await printed(t, '--completion'), /Installation: tool --completion/);
 });

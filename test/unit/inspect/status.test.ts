@@ -18,7 +18,7 @@ const leased = (more: Partial<DeviceReport> = {}, dhcp = {}): DeviceReport => ({
   owned: false,
   steps: [
     { step: 'carrier', took: 1240 },
-    { step: 'ip-config', took: 11.6 },
+    { step: 'ip', took: 11.6 },
   ],
   ipv4: {
     method: 'auto',
@@ -47,7 +47,7 @@ const stuck: DeviceReport = {
   index: 2,
   mtu: 1500,
   profile: { id: 'uplink', uuid: 'u0', type: 'ethernet' },
-  state: 'ip-config',
+  state: 'ip',
   owned: false,
   steps: [],
   problem: SILENCE,
@@ -72,9 +72,9 @@ test('a failed run fits a serial console, with what went wrong at the end', asyn
   route      default via 198.51.100.1 metric 100
   lease      from 198.51.100.1, ends in 58 min
   DNS        198.51.100.53
-  steps      carrier 1.2 s, ip-config 12 ms
+  steps      carrier 1.2 s, ip 12 ms
 
-eth0: got to ip-config (MTU 1500)
+eth0: not up, at the step "ip" (MTU 1500)
   profile    uplink
 
 NOT READY after 90 s (initrd mode, started 2 min ago)
@@ -115,7 +115,7 @@ test('the JSON has every key, with null for what is missing', async () => {
         controller: null,
         steps: [
           { step: 'carrier', tookMs: 1240 },
-          { step: 'ip-config', tookMs: 12 },
+          { step: 'ip', tookMs: 12 },
         ],
         ipv4: {
           method: 'auto',
