@@ -3,7 +3,7 @@ import type { Link } from '../../net/link.ts';
 import { valueOf } from '../../profile/profile.ts';
 import { bondOptions, primaryOf } from './bond-attributes.ts';
 import { type LinkContext, type LinkType, type Port, portsOf, refreshed } from './link-type.ts';
-import { changeOptions, changePortOptions, differing, reportedNumber } from './options.ts';
+import { changeOptions, differing, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
 
 const IFLA_BOND_PRIMARY = 11;
 const IFLA_BOND_PORT = { state: 1, miiStatus: 2, queueId: 5, priority: 9 } as const;
@@ -15,9 +15,13 @@ const NEEDS_DOWN = /^(mode|lacp_rate|lacp_active|ad_select|ad_user_port_key|tlb_
 
 async function adjust(context: LinkContext, link: Link): Promise<void> {
   const { profile, platform, log } = context;
+  // First, as the kernel remembers a primary but reports it only while that port is attached.
+  const primary = platform.kernel.links.get(reportedNumber(link.kindData, IFLA_BOND_PRIMARY) ?? 0);
+  if (primary?.name !== primaryOf(profile)) await tryOptions(context, link, { primary: u32(IFLA_BOND_PRIMARY, 0) });
   const changes = differing(link.kindData, bondOptions(profile, link.kindData));
-  if (link.up && changes.some((name) => NEEDS_DOWN.test(name))) {
-    log('info', 'DEVICE', `${link.name}: taking it down to change ${changes.join(', ')}`);
+  const disruptive = changes.filter((name) => NEEDS_DOWN.test(name));
+  if (link.up && disruptive.length > 0) {
+    log('info', 'DEVICE', `${link.name}: taking it down to change ${disruptive.join(', ')}`);
     await platform.kernel.changeLink(link.index, { up: false });
   }
   if (changes.some((name) => NEEDS_NO_PORTS.test(name))) {
@@ -25,10 +29,7 @@ async function adjust(context: LinkContext, link: Link): Promise<void> {
   }
   // The mode decides which other options the kernel reports.
   await changeOptions(context, link, { mode: bondOptions(profile, link.kindData).mode });
-  await changeOptions(context, link, {
-    ...bondOptions(profile, refreshed(context, link).kindData),
-    primary: primaryOf(profile) === undefined ? u32(IFLA_BOND_PRIMARY, 0) : undefined,
-  });
+  await tryOptions(context, link, bondOptions(profile, refreshed(context, link).kindData));
   if (Number(profile.bond?.options?.['balance-slb']) === 1) {
     log('warning', 'DEVICE', `${link.name}: balance-slb sets the hash policy only; duplicate frames are not filtered`);
   }
@@ -37,12 +38,12 @@ async function adjust(context: LinkContext, link: Link): Promise<void> {
 /** Netlink names the primary by its index, so it can be set only once that card is there. */
 async function setPrimary(context: LinkContext, link: Link, port: Port): Promise<void> {
   if (port.link.name !== primaryOf(context.profile)) return;
-  await changeOptions(context, link, { primary: u32(IFLA_BOND_PRIMARY, port.link.index) });
+  await tryOptions(context, link, { primary: u32(IFLA_BOND_PRIMARY, port.link.index) });
 }
 
 async function configurePort(context: LinkContext, link: Link, port: Port): Promise<void> {
   await setPrimary(context, link, port);
-  await changePortOptions(context, port.link, {
+  await tryPortOptions(context, port.link, {
     'queue-id': u16(IFLA_BOND_PORT.queueId, valueOf(port.profile, 'bond-port', 'queue-id')),
     prio: u32(IFLA_BOND_PORT.priority, valueOf(port.profile, 'bond-port', 'prio')),
   });

@@ -1,22 +1,15 @@
-import { concatBytes } from '../../base/bytes.ts';
-import { type Attribute, be16, nested, u8, u16, u32, u64 } from '../../net/attributes.ts';
+import { type Attribute, be16, u8, u16, u32, u64 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
-import { type BridgeVlan, type Profile, valueOf } from '../../profile/profile.ts';
+import { type Profile, valueOf } from '../../profile/profile.ts';
+import { IFLA_BR, setVlans } from './bridge-vlans.ts';
 import { type LinkContext, type LinkType, type Port, refreshed } from './link-type.ts';
-import { changeOptions, changePortOptions, differs, type Options, reportedNumber, setLink } from './options.ts';
+import { changeOptions, differs, type Options, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
 import { etherTypeOf } from './vlan.ts';
 
-const IFLA_BR = { stp: 5, vlanFiltering: 7, defaultPvid: 39 } as const;
 const IFLA_BRPORT = { state: 1, priority: 2, cost: 3, hairpin: 4 } as const;
 const FORWARDING = 3;
 const TICKS_PER_SECOND = 100;
-
-const AF_BRIDGE = 7;
-const IFLA_AF_SPEC = 26;
-const IFLA_BRIDGE = { flags: 0, vlanInfo: 2 } as const;
-const ON_SELF = 2;
-const VLAN = { pvid: 2, untagged: 4, rangeStart: 8, rangeEnd: 16 } as const;
 
 /** The numbers are `IFLA_BR_*`. */
 function bridgeOptions(profile: Profile, { kindData }: Link): Options {
@@ -56,29 +49,11 @@ function bridgeOptions(profile: Profile, { kindData }: Link): Options {
   };
 }
 
-function vlanInfo({ first, last, pvid, untagged }: BridgeVlan): Attribute[] {
-  const flags = (pvid ? VLAN.pvid : 0) | (untagged ? VLAN.untagged : 0);
-  const entry = (position: number, id: number): Attribute => ({
-    type: IFLA_BRIDGE.vlanInfo,
-    value: concatBytes([u16(0, flags | position).value, u16(0, id).value]),
-  });
-  return first === last ? [entry(0, first)] : [entry(VLAN.rangeStart, first), entry(VLAN.rangeEnd, last)];
-}
-
-/** Adding a VLAN that is there changes at most its flags. */
-async function addVlans(context: LinkContext, link: Link, vlans: readonly BridgeVlan[]): Promise<void> {
-  if (vlans.length === 0 || !valueOf(context.profile, 'bridge', 'vlan-filtering')) return;
-  const isBridge = link.kind === 'bridge';
-  const spec = nested(IFLA_AF_SPEC, [
-    ...(isBridge ? [u16(IFLA_BRIDGE.flags, ON_SELF)] : []),
-    ...vlans.flatMap(vlanInfo),
-  ]);
-  await setLink(context, link, isBridge ? 'bridge.vlans' : 'bridge-port.vlans', AF_BRIDGE, spec);
-}
-
 async function adjust(context: LinkContext, link: Link): Promise<void> {
   const { profile } = context;
-  await changeOptions(context, link, bridgeOptions(profile, link));
+  const { stp, 'vlan-protocol': protocol, ...finer } = bridgeOptions(profile, link);
+  await changeOptions(context, link, { stp, 'vlan-protocol': protocol });
+  await tryOptions(context, link, finer);
   const filtering = valueOf(profile, 'bridge', 'vlan-filtering');
   const defaultPvid = u16(IFLA_BR.defaultPvid, valueOf(profile, 'bridge', 'vlan-default-pvid'));
   if (filtering && differs(refreshed(context, link).kindData, defaultPvid)) {
@@ -87,16 +62,16 @@ async function adjust(context: LinkContext, link: Link): Promise<void> {
     await changeOptions(context, link, { 'vlan-filtering': off, 'vlan-default-pvid': defaultPvid });
   }
   await changeOptions(context, link, { 'vlan-filtering': u8(IFLA_BR.vlanFiltering, Number(filtering)) });
-  await addVlans(context, link, valueOf(profile, 'bridge', 'vlans'));
+  await setVlans(context, refreshed(context, link), link, valueOf(profile, 'bridge', 'vlans'));
 }
 
-async function configurePort(context: LinkContext, _bridge: Link, { profile, link }: Port): Promise<void> {
-  await changePortOptions(context, link, {
+async function configurePort(context: LinkContext, bridge: Link, { profile, link }: Port): Promise<void> {
+  await tryPortOptions(context, link, {
     priority: u16(IFLA_BRPORT.priority, valueOf(profile, 'bridge-port', 'priority')),
     'path-cost': u32(IFLA_BRPORT.cost, valueOf(profile, 'bridge-port', 'path-cost') || 100),
     'hairpin-mode': u8(IFLA_BRPORT.hairpin, Number(valueOf(profile, 'bridge-port', 'hairpin-mode'))),
   });
-  await addVlans(context, link, valueOf(profile, 'bridge-port', 'vlans'));
+  await setVlans(context, bridge, link, valueOf(profile, 'bridge-port', 'vlans'));
 }
 
 /** A new bridge claims carrier until the kernel first looks at its ports, so carrier alone does not tell. */

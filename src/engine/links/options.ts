@@ -61,12 +61,25 @@ export async function changeOptions(context: LinkContext, link: Link, options: O
   }
 }
 
-export async function changePortOptions(context: LinkContext, port: Link, options: Options): Promise<void> {
+/** A link that lacks one of its finer settings still carries traffic, and a boot may depend on it. */
+function warnOfRefusal({ platform, log }: LinkContext, link: Link, error: unknown): void {
+  if (!(error instanceof SystemError) || !platform.kernel.links.has(link.index)) throw error;
+  log('warning', 'DEVICE', error.message);
+}
+
+/** As `changeOptions`, but a refusal is only a warning. */
+export async function tryOptions(context: LinkContext, link: Link, options: Options): Promise<void> {
+  for (const [name, attribute] of Object.entries(options)) {
+    await changeOptions(context, link, { [name]: attribute }).catch((error) => warnOfRefusal(context, link, error));
+  }
+}
+
+export async function tryPortOptions(context: LinkContext, port: Link, options: Options): Promise<void> {
   const kind = context.profile.connection.type;
   for (const [name, attribute] of Object.entries(options)) {
     if (!attribute || !differs(port.portData, attribute)) continue;
     const request = context.platform.kernel.changeLink(port.index, { portData: { kind, attributes: [attribute] } });
-    await naming(`${kind}-port.${name}`, port, request);
+    await naming(`${kind}-port.${name}`, port, request).catch((error) => warnOfRefusal(context, port, error));
   }
 }
 
@@ -79,9 +92,8 @@ export async function setLink(
   { platform }: LinkContext,
   link: Link,
   property: string,
-  family: number,
   attribute: Attribute,
 ): Promise<void> {
-  const message = linkMessage(family, link.index, [attribute]);
+  const message = linkMessage(0, link.index, [attribute]);
   await platform.kernel.routeRequest(`set ${property} on ${link.name}`, RTM_SETLINK, 0, message);
 }

@@ -105,8 +105,7 @@ export async function tune(context: LinkContext, link: Link): Promise<void> {
 
   for (const [name, type] of Object.entries(LINK_ATTRIBUTES)) {
     const value = Number(valuesOf(profile, 'link')?.[name] ?? -1);
-    if (value >= 0)
-      await setLink(context, link, name, 0, u32(type, value)).catch((error) => warn(`link.${name}`, error));
+    if (value >= 0) await setLink(context, link, name, u32(type, value)).catch((error) => warn(`link.${name}`, error));
   }
 
   const acceptsAll = profile.ethernet?.['accept-all-mac-addresses'] ?? -1;
