@@ -12,7 +12,7 @@ import { familyOf } from '../src/net/ip.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';
 import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';
-import { type DeviceReport, readReport } from '../src/state/report.ts';
+import { type BareLinkReport, type DeviceReport, readReport } from '../src/state/report.ts';
 
 const GENERATED_CONFIGURATION = /^(15-carrier-timeout|16-global-dns|16-dns-backend|10-nm-configure-duid-\d+)\.conf$/;
 
@@ -34,9 +34,15 @@ async function unconfigure(platform: Platform, log: Log, device: DeviceReport, s
   if (device.controller !== undefined && link.controller !== undefined)
     await kernel.changeLink(index, { controller: 0 });
   const identity = loadIdentity(platform, { persist: false });
-  if (stored) await release({ platform, log, identity, profile: stored.profile, name }, link);
+  await release({ platform, log, identity, profile: stored?.profile ?? { connection: device.profile }, name }, link);
   if (device.owned) return kernel.deleteLink(index);
+  await giveBack(platform, log, { index, raised: true, originalMtu: device.originalMtu });
+}
 
+async function giveBack(platform: Platform, log: Log, { index, raised, originalMtu }: BareLinkReport): Promise<void> {
+  const { kernel } = platform;
+  const link = kernel.links.get(index);
+  if (!link) return;
   // What the kernel has formed from advertisements since we left goes with the link. Others' addresses keep it up.
   const isOthers = kernel
     .addresses(index)
@@ -44,9 +50,9 @@ async function unconfigure(platform: Platform, log: Log, device: DeviceReport, s
       ({ address, validUntil }) =>
         familyOf(address) === 4 || (validUntil === undefined && !address.startsWith('fe80:')),
     );
-  if (!isOthers) await kernel.changeLink(index, { up: false });
-  if (device.originalMtu) await kernel.changeLink(index, { mtu: device.originalMtu });
-  unsilenceKernel({ platform, log }, link);
+  if (raised && !isOthers) await kernel.changeLink(index, { up: false });
+  if (originalMtu) await kernel.changeLink(index, { mtu: originalMtu });
+  if (raised) unsilenceKernel({ platform, log }, link);
 }
 
 function removeState(files: Files, devices: readonly DeviceReport[], profiles: readonly StoredProfile[]): void {
@@ -76,18 +82,20 @@ function removeState(files: Files, devices: readonly DeviceReport[], profiles: r
 /** Removes what the last run configured, and its state. False where something could not be removed. */
 export async function flush(platform: Platform, log: Log): Promise<boolean> {
   const { files } = platform;
-  const devices = readReport(files)?.devices ?? [];
+  const { devices = [], bareLinks = [] } = readReport(files) ?? {};
   const { profiles } = loadProfiles(files);
   let isClean = true;
+  const complain = (error: unknown): void => {
+    log('error', 'DEVICE', messageOf(error));
+    isClean = false;
+  };
   // Ports first, and the newest links before those that they stand on.
   const isPort = ({ controller }: DeviceReport): number => Number(controller !== undefined);
   for (const device of devices.toSorted((a, b) => isPort(b) - isPort(a) || b.index - a.index)) {
     const stored = profiles.find(({ profile }) => profile.connection.uuid === device.profile.uuid);
-    await unconfigure(platform, log, device, stored).catch((error: unknown) => {
-      log('error', 'DEVICE', messageOf(error));
-      isClean = false;
-    });
+    await unconfigure(platform, log, device, stored).catch(complain);
   }
+  for (const link of bareLinks) await giveBack(platform, log, link).catch(complain);
   if (isClean) removeState(files, devices, profiles);
   return isClean;
 }

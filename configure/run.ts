@@ -144,7 +144,8 @@ export async function run(request: RunRequest): Promise<number> {
   stopReminding();
   const status = verdict.ready ? 0 : 1;
   const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsKeeper }) => needsKeeper));
-  const hasWorkLeft = !verdict.ready || core.all.some(({ step }) => step !== 'activated');
+  const hasWorkLeft =
+    !verdict.ready || verdict.warnings.length > 0 || core.all.some(({ step }) => step !== 'activated');
   const stays = detach && !isInterrupted && (holdsLease || (Boolean(options.stay || hints.stay) && hasWorkLeft));
   if (!stays) await core.leave();
   await settle();

@@ -16,6 +16,7 @@ import { inherit } from './legacy.ts';
 import { LinkKeeper } from './link-keeper.ts';
 import { obtainLink } from './link-setup.ts';
 import * as links from './links/index.ts';
+import { Lookups } from './lookups.ts';
 import { controllerDevice, type Network } from './network.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from './progress.ts';
 import { asksForAddress, isPort } from './traits.ts';
@@ -51,6 +52,7 @@ export class Activation implements ActivationView, IpHost {
   ending: Ending | undefined;
   readonly uplink: Uplink;
   readonly linkKeeper: LinkKeeper;
+  readonly lookups: Lookups;
   readonly #network: Network;
   readonly #plannedName: string;
   #stepSince: Instant;
@@ -68,6 +70,7 @@ export class Activation implements ActivationView, IpHost {
     this.#waiter = new Waiter(this.context.wake);
     this.uplink = new Uplink(network, this);
     this.linkKeeper = new LinkKeeper(network, this, this.#waiter);
+    this.lookups = new Lookups(network, this, this.#waiter);
     this.entry = entry;
     this.profile = profile;
     this.manual = manual;
@@ -154,6 +157,8 @@ export class Activation implements ActivationView, IpHost {
       const overdue = lacks !== undefined && this.context.passed(this.#stepSince + this.carrierTimeout);
       return waitingUnless(overdue, lacks ?? (() => 'is being set up'));
     }
+    const { pending } = this.lookups;
+    if (pending) return waiting(() => pending);
     const uplink = this.uplink.progress;
     if (uplink.state !== 'ready') return uplink;
     if (this.step === 'pre-up') return waiting(() => 'waits for its pre-up dispatcher scripts');
@@ -206,6 +211,7 @@ export class Activation implements ActivationView, IpHost {
       if (isBack) for (const run of stack.families) run.carrierReturned();
       stack.tick();
       this.linkKeeper.tick();
+      this.lookups.tick();
       for (const family of this.#changedLeases) {
         if (stack.family(family).applier.idle && this.#changedLeases.delete(family))
           void this.#dispatch(`dhcp${family}-change`);
@@ -239,7 +245,7 @@ export class Activation implements ActivationView, IpHost {
     if (stack.started) for (const run of stack.families) run.reconfigure();
     stack.tick();
     await Promise.all(stack.families.map(({ applier }) => applier.finished()));
-    if (this.step === 'activated') await this.linkKeeper.finish();
+    if (this.step === 'activated') await this.lookups.again();
     void this.#dispatch('reapply');
   }
 
@@ -258,15 +264,14 @@ export class Activation implements ActivationView, IpHost {
     if (notBefore > this.#now) await this.#waiter.until(() => this.context.passed(notBefore));
     const device = links.isVirtual(this.profile) ? await this.linkKeeper.obtain() : this.device;
     if (!device) throw new Error(`${this.name} does not exist`);
-    const isFirst = !device.claimed;
     this.#legacy = inherit(network, device, this.uuid);
-    this.linkKeeper.originalMtu = isFirst ? network.earlierReport(device)?.originalMtu : undefined;
     const stack = new IpStack(this);
     this.stack = stack;
     await stack.ipv6.prepare();
     await this.linkKeeper.setUp(device);
 
     this.#enter('carrier');
+    if (links.namesPeers(this.effective)) await this.lookups.first();
     // A port has no addresses to wait with, and those of an earlier profile must go.
     if (!asksForAddress(this.profile)) stack.start();
     await this.#waiter.until(() => this.uplink.allowsAddresses);
@@ -275,7 +280,6 @@ export class Activation implements ActivationView, IpHost {
     this.#enter('ip');
     if (!stack.started) stack.start();
     await this.#waiter.until(() => stack.progress.state === 'ready' && this.linkKeeper.isIdle);
-    await this.linkKeeper.finish();
     if (network.hasScripts('pre-up')) {
       this.#enter('pre-up');
       await this.#waiter.untilDone(this.#dispatch('pre-up'));

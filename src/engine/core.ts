@@ -96,6 +96,14 @@ export class Core implements Network {
     return [...this.policy.activations];
   }
 
+  get awaitsOtherLinks(): boolean {
+    return this.context.booting && this.#readiness.awaited.some(({ activation }) => !activation?.lookups.pending);
+  }
+
+  isMaking(name: string): boolean {
+    return this.all.some((each) => each.name === name && !each.stack && each.isUnderWay);
+  }
+
   deviceNamed(name: string): Device | undefined {
     return this.devices.get(this.context.platform.kernel.linkNamed(name)?.index ?? 0);
   }
@@ -206,6 +214,7 @@ export class Core implements Network {
     const saved = readDeviceState(platform.files, link.index);
     const device = new Device(link, saved, platform.clock.now(), (own) => platform.kernel.details(own));
     device.assess(config);
+    device.originalMtu = this.publisher.earlierMtu(device);
     if (saved.metric && saved.uuid !== undefined) metrics.restore(link.index, saved.metric);
     this.devices.set(link.index, device);
     this.#emit({ type: 'device-added', device });
@@ -263,9 +272,8 @@ export class Core implements Network {
     this.#scheduler.stop();
     await Promise.all(this.all.map((activation) => activation.leave()));
     // A card that was only looked at goes back to how it was.
-    const parents = new Set(this.all.map(({ device }) => device?.link.parent));
     const looked = [...this.devices.values()].filter(
-      ({ raised, claimed, link }) => raised && !claimed && !parents.has(link.index),
+      ({ raised, claimed, carriesOthers }) => raised && !claimed && !carriesOthers,
     );
     for (const { link } of context.mode === 'daemon' ? [] : looked) {
       await context.platform.kernel.changeLink(link.index, { up: false }).catch(() => {});

@@ -53,6 +53,10 @@ export class Device implements DeviceView {
   heldDown = false;
   /** We brought it up with no profile: to see its carrier, or as a parent. */
   raised = false;
+  /** A link of ours stands on it, so it stays up even with no profile. */
+  carriesOthers = false;
+  /** What it had before we changed it. */
+  originalMtu: number | undefined;
   /** The largest MTU that a link on top of it needs. */
   mtuFloor = 0;
   readonly seenAt: Instant;

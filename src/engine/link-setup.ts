@@ -4,18 +4,21 @@ import type { Activation } from './activation.ts';
 import type { Device } from './device.ts';
 import { silenceKernel } from './ip/kernel6.ts';
 import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from './links/index.ts';
-import { raiseMtu } from './mtu.ts';
-import { controllerDevice, firstPortMac, type Network, parentDevice } from './network.ts';
+import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from './mtu.ts';
+import { controllerDevice, type Network, parentDevice } from './network.ts';
+import { firstPortMac } from './port-mac.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
   const { platform, log, identity } = network.context;
+  const parent = parentDevice(network, profile);
   return {
     platform,
     log,
     identity,
     profile,
     name,
-    parent: parentDevice(network, profile)?.link,
+    parent: parent?.link,
+    parentMtu: parent && inheritedMtu(parent),
     mac: isControllerType(profile.connection.type) ? firstPortMac(network, profile) : undefined,
     owned: network.deviceNamed(name)?.owned,
   };
@@ -35,13 +38,26 @@ export async function raise({ context }: Network, device: Device): Promise<void>
   }
 }
 
+async function relyOn(network: Network, device: Device | undefined): Promise<void> {
+  if (!device) return;
+  device.carriesOthers = true;
+  if (!device.current) await raise(network, device);
+}
+
 /** Creates the activation's link, or adopts the one that is there. */
 export async function obtainLink(network: Network, activation: Activation): Promise<Device> {
   const { effective, name } = activation;
-  const parent = parentDevice(network, effective);
-  if (parent && !parent.current) await raise(network, parent);
+  await relyOn(network, parentDevice(network, effective));
   const { link, created } = await realize(linkContext(network, effective, name));
-  return network.bind(activation, link.index, created);
+  const device = network.bind(activation, link.index, created);
+  const peer = link.kind === 'veth' ? network.devices.get(link.parent ?? 0) : undefined;
+  // A veth has carrier only while its other end is up.
+  if (peer && device.owned && !network.isMaking(peer.link.name)) {
+    peer.owned = true;
+    peer.assess(network.context.config);
+    await relyOn(network, peer);
+  }
+  return device;
 }
 
 /** The controller's link, once it can take the port. Ports join in their listed order, as the first is preferred. */
@@ -64,11 +80,13 @@ export async function join(network: Network, port: Device, profile: Profile, con
   const own = controller.current?.effective ?? standIn;
   const mtu = kind === 'bridge' ? Math.max(mtuOf(own) ?? 0, controller.mtuFloor) : 0;
   if (mtu > 0) await raiseMtu(network, port, mtu, controller);
+  if (mtuOf(profile) !== undefined) port.originalMtu ??= port.link.mtu;
   await attachPort(linkContext(network, own, name), controller.link, profile, port.link);
+  await fitToController(network, port, controller);
 }
 
 /** Undoes what the profile did to a link that stays. */
-export async function releaseLink(network: Network, device: Device, profile: Profile, mtu?: number): Promise<void> {
+export async function releaseLink(network: Network, device: Device, profile: Profile): Promise<void> {
   const { kernel } = network.context.platform;
   const { index, name, controller } = device.link;
   if (controller !== undefined && profile.connection.controller !== undefined) {
@@ -77,6 +95,5 @@ export async function releaseLink(network: Network, device: Device, profile: Pro
     if (!device.link.up && !device.heldDown) await kernel.changeLink(index, { up: true });
   }
   await release(linkContext(network, profile, name), device.link);
-  const restored = mtu === undefined ? device.link.mtu : Math.max(mtu, device.mtuFloor);
-  if (restored !== device.link.mtu) await kernel.changeLink(index, { mtu: restored });
+  await restoreMtu(network, device);
 }

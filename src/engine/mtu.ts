@@ -1,4 +1,5 @@
 import { messageOf } from '../base/errors.ts';
+import type { Profile } from '../profile/profile.ts';
 import type { Device } from './device.ts';
 import { mtuOf } from './links/index.ts';
 import { attachedPorts, type Network } from './network.ts';
@@ -6,6 +7,20 @@ import { attachedPorts, type Network } from './network.ts';
 const NEEDS_PARENTS_MTU = /^(vlan|macvlan|macvtap)$/;
 
 const ownMtu = ({ current }: Device): number | undefined => current && mtuOf(current.effective);
+
+/** A bond or team sets the MTU of a port as it joins, so the port's own can only come after. */
+export const sharesControllersMtu = ({ connection }: Profile): boolean =>
+  connection['port-type'] === 'bond' || connection['port-type'] === 'team';
+
+/** For a new VLAN with no MTU of its own: a sibling's need for large frames is not its concern. */
+export const inheritedMtu = (parent: Device): number =>
+  Math.min(parent.link.mtu, ownMtu(parent) ?? parent.originalMtu ?? Infinity);
+
+/** A link on top of it has yet to say what MTU it needs. */
+export const hasUnsettledUpper = ({ devices }: Network, { link }: Device): boolean =>
+  [...devices.values()].some(
+    (upper) => upper.link.parent === link.index && upper.current?.isUnderWay && !upper.current.hasLink,
+  );
 
 /** Makes room below the link, and resolves to the MTU that there is room for. */
 async function makeRoom(network: Network, device: Device, mtu: number): Promise<number> {
@@ -26,7 +41,7 @@ export async function raiseMtu(network: Network, device: Device, mtu: number, up
   device.mtuFloor = Math.max(device.mtuFloor, mtu);
   if (device.link.mtu >= mtu) return device.link.mtu;
   if (own !== undefined || isUntouchable) {
-    const why = own === undefined ? 'is not ours to change' : 'sets its own';
+    const why = own === undefined ? 'is not ours to change, and has an' : 'sets its own';
     const limit = `${device.link.name} ${why} MTU of ${device.link.mtu}`;
     log('warning', 'DEVICE', `${upper.link.name}: needs an MTU of ${mtu}, but ${limit}; raise that one`);
     return device.link.mtu;
@@ -41,10 +56,33 @@ export async function setMtu(network: Network, device: Device, mtu: number): Pro
   const { platform, log } = network.context;
   const possible = await makeRoom(network, device, mtu);
   if (possible === device.link.mtu) return;
+  device.originalMtu ??= device.link.mtu;
   try {
     await platform.kernel.changeLink(device.link.index, { mtu: possible });
   } catch (error) {
     const fix = `it keeps ${device.link.mtu}, so ask for one that the card supports`;
     if (network.devices.has(device.link.index)) log('warning', 'DEVICE', `${messageOf(error)}; ${fix}`);
+  }
+}
+
+/** Back to what it was, as far as the links on top of it allow. */
+export async function restoreMtu({ context }: Network, device: Device): Promise<void> {
+  const { originalMtu, mtuFloor, link } = device;
+  if (originalMtu === undefined) return;
+  const mtu = Math.max(originalMtu, mtuFloor);
+  if (mtu !== link.mtu) await context.platform.kernel.changeLink(link.index, { mtu });
+  if (mtu === originalMtu) device.originalMtu = undefined;
+}
+
+/** After a port has joined, by which the kernel changes the MTU of one or the other. */
+export async function fitToController(network: Network, port: Device, controller: Device): Promise<void> {
+  const [ports, controllers] = [ownMtu(port), ownMtu(controller)];
+  if (controller.link.kind === 'bridge') {
+    if (controllers !== undefined && controllers < controller.link.mtu) await setMtu(network, controller, controllers);
+  } else if (ports !== undefined && port.current && sharesControllersMtu(port.current.effective)) {
+    const needed = controller.link.mtu;
+    if (ports >= needed) return setMtu(network, port, ports);
+    const fix = `as a port of ${controller.link.name} it needs ${needed}, so set the MTU in that profile`;
+    network.context.log('warning', 'DEVICE', `${port.link.name}: its MTU of ${ports} is not applied; ${fix}`);
   }
 }

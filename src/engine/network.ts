@@ -1,14 +1,11 @@
 import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
-import type { Mac } from '../net/mac.ts';
-import { parseMac } from '../net/mac.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { DeviceReport } from '../state/report.ts';
 import type { Activation } from './activation.ts';
-import { findParent, fits } from './assignment.ts';
+import { findParent } from './assignment.ts';
 import type { Catalog } from './catalog.ts';
 import type { Context } from './context.ts';
 import type { Device } from './device.ts';
-import { isVirtual } from './links/index.ts';
 
 /** What an activation may see of the others, and tell the engine. */
 export interface Network {
@@ -17,6 +14,10 @@ export interface Network {
   readonly catalog: Catalog;
   /** Names are about to change. */
   readonly isRenaming: boolean;
+  /** The boot waits for a link that needs no name server to come up. */
+  readonly awaitsOtherLinks: boolean;
+  /** An activation is still creating or adopting the link of this name. */
+  isMaking(name: string): boolean;
   deviceNamed(name: string): Device | undefined;
   /** The host name to give DHCP servers. */
   ownHostname(): string | undefined;
@@ -39,19 +40,3 @@ export const controllerDevice = (network: Network, profile: Profile): Device | u
 
 export const attachedPorts = ({ devices }: Network, { link }: Device): Device[] =>
   [...devices.values()].filter((port) => port.link.controller === link.index);
-
-/** So that a DHCP reservation holds on every boot, whichever port comes up first. */
-export function firstPortMac(network: Network, controller: Profile): Mac | undefined {
-  const { devices, catalog, context } = network;
-  for (const entry of catalog.portsOf(controller)) {
-    const { profile } = entry;
-    const name = profile.connection['interface-name'];
-    const cards = name === undefined ? [...devices.values()] : [network.deviceNamed(name)];
-    const port = cards.find((card) => card?.managed.managed && fits(entry, card, context.kernelArguments));
-    const mac = port && (isVirtual(profile) ? port.link.mac : port.facts.mac);
-    // A VLAN that is yet to be made will have its parent's.
-    const inherited = !port && profile.vlan ? parentDevice(network, profile)?.link.mac : undefined;
-    if (mac ?? inherited) return parseMac(profile.ethernet?.['cloned-mac-address'] ?? '') ?? mac ?? inherited;
-  }
-  return undefined;
-}

@@ -1,7 +1,7 @@
 import { type Instant, seconds } from '../base/time.ts';
 import { deviceStatePath, formatDeviceState } from '../state/device-state.ts';
 import { REPORT_PATH } from '../state/paths.ts';
-import { type DeviceReport, type Report, type RunSummary, readReport } from '../state/report.ts';
+import { type BareLinkReport, type DeviceReport, type Report, type RunSummary, readReport } from '../state/report.ts';
 import type { Activation } from './activation.ts';
 import type { EngineOptions } from './api.ts';
 import type { Device } from './device.ts';
@@ -22,6 +22,7 @@ export class Publisher {
   readonly #activations: ReadonlySet<Activation>;
   readonly #dns: EngineOptions['dns'];
   readonly #earlier: Map<number, DeviceReport>;
+  readonly #earlierBare: Map<number, BareLinkReport>;
   readonly #stale = new Set<Device>();
   readonly #startedAt: Instant;
   #dueAt: Instant = Infinity;
@@ -34,7 +35,9 @@ export class Publisher {
     this.#activations = activations;
     this.#dns = dns;
     this.#startedAt = clock.now();
-    this.#earlier = new Map(readReport(files)?.devices.map((device) => [device.index, device]));
+    const earlier = readReport(files);
+    this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
+    this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
     const started = new Date(clock.wallClock()).toISOString();
     this.summary = { mode: context.mode, outcome: 'waiting', started, problems: [] };
     this.hostname = new Hostname(context, () => {
@@ -45,6 +48,11 @@ export class Publisher {
 
   earlierReport({ link }: Device): DeviceReport | undefined {
     return this.#earlier.get(link.index);
+  }
+
+  /** What the link had before an earlier process changed it. */
+  earlierMtu({ link }: Device): number | undefined {
+    return (this.#earlier.get(link.index) ?? this.#earlierBare.get(link.index))?.originalMtu;
   }
 
   touch(device?: Device): void {
@@ -111,6 +119,14 @@ export class Publisher {
       .filter(({ ending, device, stack }) => !ending && (stack || !device || !this.earlierReport(device)))
       .map((activation) => deviceReport(activation, devices.get(activation.device?.link.controller ?? 0)?.link.name));
     const kept = [...this.#earlier.values()].filter(({ index }) => devices.get(index)?.claimed === false);
-    return { format: 1, ...this.summary, devices: [...kept, ...own].sort((a, b) => a.index - b.index) };
+    const reported = [...kept, ...own].sort((a, b) => a.index - b.index);
+    return { format: 1, ...this.summary, devices: reported, bareLinks: this.#bareLinks() };
+  }
+
+  #bareLinks(): BareLinkReport[] {
+    return [...this.#network.devices.values()].flatMap(({ link: { index }, claimed, originalMtu, ...device }) => {
+      const raised = (device.raised && device.carriesOthers) || Boolean(this.#earlierBare.get(index)?.raised);
+      return !claimed && !this.#earlier.has(index) && (raised || originalMtu) ? { index, raised, originalMtu } : [];
+    });
   }
 }

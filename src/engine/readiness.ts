@@ -6,7 +6,7 @@ import type { Network } from './network.ts';
 import { problemOf } from './progress.ts';
 import { type Requirement, requirementsOf } from './requirements.ts';
 import { RootProbe } from './root-probe.ts';
-import { devicesFor, type Standing, type Survey, standingOf, standingsOf } from './standing.ts';
+import { devicesFor, orphaned, type Standing, type Survey, standingOf, standingsOf } from './standing.ts';
 import { asksForAddress, isGenerated } from './traits.ts';
 
 export interface WaitOptions {
@@ -53,6 +53,10 @@ export class Readiness {
     this.#options = options;
     this.#probe = new RootProbe(network.context);
     this.#startedAt = network.context.platform.clock.now();
+  }
+
+  get awaited(): readonly Standing[] {
+    return this.#awaited;
   }
 
   /** A line for each device that is being waited for. */
@@ -108,7 +112,8 @@ export class Readiness {
   }
 
   /** One dead port holds nothing up. A missing one is waited for only while its controller is not up. */
-  #port(survey: Survey, { profile }: ProfileEntry, standings: Standing[]): Assessment {
+  #port(survey: Survey, entry: ProfileEntry, standings: Standing[]): Assessment {
+    const { profile } = entry;
     const controller = this.#network.catalog.controllerOf(profile);
     const siblings = controller ? this.#network.catalog.portsOf(controller.profile) : [];
     const isUp = ({ profile: { connection } }: ProfileEntry): boolean =>
@@ -119,7 +124,9 @@ export class Readiness {
     const isServed = siblings.some(controller && asksForAddress(controller.profile) ? isUp : isAttached);
     const isNeeded = this.#options.wait === 'all' || (hasController && !isServed);
     const awaited = having(standings, 'waiting').filter(({ activation }) => activation || isNeeded);
-    const spared = hasController ? standings.filter(({ progress }) => progress.state !== 'ready') : [];
+    const spared = hasController
+      ? standings.filter(({ progress }) => progress.state !== 'ready')
+      : orphaned(survey, entry);
     return { awaited, lacking: [], spared };
   }
 

@@ -76,7 +76,7 @@ export function deviceReport(activation: Activation, controller: string | undefi
     index: device?.link.index ?? 0,
     mac: device?.link.mac,
     mtu: device?.link.mtu ?? 0,
-    originalMtu: activation.linkKeeper.originalMtu,
+    originalMtu: device?.originalMtu,
     profile: { id, uuid, type, path: entry.path },
     state: activation.step,
     owned: device?.owned ?? false,

@@ -38,7 +38,8 @@ const labelOf = ({ profile }: ProfileEntry): string =>
 
 export function standingOf(activation: Activation): Standing {
   const { name, profile, device } = activation;
-  const asksNothing = !asksForAddress(profile) && activation.hasLink && !activation.fault;
+  const asksNothing =
+    !asksForAddress(profile) && activation.hasLink && !activation.fault && !activation.lookups.pending;
   const progress = asksNothing && activation.stack?.settled ? READY : activation.progress;
   return { name, progress, activation, isAbsent: !device?.link.carrier };
 }
@@ -157,4 +158,16 @@ export function standingsOf(survey: Survey, entry: ProfileEntry): Standing[] {
   if (awaitsDevice(entry)) return [missing(survey, entry)];
   const late = mayBeRenamed ? missing(survey, entry) : undefined;
   return late?.progress.state === 'waiting' ? [late] : [];
+}
+
+/** For a port whose controller has not come up: a line for it, if its link is there to be had. */
+export function orphaned({ network, activations }: Survey, entry: ProfileEntry): Standing[] {
+  const { profile } = entry;
+  const isFree = isVirtual(profile) || devicesFor(network, entry).some((card) => card.managed.managed && !card.current);
+  if (!isFree || activations.has(profile.connection.uuid)) return [];
+  const cause = network.catalog.controllerOf(profile)
+    ? 'which could not be made'
+    : `which is no ${profile.connection['port-type']} here and has no profile; check connection.master in '${profile.connection.id}'`;
+  const problem = `is a port of ${network.catalog.controllerName(profile)}, ${cause}`;
+  return [{ name: labelOf(entry), progress: failed(() => problem), isAbsent: false }];
 }

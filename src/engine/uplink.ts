@@ -54,10 +54,12 @@ export class Uplink {
   follow(): boolean {
     const { device } = this.#activation;
     if (device && obstacleOf(this.#network, device)) {
+      if (this.blockedSince === undefined && this.hasWorked) this.#network.touch(this.#activation);
       this.blockedSince ??= this.#network.context.platform.clock.now();
       return false;
     }
     const wasBlocked = this.blockedSince !== undefined;
+    if (wasBlocked && this.hasWorked) this.#network.touch(this.#activation);
     this.blockedSince = undefined;
     this.hasWorked = true;
     return wasBlocked;

@@ -80,7 +80,13 @@ export class LinuxKernel implements Kernel {
 
   async createLink(link: NewLink): Promise<Link> {
     const action = `create the ${link.kind} ${link.name}`;
-    await this.#change(0, action, nl.RTM_NEWLINK, nl.NLM_F_CREATE | nl.NLM_F_EXCL, encodeNewLink(link));
+    try {
+      await this.#change(0, action, nl.RTM_NEWLINK, nl.NLM_F_CREATE | nl.NLM_F_EXCL, encodeNewLink(link));
+    } catch (error) {
+      // The caller may want the link that was in the way.
+      await this.#monitor.catchUp();
+      throw error;
+    }
     return this.#created(link.name);
   }
 

@@ -60,9 +60,17 @@ export interface RunSummary {
   readonly problems: readonly string[];
 }
 
+/** A link with no profile, which we brought up or gave a larger MTU for the sake of another. */
+export interface BareLinkReport {
+  readonly index: number;
+  readonly raised: boolean;
+  readonly originalMtu?: number;
+}
+
 export interface Report extends RunSummary {
   readonly format: 1;
   readonly devices: readonly DeviceReport[];
+  readonly bareLinks?: readonly BareLinkReport[];
 }
 
 type Check = (value: unknown) => boolean;
@@ -104,7 +112,13 @@ const isDevice = shaped({
   ipv4: maybe(isFamily),
   ipv6: maybe(isFamily),
 });
-const isReport = shaped({ mode: isText, outcome: isText, problems: listOf(isText), devices: listOf(isDevice) });
+const isReport = shaped({
+  mode: isText,
+  outcome: isText,
+  problems: listOf(isText),
+  devices: listOf(isDevice),
+  bareLinks: maybe(listOf(shaped({ index: isNumber, originalMtu: maybe(isNumber) }))),
+});
 
 /** Undefined where nothing has run, or the file is damaged. */
 export function readReport(files: ReadOnlyFiles): Report | undefined {

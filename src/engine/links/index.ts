@@ -122,9 +122,12 @@ export async function prepare(context: LinkContext, link: Link): Promise<void> {
   await typeOf(context.profile)?.prepare?.(context, refreshed(context, link));
 }
 
-/** What needs a working network. False means that something is left to try again later. */
-export async function finish(context: LinkContext, link: Link): Promise<boolean> {
-  return (await typeOf(context.profile)?.finish?.(context, link)) ?? true;
+/** Whether the profile has peers that only DNS can find. */
+export const namesPeers = (profile: Profile): boolean => typeOf(profile)?.namesPeers?.(profile) ?? false;
+
+/** Gives those peers their addresses, and resolves to the names that have none. */
+export async function lookUpPeers(context: LinkContext, link: Link): Promise<string[]> {
+  return (await typeOf(context.profile)?.lookUpPeers?.(context, link)) ?? [];
 }
 
 /** Leaves the port attached and up, with its port settings. The context is the controller's. */

@@ -16,6 +16,8 @@ export interface LinkContext {
   readonly profile: Profile;
   readonly name: string;
   readonly parent?: Link;
+  /** What a link that follows its parent's MTU starts with. */
+  readonly parentMtu?: number;
   /** For a controller: the address of its first listed port. `cloned-mac-address` wins over it. */
   readonly mac?: Mac;
   /** An earlier run made the link of this name, so it may be made anew where it cannot be changed. */
@@ -38,6 +40,8 @@ export interface Blueprint {
   /** Loading the module makes links that nobody asked for. */
   readonly makesStrays?: boolean;
   readonly parent?: Link;
+  /** For a new link, in place of the kernel's choice. */
+  readonly mtu?: number;
   /** What only a new link can have. */
   readonly fixed?: Options;
   /** Set on a new link, and changed in place on one that exists. */
@@ -87,7 +91,8 @@ export interface LinkType {
   mtu?(profile: Profile): number | undefined;
   routing?(profile: Profile, family: Family): ExtraRouting;
   prepare?(context: LinkContext, link: Link): Promise<void>;
-  finish?(context: LinkContext, link: Link): Promise<boolean>;
+  namesPeers?(profile: Profile): boolean;
+  lookUpPeers?(context: LinkContext, link: Link): Promise<string[]>;
   release?(context: LinkContext, link: Link): Promise<void>;
 }
 

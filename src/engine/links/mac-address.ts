@@ -79,7 +79,6 @@ export async function cloneMac(context: LinkContext, link: Link): Promise<void> 
 }
 
 export async function restoreMac(context: LinkContext, link: Link): Promise<void> {
-  if (clonedForm(context.profile) === undefined) return;
   const current = refreshed(context, link);
   const record = readRecord(context, current);
   if (record && context.platform.kernel.links.has(link.index)) await setMac(context, current, record.original);

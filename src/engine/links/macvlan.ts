@@ -14,6 +14,7 @@ function blueprint(context: LinkContext): Blueprint {
   return {
     kind: valueOf(profile, 'macvlan', 'tap') ? 'macvtap' : 'macvlan',
     parent: requiredParent(context),
+    mtu: context.parentMtu,
     changeable: {
       mode: u32(IFLA_MACVLAN.mode, mode),
       promiscuous: u16(IFLA_MACVLAN.flags, valueOf(profile, 'macvlan', 'promiscuous') ? 0 : 1),

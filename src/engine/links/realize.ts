@@ -30,9 +30,9 @@ function mismatchOf(link: Link, blueprint: Blueprint, type: string): string | un
 
 async function create(context: LinkContext, blueprint: Blueprint): Promise<Link> {
   const { name, platform } = context;
-  const { kind, module = kind, parent, fixed, changeable, initial = [] } = blueprint;
+  const { kind, module = kind, parent, mtu, fixed, changeable, initial = [] } = blueprint;
   const attributes = [...attributesOf(fixed), ...attributesOf(changeable), ...initial];
-  const request = { name, kind, parent: parent?.index, mac: initialMac(context, kind), attributes };
+  const request = { name, kind, parent: parent?.index, mtu, mac: initialMac(context, kind), attributes };
   try {
     return await (blueprint.create?.() ?? platform.kernel.createLink(request));
   } catch (error) {

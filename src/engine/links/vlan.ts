@@ -38,6 +38,7 @@ function blueprint(context: LinkContext): Blueprint {
     kind: 'vlan',
     module: '8021q',
     parent: requiredParent(context),
+    mtu: context.parentMtu,
     fixed: {
       id: u16(IFLA_VLAN.id, valueOf(profile, 'vlan', 'id')),
       protocol: be16(IFLA_VLAN.protocol, etherTypeOf(profile.vlan?.protocol)),

@@ -11,7 +11,7 @@ import {
   parseIp,
 } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import { valueOf, type WireguardPeer } from '../../profile/profile.ts';
+import { type Profile, valueOf, type WireguardPeer } from '../../profile/profile.ts';
 import type { LinkContext, LinkType } from './link-type.ts';
 import { ipAttribute } from './options.ts';
 import { firewallMark, wireguardRouting } from './wireguard-routing.ts';
@@ -140,22 +140,20 @@ async function prepare(context: LinkContext, link: Link): Promise<void> {
   for (const { key } of leftOver.values()) await setPeer(context, link, key, [u32(PEER.flags, PEER_FLAG.remove)]);
 }
 
-async function resolveEndpoint(context: LinkContext, link: Link, peer: WireguardPeer): Promise<boolean> {
-  const endpoint = endpointOf(peer);
-  if (!endpoint || literalOf(context, endpoint.host)) return true;
-  const [address] = await context.platform.sockets.resolve(endpoint.host);
-  if (address === undefined) {
-    const fix = 'check the name and the name servers, or give an address';
-    context.log('warning', 'DEVICE', `${link.name}: the endpoint ${endpoint.host} has no address; ${fix}`);
-    return false;
-  }
-  await setPeer(context, link, keyBytes(peer['public-key']), [socketAddress(address, endpoint.port)]);
-  return true;
-}
+const namedPeers = (profile: Profile): (Endpoint & { readonly key: string })[] =>
+  valueOf(profile, 'wireguard', 'peers').flatMap((peer) => {
+    const endpoint = endpointOf(peer);
+    return endpoint && !parseIp(endpoint.host.replace(/%.*/, '')) ? { ...endpoint, key: peer['public-key'] } : [];
+  });
 
-async function finish(context: LinkContext, link: Link): Promise<boolean> {
-  const peers = valueOf(context.profile, 'wireguard', 'peers');
-  return (await Promise.all(peers.map((peer) => resolveEndpoint(context, link, peer)))).every(Boolean);
+async function lookUpPeers(context: LinkContext, link: Link): Promise<string[]> {
+  const outcomes = namedPeers(context.profile).map(async ({ host, port, key }) => {
+    const [address] = await context.platform.sockets.resolve(host);
+    if (address === undefined) return [host];
+    await setPeer(context, link, keyBytes(key), [socketAddress(address, port)]);
+    return [];
+  });
+  return (await Promise.all(outcomes)).flat();
 }
 
 export const wireguard: LinkType = {
@@ -166,5 +164,6 @@ export const wireguard: LinkType = {
   blueprint: () => ({ kind: 'wireguard' }),
   routing: wireguardRouting,
   prepare,
-  finish,
+  namesPeers: (profile) => namedPeers(profile).length > 0,
+  lookUpPeers,
 };

@@ -62,7 +62,7 @@ describe('InfiniBand', () => {
     assert.equal((await links.realize(child)).created, true);
     assert.equal((await links.realize(child)).created, false);
     assert.deepEqual(requests, [
-      { name: 'ib0.0012', kind: 'ipoib', parent: 2, mac: undefined, attributes: [u16(1, 0x8012)] },
+      { name: 'ib0.0012', kind: 'ipoib', parent: 2, mtu: undefined, mac: undefined, attributes: [u16(1, 0x8012)] },
     ]);
   });
 
