@@ -76,7 +76,9 @@ export class Readiness {
     const assessments = this.#requirements.list.map((requirement, at) =>
       this.#assess(survey, requirement, standings[at] ?? [], hasOthers),
     );
-    this.#awaited = assessments.flatMap(({ awaited }) => awaited);
+    // A profile that was activated by hand, and is now taken over, is no requirement. Its name servers are still due.
+    const byHand = [...survey.activations.values()].flat().filter(({ entry }) => !catalog.wanted.has(entry));
+    this.#awaited = [...assessments.flatMap(({ awaited }) => awaited), ...having(byHand.map(standingOf), 'waiting')];
     if (this.#awaited.length > 0 && !isFinal) return undefined;
     if (!isFinal && this.#isRankingRoutes(survey)) return undefined;
     this.#probe.stop();
