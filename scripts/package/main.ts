@@ -26,7 +26,7 @@ function releaseDate(): Date {
   return new Date(1000 * Number(seconds));
 }
 
-async function main(): Promise<void> {
+function main(): void {
   const { values } = parseArgs({ options: { arch: { type: 'string', multiple: true }, out: { type: 'string' } } });
   const architectures = values.arch ?? ARCHITECTURES;
   const stray = architectures.find((name) => !ARCHITECTURES.includes(name));
@@ -38,7 +38,7 @@ async function main(): Promise<void> {
   for (const architecture of architectures) {
     const root = mkdtempSync(join(tmpdir(), 'nm-configure-'));
     try {
-      await layOut(`${root}/usr`, architecture, date);
+      layOut(`${root}/usr`, architecture, date);
       console.log(makeTarball(root, architecture, date, out));
       console.log(makeDeb(root, architecture, date, out));
     } finally {
@@ -47,8 +47,10 @@ async function main(): Promise<void> {
   }
 }
 
-main().catch((error) => {
+try {
+  main();
+} catch (error) {
   const isMissing = error.code === 'ENOENT' && error.syscall?.startsWith('spawn');
   console.error(isMissing ? `${error.path} is missing; install it` : `${messageOf(error)}\n${USAGE}`);
   process.exitCode = 2;
-});
+}

@@ -27,3 +27,17 @@ export function formatDuration(duration: Duration): string {
   if (duration < 1000) return `${Math.round(duration)} ms`;
   return `${duration < 9950 ? Number((duration / 1000).toFixed(1)) : Math.round(duration / 1000)} s`;
 }
+
+/** As `toISOString`, whose first call makes V8 find the time zone: tens of milliseconds without /etc/localtime. */
+export function formatTime(wallClock: number): string {
+  const date = new Date(wallClock);
+  const [month, day, hour, minute, second] = [
+    date.getUTCMonth() + 1,
+    date.getUTCDate(),
+    date.getUTCHours(),
+    date.getUTCMinutes(),
+    date.getUTCSeconds(),
+  ].map((field) => `${field}`.padStart(2, '0'));
+  const fraction = `${date.getUTCMilliseconds()}`.padStart(3, '0');
+  return `${date.getUTCFullYear()}-${month}-${day}T${hour}:${minute}:${second}.${fraction}Z`;
+}

@@ -1,4 +1,4 @@
-import { type Instant, seconds } from '../base/time.ts';
+import { formatTime, type Instant, seconds } from '../base/time.ts';
 import { deviceStatePath, formatDeviceState } from '../state/device-state.ts';
 import { REPORT_PATH } from '../state/paths.ts';
 import { type BareLinkReport, type DeviceReport, type Report, type RunSummary, readReport } from '../state/report.ts';
@@ -38,7 +38,7 @@ export class Publisher {
     const earlier = readReport(files);
     this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
     this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
-    const started = new Date(clock.wallClock()).toISOString();
+    const started = formatTime(clock.wallClock());
     this.summary = { mode: context.mode, outcome: 'waiting', started, problems: [] };
     this.hostname = new Hostname(context, () => {
       this.#lastDns &&= '?';
