@@ -6,6 +6,7 @@ import type { Platform } from '../src/base/platform.ts';
 import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts';
 import { loadIdentity } from '../src/engine/identity/index.ts';
 import { unsilenceKernel } from '../src/engine/ip/kernel6.ts';
+import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
 import { release } from '../src/engine/links/index.ts';
 import { isAutomatic, isGenerated } from '../src/engine/traits.ts';
 import { familyOf } from '../src/net/ip.ts';
@@ -19,18 +20,16 @@ const GENERATED_CONFIGURATION = /^(15-carrier-timeout|16-global-dns|16-dns-backe
 async function unconfigure(platform: Platform, log: Log, device: DeviceReport, stored?: StoredProfile): Promise<void> {
   const { kernel } = platform;
   const families = [device.ipv4 ?? [], device.ipv6 ?? []].flat();
-  await Promise.all(families.flatMap(({ rules }) => rules.map((rule) => kernel.deleteRule(rule))));
+  const rules = families.flatMap(({ rules }) => rules);
+  for (const { family, table } of rules) if (table === LOCAL_TABLE) await kernel.addRule(localRule(family));
+  await Promise.all(rules.map((rule) => kernel.deleteRule(rule)));
   await Promise.all(families.flatMap(({ routes }) => routes.map((route) => kernel.deleteRoute(route))));
   const link = kernel.links.get(device.index);
   if (!link) return;
   const { index, name } = link;
   const ours = new Set(families.flatMap(({ addresses }) => addresses.map(({ address }) => address)));
-  await Promise.all(
-    kernel
-      .addresses(index)
-      .filter(({ address }) => ours.has(address))
-      .map((own) => kernel.deleteAddress(index, own)),
-  );
+  const present = kernel.addresses(index).filter(({ address }) => ours.has(address));
+  await removeAddresses({ platform, log }, link, present);
   if (device.controller !== undefined && link.controller !== undefined)
     await kernel.changeLink(index, { controller: 0 });
   const identity = loadIdentity(platform, { persist: false });
@@ -52,7 +51,10 @@ async function giveBack(platform: Platform, log: Log, { index, raised, originalM
     );
   if (raised && !isOthers) await kernel.changeLink(index, { up: false });
   if (originalMtu) await kernel.changeLink(index, { mtu: originalMtu });
-  if (raised) unsilenceKernel({ platform, log }, link);
+  if (!raised) return;
+  unsilenceKernel({ platform, log }, link);
+  // A link that hears no advertisements refuses, and has no use for a token.
+  await kernel.changeLink(index, { ip6Token: '::' }).catch(() => {});
 }
 
 function removeState(files: Files, devices: readonly DeviceReport[], profiles: readonly StoredProfile[]): void {

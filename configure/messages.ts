@@ -33,8 +33,8 @@ export function remind(core: Core, clock: Clock, log: Log): Cancel {
 }
 
 function describe({ name, stack }: Activation): string[] {
-  const parts = (stack?.families ?? []).flatMap(({ desired, hasAddress, method }) => {
-    const own = desired.addresses.filter(({ origin }) => origin !== 'link-local' || method === 'link-local');
+  const parts = (stack?.families ?? []).flatMap(({ desired, hasAddress, settlesForLinkLocal }) => {
+    const own = desired.addresses.filter(({ origin }) => origin !== 'link-local' || settlesForLinkLocal);
     const listed = own.slice(0, MAX_ADDRESSES).map(formatPrefix).join(' ') + (own.length > MAX_ADDRESSES ? ' ...' : '');
     return hasAddress ? listed + (desired.gateway === undefined ? '' : ` via ${desired.gateway}`) : [];
   });

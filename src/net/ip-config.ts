@@ -67,6 +67,8 @@ export interface RoutingRule {
   readonly iif?: string;
   readonly oif?: string;
   readonly suppressPrefixLength?: number;
+  /** One of the kernel's own rules. Absent means `static`. */
+  readonly protocol?: 'kernel';
 }
 
 /** What one source (a profile, a lease, advertisements) asks for, in one family. A gateway is a default route. */

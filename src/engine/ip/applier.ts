@@ -7,8 +7,10 @@ import type { Desired, DesiredAddress } from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
 import { isWeighted } from './multipath.ts';
+import { LOCAL_TABLE, localRule, removeAddresses } from './removal.ts';
 
 export interface Target extends Pick<Desired, 'addresses' | 'routes' | 'rules'> {
+  readonly replacesLocalRule?: boolean;
   /** Whether something that an earlier run left, and this one does not ask for, may go now. */
   mayDrop(inherited: DesiredAddress | 'routes'): boolean;
 }
@@ -40,6 +42,8 @@ export class Applier {
   readonly #confirmed = new Set<string>();
   readonly #warned = new Set<string>();
   #mustSurvey: boolean;
+  /** Undefined where an earlier run may have removed it. */
+  #hasLocalRule: boolean | undefined;
   #surveying = false;
   #next: Target | undefined;
   #work: Promise<void> | undefined;
@@ -58,6 +62,7 @@ export class Applier {
     for (const route of legacy.routes) this.#inherit(this.routes, routeKey(route), route);
     for (const rule of legacy.rules) this.#inherit(this.rules, ruleKey(rule), rule);
     this.#mustSurvey = this.addresses.size > 0;
+    this.#hasLocalRule = legacy.rules.some(({ table }) => table === LOCAL_TABLE) ? undefined : true;
   }
 
   get idle(): boolean {
@@ -154,7 +159,9 @@ export class Applier {
     const { kernel, clock } = this.#host.context.platform;
     const { index } = this.#host.link;
     const present = this.#present();
-    const wanted = new Map(target.addresses.map((address) => [addressKey(address), address]));
+    // The first address is to be the preferred source, and among equals IPv6 prefers the last one added.
+    const ordered = this.#family === 6 ? target.addresses.toReversed() : target.addresses;
+    const wanted = new Map(ordered.map((address) => [addressKey(address), address]));
     const requests: Promise<void>[] = [];
     for (const [key, address] of wanted) {
       const found = present.get(key);
@@ -168,13 +175,15 @@ export class Applier {
       if (!found) this.doubt();
       requests.push(kernel.setAddress(index, address).catch((error) => failed(error, true)));
     }
+    const stale: KernelAddress[] = [];
     for (const [key, address] of this.addresses) {
       if (wanted.has(key) || (this.#inherited.has(key) && present.has(key) && !target.mayDrop(address))) continue;
       this.addresses.delete(key);
       this.doubt();
       const found = present.get(key);
-      if (found) requests.push(kernel.deleteAddress(index, found).catch(failed));
+      if (found) stale.push(found);
     }
+    if (stale.length > 0) requests.push(removeAddresses(this.#host.context, this.#host.link, stale).catch(failed));
     return requests;
   }
 
@@ -230,6 +239,14 @@ export class Applier {
         failed(error);
       };
       requests.push(platform.kernel.addRule(rule).catch(refused));
+    }
+    // Between the additions and the removals, so that some rule always leads to the local table.
+    if (this.#hasLocalRule !== !target.replacesLocalRule) {
+      this.#hasLocalRule = !target.replacesLocalRule;
+      const rule = localRule(this.#family);
+      requests.push(
+        (this.#hasLocalRule ? platform.kernel.addRule(rule) : platform.kernel.deleteRule(rule)).catch(failed),
+      );
     }
     for (const [key, rule] of this.rules) {
       if (wanted.has(key)) continue;

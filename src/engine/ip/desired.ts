@@ -142,7 +142,9 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
   const hasOwnGateway = sources.some(({ origin, config }) => origin === 'static' && ip.gateway && config.routes.length);
   return sources.flatMap(({ origin, config }) => {
     const isOwnSubnet = ({ destination, gateway }: Route): boolean =>
-      gateway === undefined && destination.length > 0 && config.addresses.some((a) => contains(destination, a.address));
+      gateway === undefined &&
+      destination.length > 0 &&
+      (origin === 'ra' || config.addresses.some(({ address }) => contains(destination, address)));
     const isWanted = (route: Route): boolean => {
       if (origin === 'static') return true;
       if (ip['ignore-auto-routes']) return isOwnSubnet(route);

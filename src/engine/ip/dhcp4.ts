@@ -22,6 +22,9 @@ import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
+/** A reply may cross links that have no jumbo frames, and fragments are not read. */
+const ETHERNET_MTU = 1500;
+const IP_AND_UDP_HEADERS = 28;
 const DSCP: Readonly<Record<string, number>> = { CS0: 0, CS4: 32, CS6: 48 };
 
 /** `dhcp-vendor-class-identifier` writes any byte with C's escapes. */
@@ -119,7 +122,8 @@ export class Dhcp4Client {
     const sent = `${link.carrier ? 'has' : 'lost'} carrier, sent ${counted(counters.sent, 'DHCP request')} in ${took}`;
     if (counters.declined > 0) {
       const declined = `declined ${counted(counters.declined, 'offer')} of an address that another host uses`;
-      return `${sent} and ${declined}; take that address out of the server's range`;
+      const fix = "take that address out of the server's range, or set ipv4.dad-timeout=0 if a router answers all ARP";
+      return `${sent} and ${declined}; ${fix}`;
     }
     if (counters.naks > 0) {
       const why = refusal ? ` ("${refusal}")` : '';
@@ -164,7 +168,9 @@ export class Dhcp4Client {
       vendorClass: vendorClass === undefined ? undefined : unescapeBytes(vendorClass),
       mudUrl: mudUrlOf(effective),
       rejectedServers: effective.ipv4?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, 4) ?? []),
-      maxMessageSize: link.mtu,
+      maxMessageSize: Math.min(link.mtu, ETHERNET_MTU) - IP_AND_UDP_HEADERS,
+      // udev's mark for cards that get no unicast before they have an address, such as s390's in layer 3 mode.
+      broadcast: /^(1|true|yes)$/.test(context.platform.kernel.details(link).udev.ID_NET_DHCP_BROADCAST ?? ''),
       rfcTimers: usesRfcTimers(context),
       get bootWaits(): boolean {
         return context.booting;

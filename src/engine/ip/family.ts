@@ -17,10 +17,12 @@ import {
 } from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey } from './keys.ts';
+import { LOCAL_TABLE } from './removal.ts';
 import { Sysctls } from './sysctl.ts';
 
 const CONNECTIVITY_PENALTY = 20_000;
-const LOCAL_TABLE = 255;
+/** For a release to leave: it may have to wait for ARP, and would go with the address. */
+const RELEASE_TIME = 100;
 /** Past this, another program is removing our addresses, and we do not fight it. */
 const MAX_RESTORATIONS = 20;
 
@@ -39,7 +41,6 @@ export abstract class FamilyRun {
   #penalized = false;
   #pruned = false;
   #restorations = 0;
-  #replacedLocalRule = false;
 
   constructor(host: IpHost, family: Family) {
     this.host = host;
@@ -82,9 +83,9 @@ export abstract class FamilyRun {
     return own !== undefined && own >= 0 ? own : this.host.defaultMetric();
   }
 
-  /** Beyond IPv6's link-local one, unless that is all that the profile asks for. */
+  /** Beyond a link-local one, unless the profile is content with that. */
   get hasAddress(): boolean {
-    const counts = ({ origin }: DesiredAddress): boolean => origin !== 'link-local' || this.method === 'link-local';
+    const counts = ({ origin }: DesiredAddress): boolean => origin !== 'link-local' || this.settlesForLinkLocal;
     return this.desired.addresses.some((address) => counts(address) && this.stateOf(address.address) === 'usable');
   }
 
@@ -160,9 +161,11 @@ export abstract class FamilyRun {
 
   /** Takes everything off the link. */
   async stop(): Promise<void> {
+    const { clock } = this.host.context.platform;
+    const releases = this.values['dhcp-send-release'] === 1 && this.leaseOptions !== undefined;
     this.closeClients(true);
     this.desired = NOTHING_DESIRED;
-    await this.#replaceLocalRule(false);
+    if (releases) await new Promise<void>((resolve) => clock.at(clock.now() + RELEASE_TIME, resolve));
     await this.applier.apply({ ...NOTHING_DESIRED, mayDrop: () => true });
     this.sysctls.restore();
   }
@@ -172,7 +175,6 @@ export abstract class FamilyRun {
     const lease = this.leaseOptions;
     this.closeClients(false);
     await this.applier.finished();
-    await this.#replaceLocalRule(false);
     this.sysctls.restore();
     return { ...this.applier.relinquish(), lease };
   }
@@ -184,6 +186,10 @@ export abstract class FamilyRun {
     if (this.startedAt < Infinity && (this.#stale || !wasAbandoning || this.changesOnLeaving)) await this.#apply();
     else await this.applier.finished();
     this.closeClients(false);
+  }
+
+  get settlesForLinkLocal(): boolean {
+    return this.method === 'link-local';
   }
 
   protected get changesOnLeaving(): boolean {
@@ -226,19 +232,10 @@ export abstract class FamilyRun {
       addresses: addresses.map((address) => this.finishAddress(address)),
       routes: this.installable(routes),
       rules,
+      replacesLocalRule: this.values['replace-local-rule'] === 1 && rules.some(({ table }) => table === LOCAL_TABLE),
       mayDrop: (inherited) => this.mayDrop(inherited),
     };
-    const applying = this.applier.apply(target);
-    const replaces = this.values['replace-local-rule'] === 1;
-    return replaces === this.#replacedLocalRule ? applying : applying.then(() => this.#replaceLocalRule(replaces));
-  }
-
-  async #replaceLocalRule(replaces: boolean): Promise<void> {
-    if (replaces === this.#replacedLocalRule) return;
-    this.#replacedLocalRule = replaces;
-    const { kernel } = this.host.context.platform;
-    const rule = { family: this.family, priority: 0, table: LOCAL_TABLE };
-    await (replaces ? kernel.deleteRule(rule) : kernel.addRule(rule)).catch(() => {});
+    return this.applier.apply(target);
   }
 
   /** A boot must not be told that the network is ready with an address missing, whoever took it. */

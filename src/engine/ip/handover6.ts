@@ -18,8 +18,9 @@ export class KernelShare {
   installsDefaultRoute = false;
   readonly #host: IpHost;
   readonly #sysctls: Sysctls;
-  /** An earlier run has handed over, so the token is set. Setting it again would expire the kernel's addresses. */
-  #hasToken = false;
+  /** The addresses that the kernel was keeping up when we came. A new token would expire those that it formed. */
+  #kept: readonly Ip[] = [];
+  #metric: number | undefined;
 
   constructor(host: IpHost, sysctls: Sysctls) {
     this.#host = host;
@@ -37,11 +38,14 @@ export class KernelShare {
     return this.canRoute && !ip['never-default'] && !ip['ignore-auto-routes'] && ip.gateway === undefined;
   }
 
-  /** `isConfigured`: the link has advertised addresses already, perhaps with a route that a program added. */
-  takeOver(metric: number, isConfigured: boolean): void {
+  /** `learnt` are the link's addresses that have a lifetime. `hasOwnDefault`: a program added a default route. */
+  takeOver(metric: number, learnt: readonly Ip[], hasOwnDefault: boolean): void {
     const sysctls = this.#sysctls;
+    const isConfigured = learnt.length > 0 || hasOwnDefault;
     const handedOver = isConfigured && sysctls.get(conf6('ra_defrtr_metric')) === String(metric);
-    this.#hasToken = handedOver && sysctls.get(conf6('autoconf')) === '1';
+    this.#kept = handedOver && sysctls.get(conf6('autoconf')) === '1' ? learnt : [];
+    this.#metric = metric;
+    if (this.#host.effective.ipv6?.mtu) sysctls.set(conf6('accept_ra_mtu'), 0);
     this.installsDefaultRoute =
       this.#host.context.mode !== 'daemon' &&
       this.#wantsDefaultRoute &&
@@ -54,6 +58,13 @@ export class KernelShare {
     if (!this.installsDefaultRoute) sysctls.set(conf6('accept_ra'), 0);
   }
 
+  /** True where the kernel needs another advertisement to move its default route to the metric. */
+  changeMetric(metric: number): boolean {
+    if (!this.installsDefaultRoute || metric === this.#metric) return false;
+    this.#metric = metric;
+    return this.#sysctls.set(conf6('ra_defrtr_metric'), metric);
+  }
+
   /** The kernel has one token for all prefixes, so it cannot keep up addresses whose interface ids differ. */
   canRefresh(advertised: readonly Ip[]): boolean {
     return this.canRoute && new Set(advertised.map(interfaceIdOf)).size <= 1;
@@ -61,7 +72,7 @@ export class KernelShare {
 
   /** `ownDefaults` counts the default routes that we added: the kernel's must not land on their metrics. */
   async handOver(advertised: readonly Ip[], metric: number, ownDefaults: number): Promise<void> {
-    const { context, effective, link, subject } = this.#host;
+    const { effective } = this.#host;
     const sysctls = this.#sysctls;
     if (!this.canRoute) return;
     if (!this.installsDefaultRoute) {
@@ -70,18 +81,24 @@ export class KernelShare {
       sysctls.set(conf6('autoconf'), 0);
       this.#listen();
     }
-    let formsSame = this.canRefresh(advertised);
-    if (formsSame && !this.#hasToken && (usesStablePrivacy(effective) || effective.ipv6?.token !== undefined)) {
-      const model = advertised[0] ?? effective.ipv6?.token ?? context.identity.address6(subject, 'fe80::', 0) ?? '::';
-      const setting = context.platform.kernel.changeLink(link.index, { ip6Token: interfaceIdOf(model) });
-      formsSame = await setting.then(
-        () => true,
-        () => false,
-      );
-    }
+    const formsSame = this.canRefresh(advertised) && (await this.#setToken(advertised[0]));
     sysctls.set(conf6('accept_ra_rt_info_max_plen'), effective.ipv6?.['ignore-auto-routes'] ? 0 : 128);
     sysctls.set(conf6('accept_ra_pinfo'), 1);
     sysctls.set(conf6('autoconf'), Number(formsSame));
+  }
+
+  /** False where the kernel would form other addresses than ours. */
+  async #setToken(model: Ip | undefined): Promise<boolean> {
+    const { context, effective, link, subject } = this.#host;
+    if (model === undefined ? this.#kept.length > 0 : this.#kept.includes(model)) return true;
+    const isOwnForm = usesStablePrivacy(effective) || effective.ipv6?.token !== undefined;
+    // With no address yet, even EUI-64 gets a token: that makes the kernel go on soliciting routers.
+    const source = model ?? effective.ipv6?.token ?? context.identity.address6(subject, 'fe80::', 0) ?? '::';
+    const ip6Token = isOwnForm || model === undefined ? interfaceIdOf(source) : '::';
+    return context.platform.kernel.changeLink(link.index, { ip6Token }).then(
+      () => true,
+      () => !isOwnForm,
+    );
   }
 
   /** A link that forwards hears advertisements only with 2. */

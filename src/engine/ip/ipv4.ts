@@ -1,7 +1,8 @@
+import { toHex } from '../../base/bytes.ts';
 import { counted } from '../../base/text.ts';
 import { seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
-import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
+import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
@@ -39,18 +40,25 @@ export class Ipv4Run extends FamilyRun {
   }
 
   get needsKeeper(): boolean {
-    return this.lease !== undefined && this.lease.expiresAt < Infinity;
+    // A link that makes do with other addresses still wants its lease.
+    return this.lease ? this.lease.expiresAt < Infinity : this.#dhcp !== undefined && this.hasAddress;
   }
 
   override get settled(): boolean {
     const confirming = this.#dhcp?.confirmingSince;
     if (confirming !== undefined && !this.host.context.passed(confirming + CONFIRMATION_WAIT)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
-    return super.settled && !awaitsVerdict && this.#staticWith('probing').length === 0;
+    const awaitsLinkLocal =
+      this.#linkLocal?.isProbing && !this.host.context.passed(this.startedAt + LINK_LOCAL_TIMEOUT);
+    return super.settled && !awaitsVerdict && !awaitsLinkLocal && this.#staticWith('probing').length === 0;
   }
 
   carrierReturned(): void {
     this.#dhcp?.deliver('confirm');
+  }
+
+  override get settlesForLinkLocal(): boolean {
+    return super.settlesForLinkLocal || this.host.effective.ipv4?.['link-local'] === LINK_LOCAL.fallback;
   }
 
   protected configure(): void {
@@ -84,15 +92,15 @@ export class Ipv4Run extends FamilyRun {
 
   protected sources(): Source[] {
     const sources: Source[] = [];
-    const addresses = this.#static.addresses.filter(({ address }) => this.#conflicts.verdict(address) === 'clear');
+    const addresses = this.#clearStatic();
     const isBare = this.method === 'manual' && this.#static.addresses.length === 0;
     const linkLocal = this.#linkLocal?.config;
     const isReachable = addresses.length > 0 || this.lease !== undefined || isBare;
     if (isReachable || (this.method === 'link-local' && linkLocal?.addresses.length)) {
-      const held = new Set<Ip | undefined>(this.#staticWith('probing'));
-      const routes =
-        held.size > 0 ? this.#static.routes.filter((route) => !held.has(route.attributes?.src)) : undefined;
-      sources.push({ origin: 'static', config: { ...this.#static, addresses, ...(routes && { routes }) } });
+      const held = new Set<Ip | undefined>(this.#static.addresses.map(({ address }) => address));
+      for (const { address } of addresses) held.delete(address);
+      const routes = this.#static.routes.filter((route) => !held.has(route.attributes?.src));
+      sources.push({ origin: 'static', config: { ...this.#static, addresses, routes } });
     }
     if (this.lease) sources.push({ origin: 'dhcp', config: dhcp4IpConfig(this.lease) });
     if (linkLocal?.addresses.length) {
@@ -139,6 +147,14 @@ export class Ipv4Run extends FamilyRun {
     this.#dhcp = undefined;
   }
 
+  /** New ones wait for each other, as the first that the kernel gets becomes the subnet's source address. */
+  #clearStatic(): Address[] {
+    const isProbing = this.#staticWith('probing').length > 0;
+    return this.#static.addresses.filter(
+      ({ address }) => this.#conflicts.verdict(address) === 'clear' && (!isProbing || this.stateOf(address)),
+    );
+  }
+
   #staticWith(wanted: 'probing' | 'clear' | 'duplicate'): Ip[] {
     return this.#static.addresses.flatMap(({ address }) => {
       const verdict = this.#conflicts.verdict(address);
@@ -148,9 +164,14 @@ export class Ipv4Run extends FamilyRun {
 
   #use(lease: Dhcp4Lease | undefined): void {
     if (lease === this.lease) return;
-    const { clock } = this.host.context.platform;
+    const { identity, platform } = this.host.context;
+    const { clock } = platform;
     this.lease = lease;
-    this.#leaseOptions = lease && dhcp4LeaseOptions(lease, clock.now(), clock.wallClock());
+    const clientId = lease && identity.clientId(this.host.subject);
+    this.#leaseOptions = lease && {
+      ...dhcp4LeaseOptions(lease, clock.now(), clock.wallClock()),
+      ...(clientId && { dhcp_client_identifier: toHex(clientId, ':') }),
+    };
     this.invalidate();
     this.host.leaseChanged(4);
   }

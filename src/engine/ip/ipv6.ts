@@ -1,6 +1,6 @@
 import type { KernelRoute } from '../../base/platform.ts';
-import { formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { familyOf, type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
+import { seconds } from '../../base/time.ts';
+import { familyOf, type Ip, isLinkLocal } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
 import { dhcp6ModeOf, ndiscIpConfig } from '../../protocol/ndisc/index.ts';
@@ -10,14 +10,14 @@ import { duplicateAddress, failed, type Progress, READY, waitingUnless } from '.
 import { Dhcp6Client, RouterDiscovery } from './autoconf6.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
 import { dhcpTimeout, routerTimeout } from './dhcp-settings.ts';
+import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';
 import { FamilyRun } from './family.ts';
 import { KernelShare } from './handover6.ts';
 import type { IpHost } from './host.ts';
-import { conf6, setAddressGeneration, unsilenceKernel } from './kernel6.ts';
+import { conf6, isSilenced, setAddressGeneration, silenceKernel, unsilenceKernel } from './kernel6.ts';
 import { Tuning6 } from './tuning6.ts';
 
 const LINK_LOCAL_PREFIX = 'fe80::';
-const DAD_TIMEOUT = seconds(10);
 /** With an advertised address in hand, how long to wait for the DHCPv6 that the router promised. */
 const DHCP_GRACE = { needed: seconds(3), optional: seconds(1) };
 
@@ -25,11 +25,7 @@ export class Ipv6Run extends FamilyRun {
   readonly family = 6;
   readonly #share: KernelShare;
   readonly #tuning: Tuning6;
-  /** By /64: how many of the addresses that we formed there were taken. */
-  readonly #conflicts = new Map<Ip, number>();
-  /** Addresses under duplicate detection, and since when. */
-  readonly #checking = new Map<Ip, Instant>();
-  readonly #duplicates = new Set<Ip>();
+  readonly #duplicates: Duplicates6;
   #available = false;
   #static: IpConfig = NO_IP_CONFIG;
   #linkLocal: Ip | undefined;
@@ -43,6 +39,7 @@ export class Ipv6Run extends FamilyRun {
   constructor(host: IpHost) {
     super(host, 6);
     this.#share = new KernelShare(host, this.sysctls);
+    this.#duplicates = new Duplicates6(host);
     this.#tuning = new Tuning6(host, this.sysctls);
   }
 
@@ -57,21 +54,32 @@ export class Ipv6Run extends FamilyRun {
   override get settled(): boolean {
     if (!this.enabled || !this.#available) return super.settled;
     const awaitsDhcp = this.#dhcp && !this.#dhcp.lease && !this.#dhcpOverdue(DHCP_GRACE.optional);
-    return super.settled && !awaitsDhcp && this.#unchecked(false)?.state !== 'waiting';
+    return (
+      super.settled &&
+      !awaitsDhcp &&
+      !this.#tuning.awaitsTemporaryAddress &&
+      this.#duplicates.unchecked(this.#linkLocal)?.state !== 'waiting'
+    );
   }
 
   /** Comes before the link goes up, so that the kernel configures nothing of its own. */
   async prepare(): Promise<void> {
     const { context, link } = this.host;
     if (this.#preparedFor === this.method || link.hardware === 'loopback') return this.#noteAvailability();
+    const wasOurs = this.#preparedFor !== undefined || this.host.legacy(6).addresses.length > 0;
     this.#preparedFor = this.method;
-    if (this.method === 'ignore') return unsilenceKernel(context, link);
+    if (this.method === 'ignore') {
+      if (wasOurs || isSilenced(this.sysctls)) unsilenceKernel(context, link);
+      return;
+    }
     const { vital, addresses } = this.host.legacy(6);
     // Switching IPv6 off removes every address at once.
     if (this.method === 'disabled' && vital && addresses.some(({ origin }) => origin !== 'link-local')) return;
-    if (this.method === 'disabled') return void this.sysctls.set(conf6('disable_ipv6'), 1);
-    this.sysctls.set(conf6('accept_ra'), 0);
-    const quiet = setAddressGeneration(context, link, 'none');
+    const quiet = silenceKernel(context, link);
+    if (this.method === 'disabled') {
+      this.sysctls.set(conf6('disable_ipv6'), 1);
+      return quiet;
+    }
     if (this.sysctls.get(conf6('disable_ipv6')) === '1') {
       await quiet;
       this.sysctls.set(conf6('disable_ipv6'), 0);
@@ -87,7 +95,7 @@ export class Ipv6Run extends FamilyRun {
 
   /** Taking a link down removes its addresses, which must not pass for failed checks. */
   linkWentDown(): void {
-    this.#checking.clear();
+    this.#duplicates.checking.clear();
   }
 
   override async leave(): Promise<void> {
@@ -113,7 +121,7 @@ export class Ipv6Run extends FamilyRun {
     const { context, link, effective } = this.host;
     const runs = this.enabled && this.#available;
     this.#static = runs ? staticConfig(effective, 6) : NO_IP_CONFIG;
-    this.#duplicates.clear();
+    this.#duplicates.forget();
     if (this.method !== 'auto') this.#closeDiscovery();
     if (this.method !== 'auto' && this.method !== 'dhcp') this.#closeDhcp(true);
     if (!runs) this.#linkLocal = undefined;
@@ -123,17 +131,19 @@ export class Ipv6Run extends FamilyRun {
     const found = present.find(({ address, state }) => isLinkLocal(address) && state !== 'duplicate');
     // A tunnel with static addresses has no use for one.
     const needsOne = this.method !== 'manual' || !link.noArp;
-    this.#linkLocal ??= found?.address ?? (needsOne ? this.#addressIn(LINK_LOCAL_PREFIX) : undefined);
+    this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
     if (this.method !== 'auto') return;
     this.#tuning.setPrivacy();
     if (this.#discovery) return;
-    const isConfigured = present.some(({ address, validUntil }) => !isLinkLocal(address) && validUntil !== undefined);
-    this.#share.takeOver(this.metric || 1024, isConfigured || this.host.legacy(6).routes.some(isDefaultRoute));
-    if (isConfigured) this.applier.adoptLearntRoutes();
+    const learnt = present.flatMap(({ address, validUntil }) => (isLinkLocal(address) || !validUntil ? [] : address));
+    this.#share.takeOver(this.metric || 1024, learnt, this.host.legacy(6).routes.some(isDefaultRoute));
+    if (learnt.length > 0) this.applier.adoptLearntRoutes();
   }
 
   protected advance(): void {
     if (this.applied) this.#followChecks();
+    if (this.#available) this.#tuning.followLinkMtu();
+    if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.confirm();
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
     if (this.method === 'auto') this.#discovery ??= new RouterDiscovery(this.host, this.invalidate);
@@ -153,20 +163,20 @@ export class Ipv6Run extends FamilyRun {
     if (!this.enabled || !this.#available) return [];
     const known = this.#discovery?.known;
     const lease = this.#dhcp?.lease;
-    const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.has(address));
+    const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.statics.has(address));
     const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
     if (lease) sources.push({ origin: 'dhcp', config: dhcp6IpConfig(lease) });
-    if (known) sources.push({ origin: 'ra', config: ndiscIpConfig(known, ({ address }) => this.#addressIn(address)) });
+    if (known)
+      sources.push({
+        origin: 'ra',
+        config: ndiscIpConfig(known, ({ address }) => this.#duplicates.addressIn(address)),
+      });
     if (this.#linkLocal !== undefined) {
       const config = { ...NO_IP_CONFIG, addresses: [{ address: this.#linkLocal, length: 64 }] };
       sources.push({ origin: 'link-local', config });
     }
-    const now = this.host.context.platform.clock.now();
-    for (const { address } of sources.flatMap(({ config }) => config.addresses)) {
-      if (this.stateOf(address) === 'usable' || this.#checking.has(address)) continue;
-      this.#checking.set(address, now);
-      this.#tuning.hurry();
-    }
+    const wanted = sources.flatMap(({ config }) => config.addresses.map(({ address }) => address));
+    if (this.#duplicates.expect(wanted)) this.#tuning.hurry();
     this.#tuning.follow(known);
     return sources;
   }
@@ -184,7 +194,7 @@ export class Ipv6Run extends FamilyRun {
     const isKernels = (route: KernelRoute): boolean =>
       this.#share.installsDefaultRoute && route.protocol === 'ra' && isDefaultRoute(route);
     // The kernel refuses a source address that is still being checked.
-    const isEarly = ({ attributes }: KernelRoute): boolean => this.#checking.has(attributes?.src ?? '');
+    const isEarly = ({ attributes }: KernelRoute): boolean => this.#duplicates.checking.has(attributes?.src ?? '');
     const ours = routes.filter((route) => !isKernels(route) && !isEarly(route));
     return this.#leaving && !this.#share.canRoute ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
   }
@@ -205,19 +215,23 @@ export class Ipv6Run extends FamilyRun {
         () => 'the kernel has no IPv6 on it; look for ipv6.disable=1, a missing module or an MTU below 1280',
       );
     }
-    const [duplicate] = this.#duplicates;
+    const [duplicate] = this.#duplicates.statics;
     const isTolerated = context.mode === 'daemon' && this.hasAddress;
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);
-    if (this.method === 'manual' || this.method === 'link-local') return this.#unchecked(true) ?? READY;
+    const taken = this.#duplicates.irreplaceable;
+    const hasOwn = this.desired.addresses.some(({ origin }) => origin !== 'link-local');
+    if (taken !== undefined && (isLinkLocal(taken) ? this.method !== 'manual' : !hasOwn && !this.#dhcp)) {
+      return irreplaceableAddress(taken);
+    }
+    if (this.method === 'manual' || this.method === 'link-local') return this.#duplicates.unchecked() ?? READY;
 
     const [discovery, dhcp] = [this.#discovery, this.#dhcp];
-    const hasOwn = this.desired.addresses.some(({ origin }) => origin !== 'link-local');
     const hasEnough = this.method === 'auto' && discovery?.heardRouter && hasOwn;
     if (dhcp && !dhcp.lease && !(hasEnough && this.#dhcpOverdue(DHCP_GRACE.needed))) {
       return waitingUnless(!hasEnough && this.#dhcpOverdue(dhcpTimeout(effective, 6)), () => dhcp.explain());
     }
-    if (hasEnough || dhcp?.lease?.bindings.length) return this.#unchecked(false) ?? READY;
-    if (!discovery) return this.#unchecked(true) ?? waitingUnless(false, () => 'is starting IPv6');
+    if (hasEnough || dhcp?.lease?.bindings.length) return this.#duplicates.unchecked(this.#linkLocal) ?? READY;
+    if (!discovery) return this.#duplicates.unchecked() ?? waitingUnless(false, () => 'is starting IPv6');
     return waitingUnless(context.passed(discovery.startedAt + routerTimeout(effective)), () => discovery.explain());
   }
 
@@ -250,48 +264,15 @@ export class Ipv6Run extends FamilyRun {
     return this.desired.addresses.filter(({ origin }) => origin === 'ra').map(({ address }) => address);
   }
 
-  #addressIn(prefix: Ip): Ip | undefined {
-    return this.host.context.identity.address6(this.host.subject, prefix, this.#conflicts.get(prefix) ?? 0);
-  }
-
-  /** The first address whose check is not over. */
-  #unchecked(withLinkLocal: boolean): Progress | undefined {
-    const { context } = this.host;
-    const found = [...this.#checking].find(([address]) => withLinkLocal || address !== this.#linkLocal);
-    if (!found) return undefined;
-    const [address, since] = found;
-    const limit = context.hints.ip6DadTimeout || DAD_TIMEOUT;
-    return waitingUnless(context.passed(since + limit), () => {
-      const took = formatDuration(context.platform.clock.now() - since);
-      return `${address} is still under duplicate detection after ${took}; check that the link keeps its carrier`;
-    });
-  }
-
-  /** A failed address stays, marked, if it has no lifetime. One that has a lifetime just vanishes. */
   #followChecks(): void {
-    if (this.#checking.size === 0 || this.applier.error !== undefined || !this.host.link.up) return;
-    for (const address of [...this.#checking.keys()]) {
-      const state = this.stateOf(address);
-      if (state === 'tentative') continue;
-      this.#checking.delete(address);
-      const wanted = this.desired.addresses.find((own) => own.address === address);
-      if (state === 'duplicate' || (state === undefined && wanted?.validUntil !== undefined)) this.#giveUp(wanted);
-      else if (this.desired.routes.some(({ attributes }) => attributes?.src === address)) this.invalidate();
+    const { checking } = this.#duplicates;
+    if (checking.size === 0 || this.applier.error !== undefined || !this.host.link.up) return;
+    const { ended, taken } = this.#duplicates.collect(this.desired.addresses);
+    for (const { address, origin } of taken) {
+      if (origin === 'dhcp') this.#dhcp?.deliver({ type: 'decline', address });
+      if (origin === 'link-local') this.#linkLocal = this.#duplicates.addressIn(LINK_LOCAL_PREFIX);
     }
-    if (this.#checking.size === 0) this.#tuning.calm();
-  }
-
-  #giveUp(taken: DesiredAddress | undefined): void {
-    if (!taken) return;
-    const { address, origin } = taken;
-    this.invalidate();
-    if (origin === 'dhcp') this.#dhcp?.deliver({ type: 'decline', address });
-    const prefix = origin === 'link-local' ? LINK_LOCAL_PREFIX : networkOf({ address, length: 64 }).address;
-    if (origin === 'ra' || origin === 'link-local') this.#conflicts.set(prefix, (this.#conflicts.get(prefix) ?? 0) + 1);
-    if (origin === 'link-local') this.#linkLocal = this.#addressIn(prefix);
-    const isLast =
-      origin === 'static' || (origin === 'link-local' && this.#linkLocal === undefined && this.method !== 'manual');
-    if (isLast) this.#duplicates.add(address);
-    else this.host.context.log('warning', 'IP6', `${this.host.link.name}: another host uses ${address}, so we do not`);
+    if (taken.length > 0 || this.desired.routes.some(({ attributes }) => ended.has(attributes?.src))) this.invalidate();
+    if (checking.size === 0) this.#tuning.calm();
   }
 }

@@ -6,11 +6,14 @@ export const conf6 = (name: string): SysctlName => `ipv6/conf/*/${name}`;
 
 export const RETRANS_TIME: SysctlName = 'ipv6/neigh/*/retrans_time_ms';
 
+const NO_ADDRESS_GENERATION = '1';
+
 /** The settings that we may change to steer the kernel's own autoconfiguration. */
 const STEERING = [
   'accept_ra',
   'autoconf',
   'accept_ra_defrtr',
+  'accept_ra_mtu',
   'accept_ra_pinfo',
   'accept_ra_rt_info_max_plen',
   'ra_defrtr_metric',
@@ -25,6 +28,9 @@ export function silenceKernel(context: Context, link: Link): Promise<void> {
   new Sysctls(context, () => link.name).set(conf6('accept_ra'), 0);
   return setAddressGeneration(context, link, 'none');
 }
+
+/** Whether we or NetworkManager have been at the link's settings. Otherwise they are the administrator's. */
+export const isSilenced = (sysctls: Sysctls): boolean => sysctls.get(conf6('addr_gen_mode')) === NO_ADDRESS_GENERATION;
 
 /** Gives IPv6 on the link back to the kernel, as a new link would have it. */
 export function unsilenceKernel(context: Pick<Context, 'platform' | 'log'>, link: Link): void {

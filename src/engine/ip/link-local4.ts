@@ -47,6 +47,10 @@ export class LinkLocal4 {
     return ipv4llIpConfig(this.#driver.state);
   }
 
+  get isProbing(): boolean {
+    return this.#driver.state.phase === 'probing';
+  }
+
   get conflicts(): number {
     return this.#driver.state.conflicts;
   }

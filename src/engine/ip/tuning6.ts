@@ -16,10 +16,19 @@ export class Tuning6 {
   readonly #sysctls: Sysctls;
   readonly #advertised = new Map<SysctlName, number>();
   #hurrying = false;
+  #linkMtu: number | undefined;
+  #known: Knowledge | undefined;
 
   constructor(host: IpHost, sysctls: Sysctls) {
     this.#host = host;
     this.#sysctls = sysctls;
+  }
+
+  /** The kernel forms and checks these by itself. */
+  get awaitsTemporaryAddress(): boolean {
+    const { context, link } = this.#host;
+    const addresses = this.usesTemporaryAddresses ? context.platform.kernel.addresses(link.index) : [];
+    return addresses.some(({ secondary, state }) => secondary && state === 'tentative');
   }
 
   setPrivacy(): void {
@@ -49,8 +58,15 @@ export class Tuning6 {
     if (advertised !== undefined) this.#sysctls.set(RETRANS_TIME, advertised);
   }
 
+  /** The kernel resets IPv6's MTU whenever the link's changes, as a DHCPv4 lease may make it. */
+  followLinkMtu(): void {
+    if (this.#linkMtu !== this.#host.link.mtu) this.follow(this.#known);
+  }
+
   follow(known: Knowledge | undefined): void {
     const { effective, link } = this.#host;
+    this.#known = known;
+    this.#linkMtu = link.mtu;
     const mtu = effective.ipv6?.mtu || known?.mtu;
     const settings: [SysctlName, number | undefined][] = [
       [conf6('mtu'), mtu && Math.min(mtu, link.mtu)],

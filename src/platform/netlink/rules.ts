@@ -43,6 +43,6 @@ export function encodeRule(rule: RoutingRule): Uint8Array {
     .bytes(FRA_IP_PROTO, ipproto ? [ipproto] : undefined)
     .u32(FRA_SPORT_RANGE, portRange(rule.sport))
     .u32(FRA_DPORT_RANGE, portRange(rule.dport))
-    .bytes(FRA_PROTOCOL, [PROTOCOLS.static])
+    .bytes(FRA_PROTOCOL, [PROTOCOLS[rule.protocol ?? 'static']])
     .done();
 }

@@ -68,7 +68,7 @@ export function packetFor(options: Dhcp4Options, request: Dhcp4Request, exchange
     xid,
     secs: asks ? secs : 0,
     // RFC 4390 §2.2: a server cannot unicast to an InfiniBand client that has no address yet.
-    broadcast: asks && ciaddr === undefined && (infiniband || options.broadcast === true),
+    broadcast: asks && ciaddr === undefined && Boolean(infiniband || options.broadcast || exchange.broadcast),
     ciaddr: source,
     chaddr: chaddrOf(options),
     options: new Map(entries.filter((entry): entry is [number, Uint8Array] => entry[1] !== undefined)),

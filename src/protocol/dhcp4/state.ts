@@ -19,7 +19,7 @@ export interface Dhcp4Options {
   readonly rejectedServers?: readonly Prefix[];
   /** Asks for replies by broadcast. */
   readonly broadcast?: boolean;
-  /** Usually the link's MTU. */
+  /** The largest reply that the link can deliver whole. */
   readonly maxMessageSize?: number;
   /** An address that we once had, and ask for again. */
   readonly previousAddress?: Ip;
@@ -72,6 +72,8 @@ export interface Exchange {
   /** Transmissions in this phase. */
   readonly tries: number;
   readonly sentAt: Instant;
+  /** The last try asked for a reply by broadcast, in case unicast does not reach a host with no address. */
+  readonly broadcast?: boolean;
   /** Offers to fall back on. */
   readonly spareOffers: readonly Dhcp4Lease[];
   /** A doubtful reply, which is used only if no better one comes in time. */

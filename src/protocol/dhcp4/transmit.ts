@@ -75,7 +75,9 @@ export function transmit(context: Context, phase: SendingPhase, previous: Exchan
   // RFC 2131 §3.1: a request repeats the `secs` of its discover, so that relays treat both alike.
   const secs =
     phase.phase === 'requesting' ? previous.secs : Math.min(0xffff, Math.floor((now - previous.began) / 1000));
-  const exchange = { ...previous, secs, tries: previous.tries + 1, sentAt: now };
+  const changesFlag = previous.tries >= (phase.phase === 'selecting' ? 3 : 2);
+  const broadcast = Boolean(previous.broadcast) !== changesFlag;
+  const exchange = { ...previous, secs, broadcast, tries: previous.tries + 1, sentAt: now };
   return stepTo(
     { ...phase, exchange, memory: counting(memory, 'sent'), due: nextTry(context, phase, exchange.tries) },
     [packetFor(options, requestOf(phase, memory), exchange)],

@@ -50,6 +50,13 @@ describe('getting a DHCPv4 lease', () => {
     assert.deepEqual(asks, [true, true, false]);
   });
 
+  test('from the fourth discover on, every other one asks for a broadcast reply, and so does its request', () => {
+    const client = new Client4();
+    const flags = [0, 250, 750, 1750, 3750, 7750].map((at) => client.until(at).message.broadcast);
+    assert.deepEqual(flags, [false, false, false, true, false, true]);
+    assert.equal(client.hear('offer').message.broadcast, true);
+  });
+
   test('starts again when four requests go unanswered, and still takes a late acknowledgement', () => {
     const client = new Client4().hear('offer').until(3750);
     const requests = [0, 250, 750, 1750].map((at) => `${at} ${REQUEST}`);

@@ -1,0 +1,34 @@
+import type { KernelAddress } from '../../base/platform.ts';
+import { type Family, familyOf } from '../../net/ip.ts';
+import type { Address, RoutingRule } from '../../net/ip-config.ts';
+import type { Link } from '../../net/link.ts';
+import type { Context } from '../context.ts';
+import { Sysctls } from './sysctl.ts';
+
+export const LOCAL_TABLE = 255;
+
+/** The kernel's own first rule. Without it or a replacement, the machine answers on none of its addresses. */
+export const localRule = (family: Family): RoutingRule => ({
+  family,
+  priority: 0,
+  table: LOCAL_TABLE,
+  protocol: 'kernel',
+});
+
+/** Only these: by default, the kernel removes the rest of a subnet's IPv4 addresses with the first. */
+export async function removeAddresses(
+  context: Pick<Context, 'platform' | 'log'>,
+  link: Link,
+  addresses: readonly Address[],
+): Promise<void> {
+  const { kernel } = context.platform;
+  const sysctls = new Sysctls(context, () => link.name);
+  const isAtRisk = ({ address, secondary }: KernelAddress): boolean => secondary && familyOf(address) === 4;
+  if (addresses.some(({ address }) => familyOf(address) === 4) && kernel.addresses(link.index).some(isAtRisk))
+    sysctls.borrow('ipv4/conf/*/promote_secondaries', 1);
+  try {
+    await Promise.all(addresses.map((address) => kernel.deleteAddress(link.index, address)));
+  } finally {
+    sysctls.restore();
+  }
+}
