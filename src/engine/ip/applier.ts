@@ -34,6 +34,8 @@ export class Applier {
   readonly rules = new Map<string, RoutingRule>();
   /** Why an address could not be added. A route or rule that fails costs only itself. */
   error: string | undefined;
+  /** The kernel refused an address, or something else for want of resources, so another try is due. */
+  isIncomplete = false;
   readonly #host: IpHost;
   readonly #family: Family;
   readonly #done: () => void;
@@ -120,8 +122,10 @@ export class Applier {
     for (let target = this.#next, tries = 1; target; target = this.#next, tries++) {
       this.#next = undefined;
       this.error = undefined;
+      this.isIncomplete = false;
       let mayPass = false;
       const failed = (error: unknown, fatal = false): void => {
+        this.isIncomplete ||= fatal || hasCode(error, ...TRANSIENT);
         if (hasCode(error, ...TRANSIENT) && tries < MAX_TRIES) mayPass = true;
         else if (fatal) this.error ??= messageOf(error);
         else this.#warn(error);

@@ -1,5 +1,5 @@
 import type { KernelRoute } from '../../base/platform.ts';
-import type { Instant } from '../../base/time.ts';
+import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
 import type { Family, Ip } from '../../net/ip.ts';
 import type { IpValues } from '../../profile/profile.ts';
@@ -25,6 +25,7 @@ const CONNECTIVITY_PENALTY = 20_000;
 const RELEASE_TIME = 100;
 /** Past this, another program is removing our addresses, and we do not fight it. */
 const MAX_RESTORATIONS = 20;
+const RETRY_TIME = { first: seconds(1), longest: seconds(64) };
 
 /** One address family on one link: gathers its sources, and has their sum applied whenever one changes. */
 export abstract class FamilyRun {
@@ -41,12 +42,15 @@ export abstract class FamilyRun {
   #penalized = false;
   #pruned = false;
   #restorations = 0;
+  #retries = 0;
+  #retryAt: Instant = Infinity;
 
   constructor(host: IpHost, family: Family) {
     this.host = host;
     this.abandoning = !host.context.stays;
     this.sysctls = new Sysctls(host.context, () => host.link.name);
     this.applier = new Applier(host, family, () => {
+      this.#planRetry();
       this.stir();
       host.ipChanged();
     });
@@ -144,7 +148,7 @@ export abstract class FamilyRun {
       this.#pruned = true;
       this.#stale = this.applier.holdsInherited;
     }
-    if (this.#stale) void this.#apply();
+    if (this.#stale || this.host.context.passed(this.#retryAt)) void this.#apply();
   }
 
   doubtRoutes(route?: KernelRoute): void {
@@ -183,7 +187,8 @@ export abstract class FamilyRun {
   async leave(): Promise<void> {
     const wasAbandoning = this.abandoning;
     this.abandoning = true;
-    if (this.startedAt < Infinity && (this.#stale || !wasAbandoning || this.changesOnLeaving)) await this.#apply();
+    const isDue = this.#stale || this.applier.isIncomplete || !wasAbandoning || this.changesOnLeaving;
+    if (this.startedAt < Infinity && isDue) await this.#apply();
     else await this.applier.finished();
     this.closeClients(false);
   }
@@ -217,8 +222,16 @@ export abstract class FamilyRun {
     return this.#pruned && (inherited === 'routes' || !this.host.legacy(this.family).vital);
   }
 
+  /** A renewed lease whose new lifetime the kernel has not taken would expire under its users. */
+  #planRetry(): void {
+    const wait = Math.min(RETRY_TIME.first * 2 ** this.#retries, RETRY_TIME.longest);
+    this.#retries = this.applier.isIncomplete ? this.#retries + 1 : 0;
+    this.#retryAt = this.applier.isIncomplete ? this.host.context.platform.clock.now() + wait : Infinity;
+  }
+
   #apply(): Promise<void> {
     this.#stale = false;
+    this.#retryAt = Infinity;
     const { effective, link, vrfTable } = this.host;
     const sources = this.sources();
     this.desired = desiredState(effective, this.family, sources, {
