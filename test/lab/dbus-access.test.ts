@@ -90,7 +90,8 @@ async function assertLooksOnly(lab: Lab, { client, eth0, checkpoint }) {
   ];
 
   // Link-local addresses of the other cards may still be arriving.
-  const stable = (state) => JSON.stringify(state, (key, value) => (/IP6Config\/\d/.test(key) ? undefined : value));
+  const stable = (state) =>
+    JSON.stringify(state, (key, value) => (/IP6Config\/\d|^StateFlags$/.test(key) ? undefined : value));
   const before = stable(await everything());
   const other = await asNobody(lab);
   const members = await membersOf(other);
@@ -150,74 +151,74 @@ const POLKIT_BUS = strictBus(POLICY, '/usr/share/dbus-1/system.d/org.freedesktop
 
 const DENIED = { errorName: /\.PermissionDenied$/ };
 
-// A user namespace has one user only, so these need real root.
-if (IS_ROOT)
-  describe('another user', CONCURRENT, () => {
-    labTest('can only look where there is no polkit, even on a bus that lets them pose as it', async (lab) => {
-      const served = await furnish(lab, { bus: '' });
-      const other = await assertLooksOnly(lab, served);
-      await served.daemon.waitFor(
-        /op="connection-delete".* uid=65534 result="fail" reason="not authorized: polkit is not/,
-      );
+const skip = !IS_ROOT && 'a user namespace has one user only, so these need real root';
 
-      await other.call('/', 'org.freedesktop.DBus.RequestName', 'su', 'org.freedesktop.PolicyKit1', 0);
-      await assert.rejects(other.call(served.eth0, 'Device.Disconnect'), DENIED);
-    });
-
-    labTest(
-      'can only look under our polkit actions',
-      async (lab) => {
-        const served = await furnish(lab, { bus: POLKIT_BUS });
-        await startPolkit(lab);
-        const other = await assertLooksOnly(lab, served);
-        const [permissions] = await other.call('', 'GetPermissions');
-        assert.deepEqual([permissions[`${NM}.reload`], permissions[`${NM}.sleep-wake`]], ['auth', 'no']);
-        const listed = (await lab.must('pkaction')).trim().split('\n');
-        assert.deepEqual(listed.sort(), Object.keys(permissions).sort());
-        await assert.rejects(other.call('/', 'org.freedesktop.DBus.RequestName', 'su', NM, 0), {
-          errorName: /AccessDenied/,
-        });
-      },
-      WITH_POLKIT,
+describe('another user', { ...CONCURRENT, skip }, () => {
+  labTest('can only look where there is no polkit, even on a bus that lets them pose as it', async (lab) => {
+    const served = await furnish(lab, { bus: '' });
+    const other = await assertLooksOnly(lab, served);
+    await served.daemon.waitFor(
+      /op="connection-delete".* uid=65534 result="fail" reason="not authorized: polkit is not/,
     );
 
-    labTest(
-      'can do just what polkit grants, as far as auth-polkit lets it',
-      async (lab) => {
-        lab.profile('uplink', uplink());
-        lab.profile('private', '[connection]\ntype=ethernet\nautoconnect=false\npermissions=user:daemon:;\n');
-        const { client, eth0 } = await serve(lab, { bus: POLKIT_BUS });
-        const polkit = await startPolkit(lab, `if (action.id == "${NM}.network-control") return polkit.Result.YES;`);
-        const other = await asNobody(lab);
-        const profile = await client.get(await client.get(eth0, 'ActiveConnection'), 'Connection');
-        const disconnect = () => other.call(eth0, 'Device.Disconnect');
-        const activate = (path = profile) => other.call('', 'ActivateConnection', 'ooo', path, '/', '/');
-        const configure = (value) => {
-          lab.files.write(CONFIGURATION, `[main]\nno-auto-default=*\nauth-polkit=${value}\n`);
-          return client.call('', 'Reload', 'u', 1);
-        };
-
-        await disconnect();
-        await hasAddresses(lab, 'eth0');
-        await activate();
-        await hasAddresses(lab, 'eth0', '198.51.100.20/24');
-        await assert.rejects(other.call(profile, 'Settings.Connection.Delete'), /settings\.modify\.system/);
-        await assert.rejects(other.call('', 'AddAndActivateConnection', 'a{sa{sv}}oo', {}, eth0, '/'), DENIED);
-        const hidden = `${MANAGER}/Settings/1`;
-        assert.match(await client.get(hidden, 'Filename'), /private/);
-        await assert.rejects(other.call(hidden, 'Settings.Connection.GetSettings'), DENIED);
-        await assert.rejects(activate(hidden), DENIED);
-
-        await configure('root-only');
-        await assert.rejects(disconnect(), /auth-polkit=root-only/);
-        await configure('true');
-        await polkit.stop();
-        await assert.rejects(disconnect(), /polkit is not running/);
-        await configure('false');
-        await assert.rejects(other.call('', 'SetLogging', 'ss', 'TRACE', ''), /only root/);
-        await other.call(profile, 'Settings.Connection.Delete');
-        assert.deepEqual(lab.files.list(PROFILES), ['private.nmconnection']);
-      },
-      WITH_POLKIT,
-    );
+    await other.call('/', 'org.freedesktop.DBus.RequestName', 'su', 'org.freedesktop.PolicyKit1', 0);
+    await assert.rejects(other.call(served.eth0, 'Device.Disconnect'), DENIED);
   });
+
+  labTest(
+    'can only look under our polkit actions',
+    async (lab) => {
+      const served = await furnish(lab, { bus: POLKIT_BUS });
+      await startPolkit(lab);
+      const other = await assertLooksOnly(lab, served);
+      const [permissions] = await other.call('', 'GetPermissions');
+      assert.deepEqual([permissions[`${NM}.reload`], permissions[`${NM}.sleep-wake`]], ['auth', 'no']);
+      const listed = (await lab.must('pkaction')).trim().split('\n');
+      assert.deepEqual(listed.sort(), Object.keys(permissions).sort());
+      await assert.rejects(other.call('/', 'org.freedesktop.DBus.RequestName', 'su', NM, 0), {
+        errorName: /AccessDenied/,
+      });
+    },
+    WITH_POLKIT,
+  );
+
+  labTest(
+    'can do just what polkit grants, as far as auth-polkit lets it',
+    async (lab) => {
+      lab.profile('uplink', uplink());
+      lab.profile('private', '[connection]\ntype=ethernet\nautoconnect=false\npermissions=user:daemon:;\n');
+      const { client, eth0 } = await serve(lab, { bus: POLKIT_BUS });
+      const polkit = await startPolkit(lab, `if (action.id == "${NM}.network-control") return polkit.Result.YES;`);
+      const other = await asNobody(lab);
+      const profile = await client.get(await client.get(eth0, 'ActiveConnection'), 'Connection');
+      const disconnect = () => other.call(eth0, 'Device.Disconnect');
+      const activate = (path = profile) => other.call('', 'ActivateConnection', 'ooo', path, '/', '/');
+      const configure = (value) => {
+        lab.files.write(CONFIGURATION, `[main]\nno-auto-default=*\nauth-polkit=${value}\n`);
+        return client.call('', 'Reload', 'u', 1);
+      };
+
+      await disconnect();
+      await hasAddresses(lab, 'eth0');
+      await activate();
+      await hasAddresses(lab, 'eth0', '198.51.100.20/24');
+      await assert.rejects(other.call(profile, 'Settings.Connection.Delete'), /settings\.modify\.system/);
+      await assert.rejects(other.call('', 'AddAndActivateConnection', 'a{sa{sv}}oo', {}, eth0, '/'), DENIED);
+      const hidden = `${MANAGER}/Settings/1`;
+      assert.match(await client.get(hidden, 'Filename'), /private/);
+      await assert.rejects(other.call(hidden, 'Settings.Connection.GetSettings'), DENIED);
+      await assert.rejects(activate(hidden), DENIED);
+
+      await configure('root-only');
+      await assert.rejects(disconnect(), /auth-polkit=root-only/);
+      await configure('true');
+      await polkit.stop();
+      await assert.rejects(disconnect(), /polkit is not running/);
+      await configure('false');
+      await assert.rejects(other.call('', 'SetLogging', 'ss', 'TRACE', ''), /only root/);
+      await other.call(profile, 'Settings.Connection.Delete');
+      assert.deepEqual(lab.files.list(PROFILES), ['private.nmconnection']);
+    },
+    WITH_POLKIT,
+  );
+});

@@ -131,7 +131,7 @@ await in_state eth0 30
 run -g GENERAL.AUTOCONNECT,GENERAL.REASON device show eth0
 refused device disconnect eth0
 refused connection up uplink ifname eth1
-run connection modify uplink ipv4.routing-rules ''
+run connection modify uplink ipv4.routing-rules '' ethernet.mtu 0
 run device connect eth0
 run device set eth0 managed no autoconnect no
 await in_state eth0 10
