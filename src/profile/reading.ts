@@ -20,6 +20,13 @@ export function placeOf(places: Places, subject: string): { readonly subject: st
 /** Of each severity. More would bury the first, which is often the cause of the rest. */
 export const MAX_DIAGNOSTICS = 50;
 
+/** A line that lacks its `=` is split at the one that ends a key in Base64, which makes the secret part of the name. */
+function shownKey(key: string, value: string): string {
+  const word = /^[\w.-]+(?=[\s:])/.exec(key)?.[0];
+  if (word !== undefined) return `${word}...`;
+  return /^=?$/.test(value) && /[A-Za-z\d+/]{20}$/.test(key) ? '...' : key;
+}
+
 /** What reading one file gathers besides the values. */
 export class Reading {
   readonly diagnostics: Diagnostic[] = [];
@@ -64,6 +71,11 @@ export class Reading {
 
   keepUnknown(section: string, { key, value, line }: Entry, fix: () => string): void {
     this.unknown.push({ section, key, value });
-    this.add('warning', { subject: `${section}.${key}`, line }, 'this key is unknown, and has no effect', fix);
+    this.add(
+      'warning',
+      { subject: `${section}.${shownKey(key, value)}`, line },
+      'this key is unknown, and has no effect',
+      fix,
+    );
   }
 }

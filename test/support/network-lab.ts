@@ -131,6 +131,12 @@ export class Lab extends Sandbox {
     return bus;
   }
 
+  /** Covers /tmp, which is otherwise the machine's. A checkout that lies there stays in view. */
+  async privateTmp(options = 'mode=1777'): Promise<void> {
+    await this.sh(`mount -t tmpfs -o ${options} tmpfs /tmp
+      [ -e "$PWD/package.json" ] || { mkdir -p "$PWD"; mount --no-canonicalize --rbind . "$PWD"; }`);
+  }
+
   /** Stores a profile in /etc. */
   profile(name: string, text: string): void {
     this.files.write(`${PROFILES}/${name}.nmconnection`, text, 0o600);

@@ -132,6 +132,7 @@ export class Ipv6Run extends FamilyRun {
     // A tunnel with static addresses has no use for one.
     const needsOne = this.method !== 'manual' || !link.noArp;
     this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
+    this.#tuning.recover();
     if (this.method !== 'auto') return;
     this.#tuning.setPrivacy();
     if (this.#discovery) return;

@@ -6,6 +6,9 @@ import type { SysctlName, Sysctls } from './sysctl.ts';
 
 /** How long duplicate detection listens for an answer. */
 const BRIEF_RETRANS_MS = 50;
+const RFC_RETRANS_MS = 1000;
+/** The kernel rounds up to its tick, which is at most this long. */
+const LONGEST_TICK_MS = 10;
 const SOLICITATION_DELAY = conf6('router_solicitation_delay');
 const FOR_SPEED = [RETRANS_TIME, SOLICITATION_DELAY];
 
@@ -44,10 +47,17 @@ export class Tuning6 {
   hurry(): void {
     if (this.#hurrying || usesRfcTimers(this.#host.context)) return;
     this.#hurrying = true;
-    // A run that was killed has left our values, and the link's own are lost.
-    const wasLeft = this.#sysctls.get(RETRANS_TIME) === String(BRIEF_RETRANS_MS);
-    this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS, wasLeft ? '1000' : undefined);
-    this.#sysctls.borrow(SOLICITATION_DELAY, 0, wasLeft ? this.#sysctls.get(SOLICITATION_DELAY, 'default') : undefined);
+    this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS);
+    this.#sysctls.borrow(SOLICITATION_DELAY, 0);
+  }
+
+  /** A run that was killed in a hurry has left our values. The link's own are lost, so it gets the usual ones. */
+  recover(): void {
+    if (this.#hurrying) return;
+    const excess = Number(this.#sysctls.get(RETRANS_TIME)) - BRIEF_RETRANS_MS;
+    if (!(excess >= 0 && excess < LONGEST_TICK_MS) || this.#sysctls.get(SOLICITATION_DELAY) !== '0') return;
+    this.#sysctls.set(RETRANS_TIME, RFC_RETRANS_MS);
+    this.#sysctls.set(SOLICITATION_DELAY, this.#sysctls.get(SOLICITATION_DELAY, 'default') ?? 1);
   }
 
   calm(): void {

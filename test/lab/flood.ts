@@ -1,0 +1,54 @@
+// Usage: flood.ts offers|advertisements. Runs in a lab, on the link `lan`.
+import { createSocket } from 'node:dgram';
+import koffi from 'koffi';
+import { decodeDhcp4, dhcp4TypeOf } from '../../src/protocol/dhcp4/index.ts';
+import { be32, hex, ips, reply4 } from '../support/dhcp-peers.ts';
+
+const BURST = 500;
+
+function offers(): void {
+  const socket = createSocket('udp4').on('message', (request) => {
+    if (dhcp4TypeOf(decodeDhcp4(request)) !== 1) return;
+    for (let at = 0; at < BURST; at++) {
+      const host = `198.18.${at >> 7}.${(at & 127) + 1}`;
+      socket.send(reply4(request, 'offer', { address: host, server: host.replace('18', '19') }), 68, '255.255.255.255');
+    }
+    console.log('flooded');
+  });
+  socket.bind(67, () => {
+    socket.setBroadcast(true);
+    console.log('listening');
+  });
+}
+
+function advertisements(): void {
+  const [AF_INET6, SOCK_RAW, ICMPV6, IPPROTO_IPV6, IPV6_MULTICAST_HOPS] = [10, 3, 58, 41, 18];
+  const libc = koffi.load('libc.so.6');
+  const socket = libc.func('int socket(int, int, int)')(AF_INET6, SOCK_RAW, ICMPV6);
+  const sendto = libc.func('long sendto(int, void *, size_t, int, void *, int)');
+  libc.func('int setsockopt(int, int, int, void *, int)')(
+    socket,
+    IPPROTO_IPV6,
+    IPV6_MULTICAST_HOPS,
+    Int32Array.of(255),
+    4,
+  );
+  const allNodes = Buffer.from([AF_INET6, ...Array(7).fill(0), ...ips('ff02::1'), 0, 0, 0, 0]);
+  allNodes.writeUInt32LE(libc.func('int if_nametoindex(str)')('lan'), 24);
+  let count = 0;
+  setInterval(() => {
+    for (let at = 0; at < BURST / 10; at++) {
+      const net = (++count % 0xffff).toString(16);
+      const packet = Buffer.from([
+        ...hex('86 00 0000 40 00 0708 00000000 00000000'),
+        ...[...hex('03 04 40 c0'), ...be32(7200), ...be32(3600), ...be32(0), ...ips(`2001:db8:1:${net}::`)],
+        ...[...hex('18 03 40 00'), ...be32(3600), ...ips(`2001:db8:2:${net}::`)],
+        ...[...hex('19 03 00 00'), ...be32(3600), ...ips(`2001:db8:3::${net}`)],
+      ]);
+      sendto(socket, packet, packet.length, 0, allNodes, allNodes.length);
+    }
+    if (count % BURST === 0) console.log('flooded');
+  }, 50);
+}
+
+({ offers, advertisements })[process.argv[2]]();
