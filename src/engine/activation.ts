@@ -61,6 +61,8 @@ export class Activation implements ActivationView, IpHost {
   #ended: Promise<void> | undefined;
   #isOver = false;
   #error: string | undefined;
+  /** Where it was stuck as the process left: closed clients can no longer tell. */
+  #lastProblem: string | undefined;
   #legacy: Readonly<Record<Family, Legacy>> | undefined;
   readonly #changedLeases = new Set<Family>();
 
@@ -109,7 +111,7 @@ export class Activation implements ActivationView, IpHost {
   }
 
   get problem(): string | undefined {
-    return this.ending ? this.ending.problem : problemOf(this.progress);
+    return this.ending ? this.ending.problem : (this.#lastProblem ?? problemOf(this.progress));
   }
 
   /** The problem, where it keeps the profile from what it asks for. A link with no addresses needs no carrier. */
@@ -228,6 +230,7 @@ export class Activation implements ActivationView, IpHost {
   /** Stops where it is, with the network in place. */
   async leave(): Promise<void> {
     if (this.#ended) return this.#ended;
+    if (this.step !== 'activated' || this.progress.state === 'failed') this.#lastProblem = this.problem;
     this.#waiter.end();
     await Promise.all(this.stack?.families.map((run) => run.leave()) ?? []);
   }

@@ -139,6 +139,7 @@ describe('a failure', CONCURRENT, () => {
     assert.match(stderr, /error: eth1: has no carrier after .*; check the cable/);
     assert.match(stderr, /error: eht1: no such device .* did you mean eth1\?/);
     assert.equal(report(lab).problems.length, 3);
+    assert.match(report(lab).devices[0].problem, /^has carrier, sent \d+ DHCP requests/);
   });
 
   labTest('names a static address that is taken, and who has it', async (lab) => {

@@ -54,7 +54,7 @@ export class Site {
     site.root.write('/etc/dracut.conf.d/site.conf', DRACUT_CONFIGURATION);
     site.root.write('/etc/services', 'sunrpc 111/tcp portmapper\nsunrpc 111/udp portmapper\n');
     site.root.write('/etc/protocols', 'tcp 6 TCP\nudp 17 UDP\n');
-    await site.root.sh('nm-configure install dracut initramfs-tools service');
+    await site.root.sh('nm-configure install dracut initramfs-tools service daemon');
     return site;
   }
 
