@@ -1,13 +1,17 @@
 // Runs us and the peers alternately, each time in a new lab. docs/performance.md has the method.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus, release, totalmem } from 'node:os';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { messageOf } from '../src/base/errors.ts';
 import { Lab } from '../test/support/network-lab.ts';
 import { PROJECT } from '../test/support/project.ts';
+import { ROWS as DAEMON_ROWS } from './daemon.ts';
+import { ROWS as DHCP_ROWS } from './dhcp.ts';
 import type { Contender, Row } from './row.ts';
+import { ROWS as STATIC_ROWS } from './static.ts';
+import { ROWS as STORM_ROWS } from './storm.ts';
 import { HEADER, rowLines, type Samples, withResults } from './table.ts';
 
 const USAGE = 'usage: npm run bench -- [--write] [--runs N] [--only PROGRAM]... [--list] [ROW...]';
@@ -17,12 +21,6 @@ const MIN_RUNS = 3;
 /** A contender that has had its fewest runs stops after this long; one that takes as long in a single run, at once. */
 const BUDGET_MS = 4000;
 const SLOW_RUN_MS = 8000;
-
-async function allRows(): Promise<Row[]> {
-  const daemonFiles = readdirSync(join(PROJECT, 'bench')).filter((name) => /^daemon.*\.ts$/.test(name));
-  const files = ['dhcp.ts', 'static.ts', 'storm.ts', ...daemonFiles.sort()];
-  return (await Promise.all(files.map((name) => import(`./${name}`)))).flatMap(({ ROWS = [] }) => ROWS);
-}
 
 async function runOnce(contender: Contender): Promise<number[]> {
   // `npm run bench` lays the peers over /usr once, so no run pays for a cold overlay.
@@ -79,7 +77,7 @@ async function main(): Promise<void> {
       only: { type: 'string', multiple: true },
     },
   });
-  const rows = await allRows();
+  const rows = [...DHCP_ROWS, ...STATIC_ROWS, ...STORM_ROWS, ...DAEMON_ROWS];
   const names = rows.map(({ name }) => name);
   const stray = positionals.find((name) => !names.includes(name));
   if (stray !== undefined) throw new Error(`there is no row '${stray}'; choose from ${names.join(', ')}`);

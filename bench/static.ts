@@ -1,13 +1,14 @@
 // Work that waits for no server.
 import assert from 'node:assert/strict';
 import { type Lab, OFFICE, STATE } from '../test/support/network-lab.ts';
-import { elapsed } from './measure.ts';
+import { elapsed, peakMemory } from './measure.ts';
 import * as start from './programs.ts';
 import { NODE, STOCK, US } from './programs.ts';
 import type { Contender, Row } from './row.ts';
 
 const ROUTES = 5000;
 const FEW_CARDS = 'nm-configure, 20 cards';
+const FEW_ROUTES = 'nm-configure, 5,000 routes';
 const NO_IPV6 = 'IPv6AcceptRA=no\nLinkLocalAddressing=no';
 
 const upTo = (count: number): number[] => Array.from({ length: count }, (_, at) => at);
@@ -36,16 +37,19 @@ const cardsByNetworkd = start.networkd(
   Object.fromEntries(upTo(200).map((card) => [`eth${card}`, `${NO_IPV6}\nAddress=${cardAddress(card)}/24`])),
 );
 
-const destinations = upTo(ROUTES).map((route) => `198.18.${route >> 6}.${(route & 63) * 4}/30`);
+const destinations = (count: number): string[] =>
+  upTo(count).map((route) => `198.${18 + (route >> 15)}.${(route >> 7) & 255}.${(route & 127) * 2}/31`);
 
-const ROUTES_PROFILE = `[connection]
+const routesProfile = (count: number): string => `[connection]
 id=routes
 type=ethernet
 interface-name=eth0
 [ipv4]
 method=manual
 address1=${OFFICE.address}/24
-${destinations.map((to, at) => `route${at + 1}=${to},${OFFICE.router}`).join('\n')}
+${destinations(count)
+  .map((to, at) => `route${at + 1}=${to},${OFFICE.router}`)
+  .join('\n')}
 [ipv6]
 method=disabled
 `;
@@ -53,21 +57,30 @@ method=disabled
 const routesByNetworkd = start.networkd({
   eth0: [
     `${NO_IPV6}\nAddress=${OFFICE.address}/24`,
-    ...destinations.map((to) => `[Route]\nDestination=${to}\nGateway=${OFFICE.router}`),
+    ...destinations(ROUTES).map((to) => `[Route]\nDestination=${to}\nGateway=${OFFICE.router}`),
   ].join('\n'),
 });
 
 const withRoutes =
-  (program: start.Program): Contender =>
+  (program: start.Program, count = ROUTES, measure = elapsed): Contender =>
   async (lab) => {
     await lab.lan('lan');
     await lab.nic('eth0', 'lan');
-    lab.profile('routes', ROUTES_PROFILE);
+    lab.profile('routes', routesProfile(count));
     start.detectConflicts(lab, 0);
-    const time = await elapsed(lab, program(lab));
-    assert.equal(linesOf(await lab.must('ip route show root 198.18.0.0/15')), ROUTES, 'routes');
-    return time;
+    const result = await measure(lab, program(lab));
+    assert.equal(linesOf(await lab.must('ip route show root 198.18.0.0/15')), count, 'routes');
+    return result;
   };
+
+const tenfold = (title: string, unit: string, measure: typeof elapsed): Omit<Row, 'name'> => ({
+  figures: [{ title, unit, targets: [{ of: FEW_ROUTES, times: 10 }] }],
+  maxRuns: 3,
+  contenders: {
+    [US]: withRoutes(() => start.ours(''), 10 * ROUTES, measure),
+    [FEW_ROUTES]: withRoutes(() => start.ours(''), ROUTES, measure),
+  },
+});
 
 const generating =
   (generator: string | undefined): Contender =>
@@ -109,6 +122,8 @@ export const ROWS: Row[] = [
       'systemd-networkd': withRoutes(routesByNetworkd),
     },
   },
+  { name: 'tenfold', ...tenfold('50,000 static routes', 'ms', elapsed) },
+  { name: 'tenfold-memory', ...tenfold('Peak memory, 50,000 static routes', 'MB', peakMemory) },
   {
     name: 'generator',
     figures: [{ title: 'Generator alone', unit: 'ms', targets: [{ of: NODE, times: 1.2 }] }],
