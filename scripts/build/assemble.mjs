@@ -2,9 +2,6 @@ import { createHash } from 'node:crypto';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { compileLoader } from './compile.mjs';
 
-/** Room for the line that says where the parts are, whose own length moves them. */
-const LAYOUT_WIDTH = 512;
-
 export function pack(bytes) {
   const params = { [constants.BROTLI_PARAM_QUALITY]: 6 };
   return { text: brotliCompressSync(bytes, { params }).toString('base64'), size: bytes.length };
@@ -18,11 +15,10 @@ const toAscii = (code) =>
 export async function assemble(code, packedParts, architecture) {
   const program = toAscii(code);
   if (/[\r\n]/.test(program)) throw new Error('the program has a line break, which would end its comment');
-  const start = '#!/usr/bin/env node\n"use strict";\n';
-  let rest = `\n${await compileLoader()}\n`;
+  let parts = 'function PARTS() {\n';
   const append = ({ text, size }) => {
-    const offset = start.length + LAYOUT_WIDTH + rest.length + '//'.length;
-    rest += `//${text}\n`;
+    const offset = parts.length + '//'.length;
+    parts += `//${text}\n`;
     return { offset, length: text.length, size };
   };
   const layout = {
@@ -31,7 +27,6 @@ export async function assemble(code, packedParts, architecture) {
     program: append({ text: program, size: program.length }),
     packed: Object.fromEntries(Object.entries(packedParts).map(([name, part]) => [name, append(part)])),
   };
-  const declaration = `const LAYOUT = ${JSON.stringify(layout)};`;
-  if (declaration.length > LAYOUT_WIDTH) throw new Error('the layout outgrew LAYOUT_WIDTH');
-  return start + declaration.padEnd(LAYOUT_WIDTH) + rest;
+  const start = `#!/usr/bin/env node\n"use strict";\nconst LAYOUT = ${JSON.stringify(layout)};`;
+  return `${start}\n${await compileLoader()}\n${parts}}\n`;
 }

@@ -48,7 +48,7 @@ export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'con
 export const methodOf = (profile: Profile, family: 4 | 6): string =>
   isPort(profile) && profile.connection['port-type'] !== 'vrf'
     ? 'disabled'
-    : (profile[`ipv${family}`]?.method ?? 'auto');
+    : ((family === 4 ? profile.ipv4 : profile.ipv6)?.method ?? 'auto');
 
 export const asksForAddress = (profile: Profile): boolean =>
   methodOf(profile, 4) !== 'disabled' || !['disabled', 'ignore'].includes(methodOf(profile, 6));

@@ -60,8 +60,25 @@ export function parseIp(text: string, family?: Family): Ip | undefined {
   return words && formatIp6(words);
 }
 
+const [DOT, ZERO] = [46, 48];
+
+/** Allocates nothing: each of thousands of routes comes through here several times. */
+function ip4Number(ip: Ip): number {
+  let whole = 0;
+  let octet = 0;
+  for (let at = 0; at < ip.length; at++) {
+    const code = ip.charCodeAt(at);
+    if (code === DOT) whole = (whole | octet) << 8;
+    octet = code === DOT ? 0 : 10 * octet + code - ZERO;
+  }
+  return whole | octet;
+}
+
 export function ipToBytes(ip: Ip): Uint8Array {
-  if (familyOf(ip) === 4) return new Uint8Array(ip.split('.').map(Number));
+  if (familyOf(ip) === 4) {
+    const number = ip4Number(ip);
+    return Uint8Array.of(number >> 24, number >> 16, number >> 8, number);
+  }
   return new Uint8Array((ip6Words(ip) ?? []).flatMap((word) => [word >> 8, word & 0xff]));
 }
 
@@ -86,10 +103,10 @@ export const formatPrefix = ({ address, length }: Prefix): string => `${address}
 const maskByte = (length: number, at: number): number => (0xff00 >> Math.max(0, Math.min(8, length - 8 * at))) & 0xff;
 
 /** Clears the host bits. */
-export const networkOf = ({ address, length }: Prefix): Prefix => ({
-  address: ipFromBytes(ipToBytes(address).map((byte, at) => byte & maskByte(length, at))),
-  length,
-});
+export function networkOf({ address, length }: Prefix): Prefix {
+  if (familyOf(address) === 4 && (length === 32 || ip4Number(address) << length === 0)) return { address, length };
+  return { address: ipFromBytes(ipToBytes(address).map((byte, at) => byte & maskByte(length, at))), length };
+}
 
 export const contains = (prefix: Prefix, address: Ip): boolean =>
   familyOf(prefix.address) === familyOf(address) &&

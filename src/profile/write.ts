@@ -23,10 +23,15 @@ function sectionRank(setting: SettingName): number {
   return settingOf(setting).role === 'type' ? 2 : 4 + TRAILING_SETTINGS.indexOf(setting);
 }
 
-function orderedProperties(setting: SettingName): Property[] {
-  const properties = propertiesOf(setting).sort((a, b) => byText(a.name, b.name));
-  const rank = ({ name }: Property): number => (LEADING_KEYS.includes(name) ? LEADING_KEYS.indexOf(name) : 3);
-  return setting === 'connection' ? properties.sort((a, b) => rank(a) - rank(b)) : properties;
+const orders = new Map<SettingName, readonly Property[]>();
+
+function orderedProperties(setting: SettingName): readonly Property[] {
+  const rank = ({ name }: Property): number =>
+    setting === 'connection' && LEADING_KEYS.includes(name) ? LEADING_KEYS.indexOf(name) : LEADING_KEYS.length;
+  const order =
+    orders.get(setting) ?? propertiesOf(setting).sort((a, b) => rank(a) - rank(b) || byText(a.name, b.name));
+  orders.set(setting, order);
+  return order;
 }
 
 function mapPairs({ setting, row }: Property, table: Table): Pair[] {

@@ -96,8 +96,10 @@ function place(route: Route, protocol: RouteProtocol, placement: Placement, rank
   const penalty = isDefaultRoute(route) ? (placement.penalty ?? 0) : 0;
   const metric = Math.min((route.metric ?? placement.metric) + rank + penalty, 0xffff_ffff);
   const family = familyOf(destination.address);
+  // Spreading the route would take ten times as long.
   return {
-    ...route,
+    preference: route.preference,
+    validUntil: route.validUntil,
     destination: destination.length === bitsOf(family) ? destination : networkOf(destination),
     gateway: gateway === undefined || isAnyAddress(gateway) ? undefined : gateway,
     attributes: table ? { ...route.attributes, table } : route.attributes,

@@ -79,7 +79,8 @@ export abstract class FamilyRun {
   }
 
   get values(): IpValues {
-    return this.host.effective[`ipv${this.family}`] ?? {};
+    const { effective } = this.host;
+    return (this.family === 4 ? effective.ipv4 : effective.ipv6) ?? {};
   }
 
   get metric(): number {

@@ -50,8 +50,8 @@ const RADIOS: Readonly<Record<string, string>> = { wlan: 'wifi', wwan: 'gsm', bl
 
 const typeOf = (profile: Profile): LinkType | undefined => LINK_TYPES.get(profile.connection.type);
 
-const entryFor = ({ kind = '' }: Link): [string, LinkType] | undefined =>
-  [...LINK_TYPES].find(([, { kinds }]) => kinds.includes(kind));
+const BY_KIND = new Map([...LINK_TYPES].flatMap((entry) => entry[1].kinds.map((kind) => [kind, entry] as const)));
+const entryFor = ({ kind = '' }: Link): [string, LinkType] | undefined => BY_KIND.get(kind);
 
 export const isSupportedType = (type: string): boolean => LINK_TYPES.has(type);
 export const isControllerType = (type: string): boolean => LINK_TYPES.get(type)?.controller !== undefined;

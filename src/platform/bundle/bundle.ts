@@ -1,4 +1,4 @@
-/** Where a part lies in the bundle, which the build writes as a short loader and then one comment line per part. */
+/** Where a part lies in the text of `PARTS`, a function that holds one comment line per part. */
 export interface Part {
   readonly offset: number;
   readonly length: number;

@@ -1,26 +1,22 @@
 // The only code in a bundle that Node.js itself compiles. See docs/platform.md.
-import { closeSync, fstatSync, lstatSync, openSync, readSync, renameSync, writeFileSync, writeSync } from 'node:fs';
+import { lstatSync, readFileSync, renameSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { Script } from 'node:vm';
 import type { Bundle, Layout, Part } from './bundle.ts';
 
 declare const LAYOUT: Layout;
+/** Its body is the parts, as comments. */
+declare function PARTS(): void;
 
 const layout = LAYOUT;
-// It stays open, so that an upgrade or the switch to the real root cannot take the parts away.
-const self = openSync(__filename, 'r');
-const owner = fstatSync(self);
+// V8 gives a view of the text that Node.js has read, so nothing is copied, and no upgrade can take the parts away.
+const parts = PARTS.toString();
+const owner = statSync(__filename);
 const cachePath = `${__filename}.cache`;
 /** V8 checks its own version and flags, but of the source only the length. */
 const cacheLabel = `${layout.id} ${process.arch} ${process.version}`.padEnd(64);
 const libraries = new Map<string, unknown>();
 
-function read(descriptor: number, offset: number, length: number): Buffer {
-  const bytes = Buffer.allocUnsafeSlow(length);
-  if (readSync(descriptor, bytes, 0, length, offset) < length) throw new Error(`${__filename} is cut short`);
-  return bytes;
-}
-
-const textOf = ({ offset, length }: Part): string => read(self, offset, length).toString('latin1');
+const textOf = ({ offset, length }: Part): string => parts.slice(offset, offset + length);
 
 function unpack(name: string): Buffer {
   const part = layout.packed[name];
@@ -37,11 +33,8 @@ function trustedSize(path: string): number | undefined {
 
 function readCache(): Buffer | undefined {
   try {
-    const size = trustedSize(cachePath);
-    if (!size) return undefined;
-    const descriptor = openSync(cachePath, 'r');
-    const bytes = read(descriptor, 0, size);
-    closeSync(descriptor);
+    if (!trustedSize(cachePath)) return undefined;
+    const bytes = readFileSync(cachePath);
     const matches = bytes.toString('latin1', 0, cacheLabel.length) === cacheLabel;
     return matches ? bytes.subarray(cacheLabel.length) : undefined;
   } catch {

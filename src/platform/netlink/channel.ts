@@ -14,10 +14,12 @@ const NLM_F_CAPPED = 0x100;
 const NLM_F_ACK_TLVS = 0x200;
 const NLMSGERR_ATTR_MSG = 1;
 
-/** Were all of a batch to fail, its errors, of about 1 KiB of kernel memory each, would fit a default buffer twice. */
-const BATCH_COST = 192;
-const QUERY_COST = 8;
-const BATCH_BYTES = 32 * 1024;
+/** Twice the kernel memory that an error or a reply takes, so that a batch fills at most half of the receive buffer. */
+const ANSWER_BYTES = { change: 2 * 1024, query: 16 * 1024, dump: Infinity };
+/** What an unprivileged socket can get by default. */
+const LEAST_CAPACITY = 384 * 1024;
+/** Within the default send buffer. */
+const BATCH_BYTES = 64 * 1024;
 const MAX_DUMP_TRIES = 20;
 
 export interface Request {
@@ -119,7 +121,8 @@ export class Channel {
 
   #takeBatch(): Uint8Array[] {
     const payloads: Uint8Array[] = [];
-    for (let cost = 0, size = 0; cost < BATCH_COST && size < BATCH_BYTES; ) {
+    const capacity = this.#transport?.capacity || LEAST_CAPACITY;
+    for (let cost = 0, size = 0; cost < capacity && size < BATCH_BYTES; ) {
       const pending = this.#queue[this.#next];
       if (!pending) break;
       const { payload, kind } = pending.request;
@@ -129,7 +132,7 @@ export class Channel {
       payloads.push(bytes);
       size += HEADER + bytes.length;
       // A socket runs one dump at a time, and what follows must not overtake it.
-      cost += kind === 'change' ? 1 : kind === 'query' ? QUERY_COST : BATCH_COST;
+      cost += ANSWER_BYTES[kind];
     }
     if (2 * this.#next >= this.#queue.length) [this.#queue, this.#next] = [this.#queue.slice(this.#next), 0];
     return payloads;

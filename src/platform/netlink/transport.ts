@@ -32,6 +32,9 @@ const ENOBUFS = 105;
 const PEEK_FOR_SIZE = 0;
 const KERNEL_PORT = 0;
 const MAX_DESCRIPTOR = 1 << 20;
+/** The addon reads this many datagrams in a turn of the event loop. */
+const DATAGRAMS_PER_TURN = 32;
+const MAX_GATHERED = 4096;
 
 let NativeNetlink: NativeClass | undefined;
 
@@ -65,6 +68,8 @@ export interface TransportOptions {
 /** A netlink socket that talks to the kernel alone. After `failed`, it is closed. */
 export class Transport {
   readonly port: number;
+  /** Bytes of kernel memory that unread messages may take. */
+  readonly capacity: number;
   readonly #socket: NativeSocket;
   readonly #descriptor: number;
   readonly #received: (datagrams: Uint8Array[]) => void;
@@ -85,7 +90,7 @@ export class Transport {
       for (const option of [NETLINK_NO_ENOBUFS, NETLINK_CAP_ACK, NETLINK_EXT_ACK, NETLINK_GET_STRICT_CHK]) {
         trySetOption(descriptor, SOL_NETLINK, option, 1);
       }
-      growReceiveBuffer(descriptor, options.receiveBuffer);
+      this.capacity = growReceiveBuffer(descriptor, options.receiveBuffer);
       options.prepare?.(descriptor);
       if (options.groups) this.#socket.bind(this.port, options.groups);
       this.#descriptor = descriptor;
@@ -123,19 +128,27 @@ export class Transport {
   #schedule(): void {
     if (this.#state !== 'idle') return;
     this.#state = 'scheduled';
-    setImmediate(() => {
-      if (hasOverrun(this.#descriptor)) this.#failure ??= errnoError('read from netlink', ENOBUFS);
-      const [datagrams, failure] = [this.#inbox, this.#failure];
-      this.#inbox = [];
-      this.#state = failure ? 'closed' : 'idle';
-      try {
-        this.#received(datagrams);
-      } finally {
-        if (failure) {
-          this.#socket.close();
-          this.#failed(failure);
-        }
-      }
-    });
+    setImmediate(this.#deliver, 0);
   }
+
+  /** A burst is handed over whole, as each delivery may cost a pass over every link. */
+  readonly #deliver = (seen: number): void => {
+    const { length } = this.#inbox;
+    if (length - seen >= DATAGRAMS_PER_TURN && length < MAX_GATHERED && !this.#failure) {
+      setImmediate(this.#deliver, length);
+      return;
+    }
+    if (hasOverrun(this.#descriptor)) this.#failure ??= errnoError('read from netlink', ENOBUFS);
+    const [datagrams, failure] = [this.#inbox, this.#failure];
+    this.#inbox = [];
+    this.#state = failure ? 'closed' : 'idle';
+    try {
+      this.#received(datagrams);
+    } finally {
+      if (failure) {
+        this.#socket.close();
+        this.#failed(failure);
+      }
+    }
+  };
 }

@@ -35,11 +35,12 @@ export function intOption(descriptor: number, level: number, name: number): numb
   return libc.getsockopt(descriptor, level, name, bytesOf(value), intBytes(4)) < 0 ? undefined : value[0];
 }
 
-/** Without privilege the kernel caps the size at `net.core.rmem_max`. */
-export function growReceiveBuffer(descriptor: number, size: number): void {
+/** Without privilege the kernel caps the size at `net.core.rmem_max`. Gives the size that it has granted. */
+export function growReceiveBuffer(descriptor: number, size: number): number {
   if (trySetOption(descriptor, SOL_SOCKET, SO_RCVBUFFORCE, size) < 0) {
     trySetOption(descriptor, SOL_SOCKET, SO_RCVBUF, size);
   }
+  return intOption(descriptor, SOL_SOCKET, SO_RCVBUF) ?? 0;
 }
 
 /** A `sockaddr_in` or `sockaddr_in6`. */
