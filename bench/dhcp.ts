@@ -60,7 +60,11 @@ export const ROWS: Row[] = [
   {
     name: 'conflicts',
     figures: [{ title: '`ip=dhcp`, conflict detection on', unit: 'ms', targets: [{ of: STOCK, times: 0.75 }] }],
-    contenders: contenders({ conflictTime: 200 }, { 'busybox udhcpc': start.udhcpc('-a200') }),
+    contenders: {
+      ...contenders({ conflictTime: start.STOCK_CONFLICT_TIME }, { 'busybox udhcpc': start.udhcpc('-a200') }),
+      [US]: contenders({ conflictTime: -1 }, {})[US],
+      'nm-configure, `ipv4.dad-timeout=200`': contenders({ conflictTime: start.STOCK_CONFLICT_TIME }, {})[US],
+    },
   },
   {
     name: 'dual-stack',

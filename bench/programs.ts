@@ -29,7 +29,10 @@ export const oursInTwoSteps = (cmdline: string): string =>
 export const stock = (cmdline: string): string =>
   `${STOCK_GENERATOR} -- ${cmdline}; NM_CONFIG_ENABLE_TAG=initrd NetworkManager --configure-and-quit=initrd --no-daemon`;
 
-/** For nm-configure and NetworkManager alike. 0 turns IPv4 conflict detection off. */
+/** What NetworkManager's newer releases do by default, and 1.42 only when told to. */
+export const STOCK_CONFLICT_TIME = 200;
+
+/** For nm-configure and NetworkManager alike. 0 turns IPv4 conflict detection off, and -1 leaves the default. */
 export function detectConflicts(lab: Lab, milliseconds: number): void {
   lab.files.write('/etc/NetworkManager/conf.d/bench.conf', `[connection]\nipv4.dad-timeout=${milliseconds}\n`);
 }

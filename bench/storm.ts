@@ -31,7 +31,7 @@ for n in $(seq ${MACHINES}); do ip netns exec m$n timeout 60 sh -e ${SCRATCH}/ma
 read -r go; flock --unlock 9; wait`;
 
 const storm =
-  (program: string): Contender =>
+  (program: string, conflictTime: number): Contender =>
   async (lab) => {
     const names = Array.from({ length: MACHINES }, (_, at) => `m${at + 1}`);
     await lab.lan('lan', `${OFFICE.router}/24`);
@@ -39,7 +39,7 @@ const storm =
     await lab.netIp(...names.map((name) => `link add ${name} up master lan type veth peer name eth0 netns ${name}`));
     await lab.dnsmasq('lan', '--dhcp-range=198.51.100.10,198.51.100.250,1h');
     await lab.must('nft -f -', { side: 'net', input: COUNT_REQUESTS });
-    start.detectConflicts(lab, 200);
+    start.detectConflicts(lab, conflictTime);
     lab.files.write(`${SCRATCH}/machine`, machineScript(program));
     const room = await lab.spawn(['sh', '-ec', START_MACHINES]);
     await room.waitFor(new RegExp(`(waiting\n){${MACHINES}}`));
@@ -64,6 +64,9 @@ export const ROWS: Row[] = [
       { title: `${MACHINES} machines at once, DHCP packets from each`, unit: 'packets' },
     ],
     maxRuns: 3,
-    contenders: { [start.US]: storm(start.ours('ip=dhcp')), [start.STOCK]: storm(start.stock('ip=dhcp')) },
+    contenders: {
+      [start.US]: storm(start.ours('ip=dhcp'), -1),
+      [start.STOCK]: storm(start.stock('ip=dhcp'), start.STOCK_CONFLICT_TIME),
+    },
   },
 ];

@@ -38,7 +38,7 @@ const having = (standings: readonly Standing[], state: Standing['progress']['sta
 const describe = ({ name, progress }: Standing): string => `${name}: ${problemOf(progress) ?? 'is up'}`;
 const lines = (standings: readonly Standing[]): string[] => [...new Set(standings.map(describe))];
 
-/** Decides when the network is ready, or never will be. docs/readiness.md gives the rules. */
+/** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
 export class Readiness {
   readonly #network: Network;
   readonly #options: WaitOptions;
