@@ -33,10 +33,10 @@ function figureLines(label: string, { unit, targets }: Figure, series: [string, 
     const middle = median(values);
     const target = targets?.find(({ of }) => of === name);
     const cells = [
-      `${rounded(middle)} ${unit}`,
-      `${rounded(Math.min(...values))}–${rounded(Math.max(...values))}`,
+      `${rounded(middle)} ${unit}`.trim(),
+      values.length > 1 ? `${rounded(Math.min(...values))}–${rounded(Math.max(...values))}` : '',
       values.length,
-      at > 0 && Number.isFinite(ours / middle) ? rounded(ours / middle, 2) : '',
+      at > 0 && ours > 0 && middle > 0 ? rounded(ours / middle, 2) : '',
       target && !Number.isNaN(ours) ? verdict(target, unit, ours, middle) : '',
     ];
     return `${start}${cells.map((cell) => (cell === '' ? ' |' : ` ${cell} |`)).join('')}`;

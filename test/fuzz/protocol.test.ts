@@ -14,6 +14,7 @@ import * as ndisc from '../../src/protocol/ndisc/index.ts';
 import * as peer from '../support/dhcp-peers.ts';
 import { seededRandom } from '../support/fake-clock.ts';
 import { fuzzOptions } from '../support/fuzz.ts';
+import { encodeAdvertisement } from '../support/router.ts';
 import { Timeline } from '../support/timeline.ts';
 
 const MAC = '02:00:00:00:01:01';
@@ -215,13 +216,13 @@ describe('router advertisements', () => {
     searchDomains: few(record({ name: fc.constantFrom('a.test', 'example.org', 'abc.de'), lifetime })),
   });
   holds('an advertisement reads back', message, (sent) => {
-    assert.deepEqual(ndisc.decodeAdvertisement(ndisc.encodeAdvertisement(sent)), sent);
+    assert.deepEqual(ndisc.decodeAdvertisement(encodeAdvertisement(sent)), sent);
   });
 
   const packet = fc.tuple(message, fc.constantFrom('fe80::1', 'fe80::2'), damage).map(
     ([sent, router, harm]) =>
       (line) =>
-        line.deliver({ type: 'packet', payload: harm(ndisc.encodeAdvertisement(sent)), router }),
+        line.deliver({ type: 'packet', payload: harm(encodeAdvertisement(sent)), router }),
   );
   holds('any routers leave a sound configuration', timers, schedule(packet, event('confirm')), (options, list) => {
     walk(ndisc.ndiscMachine(options, seededRandom().fraction), list, ({ state, now }) => {

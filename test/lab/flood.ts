@@ -2,7 +2,8 @@
 import { createSocket } from 'node:dgram';
 import koffi from 'koffi';
 import { decodeDhcp4, dhcp4TypeOf } from '../../src/protocol/dhcp4/index.ts';
-import { be32, hex, ips, reply4 } from '../support/dhcp-peers.ts';
+import { ips, reply4 } from '../support/dhcp-peers.ts';
+import { BLANK_ADVERTISEMENT, encodeAdvertisement } from '../support/router.ts';
 
 const BURST = 500;
 
@@ -39,12 +40,16 @@ function advertisements(): void {
   setInterval(() => {
     for (let at = 0; at < BURST / 10; at++) {
       const net = (++count % 0xffff).toString(16);
-      const packet = Buffer.from([
-        ...hex('86 00 0000 40 00 0708 00000000 00000000'),
-        ...[...hex('03 04 40 c0'), ...be32(7200), ...be32(3600), ...be32(0), ...ips(`2001:db8:1:${net}::`)],
-        ...[...hex('18 03 40 00'), ...be32(3600), ...ips(`2001:db8:2:${net}::`)],
-        ...[...hex('19 03 00 00'), ...be32(3600), ...ips(`2001:db8:3::${net}`)],
-      ]);
+      const [lifetime, prefix] = [3600, (block: number) => ({ address: `2001:db8:${block}:${net}::`, length: 64 })];
+      const packet = encodeAdvertisement({
+        ...BLANK_ADVERTISEMENT,
+        routerLifetime: lifetime,
+        prefixes: [
+          { prefix: prefix(1), onLink: true, autonomous: true, validLifetime: lifetime, preferredLifetime: lifetime },
+        ],
+        routes: [{ prefix: prefix(2), preference: 'medium', lifetime }],
+        nameServers: [{ address: `2001:db8:3::${net}`, lifetime }],
+      });
       sendto(socket, packet, packet.length, 0, allNodes, allNodes.length);
     }
     if (count % BURST === 0) console.log('flooded');

@@ -85,13 +85,6 @@ export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string 
   return type?.deviceType ?? name ?? 'generic';
 }
 
-/** Whether the link is of the sort that the profile is for. */
-export function fitsLink(profile: Profile, link: Link, deviceType: string): boolean {
-  const name = profile.connection.type;
-  if (name === 'ethernet' && link.kind === 'veth') return true;
-  return isSupportedType(name) && deviceType === (typeOf(profile)?.deviceType ?? name);
-}
-
 export const mtuOf = (profile: Profile): number | undefined =>
   typeOf(profile)?.mtu?.(profile) || profile.ethernet?.mtu || undefined;
 

@@ -1,9 +1,9 @@
 import { concatBytes } from '../../base/bytes.ts';
-import { decodeDnsNames, encodeDnsName } from '../../net/dns-name.ts';
-import { type Ip, ipFromBytes, ipToBytes, networkOf, type Prefix } from '../../net/ip.ts';
+import { decodeDnsNames } from '../../net/dns-name.ts';
+import { type Ip, ipFromBytes, networkOf, type Prefix } from '../../net/ip.ts';
 import { isInfinibandMac, type Mac, macToBytes } from '../../net/mac.ts';
 import { LIMITS } from '../limits.ts';
-import { ipList, numberAt, uint16, uint32 } from '../wire.ts';
+import { ipList, numberAt } from '../wire.ts';
 
 export type Preference = 'low' | 'medium' | 'high';
 
@@ -39,22 +39,6 @@ export interface RouterAdvertisement {
   readonly searchDomains: readonly { readonly name: string; readonly lifetime: number }[];
 }
 
-/** What to spread an advertisement's own fields over. */
-export const BLANK_ADVERTISEMENT: RouterAdvertisement = {
-  hopLimit: 0,
-  managed: false,
-  otherConfig: false,
-  preference: 'medium',
-  routerLifetime: 0,
-  reachableTime: 0,
-  retransTimer: 0,
-  mtu: 0,
-  prefixes: [],
-  routes: [],
-  nameServers: [],
-  searchDomains: [],
-};
-
 const SOLICITATION = 133;
 const ADVERTISEMENT = 134;
 const HEADER_SIZE = 16;
@@ -63,9 +47,8 @@ const OPTION = { sourceAddress: 1, prefix: 3, mtu: 5, route: 24, nameServers: 25
 /** RFC 4191 §2.1, by the value of the two bits. The third is reserved. */
 const PREFERENCES: readonly (Preference | undefined)[] = ['medium', 'high', undefined, 'low'];
 const preferenceOf = (flags: number): Preference | undefined => PREFERENCES[(flags >> 3) & 3];
-const preferenceBits = (preference: Preference): number => PREFERENCES.indexOf(preference) << 3;
 
-function encodeOption(type: number, ...parts: ArrayLike<number>[]): Uint8Array {
+export function encodeOption(type: number, ...parts: ArrayLike<number>[]): Uint8Array {
   const body = concatBytes(parts);
   const units = Math.ceil((2 + body.length) / 8);
   return concatBytes([[type, units], body, new Uint8Array(units * 8 - 2 - body.length)]);
@@ -77,41 +60,6 @@ export const encodeSolicitation = (mac?: Mac): Uint8Array =>
     [SOLICITATION, 0, 0, 0, 0, 0, 0, 0],
     mac === undefined ? [] : encodeOption(OPTION.sourceAddress, isInfinibandMac(mac) ? [0, 0] : [], macToBytes(mac)),
   ]);
-
-export const isSolicitation = (bytes: Uint8Array): boolean => bytes.length >= 8 && bytes[0] === SOLICITATION;
-
-export function encodeAdvertisement(message: RouterAdvertisement): Uint8Array {
-  const flags = (message.managed ? 0x80 : 0) | (message.otherConfig ? 0x40 : 0) | preferenceBits(message.preference);
-  return concatBytes([
-    [ADVERTISEMENT, 0, 0, 0, message.hopLimit, flags],
-    uint16(message.routerLifetime),
-    uint32(message.reachableTime),
-    uint32(message.retransTimer),
-    message.mtu === 0 ? [] : encodeOption(OPTION.mtu, [0, 0], uint32(message.mtu)),
-    ...message.prefixes.map(({ prefix, onLink, autonomous, validLifetime, preferredLifetime }) =>
-      encodeOption(
-        OPTION.prefix,
-        [prefix.length, (onLink ? 0x80 : 0) | (autonomous ? 0x40 : 0)],
-        ...[validLifetime, preferredLifetime, 0].map(uint32),
-        ipToBytes(prefix.address),
-      ),
-    ),
-    ...message.routes.map(({ prefix, preference, lifetime }) =>
-      encodeOption(
-        OPTION.route,
-        [prefix.length, preferenceBits(preference)],
-        uint32(lifetime),
-        ipToBytes(prefix.address),
-      ),
-    ),
-    ...message.nameServers.map(({ address, lifetime }) =>
-      encodeOption(OPTION.nameServers, [0, 0], uint32(lifetime), ipToBytes(address)),
-    ),
-    ...message.searchDomains.map(({ name, lifetime }) =>
-      encodeOption(OPTION.searchDomains, [0, 0], uint32(lifetime), encodeDnsName(name)),
-    ),
-  ]);
-}
 
 /** Undefined where the length is out of range, or `bytes` holds less than it. */
 function prefixOf(bytes: Uint8Array, length: number): Prefix | undefined {

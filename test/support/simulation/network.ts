@@ -1,8 +1,9 @@
 import type { Sockets } from '../../../src/base/platform.ts';
 import type { Link } from '../../../src/net/link.ts';
 import { decodeDhcp4, dhcp4TypeOf } from '../../../src/protocol/dhcp4/index.ts';
-import { be32, hex, ips, reply4 } from '../dhcp-peers.ts';
+import { be32, ips, reply4 } from '../dhcp-peers.ts';
 import type { FakeClock } from '../fake-clock.ts';
+import { BLANK_ADVERTISEMENT, encodeAdvertisement } from '../router.ts';
 import type { SimulatedKernel } from './kernel.ts';
 
 type Receive = (payload: Uint8Array, sender: string) => void;
@@ -12,15 +13,9 @@ const numberOf = (mac: string): number => Number.parseInt(mac.slice(-2), 16);
 export const leasedTo = (mac: string): string => `198.18.${numberOf(mac)}.50`;
 
 function advertisement(mac: string): Uint8Array {
-  const header = hex('86 00 0000 40 00 0708 00000000 00000000');
-  const prefix = [
-    ...hex('03 04 40 c0'),
-    ...be32(7200),
-    ...be32(3600),
-    ...be32(0),
-    ...ips(`2001:db8:${numberOf(mac)}::`),
-  ];
-  return Uint8Array.from([...header, ...prefix]);
+  const prefix = { address: `2001:db8:${numberOf(mac)}::`, length: 64 };
+  const prefixes = [{ prefix, onLink: true, autonomous: true, validLifetime: 7200, preferredLifetime: 3600 }];
+  return encodeAdvertisement({ ...BLANK_ADVERTISEMENT, routerLifetime: 1800, prefixes });
 }
 
 /** A DHCP server and a router behind every cable. Nobody answers ARP or DHCPv6. */

@@ -1,15 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { formatPrefix, parsePrefix } from '../../../src/net/ip.ts';
-import {
-  BLANK_ADVERTISEMENT,
-  decodeAdvertisement,
-  dhcp6ModeOf,
-  encodeAdvertisement,
-  ndiscIpConfig,
-  ndiscMachine,
-} from '../../../src/protocol/ndisc/index.ts';
+import { decodeAdvertisement, dhcp6ModeOf, ndiscIpConfig, ndiscMachine } from '../../../src/protocol/ndisc/index.ts';
 import { hex } from '../../support/dhcp-peers.ts';
+import { BLANK_ADVERTISEMENT, encodeAdvertisement } from '../../support/router.ts';
 import { NO_JITTER, Timeline } from '../../support/timeline.ts';
 
 const HOUR = 3_600_000;
