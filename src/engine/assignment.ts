@@ -16,6 +16,8 @@ export interface Card {
   readonly facts: DeviceFacts;
   readonly managed: ManagedVerdict;
   readonly settings: DeviceSettings;
+  /** With the profile that an earlier run had on it. */
+  readonly saved?: { readonly uuid?: string };
 }
 
 /** What the engine knows beyond links and profiles. The defaults are those of a first run. */
@@ -144,13 +146,15 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
     }
   }
 
+  // A profile that would take any one card stays on the card that it has.
+  const inTurn = cards.toSorted((a, b) => Number(!a.saved?.uuid) - Number(!b.saved?.uuid));
   for (const onlyIncumbent of incumbent ? [true, false] : [false]) {
     // Controllers come before their ports, in as many rounds as the stack is deep.
     for (let rest = catalog.virtual, before = Infinity; rest.length < before; ) {
       before = rest.length;
       rest = rest.filter((entry) => !placeVirtual(entry, onlyIncumbent));
     }
-    for (const card of cards) placeOn(card, onlyIncumbent);
+    for (const card of inTurn) placeOn(card, onlyIncumbent);
   }
   return { winners, toCreate, toWatch: toWatch.filter((card) => !winners.has(card)) };
 }

@@ -241,7 +241,10 @@ export class Policy {
       const { current } = device;
       const winner = winners.get(device);
       if (winner && winner !== current?.entry) this.start(winner, device, false);
-      else if (!winner && current && !input.holder?.(device)) void current.end({ reason: 'none' });
+      else if (!winner && current && !input.holder?.(device)) {
+        // Carrier may be back in a moment, and the profile with it.
+        void current.end({ reason: 'none', keep: toWatch.includes(device) ? 'link-and-addresses' : undefined });
+      }
       const isWired = mode === 'daemon' && WIRED.includes(device.facts.type) && !device.external;
       if (!device.current && (isWired || toWatch.includes(device))) void raise(network, device);
     }

@@ -100,16 +100,17 @@ function assertStateIsTrue(machine: SimulatedMachine): void {
   const active = devices.filter(({ state, controller }) => state === 'activated' && !controller);
   assert.notEqual(active.length, 0);
   for (const { name, index, ipv4, ipv6, profile } of active) {
-    const usable = kernel.addresses(index).filter(({ state }) => state === 'usable');
     const reported = [ipv4, ipv6]
       .flatMap((family) => family?.addresses ?? [])
       .filter(({ address }) => !address.startsWith('fe80:'));
     assert.notEqual(reported.length, 0, `${name} has no address`);
-    for (const { address } of reported)
-      assert.ok(
-        usable.some((each) => each.address === address),
-        `${name} lacks ${address}`,
-      );
+    const stateOf = ({ address }) => kernel.addresses(index).find((each) => each.address === address)?.state;
+    for (const each of reported) assert.ok(stateOf(each), `${name} lacks ${each.address}`);
+    // Carrier that returns at the last moment may leave an address that nobody waits for unchecked.
+    assert.ok(
+      reported.some((each) => stateOf(each) === 'usable'),
+      `${name} has no usable address`,
+    );
     for (const route of [ipv4, ipv6].flatMap((family) => family?.routes ?? [])) {
       assert.ok(kernel.routeTable.has(routeText(route)), `${name} lacks ${routeText(route)}`);
     }
@@ -193,3 +194,24 @@ test('a process that stays keeps its lease through many renewals, and removes no
     assert.equal(await finish(machine, run), 0);
     assertStateIsTrue(machine);
   }));
+
+test('a static address for any card stays on its card through a flap, and when an earlier card gains carrier', async () => {
+  const cmdline = 'ip=198.18.1.20::198.18.1.1:24:::none';
+  const machine = build({ seed: 0, cables: [false, true, false] });
+  const holders = () =>
+    [...machine.kernel.links.values()].filter(({ index }) => machine.kernel.addresses(index).length > 0);
+  assert.equal(await finish(machine, machine.start(cmdline)), 0);
+  disturb(machine, {
+    loss: 0,
+    duplication: 0,
+    delay: 1,
+    errors: 0,
+    events: [{ at: 0, lasts: 0, card: 1, type: 'flap' }],
+  });
+  assert.equal(await finish(machine, machine.start(cmdline)), 0);
+  plugAll(machine);
+  void machine.kernel.changeLink(machine.kernel.linkNamed('eth0').index, { up: true });
+  await machine.clock.run(1);
+  assert.equal(await finish(machine, machine.start(cmdline)), 0);
+  assert.deepEqual([holders().map(({ name }) => name), removals(machine)], [['eth1'], []]);
+});
