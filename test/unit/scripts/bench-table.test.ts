@@ -14,7 +14,7 @@ test('gives medians, ranges, ratios and verdicts, and no figure for a program th
   assert.deepEqual(rowLines(row('a'), samples({ us: [70, 9, 50], peer: [1200, 1000], floor: [37], broken: [] })), [
     '| Work (`a`) | us | 50.0 ms | 9.0–70.0 | 3 | | |',
     '| | peer | 1,100 ms | 1,000–1,200 | 2 | 0.05 | at most 0.5 ×: met |',
-    '| | floor | 37.0 ms | 37.0–37.0 | 1 | 1.35 | at most this + 12 ms: **missed** |',
+    '| | floor | 37.0 ms | | 1 | 1.35 | at most this + 12 ms: **missed** |',
     '| | broken | failed | | | | |',
   ]);
   assert.equal(rowLines(row('a'), samples({ us: [], peer: [5] }))[1], '| | peer | 5.0 ms | 5.0–5.0 | 1 | | |');
