@@ -7,6 +7,7 @@ import {
   bare,
   configure,
   dhcpd,
+  EUI64,
   notReady,
   radvd,
   ready,
@@ -61,6 +62,28 @@ describe('DHCPv4', CONCURRENT, () => {
       assert.deepEqual(await lab.addresses('eth0'), [LEASED, '2001:db8:1::500/128']);
       assert.match(await lab.deviceState('eth0'), /^dhcp4.dhcp_server_identifier=203.0.113.2$/m);
       await assertReaches(lab, '2001:db8:2::2');
+    },
+    SERVERS,
+  );
+
+  labTest(
+    'does without IPv4 where the server prefers IPv6 only, unless there is no IPv6 to use',
+    async (lab) => {
+      const willing = { method: 'auto', 'dhcp-ipv6-only-preferred': 1 };
+      await bare(lab);
+      await radvd(lab, 'prefix 2001:db8:1::/64 { };');
+      await lab.dnsmasq('lan', `--dhcp-range=${OFFICE.address},${OFFICE.address}`, '--dhcp-option=108,00:00:07:08');
+      const ipv6 = { method: 'auto', 'addr-gen-mode': 'eui64' };
+      store(lab, { ipv4: willing, ipv6 });
+      await ready(configure(lab));
+      assert.deepEqual(await lab.addresses('eth0'), [`${EUI64}/64`]);
+
+      store(lab, { ipv4: { ...willing, 'may-fail': false }, ipv6 });
+      await notReady(configure(lab), /eth0: the DHCP server wants it to use IPv6 only; set ipv4.dhcp-ipv6-only/);
+
+      store(lab, { ipv4: willing });
+      await ready(configure(lab));
+      assert.deepEqual(await lab.addresses('eth0'), [LEASED]);
     },
     SERVERS,
   );

@@ -23,6 +23,10 @@ export function mudUrlOf({ connection }: Profile): string | undefined {
   return connection['mud-url'] === 'none' ? undefined : connection['mud-url'];
 }
 
+/** `auto` follows `ipv4.clat`, which we do not apply. */
+export const prefersIpv6Only = ({ ipv4, ipv6 }: Profile): boolean =>
+  ipv4?.['dhcp-ipv6-only-preferred'] === 1 && ipv6?.method !== 'disabled';
+
 function fqdnOf(name: string, flags: number | undefined): Fqdn {
   const bits = flags || FLAG.serverUpdate | FLAG.encoded;
   const has = (flag: number): boolean => (bits & flag) !== 0;

@@ -18,7 +18,7 @@ import {
 import { formatLease, leasePath, readLeasedAddress } from '../../state/lease-file.ts';
 import { LIB_DIRECTORY, RUN_DIRECTORY } from '../../state/paths.ts';
 import { usesRfcTimers } from '../context.ts';
-import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
+import { mudUrlOf, nameOptions, prefersIpv6Only } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
@@ -84,6 +84,11 @@ export class Dhcp4Client {
     return this.lease?.address ?? dhcp4RequestedAddress(this.#driver.state);
   }
 
+  /** The server wants us on IPv6 only, so there is no lease to wait for. */
+  get isPaused(): boolean {
+    return this.#driver.state.phase === 'paused';
+  }
+
   /** Since when a lease that we already had has been awaiting the server's word. */
   get confirmingSince(): Instant | undefined {
     const { phase, exchange } = this.#driver.state;
@@ -100,6 +105,7 @@ export class Dhcp4Client {
 
   reconfigure(): void {
     this.#driver.machine = this.#machine({});
+    if (this.isPaused && !prefersIpv6Only(this.#host.effective)) this.deliver('confirm');
   }
 
   deliver(type: 'confirm' | 'decline'): void {
@@ -118,6 +124,8 @@ export class Dhcp4Client {
     const { link, context } = this.#host;
     const { sendError } = this.#driver;
     if (sendError !== undefined) return `DHCP could not send: ${sendError}`;
+    if (this.isPaused)
+      return 'the DHCP server wants it to use IPv6 only; set ipv4.dhcp-ipv6-only-preferred=no for IPv4';
     const took = formatDuration(context.platform.clock.now() - this.seekingSince);
     const sent = `${link.carrier ? 'has' : 'lost'} carrier, sent ${counted(counters.sent, 'DHCP request')} in ${took}`;
     if (counters.declined > 0) {
@@ -167,6 +175,7 @@ export class Dhcp4Client {
       ...nameOptions(this.#host, 4),
       vendorClass: vendorClass === undefined ? undefined : unescapeBytes(vendorClass),
       mudUrl: mudUrlOf(effective),
+      ipv6OnlyPreferred: prefersIpv6Only(effective),
       rejectedServers: effective.ipv4?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, 4) ?? []),
       maxMessageSize: Math.min(link.mtu, ETHERNET_MTU) - IP_AND_UDP_HEADERS,
       // udev's mark for cards that get no unicast before they have an address, such as s390's in layer 3 mode.

@@ -126,7 +126,7 @@ export class Ipv4Run extends FamilyRun {
     const dhcp = this.#dhcp;
     if (dhcp && !this.lease) {
       const overdue = !dhcp.lease && context.passed(dhcp.seekingSince + dhcpTimeout(effective, 4));
-      return waitingUnless(overdue, () => dhcp.explain());
+      return waitingUnless(overdue || dhcp.isPaused, () => dhcp.explain());
     }
     if (this.method !== 'link-local' || this.#linkLocal?.config.addresses.length) return READY;
     return waitingUnless(context.passed(this.startedAt + LINK_LOCAL_TIMEOUT), () => {

@@ -86,7 +86,7 @@ export const IP_SETTINGS = {
     'dhcp-client-id': text(DEFAULTABLE),
     'dhcp-dscp': choice(['CS0', 'CS4', 'CS6'], DEFAULTABLE),
     'dhcp-fqdn': text(shortText()),
-    'dhcp-ipv6-only-preferred': enumeration(-1, NO_YES_AUTO, DEFAULTABLE_UNAPPLIED),
+    'dhcp-ipv6-only-preferred': enumeration(-1, NO_YES_AUTO, DEFAULTABLE),
     'dhcp-reject-servers': strings(subnet(4)),
     'dhcp-vendor-class-identifier': text(DEFAULTABLE),
     dns: list<string>('name-servers', 'as', onBus('dns-data', 'dns', 'au')),

@@ -122,8 +122,12 @@ function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
 }
 
 function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dhcp4Step {
-  const reply = dhcp4NeedsSocket(before) ? readReply(payload, context.options, before.exchange) : undefined;
+  const reply = dhcp4NeedsSocket(before) ? readReply(payload, context.options, before) : undefined;
   if (typeof reply === 'string') return stepTo({ ...before, memory: counting(before.memory, reply) });
+  if (reply?.type === 'pause') {
+    const memory = { ...before.memory, wanted: undefined };
+    return stepTo({ phase: 'paused', exchange: newExchange(context), memory, due: context.now + reply.wait });
+  }
   if (!reply || !isExpected(before, reply)) return stepTo(before);
 
   const state = reply.type === 'offer' ? { ...before, memory: counting(before.memory, 'offers') } : before;
@@ -161,6 +165,8 @@ function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
       return stepTo(state);
     case 'init':
       return acquire(context, exchange, memory);
+    case 'paused':
+      return acquire(context, newExchange(context), memory);
     case 'selecting':
       return transmit(context, state, exchange, memory);
     case 'rebooting':
@@ -213,7 +219,7 @@ function begin(context: Context, lease: Dhcp4Lease | undefined, memory: Memory):
 
 function onConfirm(context: Context, state: Dhcp4State): Dhcp4Step {
   if (state.phase === 'released' || state.phase === 'init') return stepTo(state);
-  if ('lease' in state) return begin(context, state.lease, state.memory);
+  if ('lease' in state || state.phase === 'paused') return begin(context, dhcp4Lease(state), state.memory);
   return enter(context, state, state.exchange, state.memory);
 }
 

@@ -37,6 +37,7 @@ export const DHCP4_OPTION = {
   bootFile: 67,
   rapidCommit: 80,
   fqdn: 81,
+  ipv6OnlyPreferred: 108,
   domainSearch: 119,
   classlessRoutes: 121,
   mudUrl: 161,

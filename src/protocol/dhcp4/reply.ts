@@ -1,5 +1,5 @@
 import { sameBytes } from '../../base/bytes.ts';
-import type { Instant } from '../../base/time.ts';
+import { type Duration, type Instant, seconds } from '../../base/time.ts';
 import { contains, type Ip } from '../../net/ip.ts';
 import { INFINITE_SECONDS } from '../timing.ts';
 import { ipList, isHostAddress, NO_BYTES, numberAt, textOf } from '../wire.ts';
@@ -7,12 +7,28 @@ import { type Dhcp4Lease, leaseFromOptions } from './lease.ts';
 import { DHCP4_TYPE, type Dhcp4Message, decodeDhcp4, dhcp4TypeOf, DHCP4_OPTION as OPTION } from './message.ts';
 import { optionTextsOf } from './option-text.ts';
 import { chaddrOf, clientIdOf } from './request.ts';
-import type { Dhcp4Options, Exchange } from './state.ts';
+import type { Dhcp4Options, Dhcp4State } from './state.ts';
 
 export type Dhcp4Reply = { readonly server?: Ip; readonly truncated: boolean } & (
   | { readonly type: 'offer' | 'ack' | 'bootp'; readonly lease: Dhcp4Lease }
   | { readonly type: 'nak'; readonly text?: string }
 );
+
+/** A server's wish that we use IPv6 only. It need not come with an address. */
+export interface Dhcp4Pause {
+  readonly type: 'pause';
+  readonly wait: Duration;
+}
+
+/** RFC 8925 §3.4. */
+const MIN_PAUSE = seconds(300);
+
+/** RFC 8925 §3.2 heeds it in an offer and after a reboot. A client that has or has requested its address keeps it. */
+function pauseIn({ options }: Dhcp4Message, { phase }: Dhcp4State): Dhcp4Pause | undefined {
+  const value = options.get(OPTION.ipv6OnlyPreferred);
+  if (value?.length !== 4 || (phase !== 'selecting' && phase !== 'rebooting')) return undefined;
+  return { type: 'pause', wait: Math.max(MIN_PAUSE, seconds(numberAt(value, 0, 4))) };
+}
 
 function isForUs(message: Dhcp4Message, options: Dhcp4Options): boolean {
   const chaddr = chaddrOf(options);
@@ -30,8 +46,9 @@ function isForUs(message: Dhcp4Message, options: Dhcp4Options): boolean {
 export function readReply(
   payload: Uint8Array,
   options: Dhcp4Options,
-  { xid, sentAt }: Exchange,
-): Dhcp4Reply | 'rejected' | 'unusable' | undefined {
+  state: Dhcp4State,
+): Dhcp4Reply | Dhcp4Pause | 'rejected' | 'unusable' | undefined {
+  const { xid, sentAt } = state.exchange;
   // Most packets on a busy link are for others, and need no decoding.
   const message = numberAt(payload, 4, 4) === xid ? decodeDhcp4(payload) : undefined;
   if (!message || !isForUs(message, options)) return undefined;
@@ -49,6 +66,8 @@ export function readReply(
   const isBootp = !message.options.has(OPTION.messageType) && !truncated;
   const type = code === DHCP4_TYPE.offer ? 'offer' : code === DHCP4_TYPE.ack ? 'ack' : isBootp ? 'bootp' : undefined;
   if (type === undefined) return undefined;
+  const pause = options.ipv6OnlyPreferred ? pauseIn(message, state) : undefined;
+  if (pause) return pause;
 
   // RFC 1534 §3: a BOOTP address is ours for ever.
   const implied: Record<string, string> = isBootp ? { dhcp_lease_time: String(INFINITE_SECONDS) } : {};

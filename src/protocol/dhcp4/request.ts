@@ -36,10 +36,11 @@ export const chaddrOf = ({ hardwareAddress }: Dhcp4Options): Uint8Array =>
   isInfinibandMac(hardwareAddress) ? NO_BYTES : macToBytes(hardwareAddress);
 
 /** The options that a decline or release must not carry. */
-function wishes({ maxMessageSize, hostname, fqdn, vendorClass, mudUrl }: Dhcp4Options): Entry[] {
+function wishes(options: Dhcp4Options): Entry[] {
+  const { maxMessageSize, hostname, fqdn, vendorClass, mudUrl, ipv6OnlyPreferred } = options;
   const size = Math.max(MIN_MESSAGE_SIZE, Math.min(maxMessageSize ?? 0, 0xffff));
   return [
-    [OPTION.parameterList, Uint8Array.from(REQUESTED_OPTIONS)],
+    [OPTION.parameterList, concatBytes([REQUESTED_OPTIONS, ipv6OnlyPreferred ? [OPTION.ipv6OnlyPreferred] : []])],
     [OPTION.maxMessageSize, uint16(size)],
     fqdn ? [OPTION.fqdn, encodeFqdn4(fqdn)] : [OPTION.hostname, hostname ? toUtf8(hostname) : undefined],
     [OPTION.vendorClass, vendorClass?.length ? vendorClass : undefined],

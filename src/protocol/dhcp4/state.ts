@@ -17,6 +17,8 @@ export interface Dhcp4Options {
   readonly vendorClass?: Uint8Array;
   readonly mudUrl?: string;
   readonly rejectedServers?: readonly Prefix[];
+  /** Offers to do without IPv4 where the network has IPv6 (RFC 8925). */
+  readonly ipv6OnlyPreferred?: boolean;
   /** Asks for replies by broadcast. */
   readonly broadcast?: boolean;
   /** The largest reply that the link can deliver whole. */
@@ -62,6 +64,8 @@ export type Dhcp4Phase =
   | { readonly phase: 'requesting'; readonly offer: Dhcp4Lease; readonly firstChoice: boolean }
   | { readonly phase: 'rebooting'; readonly address: Ip }
   | { readonly phase: 'bound' | 'renewing' | 'rebinding' | 'confirming'; readonly lease: Dhcp4Lease }
+  /** The server has asked us to use IPv6 only, until `due`. */
+  | { readonly phase: 'paused' }
   | { readonly phase: 'released' };
 
 /** One transaction id lasts until there is a lease, so that a late answer to any try still counts. */
@@ -110,4 +114,5 @@ export const dhcp4RequestedAddress = (state: Dhcp4State): Ip | undefined =>
   state.phase === 'requesting' ? state.offer.address : state.phase === 'rebooting' ? state.address : undefined;
 
 /** Whether replies matter now. A step's packets must be sent even where this is false, as after a release. */
-export const dhcp4NeedsSocket = (state: Dhcp4State): boolean => state.phase !== 'bound' && state.phase !== 'released';
+export const dhcp4NeedsSocket = (state: Dhcp4State): boolean =>
+  state.phase !== 'bound' && state.phase !== 'paused' && state.phase !== 'released';

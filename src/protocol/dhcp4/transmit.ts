@@ -14,7 +14,7 @@ export interface Context {
   readonly now: Instant;
 }
 
-export type SendingPhase = Exclude<Dhcp4Phase, { phase: 'init' | 'released' }>;
+export type SendingPhase = Exclude<Dhcp4Phase, { phase: 'init' | 'paused' | 'released' }>;
 
 export const stepTo = (state: Dhcp4State, send: readonly Dhcp4Packet[] = []): Dhcp4Step => ({
   state,
