@@ -19,7 +19,7 @@ let folder: string;
 async function sh(script: string): Promise<string> {
   const env = Object.fromEntries(
     Object.entries(process.env).filter(
-      ([name]) => !/^(npm_(package|lifecycle|command|config_(local_)?prefix)|NODE_TEST)/.test(name),
+      ([name]) => !/^(npm_(package|lifecycle|command|config_(local_)?prefix)|INIT_CWD|NODE_TEST)/.test(name),
     ),
   );
   return (await promisify(execFile)('sh', ['-ec', script, PROJECT], { cwd: folder, env, maxBuffer: 1 << 26 })).stdout;

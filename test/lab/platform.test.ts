@@ -69,7 +69,7 @@ describe('a bundle', CONCURRENT, () => {
   });
 
   const filesOpened = async (lab: Lab, program: string): Promise<string> => {
-    const { stdout, stderr } = await lab.run(['strace', '-f', '-e', 'trace=%file', program, 'links']);
+    const { stdout, stderr } = await lab.run(['strace', '-f', '-e', 'trace=%file', program, 'links'], { cwd: '/' });
     assert.equal(stdout, WORKS, stderr);
     return stderr;
   };
@@ -95,7 +95,7 @@ describe('a bundle', CONCURRENT, () => {
     const calls = await filesOpened(lab, `${SCRATCH}/blind`);
     assert.doesNotMatch(calls, /mkdir.*"\/dev\/shm\//);
     assert.match(calls, /mkdir.*"\/tmp\/\.nm-configure-\w+", 0700/);
-    assert.equal(await lab.must('find /tmp /dev/shm /run -name .nm-configure-*'), '');
+    assert.equal(await lab.must('find /tmp /dev/shm /run -name .nm-configure-*', { cwd: '/' }), '');
   });
 
   labTest('shuts the debugger that a SIGUSR1 opened while Node.js was starting', async (lab) => {
