@@ -2,10 +2,19 @@ import assert from 'node:assert/strict';
 import { after, afterEach, before, describe, test } from 'node:test';
 import { eventually, type Process, SCRATCH } from '../../support/lab.ts';
 import { type Machine, macOfCard, SLOW } from '../harness/index.ts';
-import { ISCSI_TARGET, LEASED, MARKER, NFS_PATH, SERVER, SERVER6, Site, SYSTEM_DISK } from './site.ts';
+import {
+  BOOT_TIME,
+  DRACUT,
+  ISCSI_TARGET,
+  LEASED,
+  MARKER,
+  NFS_PATH,
+  SERVER,
+  SERVER6,
+  Site,
+  SYSTEM_DISK,
+} from './site.ts';
 
-const BOOT_TIME = 300_000;
-const DRACUT = 'dracut --quiet --force --no-hostonly --no-compress';
 const NO_NETWORK_MANAGER = 'systemd.mask=NetworkManager.service systemd.mask=NetworkManager-wait-online.service';
 const STATIC = '198.51.100.20';
 
@@ -49,8 +58,8 @@ before(async () => {
     '[connection]\nid=host\ntype=dummy\ninterface-name=dummy7\n',
     0o600,
   );
-  site.root.write('/etc/initramfs-tools/conf.d/site', 'MODULES=list\nCOMPRESS=zstd\nCOMPRESSLEVEL=1\n');
-  site.root.write('/etc/initramfs-tools/modules', 'virtio_pci\nvirtio_net\nvirtio_blk\next4\ncrc32c_generic\nnfsv3\n');
+  // dropbear takes every link down before switch-root, which would hide whether we do.
+  await site.root.sh("find /usr/share/initramfs-tools -name dropbear -delete -o -name 'crypt*' -delete");
   images.systemd = await site.build('systemd', `${DRACUT} --add 'nm-configure nbd iscsi livenet'`);
   images.plain = await site.build(
     'plain',

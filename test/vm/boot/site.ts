@@ -7,6 +7,8 @@ export const LEASED = '198.51.100.50';
 export const ISCSI_TARGET = 'iqn.2024-01.test.example:root';
 export const NFS_PATH = '/srv/nfs';
 export const MARKER = 'THE REAL ROOT IS RUNNING';
+export const BOOT_TIME = 300_000;
+export const DRACUT = 'dracut --quiet --force --no-hostonly --no-compress';
 
 /** Debian with systemd, which starts the agent. */
 export const SYSTEM_DISK = `${SCRATCH}/system.ext4`;
@@ -29,14 +31,14 @@ WantedBy=sysinit.target
 
 const NBD = '[generic]\n[root]\nexportname=/srv/nbd.img\ncopyonwrite=true\ncowdir=/tmp\nsparse_cow=true\n';
 
-const GANESHA = `NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = false; Enable_RQUOTA = false; }
+const GANESHA = `NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = false; Enable_RQUOTA = false; Allow_Set_Io_Flusher_Fail = true; }
 NFSV4 { Graceless = true; }
 EXPORT { Export_Id = 1; Path = ${NFS_PATH}; Pseudo = ${NFS_PATH}; Access_Type = RO; Squash = None; FSAL { Name = VFS; } }
 `;
 
 /** Hardware that QEMU does not give the guest, and whose drivers would take most of an image's build time. */
 const DRACUT_CONFIGURATION = `omit_drivers+=" ^drivers/(net/[^/]*/.*/|infiniband|scsi/[^/]*/|ata|mmc|md/[^d]|input|nvme).* "
-omit_dracutmodules+=" i18n terminfo kernel-modules-extra "
+omit_dracutmodules+=" i18n terminfo crypt systemd-cryptsetup kernel-modules-extra "
 filesystems="ext4"
 `;
 
@@ -52,6 +54,11 @@ export class Site {
     const site = new Site(lab, await GuestRoot.open(lab));
     await lab.lan('lan', `${SERVER}/24`, `${SERVER6}/64`);
     site.root.write('/etc/dracut.conf.d/site.conf', DRACUT_CONFIGURATION);
+    site.root.write('/etc/initramfs-tools/conf.d/site', 'MODULES=list\nCOMPRESS=zstd\nCOMPRESSLEVEL=1\n');
+    site.root.write(
+      '/etc/initramfs-tools/modules',
+      'virtio_pci\nvirtio_net\nvirtio_blk\next4\ncrc32c_generic\nnfsv3\n',
+    );
     site.root.write('/etc/services', 'sunrpc 111/tcp portmapper\nsunrpc 111/udp portmapper\n');
     site.root.write('/etc/protocols', 'tcp 6 TCP\nudp 17 UDP\n');
     await site.root.sh('nm-configure install dracut initramfs-tools service daemon');

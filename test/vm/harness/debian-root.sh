@@ -3,12 +3,13 @@
 # building it if the cache lacks it. This file is the recipe: a change to it makes a new root.
 set -euo pipefail
 
-suite=bookworm
+suite=${NM_CONFIGURE_DEBIAN_SUITE:-bookworm}
 packages=(
   systemd systemd-sysv udev dbus kmod libstdc++6 network-manager
   dracut-core dracut-network dracut-live initramfs-tools-core binutils cpio zstd curl
   busybox iproute2 iputils-ping ethtool wireguard-tools libteam-utils
   nbd-client nbd-server open-iscsi tgt nfs-common nfs-ganesha nfs-ganesha-vfs
+  cryptsetup-initramfs dropbear-initramfs
 )
 # No virtual machine of ours has this hardware, and depmod would read all of it.
 unused_modules=(sound drivers/{gpu,media,staging,iio,usb,hid,comedi,net/wireless,net/can} net/{bluetooth,mac80211})
@@ -43,7 +44,7 @@ unpack_kernel() {
   version=${package#linux-image-}
   chroot "$root" sh -c "cd /tmp && apt-get download $package"
   dpkg-deb --fsys-tarfile "$root/tmp/$package"_*.deb |
-    tar -x -C "$root" --keep-directory-symlink "${unused_modules[@]/#/--exclude=./lib/modules/$version/kernel/}"
+    tar -x -C "$root" --keep-directory-symlink "${unused_modules[@]/#/--exclude=*/lib/modules/$version/kernel/}"
   echo "$version" >"$root/boot/version"
 }
 
@@ -67,7 +68,7 @@ build() {
 }
 
 cache=${NM_CONFIGURE_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/nm-configure}
-root=$cache/debian-$(sha256sum <"$0" | cut -c1-12)
+root=$cache/debian-$suite-$(sha256sum <"$0" | cut -c1-12)
 mkdir -p "$cache"
 exec 9>"$root.lock"
 flock 9
