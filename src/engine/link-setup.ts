@@ -5,7 +5,7 @@ import type { Device } from './device.ts';
 import { silenceKernel } from './ip/kernel6.ts';
 import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from './links/index.ts';
 import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from './mtu.ts';
-import { controllerDevice, type Network, parentDevice } from './network.ts';
+import { attachedPorts, controllerDevice, type Network, parentDevice } from './network.ts';
 import { firstPortMac } from './port-mac.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
@@ -60,17 +60,28 @@ export async function obtainLink(network: Network, activation: Activation): Prom
   return device;
 }
 
+/** A card's name may still change. If udev hangs, half the carrier time-out is left for the ports that we have. */
+function awaitsCards({ devices, context, isRenaming }: Network): boolean {
+  const isAwaited = ({ managed, seenAt, settings }: Device): boolean =>
+    managed.by === 'udev-pending' && !context.passed(seenAt + settings.carrierWaitTimeout / 2);
+  return isRenaming || [...devices.values()].some(isAwaited);
+}
+
 /** The controller's link, once it can take the port. Ports join in their listed order, as the first is preferred. */
 export function readyController(network: Network, port: Activation): Device | undefined {
   const device = controllerDevice(network, port.effective);
   const controller = device?.current;
-  if (!controller) return network.catalog.controllerOf(port.effective) ? undefined : device;
+  if (!device || !controller) return network.catalog.controllerOf(port.effective) ? undefined : device;
   if (!controller.hasLink) return undefined;
   const order = network.catalog.portsOf(controller.effective).map(({ profile }) => profile.connection.uuid);
   const earlier = new Set(order.slice(0, Math.max(0, order.indexOf(port.uuid))));
-  const isAboutToJoin = ({ current }: Device): boolean =>
-    current !== undefined && earlier.has(current.uuid) && !current.hasLink && current.isUnderWay;
-  return [...network.devices.values()].some(isAboutToJoin) ? undefined : device;
+  const placed = [...network.devices.values()].flatMap(({ current }) =>
+    current && earlier.has(current.uuid) ? current : [],
+  );
+  const isAboutToJoin = placed.some(({ hasLink, isUnderWay }) => !hasLink && isUnderWay);
+  // Only the first port to join lends its MAC address, so later ones need not wait for a card to turn up.
+  const mayTurnUp = placed.length < earlier.size && attachedPorts(network, device).length === 0 && awaitsCards(network);
+  return isAboutToJoin || mayTurnUp ? undefined : device;
 }
 
 export async function join(network: Network, port: Device, profile: Profile, controller: Device): Promise<void> {

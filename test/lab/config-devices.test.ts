@@ -186,3 +186,35 @@ labTest("the daemon leaves another program's card alone, unless keep-configurati
   await eventually(async () => (await lab.addresses('eth1')).includes('198.51.100.11/24'));
   assert.deepEqual(await lab.addresses('eth0'), ['203.0.113.1/32']);
 });
+
+describe('a bridge whose second port udev finishes first', CONCURRENT, () => {
+  const FIRST_MAC = '02:00:00:00:01:00';
+
+  async function start(lab: Lab, first: string, seconds: number) {
+    await lab.lan('lan');
+    await lab.nic('eth0', 'lan', FIRST_MAC);
+    await lab.nic('eth1', 'lan');
+    const udev = await startUdev(lab);
+    await udev.record('eth1');
+    const cmdline = `bridge=br0:${first},eth1 ip=198.51.100.20:::24::br0:none rd.net.timeout.carrier=${seconds}`;
+    return { udev, run: await lab.spawn([RUNNER, INITRD, `--cmdline=${cmdline}`]) };
+  }
+
+  for (const first of ['eth0', 'renamed0']) {
+    labTest(`still takes the address of the first, ${first}`, async (lab) => {
+      const { udev, run } = await start(lab, first, 120);
+      await run.waitFor(/waiting for|ready/);
+      if (first !== 'eth0') await lab.ip(`link set eth0 name ${first}`);
+      await udev.record(first);
+      await udev.announce();
+      assert.equal((await run.exited).status, 0, run.output);
+      assert.equal((await lab.link('br0')).address, FIRST_MAC);
+    });
+  }
+
+  labTest('comes up in time even if udev hangs', async (lab) => {
+    const { run } = await start(lab, 'eth0', 10);
+    assert.equal((await run.exited).status, 0, run.output);
+    assert.equal((await lab.link('eth1')).master, 'br0');
+  });
+});
