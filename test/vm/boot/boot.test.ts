@@ -156,10 +156,10 @@ describe('dracut', { timeout: SLOW }, () => {
   test('with no DHCP server the console says so, and the emergency shell opens after the time-out', async () => {
     const machine = await powerOn(
       images.systemd,
-      `ip=dhcp rd.net.timeout.dhcp=5 root=nbd:${SERVER}:root:ext4 rd.shell`,
+      `ip=dhcp rd.net.timeout.dhcp=5 root=nbd:${SERVER}:root:ext4 rd.shell SYSTEMD_SULOGIN_FORCE=1`,
     );
     const { console } = machine;
-    await console.waitFor(/Press Enter for maintenance/, BOOT_TIME);
+    await console.waitFor(/Press Enter for (system )?maintenance/, BOOT_TIME);
     assert.match(console.output, /eth0: .*sent \d+ DHCP requests in [56](\.\d)? s/);
     assert.doesNotMatch(console.output, /dracut-initqueue timeout/);
     console.child.stdin?.write('\n');

@@ -31,7 +31,10 @@ WantedBy=sysinit.target
 
 const NBD = '[generic]\n[root]\nexportname=/srv/nbd.img\ncopyonwrite=true\ncowdir=/tmp\nsparse_cow=true\n';
 
-const GANESHA = `NFS_CORE_PARAM { Protocols = 3, 4; Enable_NLM = false; Enable_RQUOTA = false; Allow_Set_Io_Flusher_Fail = true; }
+/** Ganesha 6 does not answer over UDP, and asks for a privilege that a container may lack. */
+const GANESHA = `NFS_CORE_PARAM {
+  Protocols = 3, 4; Enable_NLM = false; Enable_RQUOTA = false; Enable_UDP = false; Allow_Set_Io_Flusher_Fail = true;
+}
 NFSV4 { Graceless = true; }
 EXPORT { Export_Id = 1; Path = ${NFS_PATH}; Pseudo = ${NFS_PATH}; Access_Type = RO; Squash = None; FSAL { Name = VFS; } }
 `;
@@ -122,6 +125,8 @@ export class Site {
 
   async serveNfs(): Promise<void> {
     this.root.write('/etc/ganesha/ganesha.conf', GANESHA);
+    // Ganesha 6 passes over whatever its mount table calls tmpfs, though the file handles work.
+    await this.root.sh(`rm -f /etc/mtab; echo 'nfs ${NFS_PATH} ext4 rw 0 0' >/etc/mtab`);
     await this.#serve('mkdir -p /run/rpcbind /run/ganesha; exec rpcbind -f', 111);
     const server = await this.#serve('exec ganesha.nfsd -F -L STDOUT', 2049);
     await server.waitFor(/NFS SERVER INITIALIZED/, SLOW);
