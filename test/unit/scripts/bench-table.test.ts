@@ -17,7 +17,7 @@ test('gives medians, ranges, ratios and verdicts, and no figure for a program th
     '| | floor | 37.0 ms | | 1 | 1.35 | at most this + 12 ms: **missed** |',
     '| | broken | failed | | | | |',
   ]);
-  assert.equal(rowLines(row('a'), samples({ us: [], peer: [5] }))[1], '| | peer | 5.0 ms | 5.0–5.0 | 1 | | |');
+  assert.equal(rowLines(row('a'), samples({ us: [], peer: [5] }))[1], '| | peer | 5.0 ms | | 1 | | |');
 });
 
 test('replaces the rows that were measured, and keeps the rest of the page', () => {
