@@ -247,7 +247,9 @@ export class Activation implements ActivationView, IpHost {
     await stack.ipv6.prepare();
     if (stack.started) for (const run of stack.families) run.reconfigure();
     stack.tick();
-    await Promise.all(stack.families.map(({ applier }) => applier.finished()));
+    const isInPlace = (): boolean => !stack.started || stack.families.every((run) => run.hasDoneItsPart);
+    await this.#waiter.until(isInPlace).catch(() => {});
+    if (this.ending) return;
     if (this.step === 'activated') await this.lookups.again();
     void this.#dispatch('reapply');
   }

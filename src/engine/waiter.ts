@@ -11,7 +11,8 @@ interface Wait {
 /** Lets a sequence of steps wait for conditions, which each pass looks at anew. */
 export class Waiter {
   readonly #wake: () => void;
-  #wait: Wait | undefined;
+  /** A reapply may wait beside the steps. */
+  readonly #waits = new Set<Wait>();
   #isEnded = false;
 
   constructor(wake: () => void) {
@@ -20,7 +21,7 @@ export class Waiter {
 
   /** Says what is missing, where the wait is for another link. */
   get lacks(): (() => string) | undefined {
-    return this.#wait?.lacks;
+    return [...this.#waits].find(({ lacks }) => lacks)?.lacks;
   }
 
   /** Always resolves in a pass, so that profiles have been assigned anew by then. */
@@ -28,7 +29,7 @@ export class Waiter {
     this.#wake();
     return new Promise((resolve, reject) => {
       if (this.#isEnded) reject(new Ended());
-      else this.#wait = { isMet, resolve, reject, lacks };
+      else this.#waits.add({ isMet, resolve, reject, lacks });
     });
   }
 
@@ -43,15 +44,12 @@ export class Waiter {
   }
 
   tick(): void {
-    const wait = this.#wait;
-    if (!wait?.isMet()) return;
-    this.#wait = undefined;
-    wait.resolve();
+    for (const wait of this.#waits) if (wait.isMet() && this.#waits.delete(wait)) wait.resolve();
   }
 
   end(): void {
     this.#isEnded = true;
-    this.#wait?.reject(new Ended());
-    this.#wait = undefined;
+    for (const wait of this.#waits) wait.reject(new Ended());
+    this.#waits.clear();
   }
 }

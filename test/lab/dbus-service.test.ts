@@ -194,6 +194,33 @@ describe('the D-Bus service', CONCURRENT, () => {
     assert.match((await lab.run('nmcli connection up c')).stderr, /activation failed: .*mv0/);
   });
 
+  test('a reapply answers once the new static addresses can be used', async (lab) => {
+    lab.profile('uplink', uplink());
+    await serve(lab);
+    await hasAddresses(lab, 'eth0', '198.51.100.20/24');
+    const change = async (properties: string) => {
+      await nmcli(lab, `device modify eth0 ${properties}`);
+      return lab.addresses('eth0');
+    };
+    assert.deepEqual(await change('ipv4.dad-timeout 2000 ipv4.addresses 203.0.113.20/24'), ['203.0.113.20/24']);
+    await lab.sysctl('net/ipv6/conf/eth0/dad_transmits', 10);
+    assert.deepEqual(await change('ipv6.method manual ipv6.addresses 2001:db8::20/64'), [
+      '203.0.113.20/24',
+      '2001:db8::20/64',
+    ]);
+  });
+
+  test('a reapply is answered even if the device is disconnected under it', async (lab) => {
+    lab.profile('uplink', uplink());
+    await serve(lab);
+    await hasAddresses(lab, 'eth0', '198.51.100.20/24');
+    const reapplied = nmcli(lab, 'device modify eth0 ipv4.dad-timeout 30000 ipv4.addresses 203.0.113.20/24');
+    await hasAddresses(lab, 'eth0');
+    await nmcli(lab, 'device disconnect eth0');
+    await reapplied;
+    assert.deepEqual(await lab.addresses('eth0'), []);
+  });
+
   test('sets global DNS, reads counters, and describes software links', async (lab) => {
     lab.profile('uplink', uplink());
     const { client, eth0 } = await serve(lab);

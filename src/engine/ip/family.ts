@@ -69,6 +69,8 @@ export abstract class FamilyRun {
   abstract get leaseOptions(): DhcpOptions | undefined;
   /** Something would run out with no process to renew it. */
   abstract get needsKeeper(): boolean;
+  /** An address is held back until it is known that no other host uses it. */
+  protected abstract get isChecking(): boolean;
 
   get method(): string {
     return methodOf(this.host.effective, this.family);
@@ -101,9 +103,14 @@ export abstract class FamilyRun {
     return learnt.state === 'ready' && !this.applied ? waiting(() => 'the kernel is taking its addresses') : learnt;
   }
 
+  /** What needs no answer from a server or router is in place. */
+  get hasDoneItsPart(): boolean {
+    return this.applied && !this.isChecking;
+  }
+
   /** Nothing is half done, so this is a good moment to exit. */
   get settled(): boolean {
-    return this.applied;
+    return this.hasDoneItsPart;
   }
 
   protected get applied(): boolean {

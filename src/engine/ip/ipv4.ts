@@ -50,7 +50,11 @@ export class Ipv4Run extends FamilyRun {
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
     const awaitsLinkLocal =
       this.#linkLocal?.isProbing && !this.host.context.passed(this.startedAt + LINK_LOCAL_TIMEOUT);
-    return super.settled && !awaitsVerdict && !awaitsLinkLocal && this.#staticWith('probing').length === 0;
+    return super.settled && !awaitsVerdict && !awaitsLinkLocal;
+  }
+
+  protected get isChecking(): boolean {
+    return this.#staticWith('probing').length > 0;
   }
 
   carrierReturned(): void {
@@ -149,9 +153,9 @@ export class Ipv4Run extends FamilyRun {
 
   /** New ones wait for each other, as the first that the kernel gets becomes the subnet's source address. */
   #clearStatic(): Address[] {
-    const isProbing = this.#staticWith('probing').length > 0;
+    const { isChecking } = this;
     return this.#static.addresses.filter(
-      ({ address }) => this.#conflicts.verdict(address) === 'clear' && (!isProbing || this.stateOf(address)),
+      ({ address }) => this.#conflicts.verdict(address) === 'clear' && (!isChecking || this.stateOf(address)),
     );
   }
 

@@ -54,12 +54,11 @@ export class Ipv6Run extends FamilyRun {
   override get settled(): boolean {
     if (!this.enabled || !this.#available) return super.settled;
     const awaitsDhcp = this.#dhcp && !this.#dhcp.lease && !this.#dhcpOverdue(DHCP_GRACE.optional);
-    return (
-      super.settled &&
-      !awaitsDhcp &&
-      !this.#tuning.awaitsTemporaryAddress &&
-      this.#duplicates.unchecked(this.#linkLocal)?.state !== 'waiting'
-    );
+    return super.settled && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
+  }
+
+  protected get isChecking(): boolean {
+    return this.enabled && this.#available && this.#duplicates.unchecked(this.#linkLocal)?.state === 'waiting';
   }
 
   /** Comes before the link goes up, so that the kernel configures nothing of its own. */
