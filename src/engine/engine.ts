@@ -113,10 +113,11 @@ class ServingEngine extends Core implements Engine {
     if (activation && isVirtual(activation.profile)) this.policy.retries.hold(activation.uuid);
     if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
     const { kernel } = this.context.platform;
-    device.claimed = true;
     const addresses = kernel.addresses(link.index).filter(({ address }) => !isLoopback(address));
     // Last first: a primary IPv4 address takes its secondaries along.
     for (const address of addresses.reverse()) await kernel.deleteAddress(link.index, address);
+    // Not before: clients take the change of state for the end of the job.
+    device.claimed = true;
     this.policy.reconsider();
   }
 
