@@ -10,6 +10,8 @@ describe('the platform on a real kernel', CONCURRENT, () => {
   for (const name of Object.keys(SCENARIOS)) {
     labTest(name, async (lab) => {
       await lab.office('--enable-ra', '--dhcp-range=2001:db8:1::100,2001:db8:1::1ff,64,1h');
+      // The router is there for our sockets; the kernel must add no address or route from it.
+      await lab.sysctl('net/ipv6/conf/eth0/accept_ra', 0);
       const { status, output } = await lab.run(typescript('test/lab/platform/scenarios.ts', name));
       assert.equal(status, 0, output);
     });
