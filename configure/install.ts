@@ -18,7 +18,7 @@ export interface InstallContext {
 }
 
 interface Integration {
-  /** Which of the package's files under initrd/ go to which folder. The first group is the name there. */
+  /** Which of the package's files go to which folder. The first group is the name there. */
   readonly places: readonly (readonly [source: RegExp, folder: string])[];
   readonly next: string;
 }
@@ -30,23 +30,23 @@ const ENABLED_UNITS = '/etc/systemd/system';
 
 const INTEGRATIONS: Readonly<Record<string, Integration>> = {
   dracut: {
-    places: [[/^dracut\/(.+)/, DRACUT_MODULE]],
+    places: [[/^initrd\/dracut\/(.+)/, DRACUT_MODULE]],
     next: 'dracut --force --add nm-configure',
   },
   'initramfs-tools': {
-    places: [[/^initramfs-tools\/(.+)/, '/usr/share/initramfs-tools']],
+    places: [[/^initrd\/initramfs-tools\/(.+)/, '/usr/share/initramfs-tools']],
     next: 'update-initramfs -u',
   },
   service: {
-    places: [[/^systemd\/(nm-configure\.service)$/, UNITS]],
+    places: [[/^packaging\/systemd\/(nm-configure\.service)$/, UNITS]],
     next: 'systemctl enable nm-configure.service',
   },
   daemon: {
     places: [
-      [/^systemd\/(?!nm-configure\.service$)(.+)/, UNITS],
-      [/^dbus\/(.+\.conf)$/, '/usr/share/dbus-1/system.d'],
-      [/^dbus\/(.+\.policy)$/, '/usr/share/polkit-1/actions'],
-      [/^dbus\/(.+\.rules)$/, '/usr/share/polkit-1/rules.d'],
+      [/^packaging\/systemd\/(?!nm-configure\.service$)(.+)/, UNITS],
+      [/^packaging\/dbus\/(.+\.conf)$/, '/usr/share/dbus-1/system.d'],
+      [/^packaging\/dbus\/(.+\.policy)$/, '/usr/share/polkit-1/actions'],
+      [/^packaging\/dbus\/(.+\.rules)$/, '/usr/share/polkit-1/rules.d'],
     ],
     next: 'systemctl enable nm-configure-daemon.service',
   },
@@ -89,8 +89,10 @@ const packageOf = ({ files, program }: InstallContext): string => directoryOf(di
 const rootOf = ({ files, destdir }: InstallContext): string => realPath(files, destdir ?? '/').replace(/\/$/, '');
 
 function copiesFor(names: readonly string[], context: InstallContext): { source: string; target: string }[] {
-  const folder = `${packageOf(context)}/initrd`;
-  const available = filesUnder(context.files, folder);
+  const folder = packageOf(context);
+  const available = ['initrd', 'packaging'].flatMap((part) =>
+    filesUnder(context.files, `${folder}/${part}`).map((path) => `${part}/${path}`),
+  );
   return [...new Set(names)].flatMap((name) => {
     const copies = integrationNamed(name).places.flatMap(([pattern, destination]) =>
       available.flatMap((path) => {

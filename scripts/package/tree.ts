@@ -46,7 +46,9 @@ export function layOut(prefix: string, architecture: string, date: Date): void {
   const completions = `${prefix}/share/bash-completion/completions`;
   const build = ['scripts/build.mjs', '--arch', architecture, '--out', `${home}/dist`, '--no-code-cache'];
   execFileSync(process.execPath, build, { cwd: PROJECT, stdio: 'inherit' });
-  cpSync(join(PROJECT, 'initrd'), `${home}/initrd`, { recursive: true });
+  for (const part of ['initrd', 'packaging/dbus', 'packaging/systemd']) {
+    cpSync(join(PROJECT, part), `${home}/${part}`, { recursive: true });
+  }
   const pages = readdirSync(PROJECT).filter((name) => name.endsWith('.md'));
   for (const name of [...pages, 'docs']) cpSync(join(PROJECT, name), `${documents}/${name}`, { recursive: true });
   cpSync(`${home}/dist/LICENSES.txt`, `${documents}/copyright`);

@@ -137,7 +137,7 @@ async function startPolkit(lab: Lab, rule = '') {
     mkdir /usr/share/polkit-1/actions /usr/share/polkit-1/rules.d; chmod -R a+rX /etc/polkit-1`);
   lab.files.write('/etc/polkit-1/rules.d/10-lab.rules', `polkit.addRule(function (action, subject) { ${rule} });\n`);
   await lab.must('tee /usr/share/polkit-1/actions/nm-configure.policy', {
-    input: readFileSync(`${PROJECT}/initrd/dbus/nm-configure.policy`, 'utf8'),
+    input: readFileSync(`${PROJECT}/packaging/dbus/nm-configure.policy`, 'utf8'),
   });
   const polkit = await lab.spawn('/usr/lib/polkit-1/polkitd');
   await polkit.waitFor(/Acquired the name/);

@@ -31,7 +31,7 @@ export const strictBus = (...policies: string[]): string => `<busconfig>
 export const POLICY = '/run/dbus/nm-configure.conf';
 
 export const installPolicy = (lab: Lab): void =>
-  lab.files.write(POLICY, readFileSync(`${PROJECT}/initrd/dbus/nm-configure.conf`, 'utf8'));
+  lab.files.write(POLICY, readFileSync(`${PROJECT}/packaging/dbus/nm-configure.conf`, 'utf8'));
 
 /** Calls by the shortest names: `call('Settings', 'Settings.ListConnections')`. */
 export class Client {

@@ -15,9 +15,9 @@ function machine({ home = '/opt/my tools', destdir = undefined, extra = {} } = {
     [`${home}/dist/nm-configure`]: '',
     [`${home}/initrd/dracut/module-setup.sh`]: '#!/bin/bash\n# nm-configure\n"@PACKAGE@" "@NODE@"\n',
     [`${home}/initrd/initramfs-tools/scripts/init-bottom/nm-configure`]: '#!/bin/sh\nnm-configure handover\n',
-    [`${home}/initrd/systemd/nm-configure.service`]: 'ExecStart="@NODE@" "@PACKAGE@/dist/nm-configure"\n',
-    [`${home}/initrd/systemd/nm-configure-daemon.service`]: '# nm-configure\n',
-    [`${home}/initrd/dbus/org.example.conf`]: '<!-- nm-configure -->\n',
+    [`${home}/packaging/systemd/nm-configure.service`]: 'ExecStart="@NODE@" "@PACKAGE@/dist/nm-configure"\n',
+    [`${home}/packaging/systemd/nm-configure-daemon.service`]: '# nm-configure\n',
+    [`${home}/packaging/dbus/org.example.conf`]: '<!-- nm-configure -->\n',
     ...extra,
   });
   const lines = [];
@@ -71,7 +71,7 @@ describe('install', () => {
 
   test('a bundle on its own says what it lacks', async () => {
     const context = { ...machine(), program: '/root/bin/nm-configure' };
-    await assert.rejects(install(['dracut'], context), refusal(/\/root\/initrd lacks the files for dracut/));
+    await assert.rejects(install(['dracut'], context), refusal(/\/root lacks the files for dracut/));
   });
 });
 

@@ -46,8 +46,7 @@ export class GuestRoot {
       `mkdir $root $root.upper $root.work
       mount -t overlay -o "lowerdir=$debian,upperdir=$root.upper,workdir=$root.work" root $root
       mkdir -p $root${PACKAGE}
-      cp -a package.json dist $root${PACKAGE}
-      [ ! -d initrd ] || cp -a initrd $root${PACKAGE}
+      cp -a package.json dist initrd packaging $root${PACKAGE}
       for program in dist/nm-*; do ln -s ${PACKAGE}/$program $root/usr/local/bin; done
       cp "$node" $root/usr/bin/node
       cp test/vm/harness/agent.sh $root/usr/local/sbin/vm-agent`,
