@@ -29,8 +29,10 @@ export class Service {
     ];
   }
 
-  serve(connection: Connection): void {
+  /** Resolves once the bus has answered the request for the name. */
+  serve(connection: Connection): Promise<void> {
     this.#session = new Session(connection, this.#model, this.#checkpoints);
+    return this.#session.nameRequested;
   }
 
   /** The connection has ended. */

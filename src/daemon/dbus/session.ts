@@ -26,6 +26,8 @@ const REST_FACTOR = 4;
 
 /** Serves the model on one connection. */
 export class Session {
+  /** Resolves once the bus has granted, queued or refused our request for NetworkManager's name. */
+  readonly nameRequested: Promise<void>;
   readonly #tree: ObjectTree;
   readonly #dispatcher: Dispatcher;
   readonly #manager: BusInterface<Model>;
@@ -52,7 +54,7 @@ export class Session {
     isAnnounced = true;
     connection.serve((call) => this.#answer(call));
     this.#followPolkit();
-    void this.#takeName();
+    this.nameRequested = this.#takeName();
   }
 
   /** Anything may be different. */

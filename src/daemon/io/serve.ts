@@ -101,7 +101,9 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
   });
   watchHostnameFile(daemon);
   const bus = startBus(daemon);
-  notify('READY=1');
+  // Units that are ordered after ours may call nmcli at once.
+  await Promise.race([bus.started, stopped]);
+  if (!isStopping) notify('READY=1');
   parentProcess()?.finish(0);
 
   await stopped;
