@@ -22,7 +22,7 @@ export interface Draft {
   readonly vlan: Editable<'vlan'>;
   readonly bondOptions: Map<string, string>;
   /** Becomes `nm-configure.KEY` in the user data. */
-  readonly extras: { [Key in 'next-server' | 'ntp-servers' | 'peer' | 'port-order' | 'mac-address']?: string };
+  readonly extras: { [Key in 'next-server' | 'ntp-servers' | 'peer' | 'port-order']?: string };
   port?: { readonly controller: Draft; readonly type: 'bond' | 'bridge' | 'team' };
   /** A VLAN's parent, where that has no name. */
   parent?: Draft;

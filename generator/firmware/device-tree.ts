@@ -87,11 +87,7 @@ function applyMacs(draft: Draft, sysfs: Sysfs, node: string): void {
     return bytes && macFromBytes(bytes);
   });
   if (local !== current) draft.ethernet['cloned-mac-address'] = local;
-  if (current === undefined) return;
-  // NetworkManager's generator repeats the fifth octet in place of the sixth, and the property matches its output.
-  // The card's true address goes in our own key, which the runner matches by.
-  draft.ethernet['mac-address'] = `${current.slice(0, 15)}${current.slice(12, 14)}`;
-  draft.extras['mac-address'] = current;
+  if (current !== undefined) draft.ethernet['mac-address'] = current;
 }
 
 /** The card that Open Firmware booted from, if it left a boot path. */

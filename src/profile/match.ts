@@ -37,7 +37,7 @@ function typeMismatch({ connection: { type } }: Profile, facts: DeviceFacts): st
     : `it is for ${type} devices, not ${facts.type}`;
 }
 
-/** A profile from Open Firmware has its card's true address in the user data: see generator/firmware/device-tree.ts. */
+/** Release 0.1.0 wrote a wrong `mac-address` into Open Firmware profiles, and the true one into this user key. */
 const wantedMac = ({ connection, user, infiniband, ethernet }: Profile): Mac | undefined =>
   parseMac(user?.data?.['nm-configure.mac-address'] ?? '') ??
   (connection.type === 'infiniband' ? infiniband : ethernet)?.['mac-address'];

@@ -101,10 +101,7 @@ test('device tree: the boot path gives the link and the address, and /chosen ove
   };
   const { ofw } = generated('ip=fw', seeds).byName;
   assert.deepEqual(ofw.ipv4, { method: 'manual', addresses: ADDRESSES, gateway: '198.51.100.1' });
-  assert.deepEqual(
-    [ofw.ethernet.speed, ofw.ethernet.duplex, ofw.user.data['nm-configure.mac-address']],
-    [100, 'full', MAC],
-  );
+  assert.deepEqual([ofw.ethernet.speed, ofw.ethernet.duplex, ofw.ethernet['mac-address']], [100, 'full', MAC]);
   const chosen = generated('ip=fw', { ...seeds, [`${base}/chosen/client-ip`]: Uint8Array.of(198, 51, 100, 21) });
   assert.equal(chosen.byName.ofw.ipv4.addresses[0].address, '198.51.100.21');
   const leased = generated('ip=fw', { ...seeds, [`${base}/chosen/bootp-response`]: 'x' });
