@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { createConnection } from 'node:net';
 import { describe } from 'node:test';
 import { variant as v } from '../../src/daemon/dbus/bus/message.ts';
-import { encode } from '../../src/daemon/dbus/io/codec.ts';
+import { encode } from '../../src/daemon/dbus/wire/message.ts';
 import { CONCURRENT, eventually, labTest, PROFILES } from '../support/lab.ts';
 import {
   connect,
@@ -90,10 +90,10 @@ describe('the D-Bus service', CONCURRENT, () => {
     assert.deepEqual(await lab.addresses('eth0'), ['198.51.100.20/24']);
   });
 
-  test('survives a valid message that the library cannot read', async (lab) => {
+  test('refuses a valid message that names a file descriptor', async (lab) => {
     const { client } = await serve(lab);
     const set = { path: MANAGER, interface: 'org.freedesktop.DBus.Properties', member: 'Set', signature: 'ssv' };
-    const bytes = encode({ type: 1, destination: NM, ...set, body: [NM, 'WwanEnabled', v('u', 0)] }, 2);
+    const bytes = Buffer.from(encode({ type: 1, destination: NM, ...set, body: [NM, 'WwanEnabled', v('u', 0)] }, 2));
     // A file descriptor's index has the same size as the integer.
     bytes[bytes.lastIndexOf('\x01u\0') + 1] = 'h'.charCodeAt(0);
     const hello = { type: 1, destination: 'org.freedesktop.DBus', path: '/org/freedesktop/DBus', member: 'Hello' };

@@ -1,5 +1,5 @@
-import { decode, encode, MESSAGE_TYPE } from '../../../src/daemon/dbus/io/codec.ts';
 import { decodeSettings, finishProfile } from '../../../src/daemon/dbus/settings/decode.ts';
+import { decode, encode, MESSAGE_TYPE } from '../../../src/daemon/dbus/wire/message.ts';
 
 /** Through the bytes that the bus would carry. */
 export const overTheWire = (signature: string, ...body: unknown[]) =>

@@ -1,5 +1,4 @@
 import { createConnection, type Socket } from 'node:net';
-import handshake from '@homebridge/dbus-native/lib/handshake.js';
 import { messageOf } from '../../../base/errors.ts';
 import type { Cancel } from '../../../base/time.ts';
 import {
@@ -12,7 +11,8 @@ import {
   type Payload,
   standardError,
 } from '../bus/message.ts';
-import { decode, encode, FIXED_HEADER_BYTES, MESSAGE_TYPE, messageSize, type Received, type Sent } from './codec.ts';
+import { decode, encode, MESSAGE_TYPE, type Received, type Sent } from '../wire/message.ts';
+import { HANDSHAKE, MessageStream } from '../wire/stream.ts';
 
 /** How long a bus that has stopped reading can hold up our exit. */
 const CLOSE_PATIENCE_MS = 1000;
@@ -23,19 +23,16 @@ interface Pending {
   reject(error: Error): void;
 }
 
-/**
- * The library authenticates and marshals. Its own connection is not used: a message that it cannot read would be an
- * uncaught exception, and it takes a reply from whoever sends one.
- */
+/** A connection to a bus on a Unix socket. */
 export class SocketConnection implements Connection {
   readonly closed: Promise<string>;
   /** Rejects where the bus is not there or will not have us. */
   readonly ready: Promise<void>;
   readonly #socket: Socket;
+  readonly #incoming = new MessageStream();
   readonly #pending = new Map<number, Pending>();
   readonly #listeners = new Set<(signal: Incoming) => void>();
   #handler?: (call: Incoming) => Promise<Payload>;
-  #header?: Buffer;
   #serial = 0;
 
   /** `complain` hears of messages that had to be dropped. */
@@ -56,13 +53,11 @@ export class SocketConnection implements Connection {
         resolve(reason);
       });
     });
-    this.ready = new Promise<void>((resolve, reject) => {
-      void this.closed.then((reason) => reject(new Error(reason)));
-      handshake(socket, { authMethods: ['EXTERNAL'] }, (error) => (error ? socket.destroy(error) : resolve()));
-    }).then(async () => {
-      socket.on('readable', () => this.#drain());
-      await askBus(this, 'Hello');
-    });
+    socket.on('data', (chunk) => this.#hear(chunk));
+    socket.cork();
+    socket.write(HANDSHAKE);
+    this.ready = askBus(this, 'Hello');
+    socket.uncork();
   }
 
   async call(destination: string, message: Outgoing): Promise<unknown[]> {
@@ -106,18 +101,14 @@ export class SocketConnection implements Connection {
     return this.#serial;
   }
 
-  #drain(): void {
-    // A stream that has ended also gives less than was asked for.
-    const take = (size: number): Buffer | undefined => {
-      const bytes: Buffer | null = this.#socket.read(size);
-      return bytes?.length === size ? bytes : undefined;
-    };
-    for (;;) {
-      this.#header ??= take(FIXED_HEADER_BYTES);
-      const rest = this.#header && take(messageSize(this.#header) - FIXED_HEADER_BYTES);
-      if (!this.#header || !rest) return;
-      const bytes = Buffer.concat([this.#header, rest]);
-      this.#header = undefined;
+  #hear(chunk: Uint8Array): void {
+    let messages: Uint8Array[] = [];
+    try {
+      messages = this.#incoming.push(chunk);
+    } catch (error) {
+      this.#socket.destroy(error as Error);
+    }
+    for (const bytes of messages) {
       try {
         this.#receive(decode(bytes));
       } catch (error) {

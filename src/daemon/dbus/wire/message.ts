@@ -1,0 +1,142 @@
+import { viewOf } from '../../../base/bytes.ts';
+import { messageOf } from '../../../base/errors.ts';
+import { type Incoming, type Outgoing, standardError } from '../bus/message.ts';
+import { Reader } from './reader.ts';
+import { MAX_ARRAY_BYTES, parseSignature, parseSingleType, type Type } from './signature.ts';
+import { Writer } from './writer.ts';
+
+export const MESSAGE_TYPE = { call: 1, reply: 2, error: 3, signal: 4 } as const;
+
+/** The part of the header that tells how long the message is. */
+export const FIXED_HEADER_BYTES = 16;
+
+const MAX_MESSAGE_BYTES = 2 ** 27;
+const PROTOCOL_VERSION = 1;
+const LITTLE_ENDIAN = 0x6c;
+const BIG_ENDIAN = 0x42;
+const NO_REPLY_EXPECTED = 1;
+const BODY_LENGTH_AT = 4;
+const SERIAL_AT = 8;
+const FIELDS_LENGTH_AT = 12;
+
+const FIELD = {
+  path: 1,
+  interface: 2,
+  member: 3,
+  errorName: 4,
+  replySerial: 5,
+  destination: 6,
+  sender: 7,
+  signature: 8,
+} as const;
+
+/** The type of each header field, by its code. */
+const FIELD_TYPES = ' osssussg';
+
+export interface Received extends Incoming {
+  readonly type: number;
+  readonly serial: number;
+  readonly wantsReply: boolean;
+  readonly replySerial: number;
+  readonly errorName: string;
+}
+
+export interface Sent extends Partial<Outgoing> {
+  readonly type: number;
+  readonly destination?: string;
+  readonly replySerial?: number;
+  readonly errorName?: string;
+}
+
+function writeField(writer: Writer, code: number, value: string | number | undefined): void {
+  if (!value) return;
+  const signature = FIELD_TYPES[code] as string;
+  writer.raw(8, [code, 1, signature.charCodeAt(0), 0]);
+  if (signature === 's') writer.name(value as string);
+  else writer.value(parseSingleType(signature), value, 0);
+}
+
+/** Throws where a value does not fit its type, or the message is larger than D-Bus allows. */
+export function encode(message: Sent, serial: number, isLittleEndian = true): Uint8Array {
+  const { signature = '', body = [] } = message;
+  const writer = new Writer(isLittleEndian);
+  writer.raw(1, [isLittleEndian ? LITTLE_ENDIAN : BIG_ENDIAN, message.type, 0, PROTOCOL_VERSION]);
+  writer.offset = FIXED_HEADER_BYTES;
+  writer.setUint32(SERIAL_AT, serial);
+  writeField(writer, FIELD.path, message.path);
+  writeField(writer, FIELD.interface, message.interface);
+  writeField(writer, FIELD.member, message.member);
+  writeField(writer, FIELD.errorName, message.errorName);
+  writeField(writer, FIELD.replySerial, message.replySerial);
+  writeField(writer, FIELD.destination, message.destination);
+  writeField(writer, FIELD.signature, signature);
+  writer.setUint32(FIELDS_LENGTH_AT, writer.offset - FIXED_HEADER_BYTES);
+
+  const bodyStart = writer.reserve(8, 0);
+  const types = parseSignature(signature);
+  for (let at = 0; at < types.length; at++) writer.value(types[at] as Type, body[at], 0);
+  if (writer.offset > MAX_MESSAGE_BYTES) throw new Error(`the message is longer than ${MAX_MESSAGE_BYTES} bytes`);
+  writer.setUint32(BODY_LENGTH_AT, writer.offset - bodyStart);
+  return writer.written;
+}
+
+/** The size of the message whose fixed header starts `bytes`. Throws where that is no D-Bus header. */
+export function messageSize(bytes: Uint8Array): number {
+  const isLittleEndian = bytes[0] === LITTLE_ENDIAN;
+  if ((!isLittleEndian && bytes[0] !== BIG_ENDIAN) || bytes[3] !== PROTOCOL_VERSION)
+    throw new Error(`a message is not of D-Bus version ${PROTOCOL_VERSION}`);
+  const view = viewOf(bytes);
+  const fieldsLength = view.getUint32(FIELDS_LENGTH_AT, isLittleEndian);
+  const size = FIXED_HEADER_BYTES + Math.ceil(fieldsLength / 8) * 8 + view.getUint32(BODY_LENGTH_AT, isLittleEndian);
+  if (fieldsLength > MAX_ARRAY_BYTES || size > MAX_MESSAGE_BYTES)
+    throw new Error('a message is longer than D-Bus allows');
+  return size;
+}
+
+/** Gives the values by their fields' codes. The specification has unknown fields ignored. */
+function readFields(reader: Reader): unknown[] {
+  const end = FIXED_HEADER_BYTES + reader.uint32();
+  const fields: unknown[] = [];
+  while (reader.offset < end) {
+    reader.take(8, 0);
+    const code = reader.byte();
+    const { signature, value } = reader.variant(1);
+    if (code >= FIELD_TYPES.length) continue;
+    if (signature !== FIELD_TYPES[code]) throw new Error(`header field ${code} cannot have the type ${signature}`);
+    fields[code] = value;
+  }
+  return fields;
+}
+
+/** Reads the header of one whole message, and throws where that is not valid. The body is read on demand. */
+export function decode(bytes: Uint8Array): Received {
+  const reader = new Reader(bytes, bytes[0] === LITTLE_ENDIAN, SERIAL_AT);
+  const serial = reader.uint32();
+  const fields = readFields(reader);
+  const bodyStart = reader.take(8, 0);
+  const signature = (fields[FIELD.signature] ?? '') as string;
+  return {
+    type: bytes[1] as number,
+    serial,
+    wantsReply: ((bytes[2] as number) & NO_REPLY_EXPECTED) === 0,
+    replySerial: (fields[FIELD.replySerial] ?? 0) as number,
+    errorName: (fields[FIELD.errorName] ?? '') as string,
+    path: (fields[FIELD.path] ?? '') as string,
+    interface: (fields[FIELD.interface] ?? '') as string,
+    member: (fields[FIELD.member] ?? '') as string,
+    sender: (fields[FIELD.sender] ?? '') as string,
+    signature,
+    size: bytes.length,
+    isBroadcast: fields[FIELD.destination] === undefined,
+    body(): unknown[] {
+      try {
+        reader.offset = bodyStart;
+        const values = parseSignature(signature).map((type) => reader.value(type, 0));
+        if (reader.offset !== bytes.length) throw new Error('the body is longer than its signature says');
+        return values;
+      } catch (error) {
+        throw standardError('InvalidArgs', `cannot read the arguments: ${messageOf(error)}`);
+      }
+    },
+  };
+}
