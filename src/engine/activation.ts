@@ -60,6 +60,7 @@ export class Activation implements ActivationView, IpHost {
   #running: Promise<void> = Promise.resolve();
   #ended: Promise<void> | undefined;
   #isOver = false;
+  #isDelayed = false;
   #error: string | undefined;
   /** Where it was stuck as the process left: closed clients can no longer tell. */
   #lastProblem: string | undefined;
@@ -125,6 +126,10 @@ export class Activation implements ActivationView, IpHost {
     return isPort(this.profile) ? controllerDevice(this.#network, this.profile)?.current : undefined;
   }
 
+  get hasMeteredLease(): boolean {
+    return this.stack?.ipv4.lease?.metered ?? false;
+  }
+
   get vrfTable(): number | undefined {
     return links.vrfTable(this.controller?.effective ?? this.effective);
   }
@@ -163,7 +168,8 @@ export class Activation implements ActivationView, IpHost {
     if (pending) return waiting(() => pending);
     const uplink = this.uplink.progress;
     if (uplink.state !== 'ready') return uplink;
-    if (this.step === 'pre-up') return waiting(() => 'waits for its pre-up dispatcher scripts');
+    if (this.step === 'pre-up')
+      return waiting(() => `waits for its ${this.#isDelayed ? 'wait-activation-delay' : 'pre-up dispatcher scripts'}`);
     const progress = stack.started ? stack.progress : READY;
     if (progress.state !== 'ready') return progress;
     const isDone = this.step === 'activated' && this.linkKeeper.isIdle && stack.settled;
@@ -289,8 +295,17 @@ export class Activation implements ActivationView, IpHost {
       this.#enter('pre-up');
       await this.#waiter.untilDone(this.#dispatch('pre-up'));
     }
+    const delay = this.effective.connection['wait-activation-delay'] ?? 0;
+    if (delay > 0) await this.#delay(delay);
     this.#enter('activated');
     void this.#dispatch('up');
+  }
+
+  async #delay(duration: Duration): Promise<void> {
+    const end = this.#now + duration;
+    this.#isDelayed = true;
+    if (this.step !== 'pre-up') this.#enter('pre-up');
+    await this.#waiter.until(() => this.context.passed(end));
   }
 
   #enter(step: Step): void {

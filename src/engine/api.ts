@@ -94,6 +94,8 @@ export interface ActivationView {
   /** Undefined until a virtual link has been created. */
   readonly device: DeviceView | undefined;
   readonly controller: ActivationView | undefined;
+  /** The DHCP server says that traffic costs money, as a phone's hotspot does. */
+  readonly hasMeteredLease: boolean;
   ip(family: Family): IpView | undefined;
 }
 
@@ -153,6 +155,8 @@ export interface Engine {
 
   /** All of them, each time. A removed profile is deactivated; a changed one stays as it is, and may retry. */
   setProfiles(profiles: readonly ProfileEntry[]): void;
+  /** Gives the profile's activations its stored `metered` and `zone`, which need no reapply. */
+  applyImmediateProperties(uuid: string): void;
   setConfig(config: Config): void;
   setEnabled(enabled: boolean): void;
   /** Chooses the host name anew, as after a change of /etc/hostname. */

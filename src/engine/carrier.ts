@@ -1,10 +1,12 @@
-import { type Duration, formatDuration, seconds } from '../base/time.ts';
+import { type Duration, formatDuration, type Instant, seconds } from '../base/time.ts';
 import type { Device } from './device.ts';
 import { canForward, isControllerType } from './links/index.ts';
 import { attachedPorts, type Network } from './network.ts';
 
 /** Spanning tree takes up to 60 s to let a port forward, and LACP 30 s. */
 const NEGOTIATION_TIME = seconds(65);
+/** Many drivers reset the link for a new MTU, and take longer than usual to get carrier again. */
+const CARRIER_TIME_AFTER_MTU = seconds(10);
 const FOLLOWS_PARENT = /^(vlan|macvlan|macvtap)$/;
 const MAX_DEPTH = 8;
 
@@ -31,6 +33,10 @@ const isNegotiating = (network: Network, device: Device): boolean =>
 
 export const patienceWith = (network: Network, obstacle: Device, usual: Duration): Duration =>
   isNegotiating(network, obstacle) ? Math.max(usual, NEGOTIATION_TIME) : usual;
+
+/** The earliest time at which missing carrier counts against the device, given the last change of an MTU below it. */
+export const endOfMtuGrace = (network: Network, device: Device): Instant =>
+  Math.max(device.mtuChangedAt, obstacleOf(network, device)?.mtuChangedAt ?? -Infinity) + CARRIER_TIME_AFTER_MTU;
 
 export function explainObstacle(network: Network, device: Device, obstacle: Device, waited: Duration): string {
   const subject = obstacle === device ? '' : `is on ${obstacle.link.name}, which `;

@@ -243,6 +243,7 @@ export class Core implements Network {
     if (!device) return void this.#add(link);
     const before = device.link;
     device.link = link;
+    if (link.mtu !== before.mtu) device.mtuChangedAt = this.context.platform.clock.now();
     if (link.name !== before.name || device.managed.by === 'udev-pending' || link === before)
       device.assess(this.context.config);
     const stack = device.current?.stack;

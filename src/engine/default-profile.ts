@@ -6,14 +6,17 @@ import { type Card, fits } from './assignment.ts';
 import type { Device } from './device.ts';
 import { isInUse, type Outlook } from './legacy.ts';
 
+/** Whether any profile is active on the device, or could be. */
+export const hasProfile = ({ catalog, context }: Outlook, device: Device): boolean =>
+  device.current !== undefined ||
+  catalog.candidatesFor(device.link.name).some((entry) => fits(entry, device, context.kernelArguments));
+
 /** Whether the device is an idle wired card that no profile fits, and may get an automatic one. */
 export function lacksProfile(outlook: Outlook, device: Device): boolean {
-  const { facts, managed, settings, link } = device;
+  const { facts, managed, settings } = device;
   const isCard = facts.type === 'ethernet' || (facts.type === 'veth' && !device.owned);
-  if (!isCard || !managed.managed || device.current || !settings.autoDefault || isInUse(outlook, device)) return false;
-  return !outlook.catalog
-    .candidatesFor(link.name)
-    .some((entry) => fits(entry, device, outlook.context.kernelArguments));
+  if (!isCard || !managed.managed || !settings.autoDefault) return false;
+  return !isInUse(outlook, device) && !hasProfile(outlook, device);
 }
 
 /** DHCP on both families, below every other profile. The same card gets the same UUID on every boot. */

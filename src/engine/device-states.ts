@@ -23,6 +23,7 @@ export function stateOf(device: Device, enabled: boolean): { state: DeviceState;
   }
   if (!enabled) return { state: 'unmanaged', reason: 'sleeping' };
   if (!managed.managed) return { state: 'unmanaged', reason: 'now-unmanaged' };
+  if (device.awaitsItsCreator) return { state: 'unmanaged', reason: 'connection-assumed' };
   if (device.external) return { state: 'activated', reason: 'connection-assumed' };
   const lacksCarrier = needsCarrier(facts.type) && !settings.ignoreCarrier && !link.carrier;
   const wasActive = device.state === 'deactivating' || device.state === 'failed';

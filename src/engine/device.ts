@@ -37,6 +37,10 @@ export class Device implements DeviceView {
   state: DeviceState = 'unmanaged';
   reason: StateReason = 'none';
   external = false;
+  /** It has had no configuration at some time since its last activation, so whatever it has now is not ours. */
+  wasEmptied = false;
+  /** Another program has created this virtual link and does not use it yet. It is shown as unmanaged. */
+  awaitsItsCreator = false;
   owned: boolean;
   autoconnect = true;
   /** Also one that is dormant. */
@@ -59,6 +63,8 @@ export class Device implements DeviceView {
   originalMtu: number | undefined;
   /** The largest MTU that a link on top of it needs. */
   mtuFloor = 0;
+  /** When its MTU last changed, whoever changed it. */
+  mtuChangedAt: Instant = -Infinity;
   readonly seenAt: Instant;
   readonly #firstMac: Mac | undefined;
   readonly #details: (link: Link) => LinkDetails;

@@ -2,7 +2,7 @@ import type { Config } from '../config/config.ts';
 import { type Family, isLoopback } from '../net/ip.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
-import type { Profile } from '../profile/profile.ts';
+import { type Profile, withValues } from '../profile/profile.ts';
 import type { Activation } from './activation.ts';
 import {
   type ActivationView,
@@ -21,7 +21,7 @@ import { asksForAddress, isPort, mayBeActiveTwice } from './traits.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
-  /^(ipv[46]|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|stable-id|permissions|wait-device-timeout)$/;
+  /^(ipv[46]|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|stable-id|permissions|wait-.*)$/;
 const OF_LINK =
   /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
 
@@ -62,6 +62,15 @@ class ServingEngine extends Core implements Engine {
     }
     for (const activation of this.all) {
       if (!this.catalog.get(activation.uuid)) void activation.end({ reason: 'connection-removed', deleteLink: true });
+    }
+  }
+
+  applyImmediateProperties(uuid: string): void {
+    const stored = this.catalog.get(uuid)?.profile.connection;
+    for (const activation of this.all) {
+      const { metered, zone } = activation.profile.connection;
+      if (!stored || activation.uuid !== uuid || (stored.metered === metered && stored.zone === zone)) continue;
+      activation.profile = withValues(activation.profile, 'connection', { metered: stored.metered, zone: stored.zone });
     }
   }
 
@@ -118,6 +127,7 @@ class ServingEngine extends Core implements Engine {
     for (const address of addresses.reverse()) await kernel.deleteAddress(link.index, address);
     // Not before: clients take the change of state for the end of the job.
     device.claimed = true;
+    device.wasEmptied = false;
     this.policy.reconsider();
   }
 

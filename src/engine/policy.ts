@@ -4,10 +4,13 @@ import { changedProperties } from '../profile/inspect.ts';
 import { Activation, type Ending } from './activation.ts';
 import type { EngineOptions, ProfileEntry, StateReason } from './api.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
+import { endOfMtuGrace } from './carrier.ts';
 import { Catalog } from './catalog.ts';
-import { defaultProfileFor, lacksProfile } from './default-profile.ts';
+import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
+import { missingDependency } from './dependencies.ts';
 import type { Device } from './device.ts';
-import { describes, incumbentOf, isInUse } from './legacy.ts';
+import { noteExternalUse } from './external.ts';
+import { describes, incumbentOf } from './legacy.ts';
 import { raise } from './link-setup.ts';
 import { isVirtual, needsCarrier, parentOf } from './links/index.ts';
 import { controllerDevice, type Network, parentDevice } from './network.ts';
@@ -30,7 +33,8 @@ export class Policy {
   enabled: boolean;
   readonly #network: Network;
   readonly #storeDefault: EngineOptions['storeDefault'];
-  readonly #offeredDefault = new WeakSet<Device>();
+  /** A card that has had a profile gets no automatic one later: a script may be about to add the next. */
+  readonly #hadProfile = new WeakSet<Device>();
   /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
   #vanished: Activation[] = [];
   #isStale = true;
@@ -72,7 +76,8 @@ export class Policy {
       activation.tick();
       if (activation.ending) continue;
       if (activation.fault) this.#onFault(activation);
-      else this.#supervise(activation);
+      else if (activation.hasLink) this.#supervise(activation);
+      else this.#checkDependencies(activation);
     }
   }
 
@@ -86,7 +91,7 @@ export class Policy {
     const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
     const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
     const activation = new Activation(this.#network, entry, profile, place, manual);
-    if (typeof place !== 'string') Object.assign(place, { current: activation, external: false });
+    if (typeof place !== 'string') Object.assign(place, { current: activation, external: false, wasEmptied: false });
     this.activations.add(activation);
     this.failures.delete(activation.uuid);
     activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
@@ -140,6 +145,19 @@ export class Policy {
     return this.#network.context.hints.networkRoot && (isGenerated(activation.entry) || Boolean(isInherited));
   }
 
+  /** A runner keeps such an activation, and reports it with its verdict. */
+  #checkDependencies(activation: Activation): void {
+    const { context } = this.#network;
+    const problem = context.mode === 'daemon' && missingDependency(this.#network, activation, this.activations);
+    if (!problem) return;
+    context.log(
+      'warning',
+      'DEVICE',
+      `${activation.name}: '${activation.profile.connection.id}' has failed: ${problem}`,
+    );
+    void activation.end({ reason: 'dependency-failed', problem, deleteLink: true });
+  }
+
   #supervise(activation: Activation): void {
     const { context } = this.#network;
     const { device, profile } = activation;
@@ -157,7 +175,10 @@ export class Policy {
       context.mode === 'daemon' && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
     if (!followsCarrier || blockedSince === undefined || activation.dormant || !hasWorked || this.#isVital(activation))
       return;
-    if (!context.passed(blockedSince + device.settings.carrierWaitTimeout)) return;
+    if (
+      !context.passed(Math.max(blockedSince + device.settings.carrierWaitTimeout, endOfMtuGrace(this.#network, device)))
+    )
+      return;
     context.log(
       'info',
       'DEVICE',
@@ -213,7 +234,9 @@ export class Policy {
       permits: ({ profile }, device) => {
         const { uuid, 'interface-name': name = '' } = profile.connection;
         if (this.retries.isBlocked(uuid, device?.link.name ?? name)) return false;
-        if (!device?.external) return device?.autoconnect ?? true;
+        // A stray address must not keep a profile off a device that was ours, nor off loopback, which always has some.
+        if (!device?.external || device.claimed || device.link.hardware === 'loopback')
+          return device?.autoconnect ?? true;
         return !device.settings.keepConfiguration || uuid === device.saved.uuid || describes(network, device, profile);
       },
     };
@@ -230,7 +253,7 @@ export class Policy {
       // Whoever takes a device from us on request may be logged in over it.
       const keep = device.managed.by === 'user' ? 'link-and-addresses' : undefined;
       if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged', keep });
-      device.external = mode === 'daemon' && !device.current && !device.claimed && isInUse(network, device);
+      noteExternalUse(network, device);
     }
     if (!this.enabled) return;
     this.#addDefaults();
@@ -256,8 +279,10 @@ export class Policy {
     if (!this.#storeDefault || network.context.mode === 'initrd') return;
     for (const device of [...network.devices.values()]) {
       const { link } = device;
-      if (this.#offeredDefault.has(device) || !lacksProfile(network, device)) continue;
-      this.#offeredDefault.add(device);
+      if (this.#hadProfile.has(device) || !device.managed.managed) continue;
+      if (hasProfile(network, device)) this.#hadProfile.add(device);
+      if (!lacksProfile(network, device)) continue;
+      this.#hadProfile.add(device);
       try {
         const profile = defaultProfileFor(device, this.profiles, platform.files.readText('/etc/machine-id') ?? '');
         const entry = this.#storeDefault(profile, device);

@@ -2,7 +2,7 @@ import type { Instant } from '../base/time.ts';
 import { FAMILIES } from '../net/ip.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { Activation } from './activation.ts';
-import { explainObstacle, obstacleOf, patienceWith } from './carrier.ts';
+import { endOfMtuGrace, explainObstacle, obstacleOf, patienceWith } from './carrier.ts';
 import type { Catalog } from './catalog.ts';
 import { needsCarrier } from './links/index.ts';
 import type { Network } from './network.ts';
@@ -40,7 +40,8 @@ export class Uplink {
     if (!device || !obstacle) return READY;
     const { clock } = network.context.platform;
     const since = this.blockedSince ?? clock.now();
-    const overdue = network.context.passed(since + patienceWith(network, obstacle, carrierTimeout));
+    const usualEnd = since + patienceWith(network, obstacle, carrierTimeout);
+    const overdue = network.context.passed(Math.max(usualEnd, endOfMtuGrace(network, device)));
     return waitingUnless(overdue, () => explainObstacle(network, device, obstacle, clock.now() - since));
   }
 

@@ -30,6 +30,7 @@ export class ExternalUse implements ActivationView {
   readonly reason = 'none';
   readonly problem = undefined;
   readonly controller = undefined;
+  readonly hasMeteredLease = false;
   readonly #uuid: string;
   #number: number;
   #wasStored = false;

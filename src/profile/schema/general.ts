@@ -46,7 +46,7 @@ export const GENERAL_SETTINGS = {
     lldp: enumeration(-1, { default: -1, disable: 0, 'enable-rx': 1 }, DEFAULTABLE_UNAPPLIED),
     llmnr: enumeration(-1, RESOLVING, DEFAULTABLE),
     mdns: enumeration(-1, RESOLVING, DEFAULTABLE),
-    metered: enumeration(0, { unknown: 0, yes: 1, no: 2 }, UNAPPLIED),
+    metered: enumeration(0, { unknown: 0, yes: 1, no: 2 }),
     'mptcp-flags': flags(
       0,
       {
@@ -75,7 +75,7 @@ export const GENERAL_SETTINGS = {
     secondaries: strings({ ...UNAPPLIED, ...uuid(), invalidCosts: 'value' }),
     'stable-id': text(DEFAULTABLE),
     timestamp: uint64(),
-    'wait-activation-delay': int(-1, -1, INT32_MAX, UNAPPLIED),
+    'wait-activation-delay': int(-1, -1),
     'wait-device-timeout': int(-1, -1),
     zone: text(UNAPPLIED),
   })),
