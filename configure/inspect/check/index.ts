@@ -11,6 +11,7 @@ import { checkAddresses, checkSharedAddresses } from './addresses.ts';
 import { checkConfigurationFile } from './configuration.ts';
 import { checkDevice, type Surroundings } from './devices.ts';
 import { orNothing, repeatedKeys } from './files.ts';
+import { checkInstallation } from './installation.ts';
 import { adviceForMac, hasMac } from './machine.ts';
 import { Relations } from './relations.ts';
 import { type Scope, scopeOf } from './scope.ts';
@@ -90,6 +91,7 @@ export async function check(request: InspectRequest): Promise<Answer> {
     ...checkArguments(around, request),
     ...scope.diagnostics,
     ...checkFiles(scope, around),
+    ...(request.paths.length === 0 ? checkInstallation(request.files) : []),
     ...findings.map((finding) => diagnosticOf(finding, setup.kernelArguments)),
   ]);
 

@@ -13,6 +13,7 @@ function machine({ home = '/opt/my tools', destdir = undefined, extra = {} } = {
     '/usr/bin/node': 'ELF',
     '/usr/local/bin/nm-configure': { link: `${home}/dist/nm-configure` },
     [`${home}/dist/nm-configure`]: '',
+    [`${home}/dist/nm-daemon`]: '',
     [`${home}/initrd/dracut/module-setup.sh`]: '#!/bin/bash\n# nm-configure\n"@PACKAGE@" "@NODE@"\n',
     [`${home}/initrd/initramfs-tools/scripts/init-bottom/nm-configure`]: '#!/bin/sh\nnm-configure handover\n',
     [`${home}/packaging/systemd/nm-configure.service`]: 'ExecStart="@NODE@" "@PACKAGE@/dist/nm-configure"\n',
@@ -50,13 +51,17 @@ describe('install', () => {
     ]);
     assert.equal(
       context.files.readText(`/stage${UNIT}`),
-      'ExecStart="/opt/node" "/usr/lib/nm-configure/dist/nm-configure"\n',
+      'ExecStart="/opt/node" "/usr/lib/nm-configure/dist/nm-configure"\n# This Node.js was chosen with `nm-configure install --node`.\n',
     );
   });
 
   for (const [name, args, setting, message] of [
     ['a misspelt name', ['service', 'dracutt'], {}, /did you mean dracut\?/],
     ['a name that objects have', ['constructor'], {}, /name any of dracut, /],
+    ['no name', [], {}, /name what to install/],
+    ['--enable for a unit', ['service', '--enable'], {}, /enable a unit with systemctl/],
+    ['--add alone', ['dracut', '--add=nfs'], {}, /--add needs --enable/],
+    ['shell code as a module', ['dracut', '--enable', '--add=$(id)'], {}, /'\$\(id\)' is not a module's name/],
     ['a missing Node.js', ['dracut', '--node=/no/node'], {}, /\/no\/node is not a file/],
     ['a relative Node.js', ['dracut', '--node=node'], {}, /absolute path/],
     ['a path that a shell would expand', ['dracut'], { home: '/opt/$(id)' }, /cannot refer to \/opt\/\$\(id\)/],
