@@ -16,7 +16,7 @@ export const INT32_MAX = 0x7fff_ffff;
 export const UINT32_MAX = 0xffff_ffff;
 
 /** Their values may hold a password, so a warning quotes the name alone. */
-const SECRET_BEARERS = new Set(['root', 'netroot', 'nfsroot']);
+const SECRET_BEARERS = new Set(['root', 'netroot', 'nfsroot', 'iscsiroot', 'cifsroot', 'httpfs', 'ftpfs']);
 const LONGEST_QUOTE = 300;
 
 export function parseArgument(text: string, diagnostics: Diagnostic[]): Argument {

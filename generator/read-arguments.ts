@@ -1,7 +1,7 @@
 import { seconds } from '../src/base/time.ts';
 import { type Argument, isOn } from './argument.ts';
 import { readBootif, readClientId, readEthtool } from './arguments/devices.ts';
-import { readBootFirmware, readIp } from './arguments/ip.ts';
+import { readBootFirmware, readIp, readIpv6Off } from './arguments/ip.ts';
 import { readController, readPartition, readVlan } from './arguments/links.ts';
 import { lastValid, type Named } from './arguments/options.ts';
 import { readNameServers, readRoute } from './arguments/routes.ts';
@@ -70,5 +70,6 @@ export function readArguments(
   for (const route of named('rd.route')) readRoute(route, drafts, bootDraft);
   readNameServers(named('nameserver'), drafts);
   readChannelDevices(named, drafts);
+  readIpv6Off(named, context);
   return bootDevice;
 }

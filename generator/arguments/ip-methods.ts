@@ -51,13 +51,28 @@ function requireFamily(draft: Draft, family: Family, method: 'auto' | 'link-loca
   Object.assign(ipOf(draft, family), { method, 'may-fail': false });
 }
 
+/** Whether an earlier argument for the device named this family's method. `on` is `auto` with no address. */
+const wasAskedFor = ({ methods }: Draft, family: Family): boolean =>
+  (family === 4 ? ['dhcp', 'dual', 'on'] : ['dhcp6', 'dual', 'link6']).some((method) => methods.has(method));
+
+/** An argument that is about one family leaves the other off, unless another argument is about that one. */
+function switchOffUnlessWanted(draft: Draft, family: Family): void {
+  if (!hasAddress(draft, family) && !wasAskedFor(draft, family)) ipOf(draft, family).method = 'disabled';
+}
+
+/** `none` with no address says that the device is to have no automatic configuration. */
 function switchOffUnlessStatic(draft: Draft, family: Family, warn: Warn): void {
   if (hasAddress(draft, family)) return;
   const ip = ipOf(draft, family);
-  if (ip.method === 'auto' && (draft.methods.has(family === 4 ? 'dhcp' : 'dhcp6') || draft.methods.has('dual'))) {
+  if (ip.method !== 'disabled' && wasAskedFor(draft, family)) {
     warn(`this switches off IPv${family}, which an earlier ip= asked for`, 'put this argument first');
   }
   ip.method = 'disabled';
+}
+
+function awaitFamily(draft: Draft, family: Family, requiredTimeout: number): void {
+  const ip = ipOf(draft, family);
+  if (ip.method === 'disabled') Object.assign(ip, { method: 'auto', 'required-timeout': requiredTimeout });
 }
 
 /** Separate `dhcp` and `dhcp6` arguments for one device add up, where no static address is involved. */
@@ -69,25 +84,40 @@ function completesDual(draft: Draft, method: Method): boolean {
 }
 
 /** Call it after adding the argument's static address: a family that has one is never switched off. */
-export function applyMethod(draft: Draft, method: Method, requiredTimeout: number, warn: Warn): void {
+export function applyMethod(
+  draft: Draft,
+  { method, isStatic }: { readonly method: Method; readonly isStatic: boolean },
+  requiredTimeout: number,
+  warn: Warn,
+): void {
   if (completesDual(draft, method)) {
     for (const family of FAMILIES) {
       const settings = { method: 'auto', 'may-fail': !hasAddress(draft, family), 'required-timeout': requiredTimeout };
       Object.assign(ipOf(draft, family), settings);
     }
   } else if (method === 'dual') {
+    for (const family of FAMILIES) awaitFamily(draft, family, requiredTimeout);
     draft.ipv6['required-timeout'] = requiredTimeout;
-  } else if (method !== 'auto') {
-    draft.ipv4['required-timeout'] = undefined;
+  } else if (method === 'auto') {
+    if (!isStatic) {
+      awaitFamily(draft, 4, requiredTimeout);
+      draft.methods.add('on');
+    }
+  } else {
     if (method === 'none') {
-      for (const family of FAMILIES) switchOffUnlessStatic(draft, family, warn);
+      for (const family of FAMILIES) {
+        if (isStatic) switchOffUnlessWanted(draft, family);
+        else switchOffUnlessStatic(draft, family, warn);
+      }
     } else if (method === 'dhcp') {
       requireFamily(draft, 4, 'auto');
-      if (!hasAddress(draft, 6)) draft.ipv6.method = 'auto';
+      if (!hasAddress(draft, 6) && !draft.methods.has('link6')) draft.ipv6.method = 'auto';
     } else if (method !== 'ibft') {
       requireFamily(draft, 6, method === 'link6' ? 'link-local' : 'auto');
-      switchOffUnlessStatic(draft, 4, warn);
+      switchOffUnlessWanted(draft, 4);
     }
+    const isStillAwaited = draft.ipv4.method === 'auto' && draft.ipv4['may-fail'] !== false && method !== 'ibft';
+    if (!isStillAwaited) draft.ipv4['required-timeout'] = undefined;
   }
   draft.methods.add(method);
 }

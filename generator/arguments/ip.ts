@@ -1,5 +1,5 @@
 import { familyOf } from '../../src/net/ip.ts';
-import type { Argument, Warn } from '../argument.ts';
+import { type Argument, oneOf, type Warn } from '../argument.ts';
 import type { Context } from '../context.ts';
 import { addAddress, addNameServer, type Draft, ipOf } from '../draft.ts';
 import { SINGLE } from '../drafts.ts';
@@ -7,6 +7,7 @@ import { readDeviceTree } from '../firmware/device-tree.ts';
 import { applyIbftEntry, findIbftEntry, readIbftDrafts } from '../firmware/ibft.ts';
 import { applyMethod } from './ip-methods.ts';
 import { type IpRequest, parseIpRequest } from './ip-syntax.ts';
+import { lastValid, type Named } from './options.ts';
 
 export function readBootFirmware({ drafts, sysfs }: Context, warn: Warn): void {
   const found = [...readIbftDrafts(sysfs), ...readDeviceTree(sysfs)];
@@ -55,11 +56,19 @@ export function readIp(argument: Argument, context: Context): void {
     addAddress(draft, address);
     draft.blame.set(address.address, warn);
   }
-  applyMethod(draft, method, context.options.requiredTimeout, warn);
+  applyMethod(draft, { method, isStatic: address !== undefined }, context.options.requiredTimeout, warn);
   draft.blame.set(method, warn);
   if (entry) applyIbftEntry(draft, entry);
   applyServers(draft, request, warn);
   for (const ip of [draft.ipv4, draft.ipv6]) ip['dhcp-hostname'] = hostname ?? ip['dhcp-hostname'];
   draft.ethernet.mtu = request.mtu ?? draft.ethernet.mtu;
   draft.ethernet['cloned-mac-address'] = request.clonedMac ?? draft.ethernet['cloned-mac-address'];
+}
+
+/** With `rd.net.ipv6-off=ignore`, a static IPv4 address leaves IPv6 to the kernel, as klibc's ipconfig does. */
+export function readIpv6Off(named: Named, { drafts }: Context): void {
+  if (lastValid(named('rd.net.ipv6-off'), (argument) => oneOf(argument, ['disabled', 'ignore'])) !== 'ignore') return;
+  for (const { ipv4, ipv6 } of drafts.all) {
+    if (ipv6.method === 'disabled' && ipv4.method !== 'disabled') ipv6.method = 'ignore';
+  }
 }

@@ -9,6 +9,7 @@ const prefixed = (prefix: string, names: string): string[] => names.split(' ').m
 
 const RD_NET = [
   ...prefixed('rd.net.', 'dns dns-backend dns-resolve-mode handover rfc-timers stay'),
+  ...prefixed('rd.net.', 'ipv6-off root'),
   ...prefixed('rd.net.dhcp.', 'client-id dscp retry vendor-class'),
   ...prefixed('rd.net.timeout.', 'carrier dhcp iflink ifup ip-required ipv6auto ipv6dad route'),
 ];
@@ -22,6 +23,8 @@ export const ARGUMENT_NAMES: ReadonlySet<string> = new Set([
   ...prefixed('', 'BOOTIF bond bootdev bridge ib.pkey ifname ip net.ifnames netroot nfsaddrs nfsroot root team vlan'),
   ...prefixed('rd.', 'debug nvmf.discover nvmf.nonbft znet znet_ifname'),
   ...prefixed('rd.iscsi.', 'firmware ibft target.ip target.port'),
+  ...prefixed('iscsi', '_auto _firmware _target_ip _target_port root'),
+  ...prefixed('', 'cifsroot fcoe ftpfs httpfs nbddev nbdroot netboot nvmf.discover rd.fcoe'),
 ]);
 
 function warnIfMisspelt({ name, warn }: Argument): void {

@@ -33,6 +33,13 @@ function iscsiLocation(text: string, warn: Warn): Location {
   return { host, port: port || PORTS.iscsi, warn };
 }
 
+/** nbd-client's `SERVER,EXPORT,DEVICE`, `SERVER,PORT` or `SERVER[:PORT]/EXPORT`. */
+function debianNbdLocation({ value, warn }: Argument): Location {
+  if (value === '' || value === 'dhcp') return 'dhcp';
+  const [, host = '', port] = /^(\[[^\]]*\]|[^,:/]*)(?:[,:](\d+)(?:\/|$))?/.exec(value) ?? [];
+  return { host: host === 'dhcp' ? '' : unbracket(host), port: port ?? PORTS.nbd, warn };
+}
+
 function urlLocation(scheme: string, rest: string, warn: Warn): Location {
   const [authority = ''] = rest.split(/[/?#]/, 1);
   const [host = '', port] = splitFields(authority.slice(authority.lastIndexOf('@') + 1), ':');
@@ -43,7 +50,7 @@ function urlLocation(scheme: string, rest: string, warn: Warn): Location {
 
 /** Undefined for a local root. */
 function locate({ value, warn }: Argument, bootServer?: Ip): Location | undefined {
-  const text = value.replace(/^(live|livenet):(?=[a-z0-9]+:)/, '');
+  const text = value.replace(/^(live|livenet|squash|tar):(?=[a-z0-9]+:)/, '');
   const [, scheme = '', rest = ''] = /^([a-z0-9]+)(?::(.*))?$/s.exec(text) ?? [];
   if (scheme === 'dhcp' || scheme === 'dhcp6') return 'dhcp';
   if (rest.startsWith('//') && (URL_PORTS.has(scheme) || scheme === 'tftp' || scheme === 'torrent')) {
@@ -65,12 +72,18 @@ function otherLocations(named: Named, bootServer?: Ip): Location[] {
   const nfsroot = named('nfsroot').at(-1);
   const nfs = root === undefined || root.value === '/dev/nfs' ? (nfsroot ?? root) : undefined;
   if (nfs) locations.push(nfsLocation(nfsroot?.value ?? '', nfs.warn, bootServer));
-  const target = named('rd.iscsi.target.ip').at(-1);
-  const port = named('rd.iscsi.target.port').at(-1)?.value || PORTS.iscsi;
+  const last = (...names: string[]): Argument | undefined => names.flatMap(named).at(-1);
+  const target = last('iscsi_target_ip', 'rd.iscsi.target.ip');
+  const port = last('iscsi_target_port', 'rd.iscsi.target.port')?.value || PORTS.iscsi;
   if (target) locations.push({ host: unbracket(target.value), port, warn: target.warn });
-  for (const { value, warn } of named('rd.nvmf.discover')) {
+  const [iscsiroot, nbdroot] = [last('iscsiroot'), last('nbdroot')];
+  if (iscsiroot) locations.push(iscsiLocation(iscsiroot.value, iscsiroot.warn));
+  if (nbdroot) locations.push(debianNbdLocation(nbdroot));
+  for (const { value, warn } of [...named('rd.nvmf.discover'), ...named('nvmf.discover')]) {
     const [transport, host = '', , service] = splitFields(value, ',');
     if (transport === 'tcp') locations.push({ host, port: service || PORTS.nvme, warn });
+    // RDMA needs the link's address too, but has no TCP port to try.
+    if (transport === 'rdma') locations.push({ host: '', port: 0, warn });
   }
   return locations;
 }
@@ -87,6 +100,23 @@ function serversAt(location: Location): RootServer[] {
   return [];
 }
 
+/** NBD, ATA over Ethernet, the kernel's CIFS root, and udev's names for iSCSI and FCoE disks. */
+const NETWORK_DEVICE = /^(block:)?\/dev\/(nbd\d|etherd\/|cifs$|disk\/by-path\/(ip-|.*-(iscsi|fcoe)-))/;
+
+/** Whether an argument puts the root on the network without naming a server that could be tried. */
+function hasUnlocatedRoot(named: Named): boolean {
+  const isSet = (name: string): boolean | undefined => lastValid(named(name), isOn);
+  const isGiven = (name: string): boolean => named(name).some(({ value }) => value !== '');
+  return (
+    NETWORK_DEVICE.test(named('root').at(-1)?.value ?? '') ||
+    ['netroot', 'nbddev', 'cifsroot', 'netboot', 'httpfs', 'ftpfs'].some(isGiven) ||
+    ['rd.net.root', 'rd.iscsi.firmware', 'iscsi_firmware', 'iscsi_auto'].some(isSet) ||
+    (isGiven('fcoe') && isSet('rd.fcoe') !== false) ||
+    // dracut gives these names to the cards in the firmware's boot tables.
+    named('ifname').some(({ value }) => /^[in]bft\d+:/.test(value))
+  );
+}
+
 export function readRoot(
   named: Named,
   bootServer?: Ip,
@@ -95,10 +125,9 @@ export function readRoot(
   const explicit = [...root, ...named('netroot')].flatMap((argument) => locate(argument, bootServer) ?? []);
   const locations = [...explicit, ...otherLocations(named, bootServer)];
   const servers = new Map(locations.flatMap(serversAt).map((server) => [`${server.host} ${server.port}`, server]));
-  const fromFirmware = lastValid(named('rd.iscsi.firmware'), isOn) ?? false;
   return {
     rootServers: [...servers.values()],
     rootFromDhcp: servers.size === 0 && locations.includes('dhcp'),
-    networkRoot: locations.length > 0 || fromFirmware || /^\/dev\/nbd\d/.test(root[0]?.value ?? ''),
+    networkRoot: locations.length > 0 || hasUnlocatedRoot(named),
   };
 }

@@ -128,7 +128,7 @@ for (const [cmdline, meaning, warning] of [
   ['ip=dhcp rd.route=2001:db8:9::/48:[2001:db8::1]', 'ip=dhcp', /network has no brackets/],
   ['ip=dhcp rd.route=203.0.113.0/24:[2001:db8::1]', 'ip=dhcp', /gateway '2001:db8::1' is not an IPv4/],
   ['ip=dhcp BOOTIF=01-02', 'ip=dhcp', /not an Ethernet address/],
-  ['ip=eth0:dhcp ip=eth0:link6', 'ip=eth0:link6', /switches off IPv4/],
+  ['ip=eth0:dhcp ip=eth0:none', 'ip=eth0:none', /switches off IPv4/],
   ['bridge=br0:br0,eth0', 'bridge=br0:br0,eth0', /would contain itself/],
   ['vlan=../../x1:eth0', 'quiet', /cannot name an interface/],
   ['ib.pkey=ib0.8000', 'quiet', /hexadecimal key/],
