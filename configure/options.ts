@@ -9,7 +9,8 @@ import type { ConfigOptions } from '../src/config/load.ts';
 export const MANAGER_OPTIONS = {
   'configure-and-quit': {
     type: 'optional',
-    describe: 'initrd: leave no process and write only to /run. true: for servers; a process stays if a lease needs it',
+    describe:
+      'initrd: leave no process and write only to /run. true: for servers; a process stays to renew leases or keep trying',
   },
   config: { type: 'text', describe: 'The main configuration file' },
   'config-dir': { type: 'text', describe: 'In place of /etc/NetworkManager/conf.d' },

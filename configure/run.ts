@@ -20,6 +20,7 @@ import type { BootHints } from '../src/state/boot-hints.ts';
 import { storeGenerated } from './arguments.ts';
 import { announce, remind } from './messages.ts';
 import type { RunnerOptions } from './options.ts';
+import { hasWorkLeft } from './work-left.ts';
 
 export interface RunRequest {
   readonly platform: Platform;
@@ -144,14 +145,15 @@ export async function run(request: RunRequest): Promise<number> {
   stopReminding();
   const status = verdict.ready ? 0 : 1;
   const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsKeeper }) => needsKeeper));
-  const hasWorkLeft =
-    !verdict.ready || verdict.warnings.length > 0 || core.all.some(({ step }) => step !== 'activated');
-  const stays = detach && !isInterrupted && (holdsLease || (Boolean(options.stay || hints.stay) && hasWorkLeft));
+  // After a power cut a server may be up before its switch, and nobody is there to run us again.
+  const keepsTrying = enabled && (mode === 'true' || Boolean(options.stay || hints.stay));
+  const stays = detach && !isInterrupted && (holdsLease || (keepsTrying && hasWorkLeft(core, verdict)));
   if (!stays) await core.leave();
   await settle();
   announce(core, verdict, clock.now() - startedAt, log);
   if (!stays) return status;
 
+  if (!verdict.ready && enabled) log('info', 'CORE', 'still trying in the background; nm-configure stop ends that');
   detach(status, config);
   core.subscribe((event) => {
     if (event.type !== 'activation-state' || event.activation.state !== 'activated' || !options.export) return;
