@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eventually } from '../test/support/eventually.ts';
 import { type Lab, OFFICE } from '../test/support/network-lab.ts';
 import { DAEMON } from '../test/support/project.ts';
+import { elapsed } from './measure.ts';
 import { STOCK } from './programs.ts';
 import type { Figure, Row } from './row.ts';
 
@@ -12,6 +13,8 @@ const SETTLE_MS = 30_000;
 const WATCH_SECONDS = 20;
 const CHURN = 300;
 const ROUNDS = 1000;
+const PROFILES = 200;
+const NMCLI_RUNS = 15;
 const TICKS_PER_SECOND = 100;
 
 const profile = (nic: string, ipv4: string): string =>
@@ -53,12 +56,14 @@ const holds = (lab: Lab, nic: string, address: string): Promise<void> =>
   eventually(async () => assert.deepEqual(await lab.addresses(nic, 4), [address]));
 
 /** Each daemon has a bus and a leased address, and must still configure a new card after the work. */
-function row(name: string, figures: Figure[], work: (lab: Lab, gauge: Gauge) => Promise<number[]>): Row {
+function row(name: string, figures: Figure[], work: (lab: Lab, gauge: Gauge) => Promise<number[]>, spares = 0): Row {
   const contender = (program: string) => async (lab: Lab) => {
     lab.files.write('/etc/NetworkManager/conf.d/bench.conf', '[main]\nno-auto-default=*\n[logging]\nlevel=WARN\n');
     lab.profile('eth0', profile('eth0', 'method=auto'));
     lab.profile('last', profile('last', 'method=manual\naddress1=203.0.113.20/24'));
     lab.profile('brief', profile('brief', 'method=manual\ndad-timeout=0\naddress1=203.0.113.21/32'));
+    for (let at = 0; at < spares; at++)
+      lab.profile(`spare${at}`, profile(`spare${at}`, `method=manual\naddress1=198.18.${at}.2/24,198.18.${at}.1`));
     await Promise.all([lab.office(), lab.systemBus()]);
     const { pid } = await lab.spawn([program, '--no-daemon']);
     await holds(lab, 'eth0', `${OFFICE.address}/24`);
@@ -119,6 +124,21 @@ const repeating = (script: string) => async (lab: Lab, gauge: Gauge) => {
   return [later[0] - earlier[0], later[1] - earlier[1]];
 };
 
+const NMCLI_COMMANDS = ['connection show', 'device status', 'connection modify spare0 ipv4.route-metric $RANDOM'];
+
+/** The first run, which finds no cache filled, and then the median of each command. */
+async function nmcli(lab: Lab): Promise<number[]> {
+  await sleep(SETTLE_MS / 10);
+  const results = [await elapsed(lab, `nmcli ${NMCLI_COMMANDS[0]}`)];
+  for (const command of NMCLI_COMMANDS) {
+    const times: number[] = [];
+    for (let run = 0; run < NMCLI_RUNS; run++) times.push(await elapsed(lab, `nmcli ${command}`));
+    results.push(times.sort((a, b) => a - b)[NMCLI_RUNS >> 1]);
+  }
+  assert.equal((await lab.must('nmcli -g NAME connection show')).match(/^spare/gm)?.length, PROFILES);
+  return results;
+}
+
 const growth = (work: string): Figure[] => [
   { title: `Daemon: memory gained over ${work}`, unit: 'MB' },
   { title: `Daemon: descriptors gained over ${work}`, unit: '' },
@@ -129,9 +149,24 @@ export const ROWS: Row[] = [
     'idle',
     [
       { title: `Daemon: wake-ups in ${WATCH_SECONDS} idle seconds`, unit: '' },
-      { title: 'Daemon: memory when idle', unit: 'MB' },
+      { title: 'Daemon: memory when idle', unit: 'MB', targets: [{ of: STOCK, times: 0.5 }] },
     ],
     idle,
+  ),
+  row(
+    'nmcli',
+    [
+      'the first `nmcli connection show`',
+      '`nmcli connection show`',
+      '`nmcli device status`',
+      '`nmcli connection modify`',
+    ].map((what) => ({
+      title: `Daemon: ${what} with ${PROFILES} profiles`,
+      unit: 'ms',
+      targets: [{ of: STOCK, times: 1 }],
+    })),
+    nmcli,
+    PROFILES,
   ),
   row('churn', [{ title: `Daemon: share of a core while ${CHURN} foreign routes change a second`, unit: '%' }], churn),
   row('full-table', [{ title: 'Daemon: memory gained with 500,000 foreign routes', unit: 'MB' }], fullTable),

@@ -38,6 +38,7 @@ const OPEN_BUS = `<busconfig>
     <allow send_destination="*"/>
     <allow receive_sender="*"/>
   </policy>
+  <limit name="max_replies_per_connection">1024</limit>
 </busconfig>`;
 
 /** A host, cabled to switches and servers in a second network namespace. */

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { busObject, membership, property } from '../../../src/daemon/dbus/bus/interface.ts';
 import { ObjectTree } from '../../../src/daemon/dbus/bus/tree.ts';
+import { overTheWire } from './fixtures.ts';
 
 const LINKED = {
   name: 'a.Linked',
@@ -39,4 +40,20 @@ test('only what differs is sent, and a list names an object only once it is ther
   assert.deepEqual(take(), []);
   tree.update([linked('/a', {}), list]);
   assert.deepEqual(take(), ['+ /a Next=/ All=', '/list All=/a', '/list Joined /a']);
+});
+
+test('the list of all objects follows each addition, change and removal', () => {
+  const { tree } = watched();
+  const fetched = () =>
+    Object.entries(overTheWire('ya{oa{sa{sv}}}', 0, () => tree.managedObjects())[1]).map(
+      ([path, interfaces]) => `${path} ${interfaces['a.Linked'].Next.value}`,
+    );
+  tree.replace([linked('/a', {})]);
+  assert.deepEqual(fetched(), ['/a /']);
+  tree.update([linked('/b', { next: '/a' })]);
+  assert.deepEqual(fetched(), ['/a /', '/b /a']);
+  tree.update([linked('/a', { next: '/a' })]);
+  assert.deepEqual(fetched(), ['/a /a', '/b /a']);
+  tree.replace([linked('/a', { next: '/a' })]);
+  assert.deepEqual(fetched(), ['/a /a']);
 });

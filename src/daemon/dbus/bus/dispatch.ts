@@ -1,6 +1,6 @@
+import { parseSignature } from '../wire/signature.ts';
 import {
   type Access,
-  argumentsOf,
   type BusInterface,
   type Call,
   type Details,
@@ -74,9 +74,8 @@ export class Dispatcher {
     this.#objectManager = {
       name: OBJECT_MANAGER,
       methods: {
-        GetManagedObjects: open('', 'objects:a{oa{sa{sv}}}', () =>
-          Object.fromEntries(tree.paths.map((path) => [path, tree.values(path)])),
-        ),
+        // They are read as the reply is sent, so that it is never older than a signal that went out before it.
+        GetManagedObjects: open('', 'objects:a{oa{sa{sv}}}', () => () => tree.managedObjects()),
       },
       signals: {
         InterfacesAdded: { args: 'object_path:o interfaces_and_properties:a{sa{sv}}' },
@@ -99,8 +98,9 @@ export class Dispatcher {
     const result = await this.#guarded(sender, path, owner, method.access, (subject, call) =>
       method.run(subject, message.body() as never, call),
     );
-    const { length } = argumentsOf(method.out);
-    return { signature: signatureOf(method.out), body: length > 1 ? (result as unknown[]) : length ? [result] : [] };
+    const signature = signatureOf(method.out);
+    const { length } = parseSignature(signature);
+    return { signature, body: length > 1 ? (result as unknown[]) : length ? [result] : [] };
   }
 
   #at(path: string): BusInterface<unknown>[] {

@@ -6,7 +6,17 @@ export type Arguments = string;
 export const argumentsOf = (list: Arguments = ''): { name: string; signature: string }[] =>
   Array.from(list.matchAll(/(\w+):(\S+)/g), ([, name = '', signature = '']) => ({ name, signature }));
 
-export const signatureOf = (list?: Arguments): string => (list ?? '').replace(/\s*\w+:/g, '');
+/** Every call needs two of these, and the lists are constants of the program. */
+const signatures = new Map<Arguments, string>();
+
+export function signatureOf(list: Arguments = ''): string {
+  let signature = signatures.get(list);
+  if (signature === undefined) {
+    signature = list.replace(/\s*\w+:/g, '');
+    signatures.set(list, signature);
+  }
+  return signature;
+}
 
 /** What the audit log says of the things that a request is about. */
 export type Details = Record<string, string | number | undefined>;

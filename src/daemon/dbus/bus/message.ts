@@ -25,6 +25,8 @@ export const dictionary = (entries: Readonly<Record<string, readonly [string, un
 export function sameValue(a: unknown, b: unknown): boolean {
   if (a === b) return true;
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, at) => item === b[at] || sameValue(item, b[at]));
   const keys = Object.keys(a);
   return (
     keys.length === Object.keys(b).length && keys.every((key) => sameValue(Reflect.get(a, key), Reflect.get(b, key)))

@@ -1,4 +1,5 @@
-import { type BusInterface, type BusObject, signatureOf } from './interface.ts';
+import { MarshalledDictionary } from '../wire/writer.ts';
+import { type BusInterface, type BusObject, type Property, type Signal, signatureOf } from './interface.ts';
 import { BUS, type Dictionary, type Outgoing, PROPERTIES, sameValue, type Variant, variant } from './message.ts';
 
 export const OBJECT_MANAGER = `${BUS}.ObjectManager`;
@@ -9,12 +10,15 @@ export const NO_OBJECT = '/';
 /** One interface of one object, as clients last heard of it. */
 interface Facet {
   readonly values: Record<string, Variant>;
-  readonly followed: Map<string, unknown>;
+  /** What each signal follows, by the signal's name. */
+  readonly followed: Record<string, unknown>;
 }
 
 interface Node {
   object: BusObject;
-  readonly facets: Map<string, Facet>;
+  readonly facets: Record<string, Facet>;
+  /** All of the values, from when a client last fetched them until one changes. */
+  marshalled?: MarshalledDictionary;
 }
 
 /**
@@ -24,6 +28,7 @@ interface Node {
 export class ObjectTree {
   readonly #nodes = new Map<string, Node>();
   #leaving = new Set<string>();
+  #marshalled: MarshalledDictionary | undefined;
 
   constructor(
     readonly root: string,
@@ -40,7 +45,19 @@ export class ObjectTree {
 
   /** By interface. */
   values(path: string): Record<string, Dictionary> {
-    return Object.fromEntries(Array.from(this.#nodes.get(path)?.facets ?? [], ([name, { values }]) => [name, values]));
+    const facets = Object.entries(this.#nodes.get(path)?.facets ?? {});
+    return Object.fromEntries(facets.map(([name, { values }]) => [name, values]));
+  }
+
+  /** The values of every object, by path. Each run of nmcli starts by fetching them. */
+  managedObjects(): MarshalledDictionary {
+    if (!this.#marshalled) {
+      const objects: Record<string, MarshalledDictionary> = {};
+      for (const [path, node] of this.#nodes)
+        objects[path] = node.marshalled ??= new MarshalledDictionary('a{sa{sv}}', this.values(path));
+      this.#marshalled = new MarshalledDictionary('a{oa{sa{sv}}}', objects);
+    }
+    return this.#marshalled;
   }
 
   /** Adds these objects or brings them up to date, and leaves the others alone. */
@@ -59,29 +76,42 @@ export class ObjectTree {
     this.#leaving.clear();
   }
 
-  #resolved({ signature, value }: Variant): Variant {
-    const exists = (path: string): boolean => this.#nodes.has(path) && !this.#leaving.has(path);
-    if (signature === 'o') return variant(signature, exists((value ?? NO_OBJECT) as string) ? value : NO_OBJECT);
-    return variant(signature, signature === 'ao' ? (value as string[]).filter(exists) : value);
+  #exists(path: string): boolean {
+    return this.#nodes.has(path) && !this.#leaving.has(path);
   }
 
-  #read({ properties = {} }: BusInterface<unknown>, subject: unknown): Record<string, Variant> {
-    const values: Record<string, Variant> = {};
-    for (const [name, { signature, get }] of Object.entries(properties))
-      values[name] = this.#resolved(variant(signature, get(subject)));
-    return values;
+  /** The value without its references to objects that clients do not know. */
+  #resolved(signature: string, value: unknown): unknown {
+    if (signature === 'o') return this.#exists(value as string) ? value : NO_OBJECT;
+    return signature === 'ao' ? (value as string[]).filter((path) => this.#exists(path)) : value;
+  }
+
+  /** The properties that differ from `known`, if any. This runs for every object, so it allocates only for those. */
+  #changes({ properties }: BusInterface<unknown>, subject: unknown, known: Dictionary): Dictionary | undefined {
+    let changes: Record<string, Variant> | undefined;
+    for (const name in properties) {
+      const { signature, get } = properties[name] as Property<unknown>;
+      const value = this.#resolved(signature, get(subject));
+      const before = known[name];
+      if (before && (value === before.value || sameValue(value, before.value))) continue;
+      changes ??= {};
+      changes[name] = variant(signature, value);
+    }
+    return changes;
   }
 
   #add(object: BusObject): void {
     const { path, subject } = object;
-    const facets = new Map<string, Facet>();
+    const facets: Record<string, Facet> = {};
     for (const definition of object.interfaces) {
-      const values = this.#read(definition, subject);
-      const signals = Object.entries(definition.signals ?? {});
-      const followed = new Map(signals.map(([name, { follows }]) => [name, follows?.(subject, values)]));
-      facets.set(definition.name, { values, followed });
+      const values = { ...this.#changes(definition, subject, {}) };
+      const followed: Record<string, unknown> = {};
+      for (const [member, { follows }] of Object.entries(definition.signals ?? {}))
+        followed[member] = follows?.(subject, values);
+      facets[definition.name] = { values, followed };
     }
     this.#nodes.set(path, { object, facets });
+    this.#marshalled = undefined;
     this.#announce('InterfacesAdded', 'oa{sa{sv}}', [path, this.values(path)]);
   }
 
@@ -91,33 +121,42 @@ export class ObjectTree {
     if (!node) return;
     node.object = object;
     for (const definition of object.interfaces) {
-      const facet = node.facets.get(definition.name);
+      const { name, signals } = definition;
+      const facet = node.facets[name];
       if (!facet) continue;
-      this.#change(path, definition.name, facet, this.#read(definition, subject));
-      for (const [member, { args, follows, bodies }] of Object.entries(definition.signals ?? {})) {
-        const [now, before] = [follows?.(subject, facet.values), facet.followed.get(member)];
-        facet.followed.set(member, now);
+      const changes = this.#changes(definition, subject, facet.values);
+      if (changes) this.#change(node, name, facet, changes);
+      for (const member in signals) {
+        const { args, follows, bodies } = signals[member] as Signal<unknown>;
+        const now = follows?.(subject, facet.values);
+        const before = facet.followed[member];
+        facet.followed[member] = now;
         if (sameValue(now, before)) continue;
         for (const body of bodies?.(now as never, before as never, subject) ?? [[]])
-          this.emit({ path, interface: definition.name, member, signature: signatureOf(args), body });
+          this.emit({ path, interface: name, member, signature: signatureOf(args), body });
       }
     }
   }
 
-  #change(path: string, name: string, { values }: Facet, next: Dictionary): void {
-    const changes = Object.entries(next).filter(([key, { value }]) => !sameValue(value, values[key]?.value));
-    if (changes.length === 0) return;
-    const changed = Object.fromEntries(changes);
-    Object.assign(values, changed);
-    const body = [name, changed, []];
+  #change(node: Node, name: string, { values }: Facet, changes: Dictionary): void {
+    Object.assign(values, changes);
+    node.marshalled = undefined;
+    this.#marshalled = undefined;
+    const { path } = node.object;
+    const body = [name, changes, []];
     this.emit({ path, interface: PROPERTIES, member: 'PropertiesChanged', signature: 'sa{sv}as', body });
   }
 
   /** Objects that go together may refer to each other. */
   #release(path: string): void {
-    for (const [name, facet] of this.#nodes.get(path)?.facets ?? []) {
-      const resolved = Object.entries(facet.values).map(([key, value]) => [key, this.#resolved(value)]);
-      this.#change(path, name, facet, Object.fromEntries(resolved));
+    const node = this.#nodes.get(path);
+    if (!node) return;
+    for (const [name, facet] of Object.entries(node.facets)) {
+      const changes = Object.entries(facet.values).flatMap(([key, { signature, value }]) => {
+        const resolved = this.#resolved(signature, value);
+        return sameValue(resolved, value) ? [] : [[key, variant(signature, resolved)]];
+      });
+      if (changes.length > 0) this.#change(node, name, facet, Object.fromEntries(changes));
     }
   }
 
@@ -127,6 +166,7 @@ export class ObjectTree {
       for (const [member, { onRemoval }] of Object.entries(signals))
         if (onRemoval) this.emit({ path, interface: name, member });
     this.#nodes.delete(path);
+    this.#marshalled = undefined;
     this.#announce('InterfacesRemoved', 'oas', [path, interfaces.map(({ name }) => name)]);
   }
 

@@ -9,8 +9,9 @@ import { checkFlags, profileError, settingsError } from '../errors.ts';
 import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
 import { decodeSettings, finishProfile } from '../settings/decode.ts';
-import { type BusSettings, encodeProfile, encodeSecrets } from '../settings/encode.ts';
+import { type BusSettings, encodeSecrets } from '../settings/encode.ts';
 import { inherit } from '../settings/inherit.ts';
+import { marshalledProfile } from '../settings/marshalled.ts';
 import { checkVisible } from '../visibility.ts';
 
 interface Subject {
@@ -126,7 +127,7 @@ const PROFILE: BusInterface<Subject> = {
       run({ model, entry: { profile }, isExternal }) {
         const { settings, platform } = model.services;
         const now = Math.floor(platform.clock.wallClock() / 1000);
-        return encodeProfile(profile, isExternal ? now : settings.timestamp(profile.connection.uuid));
+        return marshalledProfile(profile, isExternal ? now : settings.timestamp(profile.connection.uuid));
       },
     }),
     GetSecrets: changing('get-secrets', secretsOf, 'setting_name:s', 'secrets:a{sa{sv}}'),

@@ -37,6 +37,21 @@ const keyOfType = (key: string, { code }: Type): unknown =>
   code === 'o' || code === 'g' ? key : code === 'b' ? key === 'true' : Number(key);
 
 /**
+ * Stands for a dictionary that is sent often and changes seldom. Entries are aligned to 8 bytes, the most that any type
+ * needs, so their bytes are the same wherever in a message they go.
+ */
+export class MarshalledDictionary {
+  /** Little-endian, as is every message of the daemon's. */
+  readonly entries: Uint8Array;
+
+  constructor(signature: string, dictionary: object) {
+    const writer = new Writer(true);
+    writer.value(parseSingleType(signature), dictionary, 0);
+    this.entries = writer.written.slice(8);
+  }
+}
+
+/**
  * Marshals values from the forms that `Variant` describes. It throws on a value that does not fit its type, because
  * the bus would end the connection. The buffer starts as zeros, so padding and a string's NUL are only skipped.
  */
@@ -68,7 +83,8 @@ export class Writer {
         this.uint32(value ? 1 : 0);
         break;
       case '{':
-        this.dictionary(type, value as Record<string, unknown>, depth + 1);
+        // A function gives the dictionary as it is at the moment of sending.
+        this.dictionary(type, typeof value === 'function' ? value() : value, depth + 1);
         break;
       case 'a':
         this.array(type.members[0] as Type, value as unknown[], depth + 1);
@@ -180,11 +196,16 @@ export class Writer {
     const valueType = members[1] as Type;
     const lengthAt = this.reserve(4, 4);
     const start = this.reserve(8, 0);
-    for (const key of Object.keys(entries)) {
-      this.reserve(8, 0);
-      if (keyType.code === 's') this.name(key);
-      else this.value(keyType, keyOfType(key, keyType), depth);
-      this.value(valueType, entries[key], depth);
+    if (entries instanceof MarshalledDictionary) {
+      if (!this.isLittleEndian) throw new Error('a marshalled dictionary fits only a little-endian message');
+      this.raw(8, entries.entries);
+    } else {
+      for (const key of Object.keys(entries)) {
+        this.reserve(8, 0);
+        if (keyType.code === 's') this.name(key);
+        else this.value(keyType, keyOfType(key, keyType), depth);
+        this.value(valueType, entries[key], depth);
+      }
     }
     this.closeArray(lengthAt, start);
   }
