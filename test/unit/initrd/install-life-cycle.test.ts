@@ -76,7 +76,7 @@ describe('with the native program', () => {
 describe('an upgrade', () => {
   test('check notices the old copies, and a refresh moves them to the native program', async () => {
     const context = machine({ ...released(), [`${DRACUT_MODULE}/dropped.sh`]: '' });
-    assert.match(findings(context)[0], /09nm-configure.* differs from .*; run 'nm-configure install --refresh'/);
+    assert.match(findings(context)[0], /09nm-configure.*: this copy .*; run 'nm-configure install --refresh'/);
     await install(['--refresh'], context);
     assert.deepEqual(nodesOf(context), Array(4).fill(undefined));
     assert.equal(context.files.stat(`${DRACUT_MODULE}/dropped.sh`), undefined);
