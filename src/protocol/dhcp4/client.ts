@@ -22,6 +22,8 @@ import { type Context, counting, type Dhcp4Step, enter, newExchange, retryCap, s
 /** A server that has no record of us stays silent (RFC 2131 §4.3.2), so silence must cost little. */
 const REBOOT_TRIES = 2;
 const CONFIRM_TRIES = 4;
+/** The least number of discovers for a lease that cannot be confirmed and is already due for renewal. */
+const SEARCH_TRIES = 2;
 const REQUEST_TRIES = 4;
 const REQUEST_TRIES_WITH_SPARE = 3;
 
@@ -73,6 +75,8 @@ function onOffer(context: Context, state: Dhcp4State, offer: Dhcp4Lease): Dhcp4S
   const { exchange, memory } = state;
   if (state.phase === 'selecting')
     return enter(context, { phase: 'requesting', offer, firstChoice: true }, exchange, memory);
+  if (state.phase === 'confirming')
+    return enter(context, { phase: 'requesting', offer, firstChoice: true, lease: state.lease }, exchange, memory);
   const known = state.phase === 'requesting' ? [state.offer, ...exchange.spareOffers] : exchange.spareOffers;
   const isNew = !known.some(({ server, address }) => server === offer.server && (server || address === offer.address));
   if (!isNew || exchange.spareOffers.length >= LIMITS.offers) return stepTo(state);
@@ -82,6 +86,7 @@ function onOffer(context: Context, state: Dhcp4State, offer: Dhcp4Lease): Dhcp4S
 function onNak(context: Context, state: Dhcp4State, refusal: string | undefined): Dhcp4Step {
   const failures = state.memory.failures + 1;
   const memory = blaming(state, { ...counting(state.memory, 'naks'), refusal, failures, wanted: undefined });
+  if (state.phase === 'requesting' && 'lease' in state) return begin(context, state.lease, memory);
   const exchange = state.phase === 'requesting' ? state.exchange : newExchange(context);
   return acquireAfter(pauseAfter(failures, retryCap(context.options), context.jitter), context, exchange, memory);
 }
@@ -98,6 +103,7 @@ function accept(context: Context, state: Dhcp4State, reply: Dhcp4Reply): Dhcp4St
 
 /** Whether the reply answers what this phase has asked. */
 function isExpected(state: Dhcp4State, reply: Dhcp4Reply): boolean {
+  if (reply.type === 'offer' && state.phase === 'confirming') return state.exchange.tries > CONFIRM_TRIES;
   if (reply.type === 'offer') return !('lease' in state) && state.phase !== 'rebooting';
   if (reply.type === 'bootp') return state.phase === 'selecting';
   if (state.phase === 'init') return false;
@@ -114,6 +120,9 @@ function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
   if (reply.type === 'bootp') return seconds(1);
   // A second server on the link must not end a lease that its own server is about to extend.
   if (reply.type === 'nak' && differ(dhcp4Lease(state)?.server, reply.server)) return seconds(1);
+  // Nor must its offer replace that lease.
+  if (phase === 'confirming' && reply.type === 'offer' && reply.lease.address !== state.lease.address)
+    return seconds(1);
   if (phase === 'selecting' && reply.type !== 'nak') {
     if (memory.declinedAddresses.includes(reply.lease.address)) return seconds(1);
     if (reply.type === 'offer' && reply.server && memory.failedServers.includes(reply.server)) return FAST_RETRY;
@@ -139,16 +148,29 @@ function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dh
   return stepTo({ ...state, exchange: { ...exchange, held: { reply, until } } });
 }
 
+/**
+ * A server on another network may ignore a request for an address that it does not know (RFC 2131 §4.3.2), so a
+ * discover goes with each further request. The lease's own server may still answer, and it then wins.
+ */
+function confirmOrDiscover(context: Context, state: Dhcp4State, lease: Dhcp4Lease): Dhcp4Step {
+  const request = transmit(context, { phase: 'confirming', lease }, state.exchange, state.memory);
+  const { exchange, due } = request.state;
+  const discover = packetFor(context.options, { type: 'discover', requestedAddress: lease.address }, exchange);
+  const next = { ...request.state, due: lease.renewAt > context.now ? Math.min(due, lease.renewAt) : due };
+  return stepTo(next, [...request.send, discover]);
+}
+
 /** The clock alone decides the phase, since a suspended machine may wake at any point of the lease. */
 function maintain(context: Context, state: Dhcp4State, lease: Dhcp4Lease): Dhcp4Step {
   const { exchange, memory } = state;
   if (context.now >= lease.expiresAt)
     return acquire(context, newExchange(context), { ...memory, wanted: lease.address });
   if (state.phase === 'confirming') {
+    if (exchange.tries < CONFIRM_TRIES) return transmit(context, state, exchange, memory);
+    const hasTime = context.now < lease.renewAt || exchange.tries < CONFIRM_TRIES + SEARCH_TRIES;
+    if (context.options.mayHaveMoved && hasTime) return confirmOrDiscover(context, state, lease);
     // RFC 2131 §3.2: with no answer, the lease may be used for the rest of its term.
-    return exchange.tries < CONFIRM_TRIES
-      ? transmit(context, state, exchange, memory)
-      : bind(context, lease, exchange, memory);
+    return bind(context, lease, exchange, memory);
   }
   const phase = context.now >= lease.rebindAt ? 'rebinding' : 'renewing';
   return transmit(context, { phase, lease }, state.phase === 'bound' ? newExchange(context) : exchange, memory);
@@ -174,6 +196,8 @@ function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
         ? transmit(context, state, exchange, memory)
         : acquire(context, exchange, memory);
     case 'requesting':
+      if ('lease' in state && (exchange.tries >= REQUEST_TRIES || context.now >= state.lease.expiresAt))
+        return begin(context, state.lease, memory);
       return exchange.tries < (exchange.spareOffers.length > 0 ? REQUEST_TRIES_WITH_SPARE : REQUEST_TRIES)
         ? transmit(context, state, exchange, memory)
         : acquire(context, exchange, blaming(state, memory));

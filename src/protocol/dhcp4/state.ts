@@ -27,6 +27,8 @@ export interface Dhcp4Options {
   readonly previousAddress?: Ip;
   /** A lease that is still valid. It is in force from the start, and confirmed meanwhile. */
   readonly lease?: Dhcp4Lease;
+  /** Where no server confirms a lease, also look for one with another to offer, as the link may have been moved. */
+  readonly mayHaveMoved?: boolean;
   /** Keeps retransmissions within about 4 s of each other, not 64 s. */
   readonly bootWaits?: boolean;
   /** The first retransmission comes after 4 s, not 250 ms. */
@@ -62,6 +64,13 @@ export type Dhcp4Phase =
   | { readonly phase: 'init' }
   | { readonly phase: 'selecting' }
   | { readonly phase: 'requesting'; readonly offer: Dhcp4Lease; readonly firstChoice: boolean }
+  /** `lease` could not be confirmed, and stays in force until the offer is acknowledged. */
+  | {
+      readonly phase: 'requesting';
+      readonly offer: Dhcp4Lease;
+      readonly firstChoice: boolean;
+      readonly lease: Dhcp4Lease;
+    }
   | { readonly phase: 'rebooting'; readonly address: Ip }
   | { readonly phase: 'bound' | 'renewing' | 'rebinding' | 'confirming'; readonly lease: Dhcp4Lease }
   /** The server has asked us to use IPv6 only, until `due`. */
