@@ -31,6 +31,8 @@ export interface BootHints {
   readonly debug: boolean;
   /** Keep the RFCs' slow duplicate detection and solicitation timers. */
   readonly rfcTimers: boolean;
+  /** `rd.net.acd=0`: IPv4 addresses are not probed for conflicts. */
+  readonly skipsAcd?: boolean;
   /** `rd.net.timeout.ipv6dad`: the longest wait for an IPv6 address to stop being tentative. */
   readonly ip6DadTimeout?: Duration;
 }
@@ -88,6 +90,7 @@ export function readBootHints(files: ReadOnlyFiles, initrdDirectory: string): Bo
     needsNetwork: stored.needsNetwork === true,
     debug: stored.debug === true,
     rfcTimers: stored.rfcTimers === true,
+    ...(stored.skipsAcd === true && { skipsAcd: true }),
     ...(typeof bootDevice === 'string' && { bootDevice }),
     ...(typeof ip6DadTimeout === 'number' && ip6DadTimeout >= 0 && { ip6DadTimeout }),
   };

@@ -1,8 +1,9 @@
 import type { DatagramSocket } from '../../base/platform.ts';
 import type { Duration } from '../../base/time.ts';
-import type { Ip } from '../../net/ip.ts';
+import type { Ip, Prefix } from '../../net/ip.ts';
+import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
-import { type AcdEvent, type AcdState, acdMachine, acdPassed } from '../../protocol/acd/index.ts';
+import { type AcdEvent, type AcdOptions, type AcdState, acdMachine, acdPassed } from '../../protocol/acd/index.ts';
 import { usesRfcTimers } from '../context.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
@@ -19,12 +20,20 @@ interface Watch {
   close(): void;
 }
 
+const usesArp = (link: Link): link is Link & { readonly mac: Mac } =>
+  !link.noArp && link.mac !== undefined && link.hardware !== 'loopback';
+
 /** How long to probe. `dad-timeout` is an upper bound, of which NetworkManager too may use only half. */
 export function probingTime({ effective, link, context }: IpHost): Duration {
-  if (link.noArp || !link.carrier || link.mac === undefined || link.hardware === 'loopback') return 0;
+  if (!usesArp(link) || !link.carrier || context.hints.skipsAcd) return 0;
   const timeout = effective.ipv4?.['dad-timeout'] ?? -1;
   if (timeout >= 0) return Math.ceil(timeout / 2);
   return usesRfcTimers(context) ? RFC_PROBING : BRIEF_PROBING;
+}
+
+function verdictOf(state: AcdState): Verdict {
+  if (acdPassed(state)) return 'clear';
+  return state.phase === 'conflict' ? { rival: state.rival } : 'probing';
 }
 
 /** Conflict detection for the IPv4 addresses that a link has or is about to get. */
@@ -33,17 +42,24 @@ export class Conflicts {
   readonly #changed: () => void;
   /** With no watch, an address is taken on trust. */
   readonly #watches = new Map<Ip, Watch | undefined>();
+  /** Addresses that are to be probed although the link has them already. */
+  readonly #unchecked = new Set<Ip>();
 
   constructor(host: IpHost, changed: () => void) {
     this.#host = host;
     this.#changed = changed;
+    // A user who activates a profile again expects the same checks as the first time.
+    const present = host.manual ? host.context.platform.kernel.addresses(host.link.index) : [];
+    for (const { address } of present) this.#unchecked.add(address);
   }
 
   /** Every address of interest, each time. */
-  watch(addresses: readonly Ip[]): void {
-    const wanted = new Set(addresses);
+  watch(addresses: readonly Prefix[]): void {
+    const wanted = new Map(addresses.map((prefix) => [prefix.address, prefix]));
     for (const address of this.#watches.keys()) if (!wanted.has(address)) this.forget(address);
-    for (const address of wanted) if (!this.#watches.has(address)) this.#watches.set(address, this.#open(address));
+    for (const [address, prefix] of wanted) {
+      if (!this.#watches.has(address)) this.#watches.set(address, this.#open(prefix));
+    }
   }
 
   forget(address: Ip): void {
@@ -51,11 +67,16 @@ export class Conflicts {
     this.#watches.delete(address);
   }
 
+  /** The next `watch` announces each address again, and first probes those that were added without carrier. */
+  carrierReturned(): void {
+    for (const address of this.#watches.keys()) this.forget(address);
+    this.#changed();
+  }
+
   verdict(address: Ip): Verdict {
     if (!this.#watches.has(address)) return 'probing';
     const state = this.#watches.get(address)?.driver.state;
-    if (!state || acdPassed(state)) return 'clear';
-    return state.phase === 'conflict' ? { rival: state.rival } : 'probing';
+    return state ? verdictOf(state) : 'clear';
   }
 
   announce(address: Ip): void {
@@ -63,40 +84,76 @@ export class Conflicts {
     if (driver?.state.phase === 'clear') driver.deliver({ type: 'announce' });
   }
 
-  #open(address: Ip): Watch | undefined {
+  #open({ address, length }: Prefix): Watch | undefined {
     const { context, link } = this.#host;
-    const { clock, random, sockets, kernel } = context.platform;
-    const duration = probingTime(this.#host);
-    // An address that is in use already must stay, so probing it could tell us nothing to act on.
-    const inUse = kernel.addresses(link.index).some((own) => own.address === address);
-    if (duration === 0 || link.mac === undefined || (inUse && !context.stays)) return undefined;
+    if (!usesArp(link)) return undefined;
+    const inUse = context.platform.kernel.addresses(link.index).some((own) => own.address === address);
+    if (!link.carrier) {
+      if (!inUse) this.#unchecked.add(address);
+      return undefined;
+    }
+    // Any other address that is in use has to stay, so probing it could tell us nothing to act on.
+    const mustProbe = !inUse || (this.#unchecked.delete(address) && !context.hints.networkRoot);
+    if (!mustProbe && !context.stays) return undefined;
+    return this.#start({
+      address,
+      prefixLength: length,
+      hardwareAddress: link.mac,
+      duration: mustProbe ? probingTime(this.#host) : 0,
+      isOwnMac: context.isOwnMac,
+      holdAnnouncement: true,
+    });
+  }
 
-    const options = { address, hardwareAddress: link.mac, isOwnMac: context.isOwnMac, holdAnnouncement: true };
-    const machine = acdMachine({ ...options, duration: inUse ? 0 : duration }, () => random.fraction());
-    let socket: DatagramSocket | undefined;
-    let seen: { phase: string; rival?: Mac } = { phase: 'probing' };
+  #start(options: AcdOptions): Watch {
+    const { clock, random, sockets } = this.#host.context.platform;
+    const { address } = options;
+    // A socket hears packets about one address only.
+    const open = new Map<Ip, DatagramSocket>();
+    const listenFor = (addresses: readonly Ip[]): void => {
+      for (const [heard, socket] of open) if (!addresses.includes(heard) && open.delete(heard)) socket.close();
+      for (const wanted of addresses) {
+        if (open.has(wanted)) continue;
+        open.set(
+          wanted,
+          sockets.arp(this.#host.link, wanted, (payload) => driver.deliver({ type: 'packet', payload })),
+        );
+      }
+    };
+    const machine = acdMachine(options, () => random.fraction());
     const driver: Watch['driver'] = new Driver(clock, machine, {
-      prepare: () => {
-        socket ??= sockets.arp(this.#host.link, address, (payload) => driver.deliver({ type: 'packet', payload }));
-      },
-      send: (packet) => socket?.send(packet),
+      prepare: (state) =>
+        listenFor(state.phase === 'verifying' ? [address, ...state.test.controlAddresses] : [address]),
+      send: (packet) => open.get(address)?.send(packet),
       stepped: (state) => {
-        if (state.phase === 'defending' && state.rival !== seen.rival) {
-          const message = `${this.#host.link.name}: the host ${state.rival} claims our address ${address}, which we keep`;
-          context.log('warning', 'IP4', message);
-        }
-        if (seen.phase === 'probing' && state.phase !== 'probing') this.#changed();
-        else if (seen.phase === 'clear' && state.phase === 'conflict') this.#changed();
-        seen = state;
+        this.#report(address, before, state);
+        if (acdPassed(state) !== acdPassed(before) || (state.phase === 'conflict' && before.phase !== 'conflict'))
+          this.#changed();
+        before = state;
       },
     });
+    let before = driver.state;
     driver.start();
     return {
       driver,
       close(): void {
         driver.stop();
-        socket?.close();
+        listenFor([]);
       },
     };
+  }
+
+  #report(address: Ip, before: AcdState, state: AcdState): void {
+    const { context, link } = this.#host;
+    for (const proxy of state.proxies.slice(before.proxies.length)) {
+      const message = `${proxy} answers ARP for every address (proxy ARP), so its answer for ${address} is no conflict`;
+      context.log('info', 'IP4', `${link.name}: ${message}`);
+    }
+    if (state.phase === 'defending' && state.rival !== ('rival' in before ? before.rival : undefined))
+      context.log(
+        'warning',
+        'IP4',
+        `${link.name}: the host ${state.rival} claims our address ${address}, which we keep`,
+      );
   }
 }

@@ -2,7 +2,7 @@ import { toUtf8 } from '../../base/bytes.ts';
 import type { Dhcp4Socket } from '../../base/platform.ts';
 import { counted } from '../../base/text.ts';
 import { formatDuration, type Instant } from '../../base/time.ts';
-import { type Ip, parsePrefix } from '../../net/ip.ts';
+import { type Ip, type Prefix, parsePrefix } from '../../net/ip.ts';
 import {
   type Dhcp4Event,
   type Dhcp4Lease,
@@ -80,8 +80,12 @@ export class Dhcp4Client {
   }
 
   /** The address that we have or are asking for. */
-  get candidate(): Ip | undefined {
-    return this.lease?.address ?? dhcp4RequestedAddress(this.#driver.state);
+  get candidate(): Prefix | undefined {
+    const { state } = this.#driver;
+    const known = this.lease ?? (state.phase === 'requesting' ? state.offer : undefined);
+    const address = dhcp4RequestedAddress(state);
+    // A previous address is remembered without its subnet.
+    return known ?? (address === undefined ? undefined : { address, length: 32 });
   }
 
   /** The server wants us on IPv6 only, so there is no lease to wait for. */
@@ -130,7 +134,8 @@ export class Dhcp4Client {
     const sent = `${link.carrier ? 'has' : 'lost'} carrier, sent ${counted(counters.sent, 'DHCP request')} in ${took}`;
     if (counters.declined > 0) {
       const declined = `declined ${counted(counters.declined, 'offer')} of an address that another host uses`;
-      const fix = "take that address out of the server's range, or set ipv4.dad-timeout=0 if a router answers all ARP";
+      const fix =
+        "take that address out of the server's range, or skip the check with rd.net.acd=0 or ipv4.dad-timeout=0";
       return `${sent} and ${declined}; ${fix}`;
     }
     if (counters.naks > 0) {
@@ -181,6 +186,8 @@ export class Dhcp4Client {
       // udev's mark for cards that get no unicast before they have an address, such as s390's in layer 3 mode.
       broadcast: /^(1|true|yes)$/.test(context.platform.kernel.details(link).udev.ID_NET_DHCP_BROADCAST ?? ''),
       rfcTimers: usesRfcTimers(context),
+      // The root file system would not survive a change of address.
+      mayHaveMoved: !context.hints.networkRoot,
       get bootWaits(): boolean {
         return context.booting;
       },

@@ -28,6 +28,8 @@ export interface IpHost {
   /** With the defaults from NetworkManager.conf. */
   readonly effective: Profile;
   readonly subject: Subject;
+  /** A user or program asked for this activation. */
+  readonly manual: boolean;
   /** Where the link is a VRF or a port of one. */
   readonly vrfTable: number | undefined;
   defaultMetric(): number;

@@ -58,6 +58,7 @@ export class Ipv4Run extends FamilyRun {
   }
 
   carrierReturned(): void {
+    this.#conflicts.carrierReturned();
     this.#dhcp?.deliver('confirm');
   }
 
@@ -78,10 +79,11 @@ export class Ipv4Run extends FamilyRun {
 
   protected advance(): void {
     this.#dhcp?.followLink();
-    const own = this.#static.addresses.map(({ address }) => address);
-    const candidate = this.#dhcp?.candidate;
+    const own = this.#static.addresses;
+    const requested = this.#dhcp?.candidate;
+    const candidate = requested?.address;
     // Probing starts with the request, so that it overlaps the wait for the acknowledgement.
-    this.#conflicts.watch(candidate === undefined ? own : [...own, candidate]);
+    this.#conflicts.watch(requested ? [...own, requested] : own);
     const verdict = candidate === undefined ? undefined : this.#conflicts.verdict(candidate);
     if (candidate !== undefined && typeof verdict === 'object') {
       const message = `${this.host.link.name}: declining ${candidate}, which the host ${verdict.rival} already uses`;
@@ -89,7 +91,9 @@ export class Ipv4Run extends FamilyRun {
       this.#conflicts.forget(candidate);
       this.#dhcp?.deliver('decline');
     }
-    this.#use(verdict === 'clear' ? this.#dhcp?.lease : undefined);
+    this.#use(
+      candidate !== undefined && this.#mayUse(candidate) && typeof verdict !== 'object' ? this.#dhcp?.lease : undefined,
+    );
     this.#steerLinkLocal();
     for (const { address } of this.desired.addresses) if (this.applied) this.#conflicts.announce(address);
   }
@@ -125,7 +129,8 @@ export class Ipv4Run extends FamilyRun {
     if (duplicate !== undefined && typeof verdict === 'object' && !tolerated) {
       return duplicateAddress(duplicate, verdict.rival);
     }
-    const [probed] = this.#staticWith('probing');
+    const leased = this.lease && this.#conflicts.verdict(this.lease.address) === 'probing' ? [this.lease.address] : [];
+    const [probed] = [...this.#staticWith('probing'), ...leased];
     if (probed !== undefined) return waiting(() => `is checking that no other host uses ${probed}`);
     const dhcp = this.#dhcp;
     if (dhcp && !this.lease) {
@@ -155,8 +160,14 @@ export class Ipv4Run extends FamilyRun {
   #clearStatic(): Address[] {
     const { isChecking } = this;
     return this.#static.addresses.filter(
-      ({ address }) => this.#conflicts.verdict(address) === 'clear' && (!isChecking || this.stateOf(address)),
+      ({ address }) => this.#mayUse(address) && (!isChecking || this.stateOf(address)),
     );
+  }
+
+  /** An address that the link has already stays there while it is probed. */
+  #mayUse(address: Ip): boolean {
+    const verdict = this.#conflicts.verdict(address);
+    return verdict === 'clear' || (verdict === 'probing' && this.stateOf(address) !== undefined);
   }
 
   #staticWith(wanted: 'probing' | 'clear' | 'duplicate'): Ip[] {
