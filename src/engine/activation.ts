@@ -19,6 +19,7 @@ import * as links from './links/index.ts';
 import { Lookups } from './lookups.ts';
 import { controllerDevice, type Network } from './network.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from './progress.ts';
+import { routeMetricOf } from './route-metric.ts';
 import { asksForAddress, isPort } from './traits.ts';
 import { Uplink } from './uplink.ts';
 import { Ended, Waiter } from './waiter.ts';
@@ -182,8 +183,7 @@ export class Activation implements ActivationView, IpHost {
   }
 
   defaultMetric(): number {
-    const { metrics, hints } = this.context;
-    return metrics.reserveFor(this.link.index, this.#facts, this.profile, hints.bootDevice);
+    return routeMetricOf(this.#network, this);
   }
 
   legacy(family: Family): Legacy {

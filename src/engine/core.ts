@@ -58,7 +58,7 @@ export class Core implements Network {
       ...{ platform, log, mode, stays, hints, kernelArguments, config },
       identity: loadIdentity(platform, { persist: mode !== 'initrd' }),
       writer: new StateWriter(platform.files, log),
-      metrics: new Metrics(hints.bootDevice !== undefined),
+      metrics: new Metrics(hints),
       multipath: new Multipath(platform.kernel, log),
       sharedRules: new Map(),
       booting: true,
@@ -215,7 +215,7 @@ export class Core implements Network {
     const device = new Device(link, saved, platform.clock.now(), (own) => platform.kernel.details(own));
     device.assess(config);
     device.originalMtu = this.publisher.earlierMtu(device);
-    if (saved.metric && saved.uuid !== undefined) metrics.restore(link.index, saved.metric);
+    if (saved.metric && saved.uuid !== undefined) metrics.restore(link.index, saved.metric, saved.uuid);
     this.devices.set(link.index, device);
     this.#emit({ type: 'device-added', device });
     this.policy.reconsider();

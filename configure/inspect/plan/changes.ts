@@ -1,4 +1,7 @@
 import type { KernelRoute } from '../../../src/base/platform.ts';
+import type { Config } from '../../../src/config/config.ts';
+import { withDefaults } from '../../../src/config/defaults.ts';
+import type { ProfileEntry } from '../../../src/engine/api.ts';
 import type { Card } from '../../../src/engine/assignment.ts';
 import { Device } from '../../../src/engine/device.ts';
 import { type Desired, desiredState, staticConfig } from '../../../src/engine/ip/desired.ts';
@@ -6,7 +9,7 @@ import { type Legacy, NO_LEGACY } from '../../../src/engine/ip/host.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
 import { legacyInFiles } from '../../../src/engine/legacy.ts';
 import { mtuOf, vrfTable } from '../../../src/engine/links/index.ts';
-import { Metrics } from '../../../src/engine/metrics.ts';
+import { type MetricRequest, Metrics } from '../../../src/engine/metrics.ts';
 import { isPort, methodOf } from '../../../src/engine/traits.ts';
 import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
 import type { RoutingRule } from '../../../src/net/ip-config.ts';
@@ -48,25 +51,34 @@ const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T
   return items.filter((item) => !keys.has(key(item)));
 };
 
-/** Compares what profiles ask for with the kernel. Ask in the order of the cards: each takes a route metric. */
+/** Compares what profiles ask for with the kernel. */
 export class Comparison {
   readonly #forecast: Forecast;
   readonly #metrics: Metrics;
   readonly #earlier: ReadonlyMap<number, DeviceReport>;
 
-  constructor(forecast: Forecast) {
+  constructor(forecast: Forecast, config: Config) {
     const { hints, platform } = forecast.outlook.context;
     this.#forecast = forecast;
-    this.#metrics = new Metrics(hints.bootDevice !== undefined);
+    this.#metrics = new Metrics(hints);
     this.#earlier = new Map(readReport(platform.files)?.devices.map((device) => [device.index, device]));
     for (const { link, saved } of forecast.cards.filter((card) => card instanceof Device)) {
-      if (saved.metric && saved.uuid !== undefined) this.#metrics.restore(link.index, saved.metric);
+      if (saved.metric && saved.uuid !== undefined) this.#metrics.restore(link.index, saved.metric, saved.uuid);
     }
+    const request = ([{ link, facts }, entry]: [Card, ProfileEntry]): MetricRequest => ({
+      index: link.index,
+      facts,
+      entry,
+      profile: withDefaults(entry.profile, facts, config),
+    });
+    // Only one of the cards that contend for a profile will have it, so they share the metric of the first.
+    const firsts = [...forecast.contenders].filter(([card]) => this.#metricHolder(card) === card);
+    this.#metrics.assign([...forecast.winners, ...firsts].map(request));
   }
 
   /** `profile` has its defaults filled in. A card with none may still be renamed. */
   async changesOf(card: Card, profile: Profile | undefined): Promise<Change[]> {
-    const { outlook, contenders } = this.#forecast;
+    const { outlook } = this.#forecast;
     const { name: from } = outlook.context.platform.kernel.links.get(card.link.index) ?? {};
     const changes: Change[] = [];
     if (from === undefined) changes.push({ action: 'create', type: card.facts.type });
@@ -81,8 +93,6 @@ export class Comparison {
       const learns = learningOf(profile, family) !== undefined;
       ipChanges.push(await this.#ipChanges(card, family, desired, legacy ? legacy[family] : NO_LEGACY, learns));
     }
-    // Only one of those that contend for a profile will have it.
-    if (contenders.has(card)) this.#metrics.release(card.link.index);
     return [changes, ...ipChanges].flat();
   }
 
@@ -105,16 +115,20 @@ export class Comparison {
     return this.#earlier.get(index)?.profile.uuid === connection.uuid;
   }
 
-  #desired({ link: { index }, facts }: Card, profile: Profile, family: Family): Desired {
-    const { catalog, context } = this.#forecast.outlook;
+  #metricHolder(card: Card): Card {
+    const { contenders } = this.#forecast;
+    return [...contenders].find(([, entry]) => entry === contenders.get(card))?.[0] ?? card;
+  }
+
+  #desired(card: Card, profile: Profile, family: Family): Desired {
+    const { catalog } = this.#forecast.outlook;
     const { 'route-metric': own = -1, 'route-table': table } = profile[`ipv${family}`] ?? {};
     const sources = isEnabled(profile, family)
       ? [{ origin: 'static', config: staticConfig(profile, family) } as const]
       : [];
-    const takesMetric = own < 0 && sources.length > 0;
     return desiredState(profile, family, sources, {
-      index,
-      metric: takesMetric ? this.#metrics.reserveFor(index, facts, profile, context.hints.bootDevice) : own,
+      index: card.link.index,
+      metric: own < 0 ? (this.#metrics.of(this.#metricHolder(card).link.index)?.effective ?? 0) : own,
       table: table || vrfTable(catalog.controllerOf(profile)?.profile ?? profile),
     });
   }

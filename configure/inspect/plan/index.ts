@@ -40,7 +40,7 @@ export async function plan(request: InspectRequest): Promise<Answer> {
   const { mode, enabled, hints, profiles, argumentDiagnostics, fileDiagnostics, configurationError } = setup;
   if (configurationError) throw new UsageError(formatDiagnostic(configurationError));
   const foreseen = forecast(setup, await request.openKernel(), profiles);
-  const comparison = new Comparison(foreseen);
+  const comparison = new Comparison(foreseen, setup.config);
   const devices: DevicePlan[] = [];
   for (const card of foreseen.cards) devices.push(await planFor(card, foreseen, comparison, setup));
   const used = new Set(foreseen.cards.map((card) => entryOn(foreseen, card)));

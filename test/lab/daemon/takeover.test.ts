@@ -6,17 +6,18 @@ import { configure, defaultRoutes, fixed, hasAddresses, LEASED, startDaemon, upl
 const RUN_PROFILES = `${STATE}/system-connections`;
 const acknowledgements = (server: Process): number => server.output.match(/DHCPACK/g)?.length ?? 0;
 
-/** Two default routes. eth1 comes first, so its metric is not the one that a fresh start would give it. */
+/** Two default routes. eth1 then loses its priority, so its metric is not the one that a fresh start would give it. */
 async function twoUplinks(lab: Lab, start: () => Promise<Process>): Promise<{ first: Process; server: Process }> {
   const server = await uplink(lab);
   await lab.unplug('eth0');
   await lab.nic('eth1', 'lan');
-  lab.profile('backup', wired('backup', 'eth1', fixed('203.0.113.7/24,203.0.113.1')));
+  lab.profile('backup', wired('backup', 'eth1', fixed('203.0.113.7/24,203.0.113.1'), 'autoconnect-priority=1'));
   const first = await start();
   await hasAddresses(lab, 'eth1', '203.0.113.7/24');
   await lab.plug('eth0', 'lan');
   await eventually(async () => assert.deepEqual(await defaultRoutes(lab), ['eth1 100', 'eth0 101']));
   await eventually(async () => assert.match(await lab.deviceState('eth0'), /^route-metric-default-effective=101$/m));
+  lab.profile('backup', wired('backup', 'eth1', fixed('203.0.113.7/24,203.0.113.1')));
   return { first, server };
 }
 

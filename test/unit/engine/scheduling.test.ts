@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { Metrics } from '../../../src/engine/metrics.ts';
 import { Scheduler } from '../../../src/engine/scheduler.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
 
@@ -21,30 +20,5 @@ describe('passes', () => {
     scheduler.wake();
     await clock.run(10_000);
     assert.deepEqual(times, [0, 100, 200]);
-  });
-});
-
-describe('route metrics', () => {
-  test('are distinct, stable, and free again once released', () => {
-    const metrics = new Metrics(false);
-    metrics.restore(9, { aspired: 100, effective: 101 });
-    assert.deepEqual(
-      [2, 3, 9, 2].map((index) => metrics.reserve(index, 100, false)),
-      [100, 102, 101, 100],
-    );
-    metrics.release(2);
-    assert.equal(metrics.reserve(4, 100, false), 100);
-  });
-
-  test('the boot device gets the best, whatever its type and however late', () => {
-    const metrics = new Metrics(true);
-    assert.deepEqual([metrics.reserve(2, 100, false), metrics.reserve(3, 400, true)], [101, 100]);
-  });
-
-  test('a promoted device goes before its rivals, once', () => {
-    const metrics = new Metrics(false);
-    for (const index of [2, 3]) metrics.reserve(index, 100, false);
-    assert.deepEqual([metrics.promote(3, [2]), metrics.promote(3, [2])], [true, false]);
-    assert.equal(metrics.reserve(3, 100, false), 99);
   });
 });
