@@ -62,6 +62,8 @@ export class Resolved implements DnsBackend {
   readonly stubAddress = '127.0.0.53';
   readonly #context: DnsContext;
   readonly #sent = new Map<number, Map<string, string>>();
+  /** The links on which nothing is left of what an earlier process sent. */
+  readonly #seen = new Set<number>();
 
   constructor(context: DnsContext) {
     this.#context = context;
@@ -70,6 +72,11 @@ export class Resolved implements DnsBackend {
   async update(sources: readonly DnsSource[], _global: unknown, force: boolean): Promise<void> {
     const links = planLinks(sources);
     for (const index of this.#sent.keys()) if (!links.has(index)) await this.#revert(index);
+    // A link for which there is nothing to tell may still have the servers of an earlier run.
+    for (const { index } of sources) {
+      if (!this.#seen.has(index) && !links.has(index) && this.#hasSettings(index)) await this.#revert(index);
+      this.#seen.add(index);
+    }
     const failures: unknown[] = [];
     for (const [index, settings] of links) {
       await this.#configure(index, settings, force).catch((error: unknown) => failures.push(error));
@@ -85,7 +92,7 @@ export class Resolved implements DnsBackend {
 
   async #configure(index: number, settings: LinkSettings, force: boolean): Promise<void> {
     // Each call is a process, so only differences are sent. What an earlier process left is not known, though.
-    const isBlank = this.#context.files.stat(`/run/systemd/resolve/netif/${index}`) === undefined;
+    const isBlank = !this.#hasSettings(index);
     const sent = this.#sent.get(index) ?? new Map(isBlank ? Object.keys(settings).map((verb) => [verb, '']) : []);
     this.#sent.set(index, sent);
     for (const [verb, values] of Object.entries(settings)) {
@@ -94,6 +101,10 @@ export class Resolved implements DnsBackend {
       await this.#resolvectl(verb, index, values.length > 0 ? values : ['']);
       sent.set(verb, values.join(' '));
     }
+  }
+
+  #hasSettings(index: number): boolean {
+    return this.#context.files.stat(`/run/systemd/resolve/netif/${index}`) !== undefined;
   }
 
   async #revert(index: number): Promise<void> {

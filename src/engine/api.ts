@@ -31,7 +31,7 @@ export interface EngineOptions {
   readonly kernelArguments: readonly string[];
   /** False starts with networking switched off. */
   readonly enabled?: boolean;
-  readonly dns: { update(entries: readonly DnsEntry[]): void };
+  readonly dns: { update(entries: readonly DnsEntry[]): void; settled(): Promise<void> };
   /** Runs dispatcher scripts. The engine waits for those of `pre-up` and `pre-down`. */
   readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
   /** False spares an action that has no scripts the work of preparing its event. */

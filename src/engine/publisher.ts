@@ -40,10 +40,14 @@ export class Publisher {
     this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
     const started = formatTime(clock.wallClock());
     this.summary = { mode: context.mode, outcome: 'waiting', started, problems: [] };
-    this.hostname = new Hostname(context, () => {
-      this.#lastDns &&= '?';
-      void network.dispatch?.({ action: 'hostname' });
-    });
+    this.hostname = new Hostname(
+      context,
+      () => dns.settled(),
+      () => {
+        this.#lastDns &&= '?';
+        void network.dispatch?.({ action: 'hostname' });
+      },
+    );
   }
 
   earlierReport({ link }: Device): DeviceReport | undefined {
@@ -71,6 +75,7 @@ export class Publisher {
   }
 
   tick(): void {
+    this.hostname.tick();
     if (this.#network.context.passed(this.#dueAt)) this.publish();
   }
 

@@ -93,25 +93,29 @@ export function dnsEntries(activation: Activation): DnsEntry[] {
   const { stack, effective, device, ending } = activation;
   if (!stack || !device || (ending && !ending.keep)) return [];
   const { mdns, llmnr, 'dns-over-tls': dnsOverTls, dnssec } = effective.connection;
-  return stack.families
-    .filter(
-      ({ desired }) =>
-        desired.addresses.some(({ origin }) => origin !== 'link-local') || desired.nameServers.length > 0,
-    )
-    .map(({ family, desired, values }) => ({
-      name: device.link.name,
-      index: device.link.index,
-      family,
-      nameServers: desired.nameServers,
-      searchDomains: desired.searchDomains,
-      options: values['dns-options'] ?? [],
-      priority: values['dns-priority'] ?? 0,
-      hasDefaultRoute: desired.routes.some(isDefaultRoute),
-      neverDefault: values['never-default'] ?? false,
-      mdns,
-      llmnr,
-      dnsOverTls,
-      dnssec,
-      networks: desired.addresses,
-    }));
+  const configured = stack.families.filter(
+    ({ desired }) => desired.addresses.some(({ origin }) => origin !== 'link-local') || desired.nameServers.length > 0,
+  );
+  if (configured.length === 0 && stack.started && device.saved.uuid !== undefined) {
+    // An empty entry has systemd-resolved forget what an earlier run told it about this link.
+    const { name, index } = device.link;
+    const nothing = { nameServers: [], searchDomains: [], options: [], hasDefaultRoute: false, neverDefault: true };
+    return [{ name, index, family: 4, priority: 0, ...nothing }];
+  }
+  return configured.map(({ family, desired, values }) => ({
+    name: device.link.name,
+    index: device.link.index,
+    family,
+    nameServers: desired.nameServers,
+    searchDomains: desired.searchDomains,
+    options: values['dns-options'] ?? [],
+    priority: values['dns-priority'] ?? 0,
+    hasDefaultRoute: desired.routes.some(isDefaultRoute),
+    neverDefault: values['never-default'] ?? false,
+    mdns,
+    llmnr,
+    dnsOverTls,
+    dnssec,
+    networks: desired.addresses,
+  }));
 }

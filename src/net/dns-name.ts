@@ -20,6 +20,18 @@ export function isDomainName(text: string): boolean {
 export const isHostname = (text: string): boolean =>
   text.length <= MAX_HOSTNAME && !/_|\.$/.test(text) && isDomainName(text);
 
+/** Drops a final dot, and cuts a name that is too long for the kernel at its first dot. */
+export function shortenHostname(text: string): string {
+  const name = withoutFinalDot(text);
+  return name.length <= MAX_HOSTNAME ? name : name.replace(/\..*/s, '').slice(0, MAX_HOSTNAME);
+}
+
+/** The host name that a name from the network stands for, if it is a valid one. */
+export function hostnameFrom(text: string | undefined): string | undefined {
+  const name = text !== undefined && isDomainName(text) ? shortenHostname(text) : '';
+  return isHostname(name) ? name : undefined;
+}
+
 /** RFC 1035 §3.1, uncompressed. A `partial` name has no root label (RFC 4702 §2.3). */
 export function encodeDnsName(name: string, partial = false): Uint8Array {
   const labels = withoutFinalDot(name).split('.').map(toUtf8);

@@ -208,9 +208,9 @@ describe('the host name', CONCURRENT, () => {
     ],
     ['stays with hostname.from-dhcp=false', { hostname: { 'from-dhcp': 0, 'from-dns-lookup': 0 } }, 'localhost'],
     [
-      'stays where the offered one is too long',
+      'is cut at the first dot where the offered one is too long',
       { offered: `${'a'.repeat(60)}.example.org`, hostname: { 'from-dns-lookup': 0 } },
-      'localhost',
+      'a'.repeat(60),
     ],
   ]) {
     labTest(name, async (lab) => {

@@ -1,6 +1,6 @@
 import { toHex, toUtf8 } from '../../base/bytes.ts';
 import { type Duration, type Instant, seconds } from '../../base/time.ts';
-import { isDomainName, isHostname } from '../../net/dns-name.ts';
+import { hostnameFrom, isDomainName } from '../../net/dns-name.ts';
 import {
   classfulLength,
   defaultPrefix,
@@ -149,6 +149,6 @@ export function dhcp4IpConfig(lease: Dhcp4Lease): IpConfig {
     searchDomains: distinct(domains, LIMITS.searchDomains),
     ntpServers: distinct(hosts(options.ntp_servers), LIMITS.servers),
     mtu: mtu >= MIN_MTU && mtu <= 0xffff ? mtu : undefined,
-    hostname: [options.host_name, options.fqdn].find((name) => name !== undefined && isHostname(name)),
+    hostname: hostnameFrom(options.host_name) ?? hostnameFrom(options.fqdn),
   };
 }

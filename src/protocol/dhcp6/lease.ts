@@ -1,6 +1,6 @@
 import { toHex } from '../../base/bytes.ts';
 import { type Duration, type Instant, seconds } from '../../base/time.ts';
-import { decodeDnsName, decodeDnsNames, isHostname } from '../../net/dns-name.ts';
+import { decodeDnsName, decodeDnsNames, hostnameFrom } from '../../net/dns-name.ts';
 import { formatPrefix, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import type { IpConfig } from '../../net/ip-config.ts';
 import { distinct, LIMITS } from '../limits.ts';
@@ -154,7 +154,7 @@ export const dhcp6IpConfig = (lease: Dhcp6Lease): IpConfig => ({
   nameServers: lease.nameServers,
   searchDomains: lease.searchDomains,
   ntpServers: distinct([...lease.ntpServers, ...lease.sntpServers], LIMITS.servers),
-  hostname: lease.fqdn !== undefined && isHostname(lease.fqdn) ? lease.fqdn : undefined,
+  hostname: hostnameFrom(lease.fqdn),
 });
 
 /** Under NetworkManager's names, for the state file, dispatcher scripts and D-Bus. */

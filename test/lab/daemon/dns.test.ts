@@ -103,6 +103,45 @@ describe('DNS', CONCURRENT, () => {
   );
 
   labTest(
+    'systemd-resolved forgets the servers that a profile has lost between two runs',
+    async (lab) => {
+      await twoNameServers(lab);
+      await lab.systemBus();
+      await startResolved(lab);
+      lab.files.symlink(RESOLV_CONF, '../run/systemd/resolve/stub-resolv.conf');
+      await runServerMode(lab);
+      assert.match(
+        await lab.must('resolvectl dns'),
+        /198\.51\.100\.1\b[\s\S]*203\.0\.113\.1\b|203\.0\.113\.1\b[\s\S]*198\.51\.100\.1\b/,
+      );
+      lab.profile('wan', wired('wan', 'eth0', fixed('198.51.100.20/24')));
+      lab.profile('corp', wired('corp', 'eth1', 'method=disabled'));
+      await runServerMode(lab);
+      assert.doesNotMatch(await lab.sh('resolvectl dns; resolvectl domain'), /198\.51|203\.0|corp/);
+    },
+    { packages: ['systemd-resolved'] },
+  );
+
+  labTest(
+    'the host name comes from a late name server, and not from systemd-resolved itself',
+    async (lab) => {
+      await lab.lan('lan', '198.51.100.1/24');
+      await lab.nic('eth0', 'lan');
+      lab.profile('wan', wired('wan', 'eth0', fixed('198.51.100.20/24,198.51.100.1', 'dns=198.51.100.1')));
+      await lab.systemBus();
+      await startResolved(lab);
+      lab.files.symlink(RESOLV_CONF, '../run/systemd/resolve/stub-resolv.conf');
+      const empty = await lab.dnsmasq('lan', '--user=root', '--port=53', '--log-queries', '--local=/in-addr.arpa/');
+      await startDaemon(lab);
+      await empty.waitFor(/query\[PTR\]/);
+      await empty.stop();
+      await lab.dnsmasq('lan', '--user=root', '--port=53', '--host-record=node9.example.test,198.51.100.20');
+      await eventually(async () => assert.equal(await lab.sysctl('kernel/hostname'), 'node9.example.test'));
+    },
+    { packages: ['systemd-resolved'] },
+  );
+
+  labTest(
     'systemd-resolved may start after the daemon',
     async (lab) => {
       await twoNameServers(lab);

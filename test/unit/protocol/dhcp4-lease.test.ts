@@ -130,11 +130,11 @@ describe('the other options of a DHCPv4 lease', () => {
     ]);
   });
 
-  test('the host name is option 12, else the FQDN in either form, and never overlong', () => {
+  test('the host name is option 12, else the FQDN in either form, cut at a dot if overlong', () => {
     assert.equal(configOf({ 12: ascii('node7'), 81: [0, 0, 0, ...ascii('a.test')] }).hostname, 'node7');
     assert.equal(configOf({ 81: [0, 255, 255, ...ascii('a.test')] }).hostname, 'a.test');
     assert.equal(configOf({ 81: [4, 255, 255, ...labels('a.test')] }).hostname, 'a.test');
-    assert.equal(configOf({ 12: ascii(`${'a'.repeat(60)}.example.org`) }).hostname, undefined);
+    assert.equal(configOf({ 12: ascii(`${'a'.repeat(60)}.example.org`) }).hostname, 'a'.repeat(60));
   });
 
   test('an MTU below 576, or of the wrong size, is ignored', () => {
