@@ -85,7 +85,7 @@ function removeState(files: Files, devices: readonly DeviceReport[], profiles: r
 export async function flush(platform: Platform, log: Log): Promise<boolean> {
   const { files } = platform;
   const { devices = [], bareLinks = [] } = readReport(files) ?? {};
-  const { profiles } = loadProfiles(files);
+  const { profiles } = loadProfiles(files, undefined, (uuid) => devices.some(({ profile }) => profile.uuid === uuid));
   let isClean = true;
   const complain = (error: unknown): void => {
     log('error', 'DEVICE', messageOf(error));

@@ -17,6 +17,7 @@ import type { Logger } from '../src/logging/logger.ts';
 import { reportUnapplied } from '../src/profile/inspect.ts';
 import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';
+import { carryOverLeases, isUuidInUse } from '../src/state/former-uuids.ts';
 import { storeGenerated } from './arguments.ts';
 import { announce, remind } from './messages.ts';
 import type { RunnerOptions } from './options.ts';
@@ -102,7 +103,10 @@ export async function run(request: RunRequest): Promise<number> {
   if (options['log-level'] === undefined && !options.debug && !hints.debug)
     logger.configure({ ...config.logging, ...(options['log-domains'] !== undefined && { domains: undefined }) });
   const mode = config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true';
-  const { profiles, diagnostics } = loadProfiles(files, { ...PROFILE_FOLDERS, etc: config.keyfile.path });
+  const { profiles, diagnostics } = loadProfiles(files, { ...PROFILE_FOLDERS, etc: config.keyfile.path }, (uuid) =>
+    isUuidInUse(files, config, uuid),
+  );
+  carryOverLeases(platform.files, log, profiles);
   say(log, diagnostics);
   for (const { profile, path, places } of profiles) {
     if (profile.connection.autoconnect !== false) say(log, reportUnapplied(profile, path, places));

@@ -14,6 +14,8 @@ export interface Draft {
   readonly name: string;
   type: DraftType;
   source: Source;
+  /** The UUID that NetworkManager derives for this entry of a firmware table. */
+  uuid?: string;
   readonly connection: Editable<'connection'>;
   readonly ipv4: Editable<'ipv4'>;
   readonly ipv6: Editable<'ipv6'>;

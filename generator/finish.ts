@@ -1,4 +1,5 @@
 import { FAMILIES, type Family } from '../src/net/ip.ts';
+import { FORMER_UUID_KEY } from '../src/profile/former-uuids.ts';
 import { normalizeProfile } from '../src/profile/normalize.ts';
 import { type DraftProfile, type Profile, withValues } from '../src/profile/profile.ts';
 import { uuidFromText } from '../src/profile/uuid.ts';
@@ -114,15 +115,19 @@ function usableProfile(draft: Draft, settings: DraftProfile): Profile | undefine
   return usableProfile(draft, withValues(profile, 'bond', { options: Object.fromEntries(kept) }));
 }
 
-/** A UUID comes from the profile's name and content, so the same arguments always give the same files. */
+/** A UUID comes from the profile's name and content, or from its entry in the iBFT, so the same arguments always give the same files. */
 export function finishDrafts(drafts: readonly Draft[]): { name: string; profile: Profile }[] {
   const uuids = new Map<string | undefined, string>();
   const usable = drafts.flatMap((draft) => {
     const profile = usableProfile(draft, settingsOf(draft));
     if (!profile) return [];
     const content = JSON.stringify(profile, withSortedKeys);
-    uuids.set(draft.name, uuidFromText('nm-initrd-generator', draft.name, draft.parent?.name ?? '', content));
-    return [{ draft, profile }];
+    const ofContent = uuidFromText('nm-initrd-generator', draft.name, draft.parent?.name ?? '', content);
+    // Two arguments can lead to one entry of the iBFT, and their profiles must not hide each other.
+    const uuid = draft.uuid === undefined || [...uuids.values()].includes(draft.uuid) ? ofContent : draft.uuid;
+    uuids.set(draft.name, uuid);
+    const data = { ...profile.user?.data, [FORMER_UUID_KEY]: ofContent };
+    return [{ draft, profile: uuid === ofContent ? profile : withValues(profile, 'user', { data }) }];
   });
   return usable.map(({ draft: { name, port, parent }, profile }) => {
     const controller = port && { controller: uuids.get(port.controller.name) };

@@ -9,6 +9,7 @@ import { readManagerState } from '../../src/config/state-files.ts';
 import { isGenerated } from '../../src/engine/traits.ts';
 import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile } from '../../src/profile/store.ts';
 import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
+import { isUuidInUse } from '../../src/state/former-uuids.ts';
 import { INITRD_DIRECTORY } from '../../src/state/paths.ts';
 import { rehearseGenerated } from '../rehearsal.ts';
 import type { InspectRequest } from './request.ts';
@@ -69,6 +70,7 @@ export function loadSetup(request: InspectRequest): Setup {
       wasDenied = true;
     }),
     folders,
+    (uuid) => isUuidInUse(files, config, uuid),
   );
   return {
     files,

@@ -1,5 +1,6 @@
 import { type Family, familyOf, type Ip, isAnyAddress, type Prefix, parseIp } from '../../src/net/ip.ts';
 import { type Mac, parseMac } from '../../src/net/mac.ts';
+import { uuidFromText } from '../../src/profile/uuid.ts';
 import { decimal, type Warn } from '../argument.ts';
 import { addAddress, addNameServer, type Draft, FIRMWARE_PRIORITY, ipOf, newDraft, otherFamily } from '../draft.ts';
 import type { Device } from '../drafts.ts';
@@ -10,6 +11,7 @@ import type { Sysfs } from './sysfs.ts';
 /** One card of the iSCSI Boot Firmware Table. */
 interface IbftEntry {
   readonly index: number;
+  readonly uuid: string;
   readonly mac: Mac;
   readonly vlan?: number;
   readonly family: Family;
@@ -41,6 +43,14 @@ function prefixOf(address: Ip, field: (name: string) => string, warn: Warn): Pre
   return { address, length: length || usualLength(address) };
 }
 
+/** NetworkManager's recipe, which takes the fields as the table spells them. An installer's copy in /etc has it too. */
+function uuidOf(sysfs: Sysfs, folder: string): string {
+  const [mac = '', vlan = '', address = ''] = ['mac', 'vlan', 'ip-addr'].map((name) => sysfs.text(`${folder}/${name}`));
+  const names = sysfs.list(folder);
+  const [vlanMark, addressMark] = [names.includes('vlan') ? 'V' : 'v', names.includes('ip-addr') ? 'A' : 'DHCP'];
+  return uuidFromText('ibft', mac, vlanMark, vlan, addressMark, address);
+}
+
 function readEntry(sysfs: Sysfs, folder: string): IbftEntry | undefined {
   const warn = sysfs.warnAbout(folder);
   const field = (name: string): string => sysfs.text(`${folder}/${name}`);
@@ -66,6 +76,7 @@ function readEntry(sysfs: Sysfs, folder: string): IbftEntry | undefined {
   if (vlan === undefined) warn(`ignoring the VLAN id '${field('vlan')}'`, FIRMWARE_ADVICE);
   return {
     index,
+    uuid: uuidOf(sysfs, folder),
     mac,
     vlan: vlan || undefined,
     family,
@@ -83,6 +94,7 @@ function readEntry(sysfs: Sysfs, folder: string): IbftEntry | undefined {
 export function applyIbftEntry(draft: Draft, entry: IbftEntry): void {
   const { index, mac, vlan, family, method, address, gateway, nameServers } = entry;
   draft.source = 'ibft';
+  draft.uuid = entry.uuid;
   draft.type = vlan === undefined ? 'ethernet' : 'vlan';
   draft.vlan.id = vlan;
   draft.ethernet['mac-address'] = mac;

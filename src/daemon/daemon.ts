@@ -14,6 +14,7 @@ import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
 import { type AuditRecord, audit } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import { PROFILE_FOLDERS } from '../profile/store.ts';
+import { isUuidInUse } from '../state/former-uuids.ts';
 import { ConnectivityMonitor } from './connectivity/monitor.ts';
 import type { FetchPage } from './connectivity/request.ts';
 import { logDeviceEvent } from './device-log.ts';
@@ -86,7 +87,14 @@ export class Daemon implements DaemonServices {
 
     const timestamps = new Timestamps(platform, log);
     const folders = { ...PROFILE_FOLDERS, etc: this.config.keyfile.path };
-    const store = new ProfileStore({ files, log, folders, timestamps, onChange: this.#profilesChanged });
+    const store = new ProfileStore({
+      files,
+      log,
+      folders,
+      timestamps,
+      isUuidInUse: (uuid): boolean => isUuidInUse(files, this.config, uuid),
+      onChange: this.#profilesChanged,
+    });
     this.settings = store;
     this.#dispatcher = new Dispatcher({ files, host, log, timeLimit: () => this.config.main.dispatcherTimeout });
     this.#dns = new DnsManager({ files, host, clock, processes, log, onChange: this.#dnsChanged }, this.config);
@@ -250,6 +258,10 @@ export class Daemon implements DaemonServices {
     // The engine is in the middle of making that one, and knows.
     if (cause === 'engine' || events.length === 0) return;
     this.engine.setProfiles(this.settings.entries);
+    for (const event of cause === 'user' ? events : []) {
+      if (event.type === 'profile-updated' && !event.noReapply)
+        this.engine.applyImmediateProperties(event.entry.profile.connection.uuid);
+    }
     this.#changed();
   };
 

@@ -21,13 +21,23 @@ export interface SettingsEntry extends ProfileEntry {
   readonly generated: boolean;
   /** It is deleted once it is no longer active. */
   readonly volatile: boolean;
+  /** It hides a file in /etc that is not deleted with it. */
+  readonly detached?: boolean;
 }
 
 /**
- * `disk`: in /etc. `memory`: in /run, in front of any file in /etc. `memory-only`: in /run, and the file in /etc is
- * deleted. `volatile`: as `memory-only`, until it is deactivated. `keep`: on disk, unless it is unsaved now.
+ * `disk`: in /etc. `memory`: in /run, in front of any file in /etc, which is deleted with the profile. `detached`:
+ * the same, but that file is never deleted. `memory-only`: in /run, and the file in /etc is deleted now. `volatile`: as
+ * `memory-only`, until it is deactivated. `keep`: as it is now.
  */
-export type Persistence = 'disk' | 'memory' | 'memory-only' | 'volatile' | 'keep';
+export type Persistence = 'disk' | 'memory' | 'detached' | 'memory-only' | 'volatile' | 'keep';
+
+export interface UpdateOptions {
+  /** The profile, which has to be in memory, is deleted once it is no longer active. */
+  readonly volatile?: boolean;
+  /** Not even `metered` and `zone` reach an active device. */
+  readonly noReapply?: boolean;
+}
 
 /**
  * The engine hears of each change before the call returns. Profiles given must be normalised and valid. A file that
@@ -41,7 +51,7 @@ export interface Settings {
   reserveNumber(): number;
   add(profile: Profile, persistence: Persistence, number?: number): SettingsEntry;
   /** Replaces the profile that has this one's UUID. */
-  update(profile: Profile, persistence: Persistence): SettingsEntry;
+  update(profile: Profile, persistence: Persistence, options?: UpdateOptions): SettingsEntry;
   delete(uuid: string): void;
   /** Rereads every file. */
   reload(): void;
@@ -84,7 +94,12 @@ export interface ReloadScope {
 
 export type DaemonEvent =
   | { readonly type: 'profile-added' | 'profile-removed'; readonly entry: SettingsEntry }
-  | { readonly type: 'profile-updated'; readonly entry: SettingsEntry; readonly previous: SettingsEntry }
+  | {
+      readonly type: 'profile-updated';
+      readonly entry: SettingsEntry;
+      readonly previous: SettingsEntry;
+      readonly noReapply?: boolean;
+    }
   /** Anything that `DaemonServices` shows may have changed. It also follows each `changed` of the engine. */
   | { readonly type: 'changed' };
 

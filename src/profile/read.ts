@@ -19,9 +19,14 @@ export const PROFILE_SUFFIX = '.nmconnection';
 /** NetworkManager's notes on a profile in /run. They are kept, without a warning. */
 const NOTES_SECTION = '.nmmeta';
 
+/** The UUID of a file that gives none. */
+export const uuidOfFile = (path: string): string => uuidFromText('keyfile', path);
+
 export interface ReadResult {
   /** Missing where any diagnostic is an error. */
   readonly profile?: Profile;
+  /** The file has no `uuid` key. */
+  readonly hasDerivedUuid?: boolean;
   readonly diagnostics: Diagnostic[];
   readonly places: Places;
 }
@@ -49,7 +54,7 @@ function bySetting(keyfile: Keyfile): Map<string, Section> {
   return sections;
 }
 
-function readSections(keyfile: Keyfile, reading: Reading): DraftProfile {
+function readSections(keyfile: Keyfile, reading: Reading, uuidSource: string): DraftProfile {
   const draft: Partial<Record<SettingName, Record<string, unknown>>> = {};
   const add = (setting: SettingName, values: Record<string, unknown>): void => {
     draft[setting] = Object.assign(values, draft[setting]);
@@ -79,7 +84,7 @@ function readSections(keyfile: Keyfile, reading: Reading): DraftProfile {
   const connection = draft.connection ?? {};
   connection.id ??=
     base.endsWith(PROFILE_SUFFIX) && base !== PROFILE_SUFFIX ? base.slice(0, -PROFILE_SUFFIX.length) : base;
-  connection.uuid ??= uuidFromText('keyfile', file);
+  connection.uuid ??= uuidOfFile(uuidSource);
   connection['interface-name'] ??= legacyName && unescapeValue(legacyName);
   // Sorted, so that the order of sections makes no difference.
   const unknown = reading.unknown.sort((a, b) => Number(a.section > b.section) - Number(a.section < b.section));
@@ -88,9 +93,9 @@ function readSections(keyfile: Keyfile, reading: Reading): DraftProfile {
 
 /**
  * Reads, normalises and validates a keyfile. A file with no `id` or `uuid` gets them from `path`, as in
- * NetworkManager, so pass the absolute one.
+ * NetworkManager, so pass the absolute one. The UUID comes from `uuidSource` instead where that is given.
  */
-export function readProfile(bytes: Uint8Array, path: string): ReadResult {
+export function readProfile(bytes: Uint8Array, path: string, uuidSource = path): ReadResult {
   const reading = new Reading(path);
   const { diagnostics, places } = reading;
   if (bytes.length > MAX_PROFILE_BYTES) {
@@ -100,11 +105,12 @@ export function readProfile(bytes: Uint8Array, path: string): ReadResult {
   const keyfile = parseKeyfile(decodeText(bytes), path);
   if (keyfile.diagnostics.length > 0) return { diagnostics: [...keyfile.diagnostics], places };
 
-  const profile = normalizeProfile(readSections(keyfile, reading), (subject, message, fix) =>
+  const profile = normalizeProfile(readSections(keyfile, reading, uuidSource), (subject, message, fix) =>
     reading.add('warning', placeOf(places, subject), message, fix),
   );
   if (!reading.failed)
     for (const { subject = '', message, fix = '' } of validateProfile(profile))
       reading.add('error', placeOf(places, subject), message, fix);
-  return reading.failed ? { diagnostics, places } : { profile, diagnostics, places };
+  const hasDerivedUuid = !places.has('connection.uuid');
+  return reading.failed ? { diagnostics, places } : { profile, hasDerivedUuid, diagnostics, places };
 }

@@ -3,8 +3,9 @@ import type { Diagnostic } from '../base/diagnostic.ts';
 import { hasCode, messageOf, SystemError } from '../base/errors.ts';
 import type { FileInfo, Files, ReadOnlyFiles } from '../base/files.ts';
 import { parseKeyfile } from '../keyfile/parse.ts';
+import { type MayHaveFormerUuid, notedFormerUuid, settleFormerUuids } from './former-uuids.ts';
 import type { Profile } from './profile.ts';
-import { PROFILE_SUFFIX, readProfile } from './read.ts';
+import { PROFILE_SUFFIX, readProfile, uuidOfFile } from './read.ts';
 import type { Places } from './reading.ts';
 import { isUuid } from './uuid.ts';
 import { writeProfile } from './write.ts';
@@ -30,8 +31,7 @@ export interface ProfileFile {
   readonly storage: Storage;
 }
 
-export interface StoredProfile extends ProfileFile {
-  readonly profile: Profile;
+export interface StoredProfile extends ProfileFile, MayHaveFormerUuid {
   /** For `placeOf`, to give a later diagnostic its line. */
   readonly places: Places;
   /** Other files with the same UUID, which this one hides. */
@@ -40,6 +40,8 @@ export interface StoredProfile extends ProfileFile {
 
 export interface LoadedProfiles {
   readonly profiles: StoredProfile[];
+  /** By UUID: the files that a tombstone hides. */
+  readonly deleted: Map<string, ProfileFile[]>;
   readonly diagnostics: Diagnostic[];
 }
 
@@ -73,6 +75,7 @@ type Candidate = Omit<StoredProfile, 'hidden'> & { readonly modified: number };
 function readFile(
   files: ReadOnlyFiles,
   { path, storage }: ProfileFile,
+  pathInEtc: string,
   diagnostics: Diagnostic[],
 ): Candidate | undefined {
   const info = files.stat(path);
@@ -81,19 +84,23 @@ function readFile(
   if (refusal) diagnostics.push(refusal);
   const bytes = refusal ? undefined : files.read(path);
   if (!bytes) return undefined;
-  const { profile, places, diagnostics: found } = readProfile(bytes, path);
+  // NetworkManager derives a UUID as if the file were in /etc, so that moving it there keeps the profile.
+  const { profile, hasDerivedUuid, places, diagnostics: found } = readProfile(bytes, path, pathInEtc);
   diagnostics.push(...found);
-  return profile && { profile, path, storage, places, modified: info.modified };
+  if (!profile) return undefined;
+  const formerUuid = storage === 'etc' ? undefined : hasDerivedUuid ? uuidOfFile(path) : notedFormerUuid(profile);
+  return { profile, formerUuid, path, storage, places, modified: info.modified };
 }
 
-/** Adds the folder's tombstones to `deleted`. The newest file comes first. */
+/** Adds the folder's tombstones to `tombstones`. The newest file comes first. */
 function readFolder(
   files: ReadOnlyFiles,
-  folder: string,
+  folders: ProfileFolders,
   storage: Storage,
-  deleted: Set<string>,
+  tombstones: Set<string>,
   diagnostics: Diagnostic[],
 ): Candidate[] {
+  const folder = folders[storage];
   const attempt = <T>(file: string, read: () => T): T | undefined => {
     try {
       return read();
@@ -115,9 +122,11 @@ function readFolder(
     const path = `${folder}/${name}`;
     if (name.endsWith(TOMBSTONE_SUFFIX)) {
       const uuid = name.slice(0, -TOMBSTONE_SUFFIX.length);
-      if (storage !== 'lib' && isUuid(uuid) && attempt(path, () => isTombstone(files, path, uuid))) deleted.add(uuid);
+      if (storage !== 'lib' && isUuid(uuid) && attempt(path, () => isTombstone(files, path, uuid)))
+        tombstones.add(uuid);
     } else if (isProfileName(name, storage)) {
-      const candidate = attempt(path, () => readFile(files, { path, storage }, diagnostics));
+      const pathInEtc = `${folders.etc || PROFILE_FOLDERS.etc}/${name}`;
+      const candidate = attempt(path, () => readFile(files, { path, storage }, pathInEtc, diagnostics));
       if (candidate) candidates.push(candidate);
     }
   }
@@ -125,28 +134,40 @@ function readFolder(
   return candidates.reverse().sort((a, b) => b.modified - a.modified);
 }
 
-/** One profile per UUID, sorted by path. A broken file is reported and costs only itself. */
-export function loadProfiles(files: ReadOnlyFiles, folders: ProfileFolders = PROFILE_FOLDERS): LoadedProfiles {
+/**
+ * One profile per UUID, sorted by path. A broken file is reported and costs only itself. `isUuidInUse` says whether
+ * anything but these files names a UUID, in which case a profile that format version 1 gave it keeps it.
+ */
+export function loadProfiles(
+  files: ReadOnlyFiles,
+  folders: ProfileFolders = PROFILE_FOLDERS,
+  isUuidInUse: (uuid: string) => boolean = () => false,
+): LoadedProfiles {
   const diagnostics: Diagnostic[] = [];
-  const deleted = new Set<string>();
+  const tombstones = { run: new Set<string>(), etc: new Set<string>(), lib: new Set<string>() };
+  const isDeleted = (uuid: string, storage: Storage): boolean =>
+    tombstones.run.has(uuid) || (storage !== 'run' && tombstones.etc.has(uuid));
+  const found = STORAGES.flatMap((storage) => readFolder(files, folders, storage, tombstones[storage], diagnostics));
+  const candidates = settleFormerUuids(found, (uuid) => isDeleted(uuid, 'lib') || isUuidInUse(uuid));
+
+  const deleted = new Map<string, ProfileFile[]>();
   const winners = new Map<string, StoredProfile & { hidden: ProfileFile[] }>();
-  for (const storage of STORAGES) {
-    for (const { profile, path, places } of readFolder(files, folders[storage], storage, deleted, diagnostics)) {
-      const { uuid } = profile.connection;
-      const winner = winners.get(uuid);
-      if (winner) winner.hidden.push({ path, storage });
-      else if (!deleted.has(uuid)) winners.set(uuid, { profile, path, storage, places, hidden: [] });
-      if (winner?.storage === storage)
-        diagnostics.push({
-          severity: 'warning',
-          file: path,
-          ...places.get('connection.uuid'),
-          message: `${winner.path} has the same UUID and is used instead`,
-          fix: 'give this file a UUID of its own, or remove it',
-        });
-    }
+  for (const { profile, formerUuid, path, storage, places } of candidates) {
+    const { uuid } = profile.connection;
+    const winner = winners.get(uuid);
+    if (winner) winner.hidden.push({ path, storage });
+    else if (isDeleted(uuid, storage)) deleted.set(uuid, [...(deleted.get(uuid) ?? []), { path, storage }]);
+    else winners.set(uuid, { profile, path, storage, places, hidden: [], ...(formerUuid && { formerUuid }) });
+    if (winner?.storage === storage)
+      diagnostics.push({
+        severity: 'warning',
+        file: path,
+        ...places.get('connection.uuid'),
+        message: `${winner.path} has the same UUID and is used instead`,
+        fix: 'give this file a UUID of its own, or remove it',
+      });
   }
-  return { profiles: [...winners.values()].sort((a, b) => (a.path < b.path ? -1 : 1)), diagnostics };
+  return { profiles: [...winners.values()].sort((a, b) => (a.path < b.path ? -1 : 1)), deleted, diagnostics };
 }
 
 /** Short enough for a UUID, the suffix and a temporary name within the 255 bytes of a file name. */
@@ -167,23 +188,23 @@ function unusedPath(files: ReadOnlyFiles, folder: string, { connection: { id, uu
 const tombstonePath = (folder: string, { connection }: Profile): string =>
   `${folder}/${connection.uuid}${TOMBSTONE_SUFFIX}`;
 
-const filesOf = (stored: StoredProfile | undefined): ProfileFile[] =>
+/** All files with the profile's UUID, the one in use first. */
+export const filesOf = (stored: StoredProfile | undefined): ProfileFile[] =>
   stored ? [{ path: stored.path, storage: stored.storage }, ...stored.hidden] : [];
 
 /**
- * Writes a valid profile so that the next load yields it. `previous` is the stored profile with its UUID, if any:
- * its file in that storage is reused, and saving to /etc removes its copies in /run.
+ * Writes a valid profile so that the next load yields it. `copies` are the files that have its UUID: one in that
+ * storage is reused, and saving to /etc removes those in /run.
  */
 export function saveProfile(
   files: Files,
   folders: ProfileFolders,
   profile: Profile,
   storage: 'run' | 'etc',
-  previous?: StoredProfile,
+  copies: readonly ProfileFile[] = [],
 ): StoredProfile {
-  const copies = filesOf(previous);
   const path = copies.find((copy) => copy.storage === storage)?.path ?? unusedPath(files, folders[storage], profile);
-  const text = writeProfile(profile);
+  const text = writeProfile(profile, 'after-address');
   files.replace(path, text, 0o600);
 
   const outranking = storage === 'etc' ? copies.filter((copy) => copy.storage === 'run') : [];
@@ -204,12 +225,29 @@ function changed(change: () => void): boolean {
   }
 }
 
-/** Removes the profile's files. One in /usr/lib or a read-only /etc is hidden by a tombstone instead. */
-export function deleteProfile(files: Files, folders: ProfileFolders, stored: StoredProfile): void {
-  // The weakest first, so that a failure half-way never uncovers an older copy.
-  const copies = filesOf(stored).reverse();
+/** What becomes of a file in /etc when the profile in /run that hides it is deleted. */
+export type ShadowedFile = 'remove' | 'hide' | 'hide-until-reboot';
+
+/**
+ * Removes the profile's files, and returns those that stay behind a tombstone: one in /usr/lib or a read-only /etc, and
+ * one that `shadowed` spares.
+ */
+export function deleteProfile(
+  files: Files,
+  folders: ProfileFolders,
+  stored: StoredProfile,
+  shadowed: ShadowedFile = 'remove',
+): ProfileFile[] {
+  const isSpared = ({ storage }: ProfileFile): boolean =>
+    storage === 'lib' || (storage === 'etc' && stored.storage === 'run' && shadowed !== 'remove');
   const bury = (folder: string): void => files.symlink(tombstonePath(folder, stored.profile), '/dev/null');
-  if (copies.some(({ storage }) => storage === 'lib') && !changed(() => bury(folders.etc))) bury(folders.run);
-  for (const { path, storage } of copies)
-    if (storage !== 'lib' && !changed(() => files.remove(path))) bury(folders.run);
+  const kept = filesOf(stored).filter(isSpared);
+  if (kept.length > 0 && (shadowed === 'hide-until-reboot' || !changed(() => bury(folders.etc)))) bury(folders.run);
+  // The weakest first, so that a failure half-way never uncovers an older copy.
+  for (const copy of filesOf(stored).reverse()) {
+    if (isSpared(copy) || changed(() => files.remove(copy.path))) continue;
+    bury(folders.run);
+    kept.push(copy);
+  }
+  return kept;
 }

@@ -51,11 +51,15 @@ function routePairs(route: Route, at: number): Pair[] {
   return options === '' ? [pair] : [pair, [`route${at + 1}_options`, options]];
 }
 
-function pairsOf(property: Property, value: unknown): Pair[] {
+function pairsOf(property: Property, value: unknown, addressGateway: string | undefined): Pair[] {
   const { name, row } = property;
+  if (name === 'gateway' && addressGateway !== undefined) return [];
   switch (row.kind) {
     case 'addresses':
-      return (value as Address[]).map((address, at) => [`address${at + 1}`, formatPrefix(address)]);
+      return (value as Address[]).map((address, at) => [
+        `address${at + 1}`,
+        formatPrefix(address) + (at === 0 && addressGateway ? `,${addressGateway}` : ''),
+      ]);
     case 'routes':
       return (value as Route[]).flatMap(routePairs);
     case 'routing-rules':
@@ -78,9 +82,10 @@ function pairsOf(property: Property, value: unknown): Pair[] {
 
 /**
  * The keyfile, in spellings that NetworkManager 1.42 and its newest releases both read. Defaults are left out, and
- * so are secrets whose flags forbid saving them.
+ * so are secrets whose flags forbid saving them. NetworkManager 1.42 writes the gateway after the first address, and
+ * newer releases give it a key of its own.
  */
-export function writeProfile(whole: Profile): string {
+export function writeProfile(whole: Profile, gatewayForm: 'after-address' | 'own-key' = 'own-key'): string {
   const profile = withStorableSecrets(whole);
   const sections = new Map<string, Pair[]>();
   const add = (section: string, pairs: readonly Pair[]): void => {
@@ -91,11 +96,13 @@ export function writeProfile(whole: Profile): string {
 
   for (const setting of settingsOf(profile).sort((a, b) => sectionRank(a) - sectionRank(b) || byText(a, b))) {
     add(setting, []);
+    const ip = gatewayForm === 'after-address' && (setting === 'ipv4' || setting === 'ipv6') ? profile[setting] : {};
+    const addressGateway = ip?.addresses?.length ? ip.gateway : undefined;
     for (const property of orderedProperties(setting)) {
       const { name, row } = property;
       const value = valuesOf(profile, setting)?.[name] ?? (row.alwaysWritten ? row.default : undefined);
       if (value === undefined) continue;
-      if (row.kind !== 'wireguard-peers') add(row.map?.section ?? setting, pairsOf(property, value));
+      if (row.kind !== 'wireguard-peers') add(row.map?.section ?? setting, pairsOf(property, value, addressGateway));
       else for (const peer of value as WireguardPeer[]) add(PEER_SECTION + peer['public-key'], formatPeer(peer));
     }
   }

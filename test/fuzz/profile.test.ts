@@ -201,7 +201,7 @@ test('a profile of any name is saved where the next load finds it', () => {
     fc.property(text.filter(Boolean), fc.constantFrom('run', 'etc'), (id, storage) => {
       const files = new MemoryFiles();
       const saved = saveProfile(files, PROFILE_FOLDERS, withValues(profile, 'connection', { id }), storage);
-      assert.deepEqual(loadProfiles(files), { profiles: [saved], diagnostics: [] });
+      assert.deepEqual(loadProfiles(files), { profiles: [saved], deleted: new Map(), diagnostics: [] });
     }),
   );
 });

@@ -1,6 +1,6 @@
 import type { ActivationView, DeviceView, Engine } from '../../engine/api.ts';
 import type { Profile } from '../../profile/profile.ts';
-import type { DaemonServices, Persistence, SettingsEntry } from '../services.ts';
+import type { DaemonServices, Persistence, SettingsEntry, UpdateOptions } from '../services.ts';
 import { managerError } from './errors.ts';
 import { ExternalUse } from './external.ts';
 import { KernelQueries } from './kernel-queries.ts';
@@ -93,8 +93,11 @@ export class Model {
   }
 
   /** Replaces a profile, or stores one that so far only described a device. */
-  save(entry: SettingsEntry, profile: Profile, persistence: Persistence): SettingsEntry {
-    return this.describedBy(entry)?.store(profile, persistence) ?? this.services.settings.update(profile, persistence);
+  save(entry: SettingsEntry, profile: Profile, persistence: Persistence, options?: UpdateOptions): SettingsEntry {
+    return (
+      this.describedBy(entry)?.store(profile, persistence) ??
+      this.services.settings.update(profile, persistence, options)
+    );
   }
 
   /** A device's IP and DHCP configurations have its number. */

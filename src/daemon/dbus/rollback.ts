@@ -36,7 +36,8 @@ function restoreProfile({ services: { settings } }: Model, { entry, onDisk }: Sa
     settings.find(uuid) ? settings.update(profile, persistence) : settings.add(profile, persistence);
   // What is on disk comes back at the next boot, so it must not keep the change either.
   if (onDisk) write(onDisk, 'disk');
-  write(entry.profile, entry.volatile ? 'volatile' : onDisk ? 'memory' : entry.unsaved ? 'memory-only' : 'disk');
+  if (onDisk) settings.update(entry.profile, entry.detached ? 'detached' : 'memory', { volatile: entry.volatile });
+  else write(entry.profile, entry.volatile ? 'volatile' : entry.unsaved ? 'memory-only' : 'disk');
 }
 
 /** Touches nothing that is as it was, and keeps the link up where a reapply is enough. */

@@ -6,12 +6,16 @@ import { reportUnapplied, sameProfile } from '../../profile/inspect.ts';
 import type { Profile } from '../../profile/profile.ts';
 import {
   deleteProfile,
+  filesOf,
   loadProfiles,
+  type ProfileFile,
   type ProfileFolders,
+  type ShadowedFile,
   type StoredProfile,
   saveProfile,
 } from '../../profile/store.ts';
-import type { DaemonEvent, Persistence, Settings, SettingsEntry } from '../services.ts';
+import { carryOverLeases } from '../../state/former-uuids.ts';
+import type { DaemonEvent, Persistence, Settings, SettingsEntry, UpdateOptions } from '../services.ts';
 import { describesExternal, NO_NOTES, type Notes, notesOf, withNotes } from './notes.ts';
 import type { Timestamps } from './timestamps.ts';
 
@@ -25,22 +29,32 @@ export interface ProfileStoreOptions {
   /** An empty `etc` means that nothing can be saved to disk. */
   readonly folders: ProfileFolders;
   readonly timestamps: Timestamps;
+  /** As for `loadProfiles`. */
+  readonly isUuidInUse?: (uuid: string) => boolean;
   readonly onChange: (events: readonly ProfileEvent[], cause: ChangeCause) => void;
 }
 
 interface Held {
   readonly entry: SettingsEntry;
+  readonly notes: Notes;
   /** Missing for an automatic profile that could not be written. */
   readonly stored?: StoredProfile;
 }
 
-const pathsOf = (stored: StoredProfile | undefined): string[] =>
-  stored ? [stored, ...stored.hidden].map(({ path }) => path) : [];
+const pathsOf = (stored: StoredProfile | undefined): string[] => filesOf(stored).map(({ path }) => path);
+
+/** A file in /etc is lost only where a client has said that it belongs to the profile in memory. */
+function fateOfShadowed({ shadowed, ownsShadowed }: Notes): ShadowedFile {
+  if (shadowed === undefined) return 'hide';
+  return ownsShadowed ? 'remove' : 'hide-until-reboot';
+}
 
 /** The profiles in memory, kept in step with their files. */
 export class ProfileStore implements Settings {
   readonly #options: ProfileStoreOptions;
   readonly #held = new Map<string, Held>();
+  /** By UUID: the files that a tombstone hides. A profile that is added with that UUID takes them over. */
+  #deleted = new Map<string, ProfileFile[]>();
   #entries: readonly SettingsEntry[] | undefined;
   #lastNumber = 0;
 
@@ -59,7 +73,8 @@ export class ProfileStore implements Settings {
   }
 
   timestamp(uuid: string): number {
-    return this.#options.timestamps.of(uuid) ?? this.find(uuid)?.profile.connection.timestamp ?? 0;
+    const entry = this.find(uuid);
+    return entry?.timestamp ?? entry?.profile.connection.timestamp ?? 0;
   }
 
   reserveNumber(): number {
@@ -69,20 +84,20 @@ export class ProfileStore implements Settings {
   add(profile: Profile, persistence: Persistence, number?: number): SettingsEntry {
     const { uuid } = profile.connection;
     if (this.#held.has(uuid)) throw new UsageError(`a profile with the UUID ${uuid} exists already`);
-    return this.#save(profile, persistence, undefined, number);
+    return this.#save(profile, persistence, this.#deleted.get(uuid) ?? [], { number });
   }
 
-  update(profile: Profile, persistence: Persistence): SettingsEntry {
-    const { entry, stored } = this.#known(profile.connection.uuid);
-    const unchanged = entry.volatile ? 'volatile' : entry.unsaved ? 'memory' : 'disk';
-    return this.#save(profile, persistence === 'keep' ? unchanged : persistence, stored);
+  update(profile: Profile, persistence: Persistence, options: UpdateOptions = {}): SettingsEntry {
+    const { entry, notes, stored } = this.#known(profile.connection.uuid);
+    if (persistence !== 'keep') return this.#save(profile, persistence, filesOf(stored), options);
+    const unchanged = !entry.unsaved ? 'disk' : notes.ownsShadowed ? 'memory' : 'detached';
+    return this.#save(profile, unchanged, filesOf(stored), { ...options, volatile: entry.volatile });
   }
 
   delete(uuid: string): void {
-    const { files, folders, onChange } = this.#options;
-    const { entry, stored } = this.#known(uuid);
-    if (stored) deleteProfile(files, { ...folders, etc: folders.etc || folders.run }, stored);
-    onChange([this.#drop(entry)], 'user');
+    const held = this.#known(uuid);
+    this.#deleteFiles(held);
+    this.#options.onChange([this.#drop(held.entry)], 'user');
   }
 
   reload(): void {
@@ -111,13 +126,15 @@ export class ProfileStore implements Settings {
     this.#options.onChange([this.#hold(entry.profile, notes, written)], 'housekeeping');
   }
 
-  /** Removes an unsaved profile. A file that it hid takes its place. */
+  /** Removes an unsaved profile. A file that it hid takes its place, unless the profile was moved from there. */
   discard(uuid: string): void {
     const { files, log, onChange } = this.#options;
-    const { entry, stored } = this.#known(uuid);
+    const held = this.#known(uuid);
+    const { entry, notes, stored } = held;
     const events = [this.#drop(entry)];
     try {
-      if (stored) files.remove(stored.path);
+      if (notes.shadowed !== undefined) this.#deleteFiles(held);
+      else if (stored) files.remove(stored.path);
       if (stored?.hidden.length) events.push(...this.#reread((path) => pathsOf(stored).includes(path)).events);
     } catch (error) {
       log('warning', 'SETTINGS', `${messageOf(error)}; remove it by hand`);
@@ -134,26 +151,42 @@ export class ProfileStore implements Settings {
   #tryWriting(profile: Profile, notes: Notes, previous?: StoredProfile): StoredProfile | undefined {
     const { files, folders, log } = this.#options;
     try {
-      return saveProfile(files, folders, withNotes(profile, notes), 'run', previous);
+      return saveProfile(files, folders, withNotes(profile, notes), 'run', filesOf(previous));
     } catch (error) {
       log('warning', 'SETTINGS', `${messageOf(error)}; a restart will forget '${profile.connection.id}'`);
       return undefined;
     }
   }
 
-  #save(profile: Profile, persistence: Persistence, previous?: StoredProfile, number?: number): SettingsEntry {
+  #deleteFiles({ stored, notes }: Held): void {
+    const { files, folders } = this.#options;
+    if (!stored) return;
+    const kept = deleteProfile(files, { ...folders, etc: folders.etc || folders.run }, stored, fateOfShadowed(notes));
+    if (kept.length > 0) this.#deleted.set(stored.profile.connection.uuid, kept);
+  }
+
+  #save(
+    profile: Profile,
+    persistence: Persistence,
+    copies: readonly ProfileFile[],
+    { number, volatile = false, noReapply }: UpdateOptions & { readonly number?: number },
+  ): SettingsEntry {
     const { files, folders, onChange } = this.#options;
     const storage = persistence === 'disk' || persistence === 'keep' ? 'etc' : 'run';
     if (folders[storage] === '') throw new UsageError('no folder takes profiles; set path= in [keyfile]');
-    const notes = { ...NO_NOTES, volatile: persistence === 'volatile' };
-    let stored = saveProfile(files, folders, withNotes(profile, notes), storage, previous);
-    if (persistence === 'memory-only' || persistence === 'volatile') {
+    const shadows = persistence === 'memory' || persistence === 'detached';
+    const shadowed = shadows ? copies.find((copy) => copy.storage === 'etc')?.path : undefined;
+    const ownsShadowed = shadowed !== undefined && persistence === 'memory';
+    const notes = { generated: false, volatile: volatile || persistence === 'volatile', shadowed, ownsShadowed };
+    let stored = saveProfile(files, folders, withNotes(profile, notes), storage, copies);
+    this.#deleted.delete(profile.connection.uuid);
+    if (storage === 'run' && !shadows) {
       for (const copy of stored.hidden) if (copy.storage === 'etc') files.remove(copy.path);
       stored = { ...stored, hidden: stored.hidden.filter((copy) => copy.storage !== 'etc') };
     }
     this.#report(reportUnapplied(profile, stored.path, stored.places));
     const event = this.#hold(profile, notes, stored, number);
-    onChange([event], 'user');
+    onChange([event.type === 'profile-updated' ? { ...event, noReapply } : event], 'user');
     return event.entry;
   }
 
@@ -166,12 +199,14 @@ export class ProfileStore implements Settings {
       path: stored?.path,
       number: previous?.number ?? number ?? this.reserveNumber(),
       unsaved: (stored?.storage ?? 'run') === 'run',
-      ...notes,
+      generated: notes.generated,
+      volatile: notes.volatile,
+      detached: notes.shadowed !== undefined && !notes.ownsShadowed,
       get timestamp(): number | undefined {
-        return timestamps.of(uuid);
+        return timestamps.of(uuid) ?? timestamps.of(stored?.formerUuid ?? uuid);
       },
     };
-    this.#held.set(uuid, { entry, stored });
+    this.#held.set(uuid, { entry, notes, stored });
     this.#entries = undefined;
     return previous ? { type: 'profile-updated', entry, previous } : { type: 'profile-added', entry };
   }
@@ -190,8 +225,10 @@ export class ProfileStore implements Settings {
 
   /** Takes over what the files now say, for the profiles that have or had a file which `concerns` accepts. */
   #reread(concerns: (path: string) => boolean): { events: ProfileEvent[]; understood: Set<string> } {
-    const { files, folders, log } = this.#options;
-    const { profiles, diagnostics } = loadProfiles(files, folders);
+    const { files, folders, log, isUuidInUse } = this.#options;
+    const { profiles, deleted, diagnostics } = loadProfiles(files, folders, isUuidInUse);
+    this.#deleted = deleted;
+    carryOverLeases(files, log, profiles);
     this.#report(diagnostics.filter(({ file = '' }) => concerns(file)));
     const fresh = new Map(profiles.map((stored) => [stored.profile.connection.uuid, stored]));
     const broken = new Set(diagnostics.filter(({ severity }) => severity === 'error').map(({ file }) => file));
@@ -213,7 +250,7 @@ export class ProfileStore implements Settings {
       if (describesExternal(stored.profile) || ![stored, held?.stored].flatMap(pathsOf).some(concerns)) continue;
       const profile = withNotes(stored.profile, NO_NOTES);
       if (held?.entry.path === stored.path && sameProfile(held.entry.profile, profile)) {
-        this.#held.set(uuid, { entry: held.entry, stored });
+        this.#held.set(uuid, { ...held, stored });
         continue;
       }
       this.#report(reportUnapplied(profile, stored.path, stored.places));

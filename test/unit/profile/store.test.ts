@@ -4,6 +4,7 @@ import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { withValues } from '../../../src/profile/profile.ts';
 import {
   deleteProfile,
+  filesOf,
   loadProfiles,
   MAX_FILES_PER_FOLDER,
   PROFILE_FOLDERS,
@@ -99,7 +100,13 @@ test('saving to /etc reuses the file there, and removes what would hide it', () 
   const files = new MemoryFiles({ [`${RUN}/a.nmconnection`]: stored(), [`${ETC}/mine`]: stored() });
   const [previous] = load(files).profiles;
   files.put(`${ETC}/${UUID}.nmmeta`, TOMBSTONE);
-  saveProfile(files, PROFILE_FOLDERS, withValues(previous.profile, 'ethernet', { mtu: 9000 }), 'etc', previous);
+  saveProfile(
+    files,
+    PROFILE_FOLDERS,
+    withValues(previous.profile, 'ethernet', { mtu: 9000 }),
+    'etc',
+    filesOf(previous),
+  );
   assert.deepEqual(files.paths(), [`${ETC}/mine`]);
   assert.equal(load(files).profiles[0].profile.ethernet.mtu, 9000);
 });

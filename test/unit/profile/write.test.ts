@@ -73,3 +73,11 @@ test('profiles compare by meaning', () => {
   assert.equal(sameProfile(profile, other), false);
   assert.deepEqual(changedProperties(profile, other), ['connection.autoconnect', 'ipv4.dns']);
 });
+
+test('the gateway follows the first address where the spelling of NetworkManager 1.42 is asked for', () => {
+  const ipv4 = '[ipv4]|method=manual|address1=198.51.100.2/24|address2=198.51.100.3/24|gateway=198.51.100.1';
+  const profile = clean(keyfile(ipv4));
+  const text = writeProfile(profile, 'after-address');
+  assert.match(text, /^address1=198.51.100.2\/24,198.51.100.1\naddress2=198.51.100.3\/24\nmethod=manual$/m);
+  assert.deepEqual(clean(text), profile);
+});

@@ -1,7 +1,7 @@
 import type { Profile } from '../../../profile/profile.ts';
 import { findSetting } from '../../../profile/schema/index.ts';
 import { withoutSecrets } from '../../../profile/secrets.ts';
-import type { Persistence, SettingsEntry } from '../../services.ts';
+import type { Persistence, SettingsEntry, UpdateOptions } from '../../services.ts';
 import { needs } from '../actions.ts';
 import { type BusInterface, type BusObject, busObject, type Call, type Method, property } from '../bus/interface.ts';
 import type { Dictionary } from '../bus/message.ts';
@@ -25,12 +25,11 @@ const PERSISTENCE: Readonly<Record<number, Persistence>> = {
   0: 'keep',
   1: 'disk',
   2: 'memory',
-  4: 'memory',
+  4: 'detached',
   8: 'memory-only',
 };
 const VOLATILE = 0x10;
 export const BLOCK_AUTOCONNECT = 0x20;
-/** Nothing is reapplied unasked in any case. */
 const NO_REAPPLY = 0x40;
 
 export const warner =
@@ -57,18 +56,26 @@ export function revised(model: Model, previous: Profile, settings: BusSettings):
 }
 
 /** No settings means the present ones. */
-function update({ model, entry }: Subject, settings: BusSettings, persistence: Persistence): void {
+function update(
+  { model, entry }: Subject,
+  settings: BusSettings,
+  persistence: Persistence,
+  options?: UpdateOptions,
+): void {
   const isGiven = Object.keys(settings).length > 0;
-  model.save(entry, isGiven ? revised(model, entry.profile, settings) : entry.profile, persistence);
+  model.save(entry, isGiven ? revised(model, entry.profile, settings) : entry.profile, persistence, options);
 }
 
 function update2(subject: Subject, [settings, flags, args]: [BusSettings, number, Dictionary]): Dictionary {
   checkFlags(flags, 0xf | VOLATILE | BLOCK_AUTOCONNECT | NO_REAPPLY, settingsError);
   checkArguments(args);
   const persistence = PERSISTENCE[flags & 0xf];
-  if (!persistence || (flags & VOLATILE && !persistence.startsWith('memory')))
+  if (!persistence || (flags & VOLATILE && (persistence === 'disk' || persistence === 'keep')))
     throw settingsError('InvalidArguments', 'the flags contradict each other about where the profile is kept');
-  update(subject, settings, flags & VOLATILE ? 'volatile' : persistence);
+  update(subject, settings, persistence, {
+    volatile: Boolean(flags & VOLATILE),
+    noReapply: Boolean(flags & NO_REAPPLY),
+  });
   if (flags & BLOCK_AUTOCONNECT) subject.model.engine.blockAutoconnect(subject.entry.profile.connection.uuid);
   return {};
 }
