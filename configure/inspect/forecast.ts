@@ -6,7 +6,7 @@ import { Catalog } from '../../src/engine/catalog.ts';
 import { defaultProfileFor, lacksProfile } from '../../src/engine/default-profile.ts';
 import { Device, plannedFacts } from '../../src/engine/device.ts';
 import { incumbentOf, type Outlook } from '../../src/engine/legacy.ts';
-import { makingWay, wantedName } from '../../src/engine/renames.ts';
+import { candidatesFor, makingWay } from '../../src/engine/renames.ts';
 import type { Link } from '../../src/net/link.ts';
 import { readDeviceState } from '../../src/state/device-state.ts';
 import type { Setup } from './setup.ts';
@@ -32,9 +32,9 @@ function presentDevices(kernel: Kernel, { files, config, hints }: Setup): Device
       return device;
     });
   const moves = new Map<Device, string>();
-  for (const device of devices) {
-    const name = wantedName(device, hints.renames);
-    if (name !== undefined) moves.set(device, name);
+  for (const rename of hints.renames) {
+    const [device] = candidatesFor(rename, devices);
+    if (device && device.link.name !== rename.name) moves.set(device, rename.name);
   }
   const named = new Map(devices.map((device) => [device.link.name, device]));
   const { aside, displaced } = makingWay(moves, (name) => named.get(name));

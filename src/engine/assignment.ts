@@ -8,6 +8,7 @@ import type { ProfileEntry } from './api.ts';
 import type { Catalog } from './catalog.ts';
 import { plannedFacts } from './device.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
+import { isPortOfNic, learnsAllAddresses, picksNicByMac, servesOtherNic, wantsOneNicByMac } from './shared-mac.ts';
 import { fansOut, isPort, namesDevice } from './traits.ts';
 
 /** A link that exists. */
@@ -28,6 +29,8 @@ export interface Circumstances<C extends Card> {
   incumbent?(card: C): string | undefined;
   /** False rules the profile out: on that card, or as a link to create. */
   permits?(entry: ProfileEntry, card: C | undefined): boolean;
+  /** True where the profile has an address on some card, or a user has chosen its card. */
+  hasFoundCard?(entry: ProfileEntry): boolean;
   /** By name: the links that are being created already. */
   readonly creating?: ReadonlyMap<string, ProfileEntry>;
 }
@@ -65,9 +68,11 @@ export function findParent<C extends Card>(
   if (!parent) return undefined;
   const all = [...cards];
   if ('mac' in parent) {
-    return all.find(
+    const links = all.map(({ link }) => link);
+    const matching = all.filter(
       ({ facts, link }) => link.kind !== 'vlan' && facts.mac !== undefined && sameMac(facts.mac, parent.mac),
     );
+    return matching.find(({ link }) => !servesOtherNic(link, links)) ?? matching[0];
   }
   const name = catalog.parentOf(profile)?.profile.connection['interface-name'] ?? parent.reference;
   return all.find((card) => uuidOn(card) === parent.reference) ?? all.find(({ link }) => link.name === name);
@@ -77,6 +82,7 @@ export function findParent<C extends Card>(
 export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C> {
   const { cards, catalog, config, kernelArguments, holder, incumbent, permits = (): boolean => true } = input;
   const named = new Map(cards.map((card) => [card.link.name, card]));
+  const links = cards.map(({ link }) => link);
   const winners = new Map<C, ProfileEntry>();
   const toCreate = new Map<string, ProfileEntry>();
   const toWatch: C[] = [];
@@ -88,11 +94,26 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
 
   const isOpen = (entry: ProfileEntry, card: C | undefined): boolean =>
     (catalog.wanted.has(entry) || (card !== undefined && incumbent?.(card) === entry.profile.connection.uuid)) &&
-    (fansOut(entry.profile) || !used.has(entry.profile.connection.uuid) || isIncumbentTwice(entry, card)) &&
+    (!used.has(entry.profile.connection.uuid) || mayTakeAnother(entry) || isIncumbentTwice(entry, card)) &&
     (!card || (card.managed.managed && card.settings.allows(entry.profile))) &&
     permits(entry, card);
   const isIncumbentTwice = ({ profile }: ProfileEntry, card: C | undefined): boolean =>
     profile.connection['multi-connect'] === 2 && card !== undefined && incumbent?.(card) === profile.connection.uuid;
+
+  /** Of several cards with its MAC address, a profile that asks for DHCP tries all until one is answered. */
+  function mayTakeAnother(entry: ProfileEntry): boolean {
+    const { profile } = entry;
+    if (!wantsOneNicByMac(entry)) return fansOut(profile);
+    const isBack = cards.some((card) => card.saved?.uuid === profile.connection.uuid && entryOn(card) === entry);
+    return learnsAllAddresses(profile) && !isBack && !input.hasFoundCard?.(entry);
+  }
+
+  /** The cards that a profile by MAC address could mean. */
+  function cardsWithMacOf(entry: ProfileEntry): C[] {
+    const fitting = cards.filter((card) => card.managed.managed && fits(entry, card, kernelArguments));
+    const preferred = fitting.filter(({ link }) => !servesOtherNic(link, links));
+    return preferred.length > 0 ? preferred : fitting.filter(({ link }) => !isPortOfNic(link, links));
+  }
 
   /** A port follows its controller: the very profile where it gives a UUID, else whatever has that name. */
   function hasController({ profile }: ProfileEntry): boolean {
@@ -134,9 +155,12 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
     for (const entry of catalog.candidatesFor(card.link.name)) {
       const { profile } = entry;
       if (onlyIncumbent && profile.connection.uuid !== uuid) continue;
-      if (isVirtual(profile) || !isOpen(entry, card) || !fits(entry, card, kernelArguments)) continue;
+      if (isVirtual(profile) || !fits(entry, card, kernelArguments) || !isOpen(entry, card)) continue;
       if (!hasController(entry)) continue;
-      const isPicky = !onlyIncumbent && !namesDevice(profile) && !fansOut(profile) && !card.settings.ignoreCarrier;
+      const meant = picksNicByMac(profile) && !onlyIncumbent ? cardsWithMacOf(entry) : [card];
+      if (!meant.includes(card)) continue;
+      const takesAnyCard = !namesDevice(profile) && !fansOut(profile) && !card.settings.ignoreCarrier;
+      const isPicky = !onlyIncumbent && (takesAnyCard || (meant.length > 1 && wantsOneNicByMac(entry)));
       if (isPicky && needsCarrier(profile.connection.type) && !card.link.carrier) {
         toWatch.push(card);
         continue;

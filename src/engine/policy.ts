@@ -16,6 +16,7 @@ import { isVirtual, needsCarrier, parentOf } from './links/index.ts';
 import { controllerDevice, type Network, parentDevice } from './network.ts';
 import { problemOf } from './progress.ts';
 import { Retries } from './retries.ts';
+import { wantsOneNicByMac } from './shared-mac.ts';
 import { isGenerated, isPort } from './traits.ts';
 
 const WIRED = ['ethernet', 'veth', 'infiniband'];
@@ -37,6 +38,8 @@ export class Policy {
   readonly #hadProfile = new WeakSet<Device>();
   /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
   #vanished: Activation[] = [];
+  /** The UUIDs of the profiles that have been tried on several cards with one MAC address. */
+  readonly #triedOnSeveral = new Set<string>();
   #isStale = true;
 
   constructor(network: Network, { profiles, enabled = true, storeDefault }: EngineOptions) {
@@ -75,7 +78,8 @@ export class Policy {
     for (const activation of this.activations) {
       activation.tick();
       if (activation.ending) continue;
-      if (activation.fault) this.#onFault(activation);
+      if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
+      else if (activation.fault) this.#onFault(activation);
       else if (activation.hasLink) this.#supervise(activation);
       else this.#checkDependencies(activation);
     }
@@ -92,6 +96,8 @@ export class Policy {
     const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
     const activation = new Activation(this.#network, entry, profile, place, manual);
     if (typeof place !== 'string') Object.assign(place, { current: activation, external: false, wasEmptied: false });
+    if (wantsOneNicByMac(entry) && [...this.activations].some(({ uuid }) => uuid === activation.uuid))
+      this.#triedOnSeveral.add(activation.uuid);
     this.activations.add(activation);
     this.failures.delete(activation.uuid);
     activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
@@ -156,6 +162,20 @@ export class Policy {
       `${activation.name}: '${activation.profile.connection.id}' has failed: ${problem}`,
     );
     void activation.end({ reason: 'dependency-failed', problem, deleteLink: true });
+  }
+
+  /** The activation that has shown which card a profile means, where several cards have its MAC address. */
+  #chosenFor({ profile }: ProfileEntry): Activation | undefined {
+    const own = [...this.activations].filter(({ uuid, ending }) => uuid === profile.connection.uuid && !ending);
+    return own.find(({ manual }) => manual) ?? own.find(({ stack }) => stack?.hasAddress);
+  }
+
+  #hasLostToOtherCard(activation: Activation): boolean {
+    const { entry, manual, device, uuid } = activation;
+    if (manual || !this.#triedOnSeveral.has(uuid) || !wantsOneNicByMac(entry)) return false;
+    // A card that was handed over with the profile may carry the root file system.
+    if (device?.saved.uuid === uuid && activation.stack?.hasAddress) return false;
+    return (this.#chosenFor(entry) ?? activation) !== activation;
   }
 
   #supervise(activation: Activation): void {
@@ -230,6 +250,7 @@ export class Policy {
       creating: new Map(unbound.filter(({ profile }) => isVirtual(profile)).map(({ name, entry }) => [name, entry])),
       holder: ({ current }) =>
         current?.dormant && !current.ending && !isVirtual(current.profile) ? undefined : current?.entry,
+      hasFoundCard: (entry) => this.#chosenFor(entry) !== undefined,
       incumbent: (device) => incumbentOf(network, device),
       permits: ({ profile }, device) => {
         const { uuid, 'interface-name': name = '' } = profile.connection;

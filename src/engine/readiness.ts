@@ -1,11 +1,13 @@
-import { type Duration, type Instant, seconds } from '../base/time.ts';
+import type { Duration, Instant } from '../base/time.ts';
 import type { Activation } from './activation.ts';
 import type { ProfileEntry } from './api.ts';
 import type { Catalog } from './catalog.ts';
+import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
 import type { Network } from './network.ts';
 import { problemOf } from './progress.ts';
 import { type Requirement, requirementsOf } from './requirements.ts';
 import { RootProbe } from './root-probe.ts';
+import { wantsOneNicByMac } from './shared-mac.ts';
 import { devicesFor, orphaned, type Standing, type Survey, standingOf, standingsOf } from './standing.ts';
 import { asksForAddress, isGenerated } from './traits.ts';
 
@@ -29,8 +31,6 @@ interface Assessment {
   readonly spared?: readonly Standing[];
 }
 
-/** For the links that are still undecided when the first is usable. */
-const GRACE = seconds(2);
 const MET: Assessment = { awaited: [], lacking: [] };
 
 const having = (standings: readonly Standing[], state: Standing['progress']['state']): Standing[] =>
@@ -93,7 +93,24 @@ export class Readiness {
     if (kind === 'required') return this.#required(survey, entry, standings);
     if (kind === 'port') return this.#port(survey, entry, standings);
     if (kind === 'firmware') return this.#firmware(standings);
-    if (kind === 'alternatives') return this.#alternatives(entry, standings);
+    const assessment =
+      kind === 'alternatives' ? this.#alternatives(entry, standings) : this.#automatic(standings, hasOthers);
+    const isOpen = assessment.awaited.length + assessment.lacking.length > 0;
+    return isOpen && this.#reachesEveryRootServer(survey)
+      ? { ...MET, spared: having(standings, 'failed') }
+      : assessment;
+  }
+
+  /** From then on, no card that the arguments leave unnamed can be of use to the boot. */
+  #reachesEveryRootServer({ activations }: Survey): boolean {
+    if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
+    const up = [...activations.values()]
+      .flat()
+      .filter(({ stack, progress }) => stack?.hasAddress && progress.state === 'ready');
+    return this.#probe.reachesAll(up);
+  }
+
+  #automatic(standings: Standing[], hasOthers: boolean): Assessment {
     if (!hasOthers) return this.#oneOf(undefined, standings);
     const mayCome = this.#options.wait === 'all' || !this.#network.context.passed(this.#startedAt + GRACE);
     const awaited = having(standings, 'waiting').filter(
@@ -103,7 +120,10 @@ export class Readiness {
   }
 
   /** A bond or bridge with no address of its own still needs a port. */
-  #required(survey: Survey, { profile }: ProfileEntry, standings: Standing[]): Assessment {
+  #required(survey: Survey, entry: ProfileEntry, standings: Standing[]): Assessment {
+    const { profile } = entry;
+    // Where several cards have the profile's MAC address, one is enough.
+    if (standings.length > 1 && wantsOneNicByMac(entry) && having(standings, 'ready').length > 0) return MET;
     const lacking = standings.filter(({ progress }) => progress.state !== 'ready');
     const ports =
       standings.length > 0 ? this.#network.catalog.portsOf(profile).flatMap((port) => standingsOf(survey, port)) : [];
@@ -163,11 +183,13 @@ export class Readiness {
     const [up, undecided] = [having(standings, 'ready'), having(standings, 'waiting')];
     if (up.length === 0) return { awaited: undecided, lacking: standings };
     if (undecided.length === 0) return MET;
-    const isUsable = up.filter(({ activation }) => activation && this.#isUsable(activation)).length > 0;
-    if (!isUsable || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
+    const usable = up.flatMap(({ activation }) => (activation && this.#isUsable(activation) ? activation : []));
+    if (usable.length === 0 || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
     const since = this.#usableSince.get(key) ?? context.platform.clock.now();
     this.#usableSince.set(key, since);
-    return context.passed(since + GRACE) ? MET : { awaited: undecided, lacking: [] };
+    const carrierTime = Math.max(...usable.map(carrierTimeOf));
+    const awaited = undecided.filter(({ activation }) => !context.passed(graceEnd(activation, since, carrierTime)));
+    return { awaited, lacking: [] };
   }
 
   #isUsable(activation: Activation): boolean {
@@ -180,21 +202,40 @@ export class Readiness {
     return stack.families.some(({ desired }) => desired.gateway !== undefined);
   }
 
-  /** With several default routes, the one that leads to the root server has to win. True while that is under way. */
+  /**
+   * The default route that leads to the root has to win, also over links that get theirs only after the verdict.
+   * True while that is under way.
+   */
   #isRankingRoutes({ activations }: Survey): boolean {
     const { hints, metrics, mode } = this.#network.context;
-    if (hints.rootServers.length === 0 || hints.bootDevice !== undefined || mode === 'daemon') return false;
-    const routers = [...activations.values()]
+    const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
+    if (!hasRoot || hints.bootDevice !== undefined || mode === 'daemon') return false;
+    const metricOf = ({ device }: Activation): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
+    const ranked = [...activations.values()]
       .flat()
-      .filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
-    if (routers.length < 2) return false;
-    const reach = routers.map((router) => this.#probe.reach(router));
-    if (reach.includes('untried')) return true;
-    const metricOf = ({ link }: Activation): number => metrics.of(link.index)?.effective ?? Infinity;
-    const [best] = routers.filter((_, at) => reach[at] === 'open').sort((a, b) => metricOf(a) - metricOf(b));
-    const deaf = routers.filter((_, at) => reach[at] !== 'open').map(({ link }) => link.index);
-    if (!best || !metrics.promote(best.link.index, deaf)) return false;
+      .filter((activation) => metricOf(activation) < Infinity)
+      .sort((a, b) => metricOf(a) - metricOf(b));
+    const routers = ranked.filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
+    const best = this.#bestRouteToRoot(routers);
+    if (best === 'unknown') return true;
+    const rivals = ranked.filter((other) => other !== best && (routers.includes(other) || !other.stack?.hasAddress));
+    if (
+      !best ||
+      !metrics.promote(
+        best.link.index,
+        rivals.map(({ link }) => link.index),
+      )
+    )
+      return false;
     for (const run of best.stack?.families ?? []) run.invalidate();
     return true;
+  }
+
+  /** `routers` are the links with a default route, best first. Where no answer decides, the first stays first. */
+  #bestRouteToRoot(routers: readonly Activation[]): Activation | 'unknown' | undefined {
+    if (routers.length < 2 || this.#network.context.hints.rootServers.length === 0) return routers[0];
+    const reach = routers.map((router) => this.#probe.reach(router));
+    const first = reach.findIndex((each) => each !== 'silent');
+    return reach[first] === 'untried' ? 'unknown' : routers[Math.max(first, 0)];
   }
 }

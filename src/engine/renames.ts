@@ -2,15 +2,31 @@ import { messageOf } from '../base/errors.ts';
 import { sameMac } from '../net/mac.ts';
 import type { Rename } from '../state/boot-hints.ts';
 import type { Device } from './device.ts';
+import { raise } from './link-setup.ts';
 import type { Network } from './network.ts';
+import { isPortOfNic, servesOtherNic } from './shared-mac.ts';
 
 const spareName = ({ link }: Device): string => `renamed${link.index}`;
 
-export function wantedName({ facts, link }: Device, renames: readonly Rename[]): string | undefined {
-  // A bond, bridge or VLAN shares its card's address.
-  const isCard = link.kind === undefined || facts.type === 'ethernet' || facts.type === 'veth';
-  const rename = renames.find(({ mac }) => facts.mac !== undefined && sameMac(mac, facts.mac));
-  return isCard && rename?.name !== link.name ? rename?.name : undefined;
+/** A bond, bridge or VLAN shares its card's address. */
+const isCard = ({ link, facts }: Device): boolean =>
+  link.kind === undefined || facts.type === 'ethernet' || facts.type === 'veth';
+
+/** The cards that an `ifname=` could mean. There are several only where nothing but a cable can tell them apart. */
+export function candidatesFor({ name, mac }: Rename, devices: readonly Device[]): Device[] {
+  const links = devices.map(({ link }) => link);
+  const cards = devices.filter(
+    (device) =>
+      device.facts.mac !== undefined &&
+      sameMac(mac, device.facts.mac) &&
+      isCard(device) &&
+      !isPortOfNic(device.link, links),
+  );
+  const named = cards.find(({ link }) => link.name === name);
+  if (named) return [named];
+  const preferred = cards.filter(({ link }) => !servesOtherNic(link, links));
+  const plugged = preferred.find(({ link }) => link.carrier);
+  return plugged ? [plugged] : preferred.length > 0 ? preferred : cards;
 }
 
 /**
@@ -23,7 +39,10 @@ export function makingWay(
 ): { aside: Device[]; displaced: Map<Device, string> } {
   const wanted = [...moves.values()];
   const inTheWay = wanted.flatMap((name) => deviceNamed(name) ?? []);
-  const aside = inTheWay.filter((device) => moves.has(device) || (!device.link.up && !device.current));
+  const moving = [...moves.keys()].map(({ link }) => link);
+  const aside = inTheWay.filter(
+    (device) => moves.has(device) || (!device.current && (!device.link.up || isPortOfNic(device.link, moving))),
+  );
   const vacated = [...moves.keys()].map(({ link }) => link.name).filter((name) => !wanted.includes(name));
   const others = aside.filter((device) => !moves.has(device));
   return { aside, displaced: new Map(others.map((device, at) => [device, vacated[at] ?? spareName(device)])) };
@@ -35,6 +54,7 @@ export class Renames {
   readonly #done: () => void;
   readonly #tried = new WeakSet<Device>();
   #busy = 0;
+  #awaitsCarrier = false;
 
   constructor(network: Network, done: () => void) {
     this.#network = network;
@@ -42,20 +62,30 @@ export class Renames {
   }
 
   get isBusy(): boolean {
-    return this.#busy > 0;
+    return this.#busy > 0 || this.#awaitsCarrier;
   }
 
   tick(): void {
     const { context, devices } = this.#network;
-    if (context.hints.renames.length === 0 || context.mode === 'daemon') return;
+    if (context.hints.renames.length === 0 || context.mode === 'daemon' || this.#busy > 0) return;
     const moves = new Map<Device, string>();
-    for (const device of devices.values()) {
-      if (device.managed.by === 'udev-pending' || this.#tried.has(device)) continue;
-      this.#tried.add(device);
-      const name = wantedName(device, context.hints.renames);
-      if (name !== undefined) moves.set(device, name);
+    const hadToWait = this.#awaitsCarrier;
+    this.#awaitsCarrier = false;
+    const all = [...devices.values()];
+    for (const rename of context.hints.renames) {
+      const candidates = candidatesFor(rename, all);
+      const [first] = candidates;
+      if (!first || candidates.some((each) => each.managed.by === 'udev-pending' || this.#tried.has(each))) continue;
+      if (candidates.length > 1 && !context.passed(first.seenAt + first.settings.carrierWaitTimeout)) {
+        this.#awaitsCarrier = true;
+        for (const candidate of candidates) void raise(this.#network, candidate);
+        continue;
+      }
+      this.#tried.add(first);
+      if (first.link.name !== rename.name) moves.set(first, rename.name);
     }
     if (moves.size > 0) void this.#renameAll(moves);
+    else if (hadToWait && !this.#awaitsCarrier) this.#done();
   }
 
   async #renameAll(moves: ReadonlyMap<Device, string>): Promise<void> {

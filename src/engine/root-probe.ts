@@ -10,7 +10,8 @@ const INTERVAL = 500;
 const KEPT_ROUNDS = 4;
 
 interface Trial {
-  isOpen: boolean;
+  /** The servers that have answered through this link. */
+  readonly answered: Set<RootServer>;
   readonly startedAt: Instant;
   nextAt: Instant;
   readonly rounds: Cancel[][];
@@ -27,20 +28,28 @@ export class RootProbe {
     this.#context = context;
   }
 
-  /** Keeps trying for as long as it is asked. `untried` lasts for the first interval. */
+  /** Keeps trying for as long as it is asked. One server's answer makes a link `open`. `untried` lasts for the first interval. */
   reach(activation: Activation): 'open' | 'untried' | 'silent' {
     const { platform, passed } = this.#context;
     const now = platform.clock.now();
-    const trial = this.#trials.get(activation) ?? { isOpen: false, startedAt: now, nextAt: now, rounds: [] };
+    const trial = this.#trials.get(activation) ?? { answered: new Set(), startedAt: now, nextAt: now, rounds: [] };
     this.#trials.set(activation, trial);
-    if (trial.isOpen) return 'open';
-    if (passed(trial.nextAt)) {
+    const servers = trial.answered.size > 0 ? this.#unanswered : this.#context.hints.rootServers;
+    if (servers.length > 0 && passed(trial.nextAt)) {
       trial.nextAt = now + INTERVAL;
       passed(trial.nextAt);
-      trial.rounds.push(this.#context.hints.rootServers.flatMap((server) => this.#try(activation, server, trial)));
+      trial.rounds.push(servers.flatMap((server) => this.#try(activation, server, trial)));
       for (const cancel of trial.rounds.splice(0, trial.rounds.length - KEPT_ROUNDS).flat()) cancel();
     }
+    if (trial.answered.size > 0) return 'open';
     return passed(trial.startedAt + INTERVAL) ? 'silent' : 'untried';
+  }
+
+  /** Whether there are root servers, and each has answered through one of the links. It keeps trying as `reach` does. */
+  reachesAll(activations: readonly Activation[]): boolean {
+    if (this.#context.hints.rootServers.length === 0) return false;
+    for (const activation of activations) this.reach(activation);
+    return this.#unanswered.length === 0;
   }
 
   stop(): void {
@@ -48,10 +57,16 @@ export class RootProbe {
     this.#trials.clear();
   }
 
-  #try(activation: Activation, { host, port }: RootServer, trial: Trial): Cancel[] {
+  get #unanswered(): RootServer[] {
+    const trials = [...this.#trials].flatMap(([{ ending }, trial]) => (ending ? [] : trial));
+    return this.#context.hints.rootServers.filter((server) => !trials.some(({ answered }) => answered.has(server)));
+  }
+
+  #try(activation: Activation, server: RootServer, trial: Trial): Cancel[] {
+    const { host, port } = server;
     const { platform, wake } = this.#context;
     const done = (outcome: string): void => {
-      trial.isOpen ||= outcome === 'open';
+      if (outcome === 'open') trial.answered.add(server);
       wake();
     };
     const addresses = this.#addressesOf(host).filter(

@@ -10,6 +10,7 @@ import { isVirtual, parentOf } from './links/index.ts';
 import { type Network, parentDevice } from './network.ts';
 import { failed, type Progress, READY, waiting, waitingUnless } from './progress.ts';
 import { awaitsDevice, deviceTimeoutOf } from './requirements.ts';
+import { picksNicByMac, wantsOneNicByMac } from './shared-mac.ts';
 import { asksForAddress, fansOut, hardwareAddressOf, isGenerated, namesDevice } from './traits.ts';
 
 /** How one profile fares on one link, or on the link that it lacks. */
@@ -109,7 +110,7 @@ function missing({ network, since }: Survey, entry: ProfileEntry): Standing {
 }
 
 /** A link that fits the profile and has no activation. Undefined where it does not count. */
-function idle(survey: Survey, entry: ProfileEntry, device: Device): Standing | undefined {
+function idle(survey: Survey, entry: ProfileEntry, device: Device, sharesMac: boolean): Standing | undefined {
   const { context } = survey.network;
   const { managed, link, settings, seenAt } = device;
   const { name } = link;
@@ -127,7 +128,8 @@ function idle(survey: Survey, entry: ProfileEntry, device: Device): Standing | u
       ? { name, progress: failed(() => `${excuse}; lift that, or name another device`), isAbsent: true }
       : undefined;
   }
-  if (namesDevice(entry.profile) || link.carrier || device.external || !device.autoconnect) return undefined;
+  const awaitsCarrier = sharesMac || !namesDevice(entry.profile);
+  if (!awaitsCarrier || link.carrier || device.external || !device.autoconnect) return undefined;
   const problem = (): string =>
     `has no carrier after ${formatDuration(context.platform.clock.now() - seenAt)}; check the cable and the switch port`;
   return { name, progress: waitingUnless(isOverdue(), problem), isAbsent: true };
@@ -139,12 +141,15 @@ export function standingsOf(survey: Survey, entry: ProfileEntry): Standing[] {
   const { profile } = entry;
   const { uuid } = profile.connection;
   const own = (survey.activations.get(uuid) ?? []).map(standingOf);
-  if (own.length > 0 && !fansOut(profile)) return own;
+  if (own.length > 0 && (!fansOut(profile) || wantsOneNicByMac(entry))) return own;
   if (network.isRenaming)
     return [{ name: labelOf(entry), progress: waiting(() => 'waits for ifname= renames'), isAbsent: true }];
 
   const devices = devicesFor(network, entry);
-  const free = devices.filter(({ current }) => !current).flatMap((device) => idle(survey, entry, device) ?? []);
+  const sharesMac = devices.length > 1 && picksNicByMac(profile);
+  const free = devices
+    .filter(({ current }) => !current)
+    .flatMap((device) => idle(survey, entry, device, sharesMac) ?? []);
   // udev may yet give the wanted name to a card that it has not finished with.
   const mayBeRenamed =
     devices.length === 0 && [...network.devices.values()].some(({ managed }) => managed.by === 'udev-pending');

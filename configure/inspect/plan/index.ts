@@ -55,7 +55,7 @@ export async function plan(request: InspectRequest): Promise<Answer> {
         profile: profileShape(entry.profile.connection, entry.path),
         reason: whyUnused(foreseen, entry),
       })),
-    waits: waitsOf(foreseen, setup),
+    waits: waitsOf(foreseen, setup, request.wait),
     rootServers: hints.rootServers.map(({ host, port }) => ({ host, port })),
     diagnostics: [...argumentDiagnostics, ...fileDiagnostics].map(diagnosticShape),
   };

@@ -25,7 +25,10 @@ export function whyChosen(forecast: Forecast, card: Card): string {
   if (isIncumbent(forecast, card, entry)) return 'it has this profile now, and the root file system is on the network';
   if (isAutomatic(entry)) return 'no profile fits it, and no-auto-default does not list it';
   const [source, s] = isGenerated(entry) ? ['the kernel arguments', ''] : ['the profile', 's'];
-  if (namesDevice(entry.profile)) return `${source} name${s} it`;
+  if (namesDevice(entry.profile)) {
+    const isShared = forecast.contenders.has(card);
+    return `${source} name${s} ${isShared ? 'a MAC address that several cards have, and carrier will decide' : 'it'}`;
+  }
   if (fansOut(entry.profile)) return `${source} ask${s} for every card that fits`;
   const condition = forecast.contenders.has(card) ? 'if it turns out to be' : 'and it is';
   return `${source} name${s} no device, ${condition} the first with carrier`;

@@ -75,10 +75,21 @@ function deviceWaitText({ device, steps }: DeviceWait): string {
   return `${device}: ${steps.map((step) => step.map(one).join(' or ')).join(', then ') || 'ready at once'}`;
 }
 
-function waitLines({ need, controller, devices }: Wait): string[] {
+function graceText({ need, grace }: Wait): string | undefined {
+  if (!grace) return undefined;
+  const longest = formatDuration(grace.timeoutMs);
+  const usual =
+    need === 'optional'
+      ? `${longest} from the start, and only with carrier`
+      : `${longest} for the others; without carrier, at most ${grace.carrierTimeFactor} times as long as the first took to get it`;
+  return grace.endsWithRootServers ? `${usual}; none once every root server has answered` : usual;
+}
+
+function waitLines(wait: Wait): string[] {
+  const { need, controller, devices } = wait;
   const isChoice = need === 'one-of' && devices.length > 1;
   const label = controller !== undefined ? 'a port' : need === 'optional' ? 'briefly' : isChoice ? 'one of' : 'needs';
-  return field(label, ...devices.map(deviceWaitText));
+  return [...field(label, ...devices.map(deviceWaitText)), ...field('grace', graceText(wait))];
 }
 
 export function planLines({ mode, wait, enabled, devices, unused, waits, rootServers, diagnostics }: Plan): string[] {

@@ -4,10 +4,12 @@ import { deviceSettings } from '../../../src/config/devices.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { type Card, fits } from '../../../src/engine/assignment.ts';
 import { plannedFacts } from '../../../src/engine/device.ts';
+import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/grace.ts';
 import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
 import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/requirements.ts';
-import { asksForAddress, hardwareAddressOf } from '../../../src/engine/traits.ts';
+import { wantsOneNicByMac } from '../../../src/engine/shared-mac.ts';
+import { asksForAddress, fansOut, hardwareAddressOf } from '../../../src/engine/traits.ts';
 import { dependsOnPorts, goesWithoutWire } from '../../../src/engine/uplink.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
@@ -28,11 +30,21 @@ export interface DeviceWait {
   readonly steps: readonly (readonly Awaited[])[];
 }
 
+/** How long the other devices are waited for, once one is usable. */
+export interface Grace {
+  readonly timeoutMs: number;
+  /** A device with no carrier gets this many times what the usable one took to get carrier, up to `timeoutMs`. */
+  readonly carrierTimeFactor: number;
+  /** The wait ends as soon as every root server has answered. */
+  readonly endsWithRootServers: boolean;
+}
+
 export interface Wait {
   readonly need: 'required' | 'one-of' | 'optional';
   /** Where the devices are ports. */
   readonly controller: string | undefined;
   readonly devices: readonly DeviceWait[];
+  readonly grace: Grace | undefined;
 }
 
 const awaited = (what: Awaited['for'], timeout: Duration): Awaited => ({
@@ -78,7 +90,7 @@ function absenceWait({ outlook, cards }: Forecast, { config }: Setup, entry: Pro
   return [{ device, steps: [[awaited(isVirtual(profile) ? 'parent' : 'device', timeout)]] }];
 }
 
-export function waitsOf(forecast: Forecast, setup: Setup): Wait[] {
+export function waitsOf(forecast: Forecast, setup: Setup, wait: 'auto' | 'all'): Wait[] {
   const { catalog } = forecast.outlook;
   const cardsOf = new Map<ProfileEntry | undefined, Card[]>();
   for (const card of forecast.cards) {
@@ -99,10 +111,20 @@ export function waitsOf(forecast: Forecast, setup: Setup): Wait[] {
     } else {
       // Automatic profiles come last, so by then it is known whether anything else counts.
       const isSpare = kind === 'automatic' && waits.length + ports.size > 0;
+      const isRequired = kind === 'required' && !(devices.length > 1 && entries.some(wantsOneNicByMac));
+      const isChoice = (kind === 'alternatives' || kind === 'automatic') && devices.length > 1;
+      // A profile that takes only one card has nothing to wait for once that card is up.
+      const hasGrace = isSpare || (isChoice && entries.some(({ profile }) => kind === 'automatic' || fansOut(profile)));
+      const grace = {
+        timeoutMs: GRACE,
+        carrierTimeFactor: isSpare ? 0 : CARRIER_TIME_FACTOR,
+        endsWithRootServers: setup.hints.rootServers.length > 0,
+      };
       waits.push({
-        need: isSpare ? 'optional' : kind === 'required' ? kind : 'one-of',
+        need: isSpare ? 'optional' : isRequired ? 'required' : 'one-of',
         controller: undefined,
         devices,
+        grace: hasGrace && wait === 'auto' ? grace : undefined,
       });
     }
   }
@@ -113,7 +135,12 @@ export function waitsOf(forecast: Forecast, setup: Setup): Wait[] {
   return [
     ...Array.from(
       ports,
-      ([controller, devices]): Wait => ({ need: 'one-of', controller, devices: devices.sort(byName) }),
+      ([controller, devices]): Wait => ({
+        need: 'one-of',
+        controller,
+        devices: devices.sort(byName),
+        grace: undefined,
+      }),
     ),
     ...waits.sort((a, b) => byName(a.devices[0], b.devices[0])),
   ];

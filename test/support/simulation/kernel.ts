@@ -122,6 +122,10 @@ export class SimulatedKernel implements Kernel {
     const next = { ...link, up, name, mtu, mac, controller: controller || undefined };
     if (JSON.stringify(next) === JSON.stringify(link)) return;
     this.changes.push(`change ${link.name} ${JSON.stringify(change)}`);
+    for (const path of name === link.name ? [] : Object.keys(SYSCTLS)) {
+      const under = (own: string) => `/proc/sys/net/ipv6/${path.replace('*', own)}`;
+      this.files.put(under(name), this.files.readText(under(link.name)));
+    }
     if (link.up && !up) {
       this.#dropRoutes((route) => route.index === index);
       this.#keepAddresses(index, ({ address }) => familyOf(address) === 4);

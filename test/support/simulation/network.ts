@@ -23,6 +23,8 @@ export class SimulatedNetwork implements Sockets {
   /** The delay of each copy of the next packet that arrives: none where it is lost. */
   fate: () => readonly number[] = () => [1];
   leaseSeconds = 3600;
+  /** The indexes of the links whose cable leads to no server or router. */
+  readonly silentLinks = new Set<number>();
   readonly openSockets = new Set<{ kind: string; index: number; receive: Receive }>();
 
   constructor(
@@ -73,7 +75,7 @@ export class SimulatedNetwork implements Sockets {
       const link = this.kernel.links.get(index);
       if (!link?.up) throw new Error('network is down');
       const reply = answer?.(request, link.mac);
-      if (reply) cross(() => cross(() => deliver(reply)));
+      if (reply && !this.silentLinks.has(index)) cross(() => cross(() => deliver(reply)));
     };
     return { send, close: () => void this.openSockets.delete(socket) };
   }

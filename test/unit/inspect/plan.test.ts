@@ -56,6 +56,8 @@ test('one of the cards is enough for ip=dhcp, and the root server is named witho
     `A run in initrd mode would wait:
   one of     eth0: carrier (10 s), then DHCP (90 s)
              eth1: carrier (10 s), then DHCP (90 s)
+  grace      2 s for the others; without carrier, at most 2 times as long as
+             the first took to get it; none once every root server has answered
   prefers    a link that reaches 198.51.100.9 port 3260
 `,
   );
@@ -138,6 +140,7 @@ test('the JSON has every key', async () => {
       waits: [
         {
           need: 'required',
+          grace: null,
           controller: null,
           devices: [
             { device: 'eth0', steps: [[{ for: 'carrier', timeoutMs: 6000 }], [{ for: 'dhcp4', timeoutMs: 45_000 }]] },
