@@ -4,7 +4,7 @@ import { FAMILIES, type Family, familyOf, isLinkLocal, isLoopback } from '../net
 import type { Profile } from '../profile/profile.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import { readLeasedAddress } from '../state/lease-file.ts';
-import type { AddressReport, DeviceReport } from '../state/report.ts';
+import type { AddressReport, AdvertisedReport, DeviceReport } from '../state/report.ts';
 import type { EngineOptions } from './api.ts';
 import type { Catalog } from './catalog.ts';
 import type { Device } from './device.ts';
@@ -55,7 +55,20 @@ export function legacyInFiles(
     const lease = saved.uuid === uuid ? saved[`dhcp${family}`] : undefined;
     return { addresses: [...addresses, ...others], routes, rules, lease, vital: hints.networkRoot };
   };
-  return { 4: legacyOf(4), 6: legacyOf(6) };
+  const advertised =
+    earlier?.ipv6?.advertised ?? (earlier?.profile.uuid === uuid ? guessAdvertised(earlier, present) : undefined);
+  return { 4: legacyOf(4), 6: { ...legacyOf(6), advertised } };
+}
+
+/** An older report does not say where its name servers came from. They last as long as its SLAAC addresses. */
+function guessAdvertised({ ipv6 }: DeviceReport, present: readonly KernelAddress[]): AdvertisedReport | undefined {
+  const slaac = present.find((own) =>
+    ipv6?.addresses.some(({ address, origin }) => origin === 'ra' && address === own.address),
+  );
+  if (!ipv6 || !slaac) return undefined;
+  const entries = (values: readonly string[]): AdvertisedReport['nameServers'] =>
+    values.map((value) => ({ value, validUntil: slaac.validUntil }));
+  return { nameServers: entries(ipv6.nameServers), searchDomains: entries(ipv6.searchDomains), dhcpHints: [] };
 }
 
 /** What the activation finds on the link that is ours: left by the one before it, or by an earlier process. */

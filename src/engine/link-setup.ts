@@ -2,7 +2,7 @@ import { messageOf } from '../base/errors.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { Activation } from './activation.ts';
 import type { Device } from './device.ts';
-import { silenceKernel } from './ip/kernel6.ts';
+import { disconnectKernel, silenceKernel } from './ip/kernel6.ts';
 import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from './links/index.ts';
 import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from './mtu.ts';
 import { attachedPorts, controllerDevice, type Network, parentDevice } from './network.ts';
@@ -24,8 +24,16 @@ export function linkContext(network: Network, profile: Profile, name: string): L
   };
 }
 
+/** The links that the daemon found up and unused. What an administrator sets on one afterwards is left alone. */
+const foundUp = new WeakSet<Device>();
+
 /** Brings up a link that has no profile, and keeps the kernel from configuring it. */
 export async function raise({ context }: Network, device: Device): Promise<void> {
+  if (context.mode === 'daemon' && device.link.up && device.managed.managed && !device.external) {
+    if (foundUp.has(device)) return;
+    foundUp.add(device);
+    return disconnectKernel(context, device.link);
+  }
   if (device.link.up || device.raised || device.heldDown || !device.managed.managed) return;
   device.raised = true;
   try {

@@ -71,6 +71,7 @@ export function deviceReport(activation: Activation, controller: string | undefi
   const { id, uuid, type } = profile.connection;
   const reportOn = (run: FamilyRun | undefined): FamilyReport | undefined =>
     run && (run.enabled || run.applier.addresses.size + run.applier.rules.size > 0) ? familyReport(run) : undefined;
+  const ipv6 = reportOn(stack?.ipv6);
   return {
     name: activation.name,
     index: device?.link.index ?? 0,
@@ -84,7 +85,7 @@ export function deviceReport(activation: Activation, controller: string | undefi
     steps: activation.timings,
     problem: activation.shortfall,
     ipv4: reportOn(stack?.ipv4),
-    ipv6: reportOn(stack?.ipv6),
+    ipv6: ipv6 && { ...ipv6, advertised: stack?.ipv6.advertised },
     ...bootFacts(activation),
   };
 }

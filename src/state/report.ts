@@ -1,6 +1,6 @@
 import type { ReadOnlyFiles } from '../base/files.ts';
 import type { KernelRoute } from '../base/platform.ts';
-import type { Duration } from '../base/time.ts';
+import type { Duration, Instant } from '../base/time.ts';
 import { type Ip, type Prefix, parseIp } from '../net/ip.ts';
 import type { RoutingRule } from '../net/ip-config.ts';
 import type { Mac } from '../net/mac.ts';
@@ -9,6 +9,15 @@ import { REPORT_PATH } from './paths.ts';
 export interface AddressReport extends Prefix {
   readonly peer?: Ip;
   readonly origin: 'static' | 'dhcp' | 'ra' | 'link-local';
+}
+
+/** What router advertisements gave, besides addresses and routes. Times are on the boot clock; absent is for ever. */
+export interface AdvertisedReport {
+  readonly nameServers: readonly { readonly value: string; readonly validUntil?: Instant }[];
+  readonly searchDomains: AdvertisedReport['nameServers'];
+  /** The routers that point to DHCPv6. */
+  readonly dhcpHints: readonly { readonly router: Ip; readonly managed: boolean }[];
+  readonly mtu?: number;
 }
 
 /** What we put on a link in one family. It is also how a later run tells our work from anyone else's. */
@@ -24,6 +33,7 @@ export interface FamilyReport {
   readonly hostname?: string;
   /** The lease's options, under NetworkManager's names. */
   readonly dhcp?: Readonly<Record<string, string>>;
+  readonly advertised?: AdvertisedReport;
 }
 
 export interface DeviceReport {
@@ -94,6 +104,13 @@ const shaped =
     Object.entries(fields).every(([name, check]) => check((value as Record<string, unknown>)[name]));
 
 const isPrefix = shaped({ address: isIp, length: isNumber, peer: maybe(isIp) });
+const isTimedList = listOf(shaped({ value: isText, validUntil: maybe(isNumber) }));
+const isAdvertised = shaped({
+  nameServers: isTimedList,
+  searchDomains: isTimedList,
+  dhcpHints: listOf(shaped({ router: isIp })),
+  mtu: maybe(isNumber),
+});
 const isFamily = shaped({
   addresses: listOf(isPrefix),
   routes: listOf(shaped({ destination: isPrefix, gateway: maybe(isIp), index: isNumber, metric: isNumber })),
@@ -101,6 +118,7 @@ const isFamily = shaped({
   nameServers: listOf(isText),
   searchDomains: listOf(isText),
   ntpServers: listOf(isText),
+  advertised: maybe(isAdvertised),
   dhcp: maybe((options) => shaped({})(options) && Object.values(options as object).every(isText)),
 });
 const isDevice = shaped({

@@ -53,8 +53,8 @@ describe('router advertisements', CONCURRENT, () => {
     await assertReaches(lab, OFFICE.router6);
     assert.deepEqual(await all(lab), [EUI64, LINK_LOCAL]);
     assert.deepEqual(await routeLines(lab, 6), [
-      '2001:db8:1::/64 dev eth0 proto ra metric 100',
-      '2001:db8:5::/48 via fe80::1 dev eth0 proto ra metric 100 pref high',
+      '2001:db8:1::/64 dev eth0 proto ra metric 100 mtu 1400',
+      '2001:db8:5::/48 via fe80::1 dev eth0 proto ra metric 100 mtu 1400 pref high',
       'default via fe80::1 dev eth0 proto ra metric 100 mtu 1400 hoplimit 64',
     ]);
     assert.match(resolvConf(lab), /^search a.test b.test\nnameserver 2001:db8:1::53\nnameserver fe80::53%eth0$/m);

@@ -1,7 +1,7 @@
 import { deviceSettings, managedVerdict } from '../../../src/config/devices.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { plannedFacts } from '../../../src/engine/device.ts';
-import { isVirtual, mtuOf } from '../../../src/engine/links/index.ts';
+import { isVirtual, statedMtuOf } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
@@ -72,7 +72,7 @@ function* checkLinkValues(about: Subject): Generator<Finding> {
     const fix = 'add private-key=, as nothing can ask for it at boot';
     yield { about, property: 'wireguard.private-key', message: 'the private key is missing', fix };
   }
-  const mtu = mtuOf(about.profile) ?? IP6_MIN_MTU;
+  const mtu = statedMtuOf(about.profile) ?? IP6_MIN_MTU;
   if (mtu < IP6_MIN_MTU && ipv6 && !['disabled', 'ignore'].includes(ipv6.method ?? '')) {
     const property = about.places.has('ethernet.mtu') ? 'ethernet.mtu' : `${about.profile.connection.type}.mtu`;
     const message = `IPv6 needs an MTU of ${IP6_MIN_MTU} or more`;

@@ -26,7 +26,7 @@ export class RouterDiscovery {
   readonly #driver: Driver<NdiscState, NdiscEvent, Uint8Array>;
   #socket: DatagramSocket | undefined;
 
-  constructor(host: IpHost, changed: () => void) {
+  constructor(host: IpHost, recalled: Knowledge, changed: () => void) {
     const { context, link } = host;
     const { clock, random, sockets } = context.platform;
     this.#host = host;
@@ -40,6 +40,7 @@ export class RouterDiscovery {
         return context.booting;
       },
       rfcTimers: usesRfcTimers(context),
+      recalled,
     };
     let known: Knowledge | undefined;
     const machine = ndiscMachine(options, () => random.fraction());

@@ -154,8 +154,15 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
     };
     // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64.
     const subnets = origin === 'ra' || (origin === 'link-local' && family === 6) ? [] : config.addresses;
-    let defaults = 0;
-    const rankOf = (route: Route): number => (origin !== 'static' && isDefaultRoute(route) ? defaults++ : 0);
+    // The kernel would join the routes to one destination into a multipath route, whatever their preferences.
+    const ranks = new Map<string, number>();
+    const rankOf = (route: Route): number => {
+      if (origin !== 'ra' && (origin === 'static' || !isDefaultRoute(route))) return 0;
+      const destination = `${route.destination.address}/${route.destination.length}`;
+      const rank = ranks.get(destination) ?? 0;
+      ranks.set(destination, rank + 1);
+      return rank;
+    };
     return [
       ...subnets.flatMap(prefixRoute).map((route) => place(route, 'kernel', placement)),
       ...config.routes.filter(isWanted).map((route) => place(route, PROTOCOLS[origin], placement, rankOf(route))),

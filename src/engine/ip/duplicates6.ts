@@ -1,8 +1,9 @@
 import { formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { type Ip, networkOf } from '../../net/ip.ts';
+import type { Ip } from '../../net/ip.ts';
 import { failed, type Progress, waitingUnless } from '../progress.ts';
 import type { DesiredAddress } from './desired.ts';
 import type { IpHost } from './host.ts';
+import { slaacPrefixOf } from './takeover6.ts';
 
 const DAD_TIMEOUT = seconds(10);
 
@@ -17,6 +18,8 @@ export class Duplicates6 {
   readonly #host: IpHost;
   /** By /64: how many of the addresses that we formed there were taken. */
   readonly #conflicts = new Map<Ip, number>();
+  /** The addresses that were added without carrier, and so have not been checked on the wire. */
+  readonly #awaitingCarrier = new Set<Ip>();
 
   constructor(host: IpHost) {
     this.#host = host;
@@ -25,7 +28,7 @@ export class Duplicates6 {
   /** For a new version of the profile. */
   forget(): void {
     this.statics.clear();
-    if (this.irreplaceable !== undefined) this.#conflicts.delete(prefixOf(this.irreplaceable));
+    if (this.irreplaceable !== undefined) this.#conflicts.delete(slaacPrefixOf(this.irreplaceable));
     this.irreplaceable = undefined;
   }
 
@@ -38,7 +41,25 @@ export class Duplicates6 {
     const states = this.#states();
     const fresh = addresses.filter((address) => states.get(address) !== 'usable' && !this.checking.has(address));
     for (const address of fresh) this.checking.set(address, this.#host.context.platform.clock.now());
+    if (!this.#host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
     return fresh.length > 0;
+  }
+
+  awaitsCarrier(address: Ip): boolean {
+    return this.#awaitingCarrier.has(address);
+  }
+
+  /**
+   * Starts the clock for the checks that waited for carrier. The kernel waits only on a link that has had no carrier
+   * since it came up. On any other it has passed the addresses unheard: these are returned, to be added anew.
+   */
+  resumeWithCarrier(): Ip[] {
+    if (!this.#host.link.running || this.#awaitingCarrier.size === 0) return [];
+    const waited = [...this.#awaitingCarrier];
+    this.#awaitingCarrier.clear();
+    const unheard = waited.filter((address) => !this.checking.has(address));
+    for (const address of this.checking.keys()) this.checking.set(address, this.#host.context.platform.clock.now());
+    return unheard;
   }
 
   /** The checks that have ended. A failed address stays, marked, if it has no lifetime; one that has just vanishes. */
@@ -54,11 +75,11 @@ export class Duplicates6 {
     return { ended, taken };
   }
 
-  /** About the first address but `skipped` whose check is not over. */
+  /** About the first address but `skipped` whose check is not over. Nobody waits for one that needs carrier. */
   unchecked(skipped?: Ip): Progress | undefined {
     const { context } = this.#host;
     for (const [address, since] of this.checking) {
-      if (address === skipped) continue;
+      if (address === skipped || this.#awaitingCarrier.has(address)) continue;
       return waitingUnless(context.passed(since + (context.hints.ip6DadTimeout || DAD_TIMEOUT)), () => {
         const took = formatDuration(context.platform.clock.now() - since);
         return `${address} is still under duplicate detection after ${took}; check that the link keeps its carrier`;
@@ -72,7 +93,7 @@ export class Duplicates6 {
     if (origin === 'static') this.statics.add(address);
     else context.log('warning', 'IP6', `${link.name}: another host uses ${address}, so we do not`);
     if (origin !== 'ra' && origin !== 'link-local') return;
-    const prefix = prefixOf(address);
+    const prefix = slaacPrefixOf(address);
     this.#conflicts.set(prefix, (this.#conflicts.get(prefix) ?? 0) + 1);
     if (this.addressIn(prefix) === undefined) this.irreplaceable = address;
   }
@@ -82,8 +103,6 @@ export class Duplicates6 {
     return new Map(context.platform.kernel.addresses(link.index).map(({ address, state }) => [address, state]));
   }
 }
-
-const prefixOf = (address: Ip): Ip => networkOf({ address, length: 64 }).address;
 
 /** Unlike a static duplicate, it leaves the other family to carry the profile. */
 export function irreplaceableAddress(address: Ip): Progress {

@@ -1,18 +1,32 @@
-import type { Ip } from '../../net/ip.ts';
-import { ipFromBytes, ipToBytes } from '../../net/ip.ts';
+import type { KernelRoute } from '../../base/platform.ts';
+import { type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
 import { MAIN_TABLE } from './desired.ts';
 import type { IpHost } from './host.ts';
 import { conf6 } from './kernel6.ts';
 import type { Sysctls } from './sysctl.ts';
 
+/** With any other value of `accept_ra`, the kernel drops its advertised routes when forwarding is switched on. */
+const EVEN_WHEN_FORWARDING = 2;
+const NO_TOKEN = '::';
+
 const interfaceIdOf = (address: Ip): Ip => ipFromBytes(ipToBytes(address).fill(0, 0, 8));
 
+/** The nearest metric that NetworkManager does not use on the link. It counts upwards for less preferred routers. */
+const metricBeside = (metric: number): number => (metric > 1 ? metric - 1 : metric + 3);
+
+export const isExpiring = ({ protocol, validUntil }: KernelRoute): boolean =>
+  protocol === 'ra' && validUntil !== undefined;
+
 /**
- * The kernel's part in advertisements. After our exit it has them to itself.
+ * The kernel's part in router advertisements. It has none while a process of ours stays, and all of it afterwards.
  *
- * It cannot refresh a default route that a program added, and drops a whole advertisement when one is in the way
- * of its own. So under a runner it installs that route from the start, with our metric.
+ * The kernel cannot refresh a default route that a program added, and drops a whole advertisement when one is in the
+ * way of its own. So under a runner that is going to exit, it installs that route from the start, with our metric.
+ *
+ * NetworkManager stops the kernel from listening, and leaves a route alone if it equals the one that it would add.
+ * An expiry does not count as a difference, so that route would die. Every expiring route that outlasts us therefore
+ * differs from NetworkManager's: it states its MTU or, if the kernel has yet to add it, has the next metric.
  */
 export class KernelShare {
   installsDefaultRoute = false;
@@ -21,6 +35,7 @@ export class KernelShare {
   /** The addresses that the kernel was keeping up when we came. A new token would expire those that it formed. */
   #kept: readonly Ip[] = [];
   #metric: number | undefined;
+  #shownToken: Ip | undefined;
 
   constructor(host: IpHost, sysctls: Sysctls) {
     this.#host = host;
@@ -41,20 +56,21 @@ export class KernelShare {
   /** `learnt` are the link's addresses that have a lifetime. `hasOwnDefault`: a program added a default route. */
   takeOver(metric: number, learnt: readonly Ip[], hasOwnDefault: boolean): void {
     const sysctls = this.#sysctls;
-    const isConfigured = learnt.length > 0 || hasOwnDefault;
-    const handedOver = isConfigured && sysctls.get(conf6('ra_defrtr_metric')) === String(metric);
+    const ourMetrics = [metric, metricBeside(metric)];
+    const handedOver = learnt.length > 0 && ourMetrics.includes(Number(sysctls.get(conf6('ra_defrtr_metric'))));
     this.#kept = handedOver && sysctls.get(conf6('autoconf')) === '1' ? learnt : [];
     this.#metric = metric;
     if (this.#host.effective.ipv6?.mtu) sysctls.set(conf6('accept_ra_mtu'), 0);
     this.installsDefaultRoute =
-      this.#host.context.mode !== 'daemon' &&
+      !this.#host.context.stays &&
       this.#wantsDefaultRoute &&
-      (!isConfigured || handedOver) &&
+      !hasOwnDefault &&
+      (learnt.length === 0 || handedOver) &&
       sysctls.set(conf6('ra_defrtr_metric'), metric) &&
       sysctls.set(conf6('accept_ra_pinfo'), 0) &&
       sysctls.set(conf6('autoconf'), 0) &&
       sysctls.set(conf6('accept_ra_defrtr'), 1) &&
-      this.#listen();
+      sysctls.set(conf6('accept_ra'), EVEN_WHEN_FORWARDING);
     if (!this.installsDefaultRoute) sysctls.set(conf6('accept_ra'), 0);
   }
 
@@ -70,39 +86,81 @@ export class KernelShare {
     return this.canRoute && new Set(advertised.map(interfaceIdOf)).size <= 1;
   }
 
-  /** `ownDefaults` counts the default routes that we added: the kernel's must not land on their metrics. */
-  async handOver(advertised: readonly Ip[], metric: number, ownDefaults: number): Promise<void> {
-    const { effective } = this.#host;
+  /** The route with the MTU that it has anyway. The kernel keeps that in step with the link's. */
+  withStatedMtu(route: KernelRoute): KernelRoute {
+    const mtu = Number(this.#sysctls.get(conf6('mtu')));
+    return mtu && !route.attributes?.mtu ? { ...route, attributes: { ...route.attributes, mtu } } : route;
+  }
+
+  /** Adding a route that is there and expires only updates its expiry and MTU, so no packet is lost. */
+  async stateMtuOf(routes: readonly KernelRoute[]): Promise<void> {
+    const { kernel, clock } = this.#host.context.platform;
+    const lacksMtu = (route: KernelRoute): boolean =>
+      isExpiring(route) && !route.attributes?.mtu && (route.validUntil ?? 0) > clock.now();
+    await Promise.allSettled(routes.filter(lacksMtu).map((route) => kernel.addRoute(this.withStatedMtu(route))));
+  }
+
+  /** Makes `ip token` show the profile's token, or none, while the kernel itself has no use for one. */
+  async showToken(token: Ip | undefined): Promise<void> {
+    if (token === this.#shownToken || !this.#host.context.stays) return;
+    if (token !== undefined && this.#kept.some((address) => interfaceIdOf(address) === token)) return;
+    this.#shownToken = token;
+    // The kernel takes a token only while it listens to routers, and then solicits them.
+    const muted = ['autoconf', 'accept_ra_defrtr', 'accept_ra_pinfo', 'accept_ra_rt_info_max_plen'].map(conf6);
+    for (const setting of muted) this.#sysctls.borrow(setting, 0);
+    this.#sysctls.borrow(conf6('accept_ra'), EVEN_WHEN_FORWARDING);
+    await this.#setToken(token ?? NO_TOKEN);
+    this.#sysctls.restore([conf6('accept_ra'), ...muted]);
+  }
+
+  /** `advertised` and `routes` are what we have put on the link. */
+  async handOver(
+    advertised: readonly Ip[],
+    routes: readonly KernelRoute[],
+    metric: number,
+    hasRouter: boolean,
+  ): Promise<void> {
+    const { context, effective, link } = this.#host;
     const sysctls = this.#sysctls;
     if (!this.canRoute) return;
+    const holdsDefault = this.installsDefaultRoute && hasRouter;
+    if (!holdsDefault) sysctls.set(conf6('ra_defrtr_metric'), metricBeside(metric));
     if (!this.installsDefaultRoute) {
       sysctls.set(conf6('accept_ra_defrtr'), Number(this.#wantsDefaultRoute));
-      sysctls.set(conf6('ra_defrtr_metric'), metric + ownDefaults);
       sysctls.set(conf6('autoconf'), 0);
-      this.#listen();
+      sysctls.set(conf6('accept_ra'), EVEN_WHEN_FORWARDING);
     }
-    const formsSame = this.canRefresh(advertised) && (await this.#setToken(advertised[0]));
     sysctls.set(conf6('accept_ra_rt_info_max_plen'), effective.ipv6?.['ignore-auto-routes'] ? 0 : 128);
     sysctls.set(conf6('accept_ra_pinfo'), 1);
-    sysctls.set(conf6('autoconf'), Number(formsSame));
+    if (this.canRefresh(advertised)) await this.#handOverAddresses(advertised[0]);
+    // An advertisement that we have not read yet may have given the kernel a route.
+    const kernels = this.installsDefaultRoute ? context.platform.kernel.routes(6, ['ra'], link.index) : undefined;
+    const defaults = (await kernels?.catch(() => []))?.filter(({ destination }) => destination.length === 0) ?? [];
+    await this.stateMtuOf([...routes, ...defaults.filter((route) => route.metric === this.#metric)]);
   }
 
-  /** False where the kernel would form other addresses than ours. */
-  async #setToken(model: Ip | undefined): Promise<boolean> {
-    const { context, effective, link, subject } = this.#host;
-    if (model === undefined ? this.#kept.length > 0 : this.#kept.includes(model)) return true;
-    const isOwnForm = usesStablePrivacy(effective) || effective.ipv6?.token !== undefined;
-    // With no address yet, even EUI-64 gets a token: that makes the kernel go on soliciting routers.
-    const source = model ?? effective.ipv6?.token ?? context.identity.address6(subject, 'fe80::', 0) ?? '::';
-    const ip6Token = isOwnForm || model === undefined ? interfaceIdOf(source) : '::';
+  /** Has the kernel form addresses like `model`. It forms none where they would differ from ours. */
+  async #handOverAddresses(model: Ip | undefined): Promise<void> {
+    const { context, effective, subject } = this.#host;
+    const isKept = model === undefined ? this.#kept.length > 0 : this.#kept.includes(model);
+    const needsToken = usesStablePrivacy(effective) || effective.ipv6?.token !== undefined;
+    const own = interfaceIdOf(
+      model ?? effective.ipv6?.token ?? context.identity.address6(subject, 'fe80::', 0) ?? '::',
+    );
+    const token = needsToken ? own : NO_TOKEN;
+    const solicits = model === undefined && !isKept;
+    if (!isKept && (needsToken || !solicits) && !(await this.#setToken(token)) && needsToken) return;
+    this.#sysctls.set(conf6('autoconf'), 1);
+    // Setting a token is the one way to make the kernel solicit routers, which it goes on doing once that is cleared.
+    if (solicits) await Promise.all([this.#setToken(own), needsToken || this.#setToken(NO_TOKEN)]);
+  }
+
+  /** False where the kernel refuses. */
+  #setToken(ip6Token: Ip): Promise<boolean> {
+    const { context, link } = this.#host;
     return context.platform.kernel.changeLink(link.index, { ip6Token }).then(
       () => true,
-      () => !isOwnForm,
+      () => false,
     );
-  }
-
-  /** A link that forwards hears advertisements only with 2. */
-  #listen(): boolean {
-    return this.#sysctls.set(conf6('accept_ra'), this.#sysctls.get(conf6('forwarding')) === '0' ? 1 : 2);
   }
 }

@@ -4,7 +4,7 @@ import type { RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
-import type { AddressReport } from '../../state/report.ts';
+import type { AddressReport, AdvertisedReport } from '../../state/report.ts';
 import type { Context } from '../context.ts';
 import type { Subject } from '../identity/index.ts';
 
@@ -15,6 +15,8 @@ export interface Legacy {
   readonly rules: readonly RoutingRule[];
   /** The lease that this same profile held. */
   readonly lease?: DhcpOptions;
+  /** What routers said that the kernel does not hold. */
+  readonly advertised?: AdvertisedReport;
   /** The root file system may be behind these addresses, so none is removed. */
   readonly vital?: boolean;
 }

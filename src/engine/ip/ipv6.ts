@@ -1,25 +1,40 @@
 import type { KernelRoute } from '../../base/platform.ts';
-import { seconds } from '../../base/time.ts';
-import { familyOf, type Ip, isLinkLocal } from '../../net/ip.ts';
+import { type Instant, seconds } from '../../base/time.ts';
+import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
-import { dhcp6ModeOf, ndiscIpConfig } from '../../protocol/ndisc/index.ts';
+import { dhcp6ModeOf, type Knowledge, ndiscIpConfig } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
+import type { AdvertisedReport } from '../../state/report.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
+import { statedMtuOf } from '../links/index.ts';
 import { duplicateAddress, failed, type Progress, READY, waitingUnless } from '../progress.ts';
 import { Dhcp6Client, RouterDiscovery } from './autoconf6.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
 import { dhcpTimeout, routerTimeout } from './dhcp-settings.ts';
 import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';
 import { FamilyRun } from './family.ts';
-import { KernelShare } from './handover6.ts';
-import type { IpHost } from './host.ts';
-import { conf6, isSilenced, setAddressGeneration, silenceKernel, unsilenceKernel } from './kernel6.ts';
+import { isExpiring, KernelShare } from './handover6.ts';
+import type { IpHost, Legacy } from './host.ts';
+import {
+  conf6,
+  disconnectKernel,
+  hearsRouters,
+  IP6_MIN_MTU,
+  isSilenced,
+  setAddressGeneration,
+  silenceKernel,
+  unsilenceKernel,
+} from './kernel6.ts';
+import { advertisedReport, deprecateWithdrawn, earlierAdvertisements } from './takeover6.ts';
 import { Tuning6 } from './tuning6.ts';
 
 const LINK_LOCAL_PREFIX = 'fe80::';
+const NO_IPV6 = 'the kernel has no IPv6 on it; look for ipv6.disable=1, a missing module or an MTU below 1280';
 /** With an advertised address in hand, how long to wait for the DHCPv6 that the router promised. */
 const DHCP_GRACE = { needed: seconds(3), optional: seconds(1) };
+/** How long a router has to confirm what it said earlier. It may hold an answer back for 3.5 s (RFC 4861 §6.2.6). */
+const CONFIRMATION_TIME = seconds(4);
 
 export class Ipv6Run extends FamilyRun {
   readonly family = 6;
@@ -33,7 +48,13 @@ export class Ipv6Run extends FamilyRun {
   #dhcp: Dhcp6Client | undefined;
   /** What `#dhcp` had when it was closed. */
   #lastLease: DhcpOptions | undefined;
+  /** What `#discovery` knew when it was closed. */
+  #lastKnown: Knowledge | undefined;
+  /** The advertised routes that were on the link before this activation. */
+  #earlierRoutes: readonly KernelRoute[] = [];
   #preparedFor: string | undefined;
+  #mtuSuffices = true;
+  #tokenChange: Promise<void> | undefined;
   #leaving = false;
 
   constructor(host: IpHost) {
@@ -45,6 +66,13 @@ export class Ipv6Run extends FamilyRun {
 
   get leaseOptions(): DhcpOptions | undefined {
     return this.#dhcp?.leaseOptions ?? this.#lastLease;
+  }
+
+  /** What the next process needs to know of the advertisements, in case the routers are silent then. */
+  get advertised(): AdvertisedReport | undefined {
+    const known = this.#discovery?.known ?? this.#lastKnown;
+    if (this.method !== 'auto') return undefined;
+    return known ? advertisedReport(known) : this.host.legacy(6).advertised;
   }
 
   get needsKeeper(): boolean {
@@ -65,6 +93,7 @@ export class Ipv6Run extends FamilyRun {
   async prepare(): Promise<void> {
     const { context, link } = this.host;
     if (this.#preparedFor === this.method || link.hardware === 'loopback') return this.#noteAvailability();
+    this.#mtuSuffices = link.mtu >= IP6_MIN_MTU;
     const wasOurs = this.#preparedFor !== undefined || this.host.legacy(6).addresses.length > 0;
     this.#preparedFor = this.method;
     if (this.method === 'ignore') {
@@ -74,6 +103,8 @@ export class Ipv6Run extends FamilyRun {
     const { vital, addresses } = this.host.legacy(6);
     // Switching IPv6 off removes every address at once.
     if (this.method === 'disabled' && vital && addresses.some(({ origin }) => origin !== 'link-local')) return;
+    this.#warnOfSmallMtu();
+    const wasListening = link.up && this.enabled && hearsRouters(this.sysctls);
     const quiet = silenceKernel(context, link);
     if (this.method === 'disabled') {
       this.sysctls.set(conf6('disable_ipv6'), 1);
@@ -84,7 +115,7 @@ export class Ipv6Run extends FamilyRun {
       this.sysctls.set(conf6('disable_ipv6'), 0);
     }
     this.#noteAvailability();
-    await quiet;
+    await Promise.all([quiet, link.up && this.#findEarlierRoutes(wasListening)]);
   }
 
   carrierReturned(): void {
@@ -97,15 +128,34 @@ export class Ipv6Run extends FamilyRun {
     this.#duplicates.checking.clear();
   }
 
+  override async stop(): Promise<void> {
+    const { context, link } = this.host;
+    await super.stop();
+    await this.#showToken(undefined);
+    if (this.method === 'ignore' && context.mode === 'daemon' && link.hardware !== 'loopback')
+      await disconnectKernel(context, link);
+  }
+
+  override async bequeath(): Promise<Legacy> {
+    await this.#showToken(undefined);
+    return { ...(await super.bequeath()), advertised: this.advertised };
+  }
+
   override async leave(): Promise<void> {
     this.#leaving = true;
+    await this.#tokenChange;
     await super.leave();
     this.#tuning.calm();
     const { context, link, effective } = this.host;
     if (!this.enabled || !this.#available || link.hardware === 'loopback') return;
     if (this.method === 'auto') {
-      const ownDefaults = [...this.applier.routes.values()].filter(isDefaultRoute).length;
-      await this.#share.handOver(this.#advertised(), this.metric || 1024, ownDefaults);
+      const hasRouter = Boolean(this.#lastKnown?.routers.length);
+      await this.#share.handOver(
+        this.#slaacAddresses(),
+        [...this.applier.routes.values()],
+        this.metric || 1024,
+        hasRouter,
+      );
     }
     // So that the link-local address comes back if the link is taken down and up.
     if (!usesStablePrivacy(effective) || this.#linkLocal === undefined)
@@ -113,12 +163,15 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected override get changesOnLeaving(): boolean {
-    return !this.#share.canRefresh(this.#advertised());
+    return !this.#share.canRefresh(this.#slaacAddresses());
   }
 
   protected configure(): void {
     const { context, link, effective } = this.host;
+    this.#followMtu();
     const runs = this.enabled && this.#available;
+    if (this.enabled && !runs && effective.ipv6?.addresses?.length)
+      context.log('warning', 'IP6', `${link.name}: gets none of its IPv6 addresses: ${NO_IPV6}`);
     this.#static = runs ? staticConfig(effective, 6) : NO_IP_CONFIG;
     this.#duplicates.forget();
     if (this.method !== 'auto') this.#closeDiscovery();
@@ -132,22 +185,26 @@ export class Ipv6Run extends FamilyRun {
     const needsOne = this.method !== 'manual' || !link.noArp;
     this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
     this.#tuning.recover();
-    if (this.method !== 'auto') return;
-    this.#tuning.setPrivacy();
-    if (this.#discovery) return;
-    const learnt = present.flatMap(({ address, validUntil }) => (isLinkLocal(address) || !validUntil ? [] : address));
-    this.#share.takeOver(this.metric || 1024, learnt, this.host.legacy(6).routes.some(isDefaultRoute));
-    if (learnt.length > 0) this.applier.adoptLearntRoutes();
+    if (this.#earlierRoutes.length > 0) this.applier.adoptLearntRoutes();
+    if (this.method === 'auto') this.#tuning.setPrivacy();
+    if (this.method === 'auto' && !this.#discovery) {
+      const learnt = present.flatMap(({ address, validUntil }) => (isLinkLocal(address) || !validUntil ? [] : address));
+      this.#share.takeOver(this.metric || 1024, learnt, this.host.legacy(6).routes.some(isDefaultRoute));
+    }
+    void this.#showToken(this.method === 'auto' ? effective.ipv6?.token : undefined);
   }
 
   protected advance(): void {
+    if (this.#followMtu()) this.reconfigure();
+    this.#checkWithCarrier();
     if (this.applied) this.#followChecks();
     if (this.#available) this.#tuning.followLinkMtu();
     if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.confirm();
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
-    if (this.method === 'auto') this.#discovery ??= new RouterDiscovery(this.host, this.invalidate);
+    if (this.method === 'auto') this.#discovery ??= this.#startDiscovery();
     const known = this.#discovery?.known;
+    if (known) deprecateWithdrawn(this.host, known, (address) => this.#slaacAddresses().includes(address));
     const mode = this.method === 'dhcp' ? 'stateful' : known && dhcp6ModeOf(known);
     // RFC 8415 §18.2.12 has a lease outlast the flag that led to it.
     if (mode === undefined || mode === this.#dhcp?.mode || this.#dhcp?.lease?.bindings.length) return;
@@ -166,11 +223,11 @@ export class Ipv6Run extends FamilyRun {
     const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.statics.has(address));
     const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
     if (lease) sources.push({ origin: 'dhcp', config: dhcp6IpConfig(lease) });
-    if (known)
-      sources.push({
-        origin: 'ra',
-        config: ndiscIpConfig(known, ({ address }) => this.#duplicates.addressIn(address)),
-      });
+    const addressIn = (prefix: Prefix, isRecalled: boolean): Ip | undefined => {
+      const address = this.#duplicates.addressIn(prefix.address);
+      return address !== undefined && isRecalled && this.stateOf(address) === undefined ? undefined : address;
+    };
+    if (known) sources.push({ origin: 'ra', config: ndiscIpConfig(known, addressIn) });
     if (this.#linkLocal !== undefined) {
       const config = { ...NO_IP_CONFIG, addresses: [{ address: this.#linkLocal, length: 64 }] };
       sources.push({ origin: 'link-local', config });
@@ -181,9 +238,13 @@ export class Ipv6Run extends FamilyRun {
     return sources;
   }
 
+  /** With no carrier the check cannot end, and a link that gets this far was asked not to wait for carrier. */
+  protected override stateOf(address: Ip): 'usable' | 'tentative' | 'duplicate' | undefined {
+    const state = super.stateOf(address);
+    return state === 'tentative' && this.#duplicates.awaitsCarrier(address) ? 'usable' : state;
+  }
+
   protected override finishAddress(address: DesiredAddress): DesiredAddress {
-    // With no carrier the check would never end, and such a link was asked not to wait for one.
-    if (!this.host.link.running && address.validUntil === undefined) return { ...address, noDad: true };
     if (address.origin !== 'ra') return super.finishAddress(address);
     const lifetimes =
       this.#leaving && this.changesOnLeaving ? { validUntil: undefined, preferredUntil: undefined } : {};
@@ -196,7 +257,11 @@ export class Ipv6Run extends FamilyRun {
     // The kernel refuses a source address that is still being checked.
     const isEarly = ({ attributes }: KernelRoute): boolean => this.#duplicates.checking.has(attributes?.src ?? '');
     const ours = routes.filter((route) => !isKernels(route) && !isEarly(route));
-    return this.#leaving && !this.#share.canRoute ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
+    if (!this.#share.canRoute) return this.#leaving ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
+    // These are left as they are added, so that a second run finds nothing to change.
+    return this.host.context.stays
+      ? ours
+      : ours.map((route) => (isExpiring(route) ? this.#share.withStatedMtu(route) : route));
   }
 
   protected override mayDrop(inherited: DesiredAddress | 'routes'): boolean {
@@ -210,13 +275,9 @@ export class Ipv6Run extends FamilyRun {
     const { context, effective } = this.host;
     if (!this.enabled) return READY;
     if (this.method === 'shared') return failed(() => 'ipv6.method=shared is not supported; use manual');
-    if (!this.#available) {
-      return failed(
-        () => 'the kernel has no IPv6 on it; look for ipv6.disable=1, a missing module or an MTU below 1280',
-      );
-    }
+    if (!this.#available) return failed(() => NO_IPV6);
     const [duplicate] = this.#duplicates.statics;
-    const isTolerated = context.mode === 'daemon' && this.hasAddress;
+    const isTolerated = context.mode === 'daemon' && (this.hasAddress || this.isChecking);
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);
     const taken = this.#duplicates.irreplaceable;
     const hasOwn = this.desired.addresses.some(({ origin }) => origin !== 'link-local');
@@ -226,7 +287,9 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'manual' || this.method === 'link-local') return this.#duplicates.unchecked() ?? READY;
 
     const [discovery, dhcp] = [this.#discovery, this.#dhcp];
-    const hasEnough = this.method === 'auto' && discovery?.heardRouter && hasOwn;
+    const keepsEarlier = (since: Instant): boolean =>
+      this.#slaacAddresses().length > 0 && context.passed(since + CONFIRMATION_TIME);
+    const hasEnough = discovery && hasOwn && (discovery.heardRouter || keepsEarlier(discovery.startedAt));
     if (dhcp && !dhcp.lease && !(hasEnough && this.#dhcpOverdue(DHCP_GRACE.needed))) {
       return waitingUnless(!hasEnough && this.#dhcpOverdue(dhcpTimeout(effective, 6)), () => dhcp.explain());
     }
@@ -246,12 +309,78 @@ export class Ipv6Run extends FamilyRun {
     this.#available = this.enabled && this.sysctls.get(conf6('disable_ipv6')) === '0';
   }
 
+  /** True where the link has lost or regained IPv6. It comes back with the kernel's default settings. */
+  #followMtu(): boolean {
+    const { context, link } = this.host;
+    const suffices = link.mtu >= IP6_MIN_MTU;
+    if (suffices === this.#mtuSuffices) return false;
+    this.#mtuSuffices = suffices;
+    this.#closeDhcp(false);
+    this.#closeDiscovery();
+    this.#duplicates.checking.clear();
+    this.#tuning.calm();
+    if (suffices && this.method !== 'ignore') {
+      void silenceKernel(context, link);
+      this.sysctls.set(conf6('disable_ipv6'), Number(!this.enabled));
+    }
+    this.#noteAvailability();
+    return true;
+  }
+
+  #warnOfSmallMtu(): void {
+    const { context, effective, link } = this.host;
+    const mtu = statedMtuOf(effective) ?? Infinity;
+    if (!this.enabled || mtu >= IP6_MIN_MTU) return;
+    const fix = `set ipv6.method=disabled to have ${mtu}`;
+    context.log('warning', 'IP6', `${link.name}: gets an MTU of ${IP6_MIN_MTU}, the least that IPv6 allows; ${fix}`);
+  }
+
+  async #findEarlierRoutes(wasListening: boolean): Promise<void> {
+    const { context, link } = this.host;
+    const { kernel } = context.platform;
+    const isGlobal = ({ address }: Prefix): boolean => familyOf(address) === 6 && !isLinkLocal(address);
+    const mayHaveSome =
+      this.method === 'auto'
+        ? wasListening || kernel.addresses(link.index).some(isGlobal)
+        : wasListening && !this.host.legacy(6).vital;
+    if (!mayHaveSome) return;
+    this.#earlierRoutes = await kernel.routes(6, ['ra'], link.index).catch(() => []);
+    // The kernel's own routes go when forwarding starts. One that equals ours would be taken for it, and not replaced.
+    if (wasListening && context.stays) await this.#share.stateMtuOf(this.#earlierRoutes);
+  }
+
+  #startDiscovery(): RouterDiscovery {
+    const recalled = earlierAdvertisements(this.host, this.#earlierRoutes);
+    this.#earlierRoutes = [];
+    if (recalled.recalled) this.invalidate();
+    return new RouterDiscovery(this.host, recalled, this.invalidate);
+  }
+
+  /** One change at a time, since each borrows the same settings. */
+  #showToken(token: Ip | undefined): Promise<void> | undefined {
+    if (token === undefined && !this.#tokenChange) return undefined;
+    this.#tokenChange = Promise.resolve(this.#tokenChange).then(() => this.#share.showToken(token));
+    return this.#tokenChange;
+  }
+
+  #checkWithCarrier(): void {
+    const { context, link } = this.host;
+    const unheard = new Set(this.#duplicates.resumeWithCarrier());
+    const addresses = this.desired.addresses.filter(({ address }) => unheard.has(address));
+    if (addresses.length === 0 || context.hints.networkRoot) return;
+    // The kernel checks an address only as it is added.
+    void Promise.allSettled(
+      addresses.map((address) => context.platform.kernel.deleteAddress(link.index, address)),
+    ).then(this.invalidate);
+  }
+
   #closeDhcp(release: boolean): void {
     this.#dhcp?.close(release && this.values['dhcp-send-release'] === 1);
     this.#dhcp = undefined;
   }
 
   #closeDiscovery(): void {
+    this.#lastKnown = this.#discovery?.known ?? this.#lastKnown;
     this.#discovery?.close();
     this.#discovery = undefined;
   }
@@ -260,7 +389,7 @@ export class Ipv6Run extends FamilyRun {
     return this.host.context.passed((this.#dhcp?.seekingSince ?? 0) + wait);
   }
 
-  #advertised(): Ip[] {
+  #slaacAddresses(): Ip[] {
     return this.desired.addresses.filter(({ origin }) => origin === 'ra').map(({ address }) => address);
   }
 

@@ -6,6 +6,9 @@ export const conf6 = (name: string): SysctlName => `ipv6/conf/*/${name}`;
 
 export const RETRANS_TIME: SysctlName = 'ipv6/neigh/*/retrans_time_ms';
 
+/** RFC 8200 §5. Below this, the kernel removes IPv6 from a link, with its addresses and settings. */
+export const IP6_MIN_MTU = 1280;
+
 const NO_ADDRESS_GENERATION = '1';
 
 /** The settings that we may change to steer the kernel's own autoconfiguration. */
@@ -28,6 +31,19 @@ export function silenceKernel(context: Context, link: Link): Promise<void> {
   new Sysctls(context, () => link.name).set(conf6('accept_ra'), 0);
   return setAddressGeneration(context, link, 'none');
 }
+
+/** The same for a link that is up already, where the kernel may have learnt routes. */
+export async function disconnectKernel(context: Context, link: Link): Promise<void> {
+  const { kernel } = context.platform;
+  if (!hearsRouters(new Sysctls(context, () => link.name))) return;
+  const [routes] = await Promise.all([
+    kernel.routes(6, ['ra'], link.index).catch(() => []),
+    silenceKernel(context, link),
+  ]);
+  await Promise.allSettled(routes.map((route) => kernel.deleteRoute(route)));
+}
+
+export const hearsRouters = (sysctls: Sysctls): boolean => Number(sysctls.get(conf6('accept_ra'))) > 0;
 
 /** Whether we or NetworkManager have been at the link's settings. Otherwise they are the administrator's. */
 export const isSilenced = (sysctls: Sysctls): boolean => sysctls.get(conf6('addr_gen_mode')) === NO_ADDRESS_GENERATION;

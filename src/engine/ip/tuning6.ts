@@ -37,10 +37,11 @@ export class Tuning6 {
   setPrivacy(): void {
     const ip = this.#host.effective.ipv6 ?? {};
     const chosen = ip['ip6-privacy'] ?? -1;
-    if (chosen >= 0) this.#sysctls.borrow(conf6('use_tempaddr'), chosen);
-    this.usesTemporaryAddresses = (chosen >= 0 ? chosen : Number(this.#sysctls.get(conf6('use_tempaddr')))) > 0;
+    this.usesTemporaryAddresses = this.#setOrDefault(conf6('use_tempaddr'), chosen >= 0 ? chosen : undefined) > 0;
     const lifetimes = { temp_valid_lft: ip['temp-valid-lifetime'], temp_prefered_lft: ip['temp-preferred-lifetime'] };
-    for (const [name, value] of Object.entries(lifetimes)) if (value) this.#sysctls.borrow(conf6(name), value);
+    for (const [name, value] of Object.entries(lifetimes)) {
+      if (value || this.usesTemporaryAddresses) this.#setOrDefault(conf6(name), value || undefined);
+    }
   }
 
   /** Shortens duplicate detection from up to 2 s. The kernel draws its random delay from the solicitation delay. */
@@ -91,5 +92,13 @@ export class Tuning6 {
       else if (this.#sysctls.get(setting) !== String(value)) this.#sysctls.borrow(setting, value);
       this.#advertised.set(setting, value);
     }
+  }
+
+  /** The link's own value may be a previous profile's, or older than sysctl.d, so `conf/default` is the fallback. */
+  #setOrDefault(setting: SysctlName, chosen: number | undefined): number {
+    const value = chosen ?? this.#sysctls.get(setting, 'default');
+    const present = this.#sysctls.get(setting);
+    if (value !== undefined && String(value) !== present) this.#sysctls.borrow(setting, value);
+    return Number(value ?? present);
   }
 }

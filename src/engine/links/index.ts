@@ -1,6 +1,7 @@
 import type { Family } from '../../net/ip.ts';
 import type { Link, LinkDetails } from '../../net/link.ts';
 import type { Profile } from '../../profile/profile.ts';
+import { IP6_MIN_MTU } from '../ip/kernel6.ts';
 import { bond } from './bond.ts';
 import { bridge } from './bridge.ts';
 import { dummy } from './dummy.ts';
@@ -85,8 +86,17 @@ export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string 
   return type?.deviceType ?? name ?? 'generic';
 }
 
-export const mtuOf = (profile: Profile): number | undefined =>
+export const statedMtuOf = (profile: Profile): number | undefined =>
   typeOf(profile)?.mtu?.(profile) || profile.ethernet?.mtu || undefined;
+
+/** The MTU that the link is to get: what its profile states, but no less than IPv6 needs if the profile has IPv6. */
+export function mtuOf(profile: Profile): number | undefined {
+  const stated = statedMtuOf(profile);
+  if (stated === undefined || stated >= IP6_MIN_MTU) return stated;
+  const { connection, ipv6 } = profile;
+  const hasAddresses = connection.controller === undefined || connection['port-type'] === 'vrf';
+  return hasAddresses && ipv6?.method !== 'disabled' && ipv6?.method !== 'ignore' ? IP6_MIN_MTU : stated;
+}
 
 /** The routing table of a VRF, which its ports' routes go to as well. */
 export const vrfTable = (profile: Profile): number | undefined =>

@@ -15,6 +15,8 @@ export interface NdiscOptions {
   readonly bootWaits?: boolean;
   /** Up to 1 s of delay before the first solicitation, and 4 s before the second. */
   readonly rfcTimers?: boolean;
+  /** What routers said before this machine started. It holds until they speak again. */
+  readonly recalled?: Knowledge;
 }
 
 export type NdiscEvent =
@@ -101,7 +103,8 @@ export function ndiscMachine(options: NdiscOptions, jitter: Jitter): Machine<Ndi
   }
 
   return {
-    start: (now) => begin({ known: NO_KNOWLEDGE, counters: { sent: 0, advertisements: 0, invalid: 0 } }, now),
+    start: (now) =>
+      begin({ known: options.recalled ?? NO_KNOWLEDGE, counters: { sent: 0, advertisements: 0, invalid: 0 } }, now),
     step(before, event, now): NdiscStep {
       const state = { ...before, known: withoutExpired(before.known, now) };
       if (event.type === 'packet') return onPacket(state, event.payload, event.router, now);

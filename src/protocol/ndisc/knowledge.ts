@@ -1,6 +1,6 @@
 import { type Duration, type Instant, seconds } from '../../base/time.ts';
 import { defaultPrefix, formatPrefix, type Ip, isLinkLocal, isMulticast, type Prefix } from '../../net/ip.ts';
-import type { IpConfig } from '../../net/ip-config.ts';
+import type { Address, IpConfig, Route } from '../../net/ip-config.ts';
 import { LIMITS } from '../limits.ts';
 import { finite, lifetimeOf } from '../timing.ts';
 import { isHostAddress } from '../wire.ts';
@@ -24,6 +24,8 @@ export interface LearntRoute extends Timed {
 export interface LearntPrefix extends Timed {
   readonly prefix: Prefix;
   readonly preferredUntil: Instant;
+  /** Only an existing address vouches for it, so no new one is formed in it. */
+  readonly recalled?: boolean;
 }
 
 /** The sum of the advertisements heard on one link. Lists keep the order of first hearing. */
@@ -43,6 +45,16 @@ export interface Knowledge {
   readonly retransTimer?: Duration;
   /** Entries refused so far because their list was full. */
   readonly overLimit: number;
+  /** It comes from `recall`, and no router has replaced it yet. */
+  readonly recalled?: boolean;
+}
+
+/** What is left on a link of advertisements that an earlier process, or the kernel, heard. */
+export interface Remains extends Partial<Pick<Knowledge, 'dhcpHints' | 'mtu'>> {
+  readonly prefixes: readonly Address[];
+  readonly routes: readonly Route[];
+  readonly nameServers?: readonly { readonly value: string; readonly validUntil?: Instant }[];
+  readonly searchDomains?: Remains['nameServers'];
 }
 
 export const NO_KNOWLEDGE: Knowledge = {
@@ -84,7 +96,8 @@ const formsAddress = ({ prefix, autonomous, preferredLifetime, validLifetime }: 
 
 function addressPrefix(information: PrefixInformation, known: readonly LearntPrefix[], now: Instant): LearntPrefix {
   const { prefix } = information;
-  const remaining = (known.find(({ key }) => key === prefix.address)?.validUntil ?? now) - now;
+  const before = known.find(({ key }) => key === prefix.address);
+  const remaining = (before?.validUntil ?? now) - now;
   // §5.5.3 e: a forged advertisement must not be able to take an address away at once.
   const valid = Math.max(lifetimeOf(information.validLifetime), Math.min(remaining, TWO_HOURS));
   const preferred = lifetimeOf(information.preferredLifetime);
@@ -93,11 +106,55 @@ function addressPrefix(information: PrefixInformation, known: readonly LearntPre
     prefix,
     validUntil: now + valid,
     preferredUntil: now + preferred,
+    ...(before?.recalled && information.validLifetime === 0 && { recalled: true }),
   };
 }
 
-/** `known` must hold nothing that has expired. */
-export function learn(known: Knowledge, message: RouterAdvertisement, router: Ip, now: Instant): Knowledge {
+/** What to start from, so that a silent router costs nothing and a withdrawal finds what it withdraws. */
+export function recall(remains: Remains, now: Instant): Knowledge {
+  const until = (key: string, end: Instant = Infinity): Timed => timed(key, end - now, now);
+  /** Of two entries for one thing, the one that lasts longer counts. */
+  function valid<Entry extends Timed>(entries: readonly Entry[], limit: number): Entry[] {
+    const longest = new Map<string, Entry>();
+    for (const entry of entries) {
+      if (entry.validUntil > (longest.get(entry.key)?.validUntil ?? now)) longest.set(entry.key, entry);
+    }
+    return [...longest.values()].slice(0, limit);
+  }
+  const names = (entries: Remains['nameServers'] = []): Timed[] =>
+    entries.map(({ value, validUntil }) => until(value, validUntil));
+  const routes = remains.routes.map(({ destination, gateway, preference = 'medium', validUntil }): LearntRoute => {
+    if (gateway === undefined) return { ...until(formatPrefix(destination), validUntil), destination };
+    return { ...until(`${formatPrefix(destination)} ${gateway}`, validUntil), destination, gateway, preference };
+  });
+  const prefixes = remains.prefixes.map(({ address, length, validUntil, preferredUntil = Infinity }) => ({
+    ...until(address, validUntil),
+    prefix: { address, length },
+    preferredUntil,
+    recalled: true,
+  }));
+  const isDefault = ({ destination }: LearntRoute): boolean => destination.length === 0;
+  return {
+    routers: valid(routes.filter(isDefault), LIMITS.routers),
+    routes: valid(
+      routes.filter((route) => !isDefault(route)),
+      LIMITS.routes,
+    ),
+    prefixes: valid(prefixes, LIMITS.addresses),
+    nameServers: valid(names(remains.nameServers), LIMITS.servers),
+    searchDomains: valid(names(remains.searchDomains), LIMITS.searchDomains),
+    dhcpHints: remains.dhcpHints ?? [],
+    mtu: remains.mtu,
+    overLimit: 0,
+    recalled: true,
+  };
+}
+
+/** `before` must hold nothing that has expired. */
+export function learn(before: Knowledge, message: RouterAdvertisement, router: Ip, now: Instant): Knowledge {
+  // The link may be on another network by now. Addresses may be in use, and only run out (RFC 4862 §5.5.3).
+  const replaces = before.recalled && (message.routerLifetime > 0 || before.routers.length === 0);
+  const known = replaces ? { ...NO_KNOWLEDGE, prefixes: before.prefixes } : before;
   let { overLimit } = known;
   /** A full list refuses newcomers, so a flood cannot push out what is in use. */
   function merged<Entry extends Timed>(list: readonly Entry[], updates: readonly Entry[], limit: number): Entry[] {
@@ -153,6 +210,7 @@ export function learn(known: Knowledge, message: RouterAdvertisement, router: Ip
   return {
     ...lists,
     overLimit,
+    ...(known.recalled && { recalled: true }),
     dhcpHints: [...otherHints, ...hint].slice(-LIMITS.routers),
     mtu: message.mtu >= MIN_MTU ? message.mtu : known.mtu,
     hopLimit: message.hopLimit || known.hopLimit,
@@ -189,19 +247,29 @@ export function dhcp6ModeOf({ dhcpHints }: Knowledge): 'stateful' | 'stateless' 
 
 const RANK: Readonly<Record<Preference, number>> = { high: 0, medium: 1, low: 2 };
 
+/** A prefix on the link needs no router, and so comes first. */
+const rankOf = ({ gateway, preference = 'medium' }: LearntRoute): number =>
+  gateway === undefined ? -1 : RANK[preference];
+
+const byPreference = (routes: readonly LearntRoute[]): LearntRoute[] =>
+  routes.toSorted((a, b) => rankOf(a) - rankOf(b));
+
 /**
  * An address does not put its prefix on the link (RFC 5942): add it with no prefix route, as `routes` has those.
- * Default routes come last, the most preferred first. `mtu` is IPv6's own, not the link's.
+ * Of the routes to one destination, the most preferred comes first. `mtu` is IPv6's own, not the link's.
  */
-export function ndiscIpConfig(known: Knowledge, addressIn: (prefix: Prefix) => Ip | undefined): IpConfig {
-  const routers = known.routers.toSorted((a, b) => RANK[a.preference ?? 'medium'] - RANK[b.preference ?? 'medium']);
+export function ndiscIpConfig(
+  known: Knowledge,
+  addressIn: (prefix: Prefix, isRecalled: boolean) => Ip | undefined,
+): IpConfig {
+  const routes = [...byPreference(known.routes), ...byPreference(known.routers)];
   return {
-    addresses: known.prefixes.flatMap(({ prefix, validUntil, preferredUntil }) => {
-      const address = addressIn(prefix);
+    addresses: known.prefixes.flatMap(({ prefix, validUntil, preferredUntil, recalled = false }) => {
+      const address = addressIn(prefix, recalled);
       const lifetimes = { validUntil: finite(validUntil), preferredUntil: finite(preferredUntil) };
       return address === undefined ? [] : [{ address, length: prefix.length, ...lifetimes }];
     }),
-    routes: [...known.routes, ...routers].map(({ destination, gateway, preference, validUntil }) => ({
+    routes: routes.map(({ destination, gateway, preference, validUntil }) => ({
       destination,
       gateway,
       preference,

@@ -1,0 +1,57 @@
+import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
+import { familyOf, type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
+import { type Knowledge, NO_KNOWLEDGE, recall } from '../../protocol/ndisc/index.ts';
+import { finite } from '../../protocol/timing.ts';
+import type { AdvertisedReport } from '../../state/report.ts';
+import type { IpHost } from './host.ts';
+
+export const slaacPrefixOf = (address: Ip): Ip => networkOf({ address, length: 64 }).address;
+
+/** The link's addresses that we, the kernel or another program formed from an advertised prefix. */
+export function slaacAddresses(host: IpHost): KernelAddress[] {
+  const origins = new Map(host.legacy(6).addresses.map(({ address, origin }) => [address, origin]));
+  return host.context.platform.kernel.addresses(host.link.index).filter((own) => {
+    const { address, length, validUntil, secondary } = own;
+    if (familyOf(address) !== 6 || length !== 64 || secondary || isLinkLocal(address)) return false;
+    return origins.has(address) ? origins.get(address) === 'ra' : validUntil !== undefined;
+  });
+}
+
+/**
+ * What routers said before this activation began. The kernel has the addresses and routes, with their current
+ * lifetimes. Only the last report has the rest.
+ */
+export function earlierAdvertisements(host: IpHost, routes: readonly KernelRoute[]): Knowledge {
+  const addresses = slaacAddresses(host);
+  const { advertised } = host.legacy(6);
+  if (addresses.length + routes.length === 0) return NO_KNOWLEDGE;
+  const prefixes = addresses.map((own) => ({ ...own, address: slaacPrefixOf(own.address) }));
+  return recall({ ...advertised, prefixes, routes }, host.context.platform.clock.now());
+}
+
+/** The part of what routers said that the kernel cannot hold for the next process. */
+export function advertisedReport(known: Knowledge): AdvertisedReport {
+  const entries = (list: Knowledge['nameServers']): AdvertisedReport['nameServers'] =>
+    list.map(({ key, validUntil }) => ({ value: key, validUntil: finite(Math.floor(validUntil)) }));
+  const { nameServers, searchDomains, dhcpHints, mtu } = known;
+  return { nameServers: entries(nameServers), searchDomains: entries(searchDomains), dhcpHints, mtu };
+}
+
+/**
+ * An address with another interface id than ours is left to run out, since a connection may use it. Once its
+ * prefix is withdrawn, new connections must not start from it (RFC 4862 §5.5.4).
+ */
+export function deprecateWithdrawn(host: IpHost, known: Knowledge, isOurs: (address: Ip) => boolean): void {
+  const { kernel, clock } = host.context.platform;
+  const now = clock.now();
+  for (const { key, validUntil, preferredUntil } of known.prefixes) {
+    if (preferredUntil > now) continue;
+    for (const own of slaacAddresses(host)) {
+      if (slaacPrefixOf(own.address) !== key || isOurs(own.address) || (own.preferredUntil ?? Infinity) <= now)
+        continue;
+      const lifetimes = { preferredUntil: now, validUntil: Math.min(own.validUntil ?? Infinity, validUntil) };
+      // The next advertisement brings another try.
+      kernel.setAddress(host.link.index, { ...own, ...lifetimes }).catch(() => {});
+    }
+  }
+}
