@@ -48,8 +48,14 @@ function dracutScripts(device: DeviceReport): Scripts {
 const mainAddress = ({ addresses }: FamilyReport): AddressReport | undefined =>
   addresses.find(({ address }) => !isLinkLocal(address)) ?? addresses[0];
 
+/** What the kernel arguments say, for the variables that a lease need not fill. */
+interface FromArguments {
+  readonly rootServer?: string;
+  readonly hostname?: string;
+}
+
 /** What klibc's ipconfig writes. */
-function ipconfigVariables(device: DeviceReport, rootServer?: string): Variables | undefined {
+function ipconfigVariables(device: DeviceReport, { rootServer, hostname }: FromArguments): Variables | undefined {
   const { ipv4 } = device;
   const address = ipv4 && mainAddress(ipv4);
   if (!address) return undefined;
@@ -63,7 +69,7 @@ function ipconfigVariables(device: DeviceReport, rootServer?: string): Variables
     IPV4GATEWAY: ipv4.gateway ?? NO_ADDRESS,
     IPV4DNS0: ipv4.nameServers[0] ?? NO_ADDRESS,
     IPV4DNS1: ipv4.nameServers[1] ?? NO_ADDRESS,
-    HOSTNAME: ipv4.hostname ?? '',
+    HOSTNAME: ipv4.hostname ?? device.ipv6?.hostname ?? hostname ?? '',
     DNSDOMAIN: dhcp.domain_name?.split(' ')[0] ?? '',
     NISDOMAIN: dhcp.nis_domain ?? '',
     ROOTSERVER: rootServer ?? device.nextServer ?? dhcp.dhcp_server_identifier ?? NO_ADDRESS,
@@ -75,37 +81,41 @@ function ipconfigVariables(device: DeviceReport, rootServer?: string): Variables
 }
 
 /** What Ubuntu's initramfs-tools writes, and open-iscsi reads. Both files are sourced, so this one blanks nothing. */
-function ipv6Variables(device: DeviceReport): Variables | undefined {
+function ipv6Variables(device: DeviceReport, { hostname }: FromArguments): Variables | undefined {
   const { ipv6 } = device;
   const address = ipv6 && mainAddress(ipv6);
   if (!address || (isLinkLocal(address.address) && ipv6.method !== 'link-local')) return undefined;
   return {
     DEVICE6: device.name,
-    IPV6PROTO: { dhcp: 'dhcp6', ra: 'auto6', static: 'none', 'link-local': 'link6' }[address.origin],
+    // cloud-init raises an error at any other word. Its `dhcp6` includes SLAAC.
+    IPV6PROTO: address.origin === 'dhcp' || address.origin === 'ra' ? 'dhcp6' : 'none',
     IPV6ADDR: address.address,
     IPV6NETMASK: address.length,
     IPV6GATEWAY: ipv6.gateway ?? '',
     IPV6DNS0: ipv6.nameServers[0] ?? '',
     IPV6DNS1: ipv6.nameServers[1] ?? '',
     IPV6DOMAINSEARCH: ipv6.searchDomains.join(' '),
-    HOSTNAME: ipv6.hostname,
+    HOSTNAME: ipv6.hostname ?? hostname,
     ROOTPATH: rootPathOf(device),
   };
 }
 
-function initramfsToolsScripts(device: DeviceReport, rootServer?: string): Scripts {
+function initramfsToolsScripts(device: DeviceReport, given: FromArguments): Scripts {
   const isOnline = device.state === 'activated';
   return {
-    [`/run/net-${device.name}.conf`]: isOnline ? ipconfigVariables(device, rootServer) : undefined,
-    [`/run/net6-${device.name}.conf`]: isOnline ? ipv6Variables(device) : undefined,
+    [`/run/net-${device.name}.conf`]: isOnline ? ipconfigVariables(device, given) : undefined,
+    [`/run/net6-${device.name}.conf`]: isOnline ? ipv6Variables(device, given) : undefined,
   };
 }
 
 /** Turns the last run's report into the shell variables that an initrd's own scripts source. */
 export function exportState(format: ExportFormat, files: Files): void {
-  const rootServer = readBootHints(files, INITRD_DIRECTORY).rootServers[0]?.host;
+  const given = {
+    rootServer: readBootHints(files, INITRD_DIRECTORY).rootServers[0]?.host,
+    hostname: files.readText(`${INITRD_DIRECTORY}/hostname`)?.trim(),
+  };
   for (const device of readReport(files)?.devices ?? []) {
-    const scripts = format === 'dracut' ? dracutScripts(device) : initramfsToolsScripts(device, rootServer);
+    const scripts = format === 'dracut' ? dracutScripts(device) : initramfsToolsScripts(device, given);
     for (const [path, variables] of Object.entries(scripts)) {
       // A root path may hold an iSCSI password.
       if (variables) files.replace(path, formatScript(variables), 0o600);

@@ -51,6 +51,7 @@ export const RUNNER = {
     },
     timeout: { type: 'number', describe: 'Give up after this many seconds' },
     stay: { type: 'flag', describe: 'Leave a process that renews leases, in an initrd too' },
+    'keep-trying': { type: 'flag', describe: 'In an initrd: leave a process only if a link is still to come up' },
     export: {
       type: 'text',
       choices: ['dracut', 'initramfs-tools'],

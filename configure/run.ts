@@ -150,8 +150,9 @@ export async function run(request: RunRequest): Promise<number> {
   const status = verdict.ready ? 0 : 1;
   const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsKeeper }) => needsKeeper));
   // After a power cut a server may be up before its switch, and nobody is there to run us again.
-  const keepsTrying = enabled && (mode === 'true' || Boolean(options.stay || hints.stay));
-  const stays = detach && !isInterrupted && (holdsLease || (keepsTrying && hasWorkLeft(core, verdict)));
+  const isAskedToStay = mode === 'true' || Boolean(options.stay || hints.stay);
+  const keepsTrying = enabled && (isAskedToStay || Boolean(options['keep-trying'])) && hasWorkLeft(core, verdict);
+  const stays = detach && !isInterrupted && (keepsTrying || (isAskedToStay && holdsLease));
   if (!stays) await core.leave();
   await settle();
   announce(core, verdict, clock.now() - startedAt, log);

@@ -43,7 +43,8 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   const mode = configOptions.configureAndQuit ?? usableConfig(nodeFiles, configOptions).main.configureAndQuit;
   const parent = parentProcess();
   // Node.js cannot fork, so a process that may have to stay does the whole job as a child.
-  if (!parent && (mode !== 'initrd' || options.stay || hints.stay)) return spawnDetached(args);
+  const mayStay = mode !== 'initrd' || options.stay || options['keep-trying'] || hints.stay;
+  if (!parent && mayStay) return spawnDetached(args);
 
   let isInterrupted = false;
   const interrupted = new Promise<void>((resolve) => {
@@ -77,16 +78,19 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   return run({ ...request, generated, hints, interrupted, detach: parent && detach });
 }
 
-async function release(command: 'stop' | 'flush' | 'handover', { logger: { log } }: Call): Promise<number> {
+async function release(command: 'stop' | 'flush' | 'handover', { options, logger: { log } }: Call): Promise<number> {
   requirePrivilege();
   const hints = readBootHints(nodeFiles, INITRD_DIRECTORY);
   const refusal = 'the root file system is on the network, so its addresses are not flushed';
   if (command === 'flush' && hints.networkRoot) throw new UsageError(refusal);
   const platform = await openPlatform();
   await takeLock(exclusionWith(platform.clock, log), { role: 'runner', endsRunner: true });
-  if (command === 'stop' || (command === 'handover' && hints.handover !== 'flush')) return 0;
-  if (hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
-  return (await (await import('./flush.ts')).flush(platform, log)) ? 0 : 1;
+  if (command === 'stop') return 0;
+  const flushes = command === 'flush' || hints.handover === 'flush';
+  if (flushes && hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
+  const isClean = !flushes || (await (await import('./flush.ts')).flush(platform, log));
+  if (options.export === 'initramfs-tools') await (await import('./restore-ipv6.ts')).restoreIpv6(platform, log, hints);
+  return isClean ? 0 : 1;
 }
 
 async function install(command: 'install' | 'uninstall', args: readonly string[]): Promise<number> {

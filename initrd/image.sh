@@ -4,9 +4,12 @@
 # Private, so that nothing else in the image depends on our cut-down Node.js.
 nmc_home=/usr/lib/nm-configure
 
-# Usage: nmc_check PACKAGE NODE. Prints what is wrong, if anything is.
+# Usage: nmc_check PACKAGE NODE. Prints what is wrong, if anything is. With an empty NODE, the native program is used.
 nmc_check() {
-  if [ ! -f "$1/dist/nm-configure" ]; then
+  if [ -z "$2" ]; then
+    [ -f "$1/dist/native/nm-configure" ] ||
+      echo "$1/dist/native/nm-configure is missing; install the package again, or name a Node.js with NM_CONFIGURE_NODE"
+  elif [ ! -f "$1/dist/nm-configure" ]; then
     echo "$1/dist/nm-configure is missing; install the package again"
   elif ! env -i "$2" -e 'const [a, b] = process.versions.node.split("."); if (a * 1e3 + +b < 20005) process.exit(1)'; then
     echo "$2 is not a working Node.js 20.5 or later; name one with 'nm-configure install --node PATH'"
@@ -38,6 +41,14 @@ nmc_kernel_modules() {
     sed -nE -e 's/^type *= *(dummy|macvlan|tun|veth|vrf|vxlan|wireguard) *$/\1/p' \
       -e 's/^type *= *infiniband *$/ib_ipoib/p' \
       -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p'
+}
+
+# Usage: nmc_add_native PACKAGE IMAGE. One static file is both programs, and needs nothing else.
+nmc_add_native() {
+  mkdir -p "$2$nmc_home" "$2/usr/bin" &&
+    install -m 755 "$1/dist/native/nm-configure" "$2$nmc_home/nm-configure" &&
+    ln -sf nm-configure "$2$nmc_home/nm-initrd-generator" &&
+    ln -sf "..${nmc_home#/usr}/nm-configure" "$2/usr/bin/nm-configure"
 }
 
 # Usage: nmc_add_programs PACKAGE NODE IMAGE, once Node.js and its libraries are in the image.

@@ -33,7 +33,7 @@ check() {
     derror "nm-configure: the package has moved; run 'nm-configure install dracut' again"
     return 1
   fi
-  problem=$(nmc_check "$nmc_package" "${dracutsysrootdir-}$nmc_node")
+  problem=$(nmc_check "$nmc_package" "${nmc_node:+${dracutsysrootdir-}$nmc_node}")
   if [[ $problem ]]; then
     derror "nm-configure: $problem"
     return 1
@@ -49,7 +49,8 @@ depends() {
   for module in net-lib initqueue; do
     [[ -d $(dracut_module_path $module) ]] && echo $module
   done
-  is_qemu_virtualized && echo qemu-net
+  # dracut-ng has dropped this function, and adds qemu-net by itself.
+  declare -F is_qemu_virtualized >/dev/null && is_qemu_virtualized && echo qemu-net
   return 0
 }
 
@@ -59,15 +60,30 @@ installkernel() {
   hostonly='' instmods $(nmc_kernel_modules "$initdir")
 }
 
-nmc_install_programs() {
+nmc_install_node() {
   local sysroot=${dracutsysrootdir-} node file
   node=$(readlink -f "$sysroot$nmc_node")
   inst_dir "$nmc_home"
   inst_binary "${node#"$sysroot"}" "$nmc_home/node" || return
   while read -r file; do inst_simple "$file"; done < <(nmc_node_files "$node")
-  # What the addons and name resolution load at run time.
+  # The addons and name resolution load these at run time.
   inst_libdir_file 'libstdc++.so.6' 'libgcc_s.so.1' 'lib'{m,dl,pthread,resolv,nss_dns,nss_files}'.so.[0-9]'
   nmc_add_programs "$nmc_package" "$node" "$initdir"
+}
+
+nmc_install_programs() {
+  if [[ $nmc_node ]]; then nmc_install_node; else nmc_add_native "$nmc_package" "$initdir"; fi
+}
+
+# Other modules, such as cms, look for NetworkManager's generator and then call the functions of its nm-lib.sh.
+nmc_install_network_manager_interface() {
+  local generator=$initdir/usr/libexec/nm-initrd-generator
+  inst_simple "$moddir/nm-lib.sh" /lib/nm-lib.sh
+  inst_simple "$moddir/nm-configure-need.sh" "$nmc_home/need.sh"
+  mkdir -p "${generator%/*}"
+  # shellcheck disable=SC2016 # For the shell in the image.
+  printf '#!/bin/sh\nexec %s "$@"\n' "${nmc_node:+$nmc_home/node }$nmc_home/nm-initrd-generator" >"$generator"
+  chmod 755 "$generator"
 }
 
 nmc_install_unit() {
@@ -83,9 +99,11 @@ install() {
   local file
   nmc_load
   if ! nmc_install_programs; then
-    dfatal "nm-configure: cannot copy $nmc_node and $nmc_package/dist into the image"
+    dfatal "nm-configure: cannot copy ${nmc_node:+$nmc_node and }$nmc_package/dist into the image"
     exit 1
   fi
+  # With glibc before 2.34, the root handlers need this to look up a server by name.
+  inst_libdir_file 'libnss_dns.so.[0-9]'
   inst_multiple -o teamd "$udevdir/rules.d/85-nm-unmanaged.rules" "$systemdutildir/network/99-default.link"
   if [[ $hostonly ]]; then
     while read -r file; do inst_simple -H "$file"; done < <(nmc_host_files "${dracutsysrootdir-}")
@@ -93,6 +111,7 @@ install() {
   fi
 
   inst_script "$moddir/nm-configure-start.sh" "$nmc_home/start"
+  nmc_install_network_manager_interface
   inst_hook cmdline 99 "$moddir/nm-configure-need.sh"
   inst_hook initqueue/settled 99 "$moddir/nm-configure-online.sh"
   inst_hook emergency 50 "$moddir/nm-configure-status.sh"

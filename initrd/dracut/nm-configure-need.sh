@@ -4,7 +4,8 @@
 
 if [ -n "$netroot" ] || [ -e /tmp/net.ifaces ]; then
   mkdir -p /etc/cmdline.d
-  echo rd.neednet=1 >/etc/cmdline.d/35-nm-configure.conf
+  # A module sets netroot for any root on the network, even one that no kernel argument names.
+  echo "rd.neednet=1${netroot:+ rd.net.root=1}" >/etc/cmdline.d/35-nm-configure.conf
 fi
 
 if getargbool 0 rd.neednet; then
@@ -13,11 +14,7 @@ if getargbool 0 rd.neednet; then
   echo '[ -e /tmp/nm-configure.done ]' >"$hookdir/initqueue/finished/nm-configure.sh"
 else
   # The real root still gets the profiles and the host name that the arguments describe.
-  (
-    set -f
-    # shellcheck disable=SC2046 # One word an argument.
-    /usr/lib/nm-configure/node /usr/lib/nm-configure/nm-initrd-generator -- $(getcmdline)
-  )
+  /usr/lib/nm-configure/start generate
 fi
 
 if [ -s /run/NetworkManager/initrd/hostname ]; then

@@ -1,45 +1,30 @@
 #!/bin/sh
-# Sourced whenever udev has settled: once the network is up, tells dracut about each interface.
+# Sourced on every pass of dracut's queue once udev has settled: tells dracut about each interface that is up.
 # shellcheck disable=SC2154 # dracut sets the variables.
 
-[ -e /run/NetworkManager/initrd/neednet ] && [ ! -e /tmp/nm-configure.done ] || return 0
+[ -e /run/NetworkManager/initrd/neednet ] || return 0
 
-nm_configure_start() {
+# Under systemd, the unit has made the first run before this queue. After a failed run a process goes on trying, and
+# writes an interface's file when it comes up.
+if [ -e /tmp/nm-configure.outdated ] || { [ -z "${DRACUT_SYSTEMD-}" ] && [ ! -e /tmp/nm-configure.done ]; }; then
+  rm -f /tmp/nm-configure.outdated
   if [ -n "${DRACUT_SYSTEMD-}" ]; then
     systemctl --quiet restart nm-configure-initrd.service
   else
     /usr/lib/nm-configure/start
   fi
-}
-
-nm_configure_has_interface() {
-  set -- /tmp/dhclient.*.dhcpopts
-  [ -e "$1" ]
-}
-
-# An iSCSI adapter may reach its target without us, and `netroot=` may name some other disk than the root.
-nm_configure_is_only_way_to_root() {
-  case $(getarg root=) in
-    dhcp | dhcp6 | /dev/nfs | nfs | nfs4 | nfs:* | nfs4:* | nbd:* | cifs:* | live:*://*) return 0 ;;
-    *) return 1 ;;
-  esac
-}
-
-# systemd has started the unit before this queue.
-[ -n "${DRACUT_SYSTEMD-}" ] || nm_configure_start
-
-# Waiting for the root would only scroll the reason off the console.
-if ! nm_configure_has_interface && nm_configure_is_only_way_to_root; then
-  emergency_shell "nm-configure: no network, so no root file system. Leaving the shell tries again."
-  [ -z "${DRACUT_SYSTEMD-}" ] || nm_configure_start
-  return 0
 fi
 
+# A root handler makes one try for each call, so a server that is late needs a call on every pass.
 for nm_configure_interface in /tmp/dhclient.*.dhcpopts; do
   [ -e "$nm_configure_interface" ] || continue
   nm_configure_interface=${nm_configure_interface#/tmp/dhclient.}
   nm_configure_interface=${nm_configure_interface%.dhcpopts}
-  source_hook initqueue/online "$nm_configure_interface"
+  # The online hooks run once, except for iSCSI, whose login with the firmware's settings is one of them.
+  if [ ! -e "/tmp/nm-configure.online.$nm_configure_interface" ] || [ "${netroot%%:*}" = iscsi ]; then
+    : >"/tmp/nm-configure.online.$nm_configure_interface"
+    source_hook initqueue/online "$nm_configure_interface"
+  fi
   /sbin/netroot "$nm_configure_interface"
 done
 unset nm_configure_interface

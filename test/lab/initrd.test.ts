@@ -22,15 +22,23 @@ describe("initramfs-tools' configure_networking", CONCURRENT, () => {
       ['ip=dhcp', { IP: 'dhcp', DEVICE: 'eth1' }, 'ip=eth1:dhcp'],
       ['ip=dhcp', { IP: 'dhcp', DEVICE: 'eth1', BOOTIF: '01-02-00-00-00-01-01' }, 'ip=dhcp'],
       [`ip=${fixed}`, { DEVICE: 'eth1' }, `ip=${fixed}::eth1`],
+      ['ip=::::host::dhcp', { DEVICE: 'eth1' }, 'ip=::::host:eth1:dhcp'],
+      ['ip=[2001:db8::2]::[fe80::1]:64:::none', { DEVICE: 'eth1' }, 'ip=[2001:db8::2]::[fe80::1]:64::eth1:none'],
+      ['ip=[02:00:5e:10:00:07]:dhcp', { DEVICE: 'eth1' }, 'ip=[02:00:5e:10:00:07]:dhcp'],
+      ['ip=dhcp6', { DEVICE: 'eth1' }, 'ip=eth1:dhcp6'],
+      ['ip=dhcp6', {}, 'ip=dhcp6'],
+      ['ip=eth1', { DEVICE: 'eth0' }, 'ip=eth1:dhcp'],
+      ['ip=dchp', {}, 'ip=dchp'],
       [`ip=${fixed}:host::off`, { DEVICE: 'eth1' }, `ip=${fixed}:host:eth1:off`],
       [`ip=${fixed}::eth0`, { DEVICE: 'eth1' }, `ip=${fixed}::eth0`],
       ['ip=eth0:dhcp6', { DEVICE: 'eth1' }, 'ip=eth0:dhcp6'],
-      ['ro', { BOOT: 'nfs', NFSROOT: '198.51.100.1:/r' }, 'root=/dev/nfs nfsroot=198.51.100.1:/r ro'],
-      ['nbdroot=198.51.100.1,root,nbd0', {}, 'netroot=nbd'],
-      ['iscsi_target_ip=198.51.100.1', {}, 'netroot=iscsi'],
+      ['ro', { BOOT: 'nfs', NFSROOT: '198.51.100.1:/r' }, 'root=/dev/nfs nfsroot=198.51.100.1:/r rd.net.root=1 ro'],
+      ['nbddev=/dev/nbd0', {}, 'rd.net.root=1 nbddev=/dev/nbd0'],
+      ['fetch=http://198.51.100.1/a', { BOOT: 'live' }, 'rd.net.root=1 fetch=http://198.51.100.1/a'],
+      ['url=http://198.51.100.1/a', { BOOT: 'local' }, 'url=http://198.51.100.1/a'],
     ] as const) {
       const { output } = await inInitramfs(lab, cmdline, 'nm_configure_cmdline', env);
-      assert.equal(output, `rd.neednet=1 ${expected} `);
+      assert.equal(output, `rd.neednet=1 rd.net.ipv6-off=ignore ${expected} `);
     }
   });
 
@@ -52,10 +60,10 @@ describe("initramfs-tools' configure_networking", CONCURRENT, () => {
   });
 
   labTest(
-    'without a network it fails for dropbear, and opens a shell for NFS, after which it tries again',
+    'without a network it fails after rd.retry, and opens a shell for NFS, after which it tries again',
     async (lab) => {
       await lab.lan('lan', `${OFFICE.router}/24`);
-      const cmdline = 'ip=198.51.100.20:::24::eth0:none rd.net.timeout.iflink=1';
+      const cmdline = 'ip=198.51.100.20:::24::eth0:none rd.net.timeout.iflink=1 rd.retry=0';
       const failed = await inInitramfs(lab, cmdline, 'configure_networking');
       assert.equal(failed.status, 1);
       assert.match(failed.stderr, /eth0/);

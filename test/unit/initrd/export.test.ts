@@ -107,6 +107,14 @@ describe('export for initramfs-tools', () => {
     assert.equal(sourced(files.readText('/run/net-eth0.conf')).ROOTSERVER, '203.0.113.9');
   });
 
+  test('the host name of the kernel arguments stands in where no lease gives one', () => {
+    const seeds = { '/run/NetworkManager/initrd/hostname': 'vault\n' };
+    const ipv4 = family('manual', [{ address: '198.51.100.20', length: 24, origin: 'static' }]);
+    const files = exported('initramfs-tools', [LEASED, device('eth1', { ipv4 })], seeds);
+    const hostnameOf = (name) => sourced(files.readText(`/run/net-${name}.conf`)).HOSTNAME;
+    assert.deepEqual([hostnameOf('eth0'), hostnameOf('eth1')], ['node1', 'vault']);
+  });
+
   test('an IPv6-only interface has only the IPv6 file', () => {
     const addresses = [LINK_LOCAL, { address: '2001:db8::5', length: 64, origin: 'ra' }];
     const ipv6 = family('auto', addresses, { gateway: 'fe80::2', nameServers: ['2001:db8::53'] });
@@ -114,7 +122,7 @@ describe('export for initramfs-tools', () => {
     assert.equal(files.stat('/run/net-eth0.7.conf'), undefined);
     assert.deepEqual(sourced(files.readText('/run/net6-eth0.7.conf')), {
       DEVICE6: 'eth0.7',
-      IPV6PROTO: 'auto6',
+      IPV6PROTO: 'dhcp6',
       IPV6ADDR: '2001:db8::5',
       IPV6NETMASK: '64',
       IPV6GATEWAY: 'fe80::2',
