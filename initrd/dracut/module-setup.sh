@@ -6,7 +6,7 @@ nmc_load() {
   nmc_package=${dracutsysrootdir-}"@PACKAGE@"
   nmc_node=${NM_CONFIGURE_NODE:-"@NODE@"}
   # shellcheck source=initrd/image.sh
-  . "$nmc_package/initrd/image.sh"
+  [[ -f $nmc_package/initrd/image.sh ]] && . "$nmc_package/initrd/image.sh"
 }
 
 # nfs, nbd, iscsi and livenet depend on the module `network`, which depends on one of a fixed list of handlers.
@@ -26,12 +26,22 @@ nmc_displace_handlers() {
   dracut_module_included network || mods_to_load+=" network "
 }
 
+# The package is gone. A failure here would leave a new kernel with no initrd, so the module stays in and adds nothing.
+nmc_stand_aside() {
+  derror "nm-configure: it is no longer installed, so this image is built without it. Take it out of dracut's" \
+    "configuration, or run 'nm-configure install dracut' again."
+  (add_dracutmodules="$add_dracutmodules network " check_module network) >/dev/null 2>&1 && return
+  # No other handler exists. Where the boot needs one, it is better that dracut fails and keeps the old image.
+  grep -qE '(^| )(root=(dhcp|nfs|nbd|iscsi|cifs|live:[a-z]+://|/dev/nfs|[0-9.]+:/)|netroot=|rd\.iscsi\.)' /proc/cmdline ||
+    mods_to_load+=" network "
+}
+
 check() {
   local wanted=" $dracutmodules $add_dracutmodules $force_add_dracutmodules $mods_checked_as_dep " problem
   [[ $wanted == *" nm-configure "* ]] || return 255
   if ! nmc_load; then
-    derror "nm-configure: the package has moved; run 'nm-configure install dracut' again"
-    return 1
+    nmc_stand_aside
+    return 255
   fi
   problem=$(nmc_check "$nmc_package" "${nmc_node:+${dracutsysrootdir-}$nmc_node}")
   if [[ $problem ]]; then
@@ -44,6 +54,7 @@ check() {
 
 depends() {
   local module
+  nmc_load || return 0
   echo kernel-network-modules
   # dracut-ng has split these from `network` and `base`.
   for module in net-lib initqueue; do
@@ -55,7 +66,7 @@ depends() {
 }
 
 installkernel() {
-  nmc_load
+  nmc_load || return 0
   # shellcheck disable=SC2046 # One word a module.
   hostonly='' instmods $(nmc_kernel_modules "$initdir")
 }
@@ -97,7 +108,7 @@ nmc_install_unit() {
 
 install() {
   local file
-  nmc_load
+  nmc_load || return 0
   if ! nmc_install_programs; then
     dfatal "nm-configure: cannot copy ${nmc_node:+$nmc_node and }$nmc_package/dist into the image"
     exit 1

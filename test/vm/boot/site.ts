@@ -123,8 +123,8 @@ export class Site {
       tgtadm --mode target --op bind --tid 1 --initiator-address ALL`);
   }
 
-  async serveNfs(): Promise<void> {
-    this.root.write('/etc/ganesha/ganesha.conf', GANESHA);
+  async serveNfs(access: 'RO' | 'RW' = 'RO'): Promise<void> {
+    this.root.write('/etc/ganesha/ganesha.conf', GANESHA.replace('Access_Type = RO', `Access_Type = ${access}`));
     // Ganesha 6 passes over whatever its mount table calls tmpfs, though the file handles work.
     await this.root.sh(`rm -f /etc/mtab; echo 'nfs ${NFS_PATH} ext4 rw 0 0' >/etc/mtab`);
     await this.#serve('mkdir -p /run/rpcbind /run/ganesha; exec rpcbind -f', 111);
