@@ -29,6 +29,7 @@ export function readHints(named: Named, { options, drafts, bootServer }: Context
     needsNetwork: options.needsNetwork,
     debug: isSet('rd.debug'),
     rfcTimers: isSet('rd.net.rfc-timers'),
+    ...(lastValid(named('rd.net.acd'), isOn) === false && { skipsAcd: true }),
     ...(bootDevice !== undefined && { bootDevice }),
     ...(options.ip6DadTimeout !== undefined && { ip6DadTimeout: options.ip6DadTimeout }),
   };

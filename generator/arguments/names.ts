@@ -8,7 +8,7 @@ const MAX_LENGTH = 4096;
 const prefixed = (prefix: string, names: string): string[] => names.split(' ').map((name) => prefix + name);
 
 const RD_NET = [
-  ...prefixed('rd.net.', 'dns dns-backend dns-resolve-mode handover rfc-timers stay'),
+  ...prefixed('rd.net.', 'acd dns dns-backend dns-resolve-mode handover rfc-timers stay'),
   ...prefixed('rd.net.', 'ipv6-off root'),
   ...prefixed('rd.net.dhcp.', 'client-id dscp retry vendor-class'),
   ...prefixed('rd.net.timeout.', 'carrier dhcp iflink ifup ip-required ipv6auto ipv6dad route'),
