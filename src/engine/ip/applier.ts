@@ -6,11 +6,15 @@ import type { RoutingRule } from '../../net/ip-config.ts';
 import type { Desired, DesiredAddress } from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
+import { LocalRule } from './local-rule.ts';
 import { isWeighted } from './multipath.ts';
-import { LOCAL_TABLE, localRule, removeAddresses } from './removal.ts';
+import { removeAddresses } from './removal.ts';
+import { misplacedAddresses } from './source-address.ts';
 
 export interface Target extends Pick<Desired, 'addresses' | 'routes' | 'rules'> {
   readonly replacesLocalRule?: boolean;
+  /** Routes of the kernel's that are to come after one of ours with the same destination and metric. */
+  readonly outranked?: readonly KernelRoute[];
   /** Whether something that an earlier run left, and this one does not ask for, may go now. */
   mayDrop(inherited: DesiredAddress | 'routes'): boolean;
 }
@@ -44,8 +48,7 @@ export class Applier {
   readonly #confirmed = new Set<string>();
   readonly #warned = new Set<string>();
   #mustSurvey: boolean;
-  /** Undefined where an earlier run may have removed it. */
-  #hasLocalRule: boolean | undefined;
+  readonly #localRule: LocalRule;
   #surveying = false;
   #next: Target | undefined;
   #work: Promise<void> | undefined;
@@ -64,7 +67,7 @@ export class Applier {
     for (const route of legacy.routes) this.#inherit(this.routes, routeKey(route), route);
     for (const rule of legacy.rules) this.#inherit(this.rules, ruleKey(rule), rule);
     this.#mustSurvey = this.addresses.size > 0;
-    this.#hasLocalRule = legacy.rules.some(({ table }) => table === LOCAL_TABLE) ? undefined : true;
+    this.#localRule = new LocalRule(host, family);
   }
 
   get idle(): boolean {
@@ -94,6 +97,7 @@ export class Applier {
 
   /** Closes the books, and removes nothing. */
   relinquish(): Legacy {
+    this.#localRule.relinquish();
     for (const key of this.rules.keys()) this.#host.context.sharedRules.get(key)?.delete(this);
     return {
       addresses: [...this.addresses.values()],
@@ -166,18 +170,26 @@ export class Applier {
     // The first address is to be the preferred source, and among equals IPv6 prefers the last one added.
     const ordered = this.#family === 6 ? target.addresses.toReversed() : target.addresses;
     const wanted = new Map(ordered.map((address) => [addressKey(address), address]));
+    // Moving an address takes it off the link for a moment, which a network root may not survive.
+    const misplaced = misplacedAddresses(
+      this.#host.context.hints.networkRoot || this.#family === 6 ? [] : target.addresses,
+      [...present.values()],
+    );
     const requests: Promise<void>[] = [];
     for (const [key, address] of wanted) {
       const found = present.get(key);
       // Neither a failed duplicate check nor an IPv6 prefix length can be mended in place.
       const isSpoilt =
         found && (found.state === 'duplicate' || (found.length !== address.length && this.addresses.has(key)));
-      if (isSpoilt) requests.push(kernel.deleteAddress(index, found).catch(failed));
+      const isReplaced = found && (isSpoilt || misplaced.has(key));
+      if (isReplaced) requests.push(removeAddresses(this.#host.context, this.#host.link, [found]).catch(failed));
       this.addresses.set(key, address);
       this.#inherited.delete(key);
-      if (found && !isSpoilt && isCurrent(found, address, clock.now())) continue;
-      if (!found) this.doubt();
-      requests.push(kernel.setAddress(index, address).catch((error) => failed(error, true)));
+      if (found && !isReplaced && isCurrent(found, address, clock.now())) continue;
+      if (!found || isReplaced) this.doubt();
+      // An address that only moves has passed duplicate detection already, and its users must not wait for another.
+      const spec = isReplaced && found.state === 'usable' ? { ...address, noDad: true } : address;
+      requests.push(kernel.setAddress(index, spec).catch((error) => failed(error, true)));
     }
     const stale: KernelAddress[] = [];
     for (const [key, address] of this.addresses) {
@@ -220,6 +232,11 @@ export class Applier {
       };
       requests.push(kernel.addRoute(route).catch(refused));
     }
+    for (const route of target.outranked ?? []) {
+      if (this.#confirmed.has(routeKey(route))) continue;
+      this.#confirmed.add(routeKey(route));
+      requests.push(kernel.deleteRoute(route).catch(failed), kernel.addRoute(route).catch(failed));
+    }
     const mayGo = ([key]: [string, KernelRoute]): boolean =>
       this.routes.has(key) && (!this.#inherited.has(key) || target.mayDrop('routes'));
     for (const request of stale.filter(mayGo).map(remove)) requests.push(request);
@@ -245,13 +262,7 @@ export class Applier {
       requests.push(platform.kernel.addRule(rule).catch(refused));
     }
     // Between the additions and the removals, so that some rule always leads to the local table.
-    if (this.#hasLocalRule !== !target.replacesLocalRule) {
-      this.#hasLocalRule = !target.replacesLocalRule;
-      const rule = localRule(this.#family);
-      requests.push(
-        (this.#hasLocalRule ? platform.kernel.addRule(rule) : platform.kernel.deleteRule(rule)).catch(failed),
-      );
-    }
+    requests.push(this.#localRule.set(Boolean(target.replacesLocalRule), target.rules).catch(failed));
     for (const [key, rule] of this.rules) {
       if (wanted.has(key)) continue;
       this.rules.delete(key);

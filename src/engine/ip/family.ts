@@ -1,7 +1,7 @@
-import type { KernelRoute } from '../../base/platform.ts';
+import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
-import type { Family, Ip } from '../../net/ip.ts';
+import { type Family, familyOf, type Ip } from '../../net/ip.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { failed, type Progress, waiting } from '../progress.ts';
@@ -17,7 +17,14 @@ import {
 } from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey } from './keys.ts';
-import { LOCAL_TABLE } from './removal.ts';
+import {
+  contestedPrefixRoutes,
+  ipv4Overrides,
+  ipv6Overrides,
+  primariesAheadOfExternal,
+  type SourceOverride,
+  withSources,
+} from './source-address.ts';
 import { Sysctls } from './sysctl.ts';
 
 const CONNECTIVITY_PENALTY = 20_000;
@@ -41,6 +48,7 @@ export abstract class FamilyRun {
   #stirred = false;
   #penalized = false;
   #pruned = false;
+  #overrides: readonly SourceOverride[] = [];
   #restorations = 0;
   #retries = 0;
   #retryAt: Instant = Infinity;
@@ -151,6 +159,7 @@ export abstract class FamilyRun {
       this.#stirred = false;
       this.advance();
       this.#restoreMissing();
+      this.#followSources();
     }
     if (!this.#pruned && !this.#stale && this.learnt().state === 'ready') {
       this.#pruned = true;
@@ -171,14 +180,15 @@ export abstract class FamilyRun {
     this.invalidate();
   }
 
-  /** Takes everything off the link. */
-  async stop(): Promise<void> {
+  /** Takes everything off the link. With `keepsPrimary`, an address stays if another program's would take its rank. */
+  async stop(keepsPrimary = false): Promise<void> {
     const { clock } = this.host.context.platform;
     const releases = this.values['dhcp-send-release'] === 1 && this.leaseOptions !== undefined;
     this.closeClients(true);
     this.desired = NOTHING_DESIRED;
     if (releases) await new Promise<void>((resolve) => clock.at(clock.now() + RELEASE_TIME, resolve));
-    await this.applier.apply({ ...NOTHING_DESIRED, mayDrop: () => true });
+    const addresses = keepsPrimary ? primariesAheadOfExternal(this.applier.addresses, this.#present()) : [];
+    await this.applier.apply({ ...NOTHING_DESIRED, addresses, mayDrop: () => true });
     this.sysctls.restore();
   }
 
@@ -248,15 +258,54 @@ export abstract class FamilyRun {
       table: this.values['route-table'] || vrfTable,
       penalty: this.#penalized ? CONNECTIVITY_PENALTY : 0,
     });
+    const outranked = this.#overrideSources();
     const { addresses, routes, rules } = this.desired;
     const target: Target = {
       addresses: addresses.map((address) => this.finishAddress(address)),
       routes: this.installable(routes),
       rules,
-      replacesLocalRule: this.values['replace-local-rule'] === 1 && rules.some(({ table }) => table === LOCAL_TABLE),
+      replacesLocalRule: this.values['replace-local-rule'] === 1,
+      outranked,
       mayDrop: (inherited) => this.mayDrop(inherited),
     };
     return this.applier.apply(target);
+  }
+
+  #present(): KernelAddress[] {
+    const { context, link } = this.host;
+    return context.platform.kernel.addresses(link.index).filter(({ address }) => familyOf(address) === this.family);
+  }
+
+  #findOverrides(present: readonly KernelAddress[]): SourceOverride[] {
+    const { addresses } = this.desired;
+    const { networkRoot } = this.host.context.hints;
+    if (this.family === 6) return networkRoot ? ipv6Overrides(addresses, present) : [];
+    // The server of a network root may accept only the source that the root was mounted from.
+    return networkRoot ? [] : ipv4Overrides(addresses, present, (key) => this.applier.addresses.has(key));
+  }
+
+  /** Amends the desired routes, and returns the kernel's routes that they have to outrank. */
+  #overrideSources(): KernelRoute[] {
+    const present = this.#present();
+    const overrides = this.#findOverrides(present);
+    this.#overrides = overrides;
+    if (overrides.length === 0) return [];
+    // Otherwise our address would go when the other program removes its primary one.
+    if (this.family === 4) this.sysctls.borrow('ipv4/conf/*/promote_secondaries', 1);
+    const contested = contestedPrefixRoutes(overrides, this.host.link.index, this.host.vrfTable);
+    const routes = [...withSources(this.desired.routes, overrides, present), ...contested.map(({ ours }) => ours)];
+    this.desired = { ...this.desired, routes };
+    return contested.map(({ theirs }) => theirs);
+  }
+
+  /** Another program's address may become primary, or stop being so, at any time. */
+  #followSources(): void {
+    if (!this.applied) return;
+    const summary = (overrides: readonly SourceOverride[]): string =>
+      overrides.map(({ source, rival }) => `${source.address} ${rival.address}`).join();
+    if (summary(this.#findOverrides(this.#present())) === summary(this.#overrides)) return;
+    this.applier.doubt();
+    this.#stale = true;
   }
 
   /** A boot must not be told that the network is ready with an address missing, whoever took it. */

@@ -1,4 +1,3 @@
-import type { KernelAddress } from '../../base/platform.ts';
 import { type Family, familyOf } from '../../net/ip.ts';
 import type { Address, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
@@ -23,9 +22,9 @@ export async function removeAddresses(
 ): Promise<void> {
   const { kernel } = context.platform;
   const sysctls = new Sysctls(context, () => link.name);
-  const isAtRisk = ({ address, secondary }: KernelAddress): boolean => secondary && familyOf(address) === 4;
-  if (addresses.some(({ address }) => familyOf(address) === 4) && kernel.addresses(link.index).some(isAtRisk))
-    sysctls.borrow('ipv4/conf/*/promote_secondaries', 1);
+  const setting = 'ipv4/conf/*/promote_secondaries';
+  if (addresses.some(({ address }) => familyOf(address) === 4) && sysctls.get(setting) === '0')
+    sysctls.borrow(setting, 1);
   try {
     await Promise.all(addresses.map((address) => kernel.deleteAddress(link.index, address)));
   } finally {
