@@ -20,7 +20,7 @@ import { Lookups } from './lookups.ts';
 import { controllerDevice, type Network } from './network.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from './progress.ts';
 import { routeMetricOf } from './route-metric.ts';
-import { asksForAddress, isPort } from './traits.ts';
+import { asksForAddress, autoconnects, isPort } from './traits.ts';
 import { Uplink } from './uplink.ts';
 import { Ended, Waiter } from './waiter.ts';
 
@@ -33,6 +33,9 @@ export interface Ending {
   readonly keep?: 'addresses' | 'link-and-addresses';
   readonly deleteLink?: boolean;
 }
+
+/** The endings that somebody asked for, which clear the link of other programs' addresses and routes too. */
+const REQUESTED: readonly StateReason[] = ['user-requested', 'connection-removed', 'sleeping'];
 
 let lastId = 0;
 
@@ -242,19 +245,22 @@ export class Activation implements ActivationView, IpHost {
   }
 
   /** The link's own properties change in place too, where they are given. */
-  async reapply(entry: ProfileEntry, profile: Profile, changesLink: boolean): Promise<void> {
+  async reapply(entry: ProfileEntry, profile: Profile, changesLink: boolean, keepsExternal = false): Promise<void> {
     const { device, stack } = this;
     this.entry = entry;
     this.profile = profile;
     this.effective = withDefaults(profile, this.#facts, this.context.config);
     if (!device || !stack) return;
+    const removable = keepsExternal ? [] : await stack.listRemovable('reapply');
     if (changesLink)
       await this.linkKeeper.setUp(links.isVirtual(profile) ? await obtainLink(this.#network, this) : device);
+    else await this.linkKeeper.resetMtu(device);
     await stack.ipv6.prepare();
     if (stack.started) for (const run of stack.families) run.reconfigure();
     stack.tick();
     const isInPlace = (): boolean => !stack.started || stack.families.every((run) => run.hasDoneItsPart);
     await this.#waiter.until(isInPlace).catch(() => {});
+    if (!this.ending && (await stack.removeExternal(removable))) await this.#waiter.until(isInPlace).catch(() => {});
     if (this.ending) return;
     if (this.step === 'activated') await this.lookups.again();
     void this.#dispatch('reapply');
@@ -278,6 +284,7 @@ export class Activation implements ActivationView, IpHost {
     this.#legacy = inherit(network, device, this.uuid);
     const stack = new IpStack(this);
     this.stack = stack;
+    const removable = this.manual ? await stack.listRemovable('up') : undefined;
     await stack.ipv6.prepare();
     await this.linkKeeper.setUp(device);
 
@@ -290,7 +297,10 @@ export class Activation implements ActivationView, IpHost {
     this.dormant = false;
     this.#enter('ip');
     if (!stack.started) stack.start();
-    await this.#waiter.until(() => stack.progress.state === 'ready' && this.linkKeeper.isIdle);
+    const isReady = (): boolean => stack.progress.state === 'ready' && this.linkKeeper.isIdle;
+    await this.#waiter.until(isReady);
+    // A stopgap may be the only way to this machine, so it goes only once the profile works.
+    if (removable && (await stack.removeExternal(removable))) await this.#waiter.until(isReady);
     if (network.hasScripts('pre-up')) {
       this.#enter('pre-up');
       await this.#waiter.untilDone(this.#dispatch('pre-up'));
@@ -343,11 +353,19 @@ export class Activation implements ActivationView, IpHost {
     if (wasActive) void this.#dispatch('down');
   }
 
-  async #unconfigure({ keep, deleteLink }: Ending): Promise<void> {
+  async #removeAddresses(device: Device, stack: IpStack, reason: StateReason): Promise<void> {
+    // The profile comes back with the carrier, and a floating address must not have become primary meanwhile.
+    const keepsPrimary = reason === 'carrier' && autoconnects(this.profile);
+    await Promise.all([stack.ipv4.stop(keepsPrimary), stack.ipv6.stop()]);
+    if (stack.ipv4.applier.addresses.size > 0) device.legacy = { 4: stack.ipv4.applier.relinquish(), 6: NO_LEGACY };
+    if (REQUESTED.includes(reason) && !this.dormant) await stack.removeExternal(await stack.listRemovable('down'));
+  }
+
+  async #unconfigure({ keep, deleteLink, reason }: Ending): Promise<void> {
     const { device, stack } = this;
     if (!device) return;
     if (stack && keep) device.legacy = { 4: await stack.ipv4.bequeath(), 6: await stack.ipv6.bequeath() };
-    else await Promise.all(stack?.families.map((run) => run.stop()) ?? []);
+    else if (stack) await this.#removeAddresses(device, stack, reason);
     if (keep === 'link-and-addresses') return;
     if (stack) await this.linkKeeper.release(device);
     if (deleteLink && device.owned) await this.context.platform.kernel.deleteLink(device.link.index);

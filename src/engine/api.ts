@@ -170,8 +170,11 @@ export interface Engine {
   deactivate(activation: ActivationView): Promise<void>;
   /** Also switches the device's autoconnect off, and deletes a link that we made. */
   disconnect(device: DeviceView): Promise<void>;
-  /** Changes only what differs, and resolves once static addresses can be used. The default is the stored profile. */
-  reapply(device: DeviceView, profile?: Profile): Promise<void>;
+  /**
+   * Changes only what differs, and resolves once static addresses can be used. The default is the stored profile.
+   * Addresses and routes that others added are removed, unless `keepsExternal` is set.
+   */
+  reapply(device: DeviceView, profile?: Profile, keepsExternal?: boolean): Promise<void>;
   setManaged(device: DeviceView, managed: boolean): void;
   setAutoconnect(device: DeviceView, autoconnect: boolean): void;
   deleteDevice(device: DeviceView): Promise<void>;

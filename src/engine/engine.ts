@@ -1,5 +1,5 @@
 import type { Config } from '../config/config.ts';
-import { type Family, isLoopback } from '../net/ip.ts';
+import { FAMILIES, type Family } from '../net/ip.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import { type Profile, withValues } from '../profile/profile.ts';
@@ -15,6 +15,7 @@ import {
 import { Core } from './core.ts';
 import type { Device } from './device.ts';
 import { isDefaultRoute, MAIN_TABLE } from './ip/desired.ts';
+import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
 import { controllerDevice, parentDevice } from './network.ts';
 import { asksForAddress, isPort, mayBeActiveTwice } from './traits.ts';
@@ -121,17 +122,15 @@ class ServingEngine extends Core implements Engine {
     this.setAutoconnect(device, false);
     if (activation && isVirtual(activation.profile)) this.policy.retries.hold(activation.uuid);
     if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
-    const { kernel } = this.context.platform;
-    const addresses = kernel.addresses(link.index).filter(({ address }) => !isLoopback(address));
-    // Last first: a primary IPv4 address takes its secondaries along.
-    for (const address of addresses.reverse()) await kernel.deleteAddress(link.index, address);
+    for (const family of FAMILIES)
+      await removeExternal(this.context, link, await listRemovable(this.context, link, family, 'all'));
     // Not before: clients take the change of state for the end of the job.
     device.claimed = true;
     device.wasEmptied = false;
     this.policy.reconsider();
   }
 
-  async reapply(view: DeviceView, given?: Profile): Promise<void> {
+  async reapply(view: DeviceView, given?: Profile, keepsExternal = false): Promise<void> {
     const { activation, link } = this.#device(view);
     if (!activation?.hasLink) throw new EngineError('not-active', `${link.name} is not active`);
     const entry = given ? activation.entry : (this.catalog.get(activation.uuid) ?? activation.entry);
@@ -139,7 +138,7 @@ class ServingEngine extends Core implements Engine {
     const ofLink = changedProperties(activation.profile, profile).filter((property) => !OF_ADDRESSES.test(property));
     const fixed = ofLink.find((property) => !OF_LINK.test(property));
     if (fixed) throw new EngineError('incompatible', `${fixed} cannot be reapplied; activate the profile again`);
-    await activation.reapply(entry, profile, ofLink.length > 0);
+    await activation.reapply(entry, profile, ofLink.length > 0, keepsExternal);
   }
 
   setManaged(view: DeviceView, managed: boolean): void {

@@ -1,3 +1,4 @@
+import { messageOf } from '../base/errors.ts';
 import type { Activation } from './activation.ts';
 import type { Device } from './device.ts';
 import { join, linkContext, obtainLink, readyController, releaseLink } from './link-setup.ts';
@@ -16,6 +17,8 @@ export class LinkKeeper {
   readonly #waiter: Waiter;
   #hasOwnMtu = false;
   #leasedMtu: number | undefined;
+  /** Which lease gave the link its MTU. It is undefined until the first look. */
+  #mtuSource: 'own-lease' | 'earlier-lease' | 'none' | undefined;
   #changes = 0;
 
   constructor(network: Network, activation: Activation, waiter: Waiter) {
@@ -64,6 +67,14 @@ export class LinkKeeper {
     if (!device.link.up && (manual || !device.heldDown)) await kernel.changeLink(index, { up: true });
   }
 
+  /** Undoes a change of the MTU by hand, where the profile or its lease gives one. */
+  async resetMtu(device: Device): Promise<void> {
+    const { effective } = this.#activation;
+    const mtu = mtuOf(effective);
+    this.#leasedMtu = undefined;
+    if (mtu !== undefined && !sharesControllersMtu(effective)) await setMtu(this.#network, device, mtu);
+  }
+
   /** Follows the MTU of a lease. */
   tick(): void {
     const { device, effective, stack } = this.#activation;
@@ -71,19 +82,40 @@ export class LinkKeeper {
     const isKept = (effective.infiniband ?? effective.ethernet)?.mtu === 0;
     const leased = mtuOf(effective) === undefined && !isKept ? stack?.ipv4.desired.mtu : undefined;
     if (!leased) this.#leasedMtu = undefined;
+    if (!leased && device && stack?.ipv4.hasDoneItsPart) this.#dropLeasedMtu(device);
     if (!leased || !device) return;
     const mtu = Math.max(leased, device.mtuFloor, stack?.ipv6.enabled ? IP6_MIN_MTU : 0);
     if (mtu === this.#leasedMtu || (mtu < device.link.mtu && hasUnsettledUpper(this.#network, device))) return;
     this.#leasedMtu = mtu;
-    this.#changes++;
-    void setMtu(this.#network, device, mtu).finally(() => {
-      this.#changes--;
-      this.#network.touch(this.#activation);
-    });
+    this.#mtuSource = 'own-lease';
+    this.#follow(setMtu(this.#network, device, mtu));
   }
 
   release(device: Device): Promise<void> {
     return releaseLink(this.#network, device, this.#activation.effective);
+  }
+
+  /** DHCP option 26 belongs to its lease, and ends with it. */
+  #dropLeasedMtu(device: Device): void {
+    const { effective, stack, context } = this.#activation;
+    const earlier = this.#activation.legacy(4).lease ?? device.saved.dhcp4;
+    this.#mtuSource ??= Number(earlier?.interface_mtu) === device.link.mtu ? 'earlier-lease' : 'none';
+    if (mtuOf(effective) !== undefined || isPort(effective)) this.#mtuSource = 'none';
+    // Many cards reset their link for a new MTU, and the lease that we are waiting for may well ask for the same.
+    const awaitsLease = this.#mtuSource === 'earlier-lease' && stack?.ipv4.method === 'auto' && !stack.ipv4.lease;
+    if (this.#mtuSource === 'none' || awaitsLease || hasUnsettledUpper(this.#network, device)) return;
+    this.#mtuSource = 'none';
+    this.#follow(
+      restoreMtu(this.#network, device).catch((error) => context.log('warning', 'DEVICE', messageOf(error))),
+    );
+  }
+
+  #follow(change: Promise<void>): void {
+    this.#changes++;
+    void change.finally(() => {
+      this.#changes--;
+      this.#network.touch(this.#activation);
+    });
   }
 
   get #linkContext(): LinkContext {

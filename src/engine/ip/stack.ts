@@ -1,6 +1,7 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import type { Family } from '../../net/ip.ts';
 import { type Progress, READY } from '../progress.ts';
+import type { LinkIp } from './external.ts';
 import type { FamilyRun } from './family.ts';
 import type { IpHost } from './host.ts';
 import { Ipv4Run } from './ipv4.ts';
@@ -77,6 +78,34 @@ export class IpStack {
 
   tick(): void {
     if (this.started) for (const run of this.families) run.tick();
+  }
+
+  /** What an explicit request may remove from the link, if the profile turns out not to ask for it. */
+  async listRemovable(request: 'up' | 'reapply' | 'down'): Promise<LinkIp[]> {
+    const { listRemovable } = await import('./external.ts');
+    const listOf = async ({ family, method, values }: FamilyRun): Promise<LinkIp> => {
+      // nm-settings(5), route-table: without it, other tables are the user's to manage.
+      const tables = request === 'reapply' && !values['route-table'] ? 'main' : 'all';
+      const listed = await listRemovable(this.#host.context, this.#host.link, family, tables);
+      // A router or DHCPv6 server that has not spoken yet may be about to give us the same address.
+      const mayReturn = request !== 'down' && family === 6 && (method === 'auto' || method === 'dhcp');
+      return { ...listed, addresses: listed.addresses.filter(({ validUntil }) => !(mayReturn && validUntil)) };
+    };
+    return Promise.all(this.families.filter(({ method }) => method !== 'ignore').map(listOf));
+  }
+
+  /** Removes those that the profile has not applied, and resolves to whether there were any. */
+  async removeExternal(listed: readonly LinkIp[]): Promise<boolean> {
+    const { removeExternal } = await import('./external.ts');
+    const { context, link } = this.#host;
+    const removeFrom = async (found: LinkIp): Promise<boolean> => {
+      const run = this.family(found.family);
+      const hasRemoved = await removeExternal(context, link, found, run.applier);
+      // A route of ours may have depended on one of them, or have been refused as its duplicate.
+      if (hasRemoved) run.doubtRoutes();
+      return hasRemoved;
+    };
+    return (await Promise.all(listed.map(removeFrom))).includes(true);
   }
 
   #isStillAwaited(run: FamilyRun): boolean {

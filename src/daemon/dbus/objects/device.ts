@@ -65,7 +65,8 @@ async function reapply(subject: DeviceSubject, args: [BusSettings, number, numbe
     throw deviceError('NotActive', `another program set ${device.link.name} up; activate a profile on it first`);
   if (version !== 0 && version !== model.versions.of(profile))
     throw deviceError('VersionIdMismatch', `the profile on ${device.link.name} has changed meanwhile; read it again`);
-  await model.engine.reapply(device, Object.keys(settings).length > 0 ? revised(model, profile, settings) : undefined);
+  const given = Object.keys(settings).length > 0 ? revised(model, profile, settings) : undefined;
+  await model.engine.reapply(device, given, (flags & PRESERVE_EXTERNAL_IP) !== 0);
 }
 
 function setManaged({ model, device }: DeviceSubject, managed: boolean): void {
