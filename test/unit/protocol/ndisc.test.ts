@@ -1,7 +1,13 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { formatPrefix, parsePrefix } from '../../../src/net/ip.ts';
-import { decodeAdvertisement, dhcp6ModeOf, ndiscIpConfig, ndiscMachine } from '../../../src/protocol/ndisc/index.ts';
+import {
+  decodeAdvertisement,
+  dhcp6ModeOf,
+  ndiscIpConfig,
+  ndiscMachine,
+  recall,
+} from '../../../src/protocol/ndisc/index.ts';
 import { hex } from '../../support/dhcp-peers.ts';
 import { BLANK_ADVERTISEMENT, encodeAdvertisement } from '../../support/router.ts';
 import { NO_JITTER, Timeline } from '../../support/timeline.ts';
@@ -198,5 +204,46 @@ describe('router discovery', () => {
     const sizes = [routers, routes, prefixes, nameServers, searchDomains, dhcpHints].map(({ length }) => length);
     assert.deepEqual(sizes, [16, 256, 16, 16, 32, 16]);
     assert.deepEqual([routers[0].gateway, host.config.addresses[0].address], ['fe80::1', '2001:db8:1::7']);
+  });
+});
+
+describe('what routers said before a restart', () => {
+  const remains = {
+    prefixes: [{ ...parsePrefix('2001:db8:1::/64'), validUntil: 24 * HOUR, preferredUntil: 4 * HOUR }],
+    routes: [
+      { destination: parsePrefix('::/0'), gateway: 'fe80::1', validUntil: HOUR },
+      { destination: parsePrefix('2001:db8:5::/48'), gateway: 'fe80::1', validUntil: -1 },
+    ],
+    nameServers: [{ value: '2001:db8:1::53', validUntil: 60_000 }],
+    dhcpHints: [{ router: 'fe80::1', managed: false }],
+  };
+  const restarted = () => new Host({ recalled: recall(remains, 0) });
+
+  test('holds while they are silent, each part for its own lifetime', () => {
+    const host = restarted();
+    assert.deepEqual([host.routes, host.config.nameServers], [['::/0 fe80::1'], ['2001:db8:1::53']]);
+    assert.equal(dhcp6ModeOf(host.state.known), 'stateless');
+    host.until(60_000);
+    assert.deepEqual([host.routes, host.config.nameServers], [['::/0 fe80::1'], []]);
+  });
+
+  test('is replaced by the first default router, but for the addresses', () => {
+    const host = restarted();
+    host.hear({}, 'fe80::2');
+    assert.deepEqual([host.routes, host.config.nameServers], [['::/0 fe80::2'], []]);
+    assert.deepEqual([dhcp6ModeOf(host.state.known), host.config.addresses.length], [undefined, 1]);
+  });
+
+  test('is not replaced by a router that offers no default route', () => {
+    const host = restarted();
+    host.hear({ routerLifetime: 0 }, 'fe80::2');
+    assert.deepEqual([host.routes, host.config.nameServers], [['::/0 fe80::1'], ['2001:db8:1::53']]);
+  });
+
+  test('can be withdrawn', () => {
+    const host = restarted();
+    host.hear({ routerLifetime: 0, prefixes: [prefix(undefined, { validLifetime: 0, preferredLifetime: 0 })] });
+    const [{ preferredUntil, validUntil }] = host.config.addresses;
+    assert.deepEqual([host.routes, preferredUntil, validUntil], [[], 0, 2 * HOUR]);
   });
 });
