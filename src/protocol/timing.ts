@@ -23,6 +23,33 @@ export const spread = (duration: Duration, share: number, jitter: Jitter): Durat
 export const backoff = (tries: number, first: Duration, cap: Duration, jitter: Jitter): Duration =>
   spread(Math.min(first * 2 ** (tries - 1), cap), 0.1, jitter);
 
+/**
+ * Silence may be a lost packet, but an offer that was slow to come shows a queue at the server, which retransmissions
+ * only make longer. The queue of a boot storm grows fast, so the wait is many times the delay that was seen.
+ */
+const BUSY_FACTOR = 16;
+/** RFC 2131 §4.1's first wait, which ours never exceeds. */
+const SLOWEST_FIRST_RETRY: Duration = seconds(4);
+const BUSY_RETRY_CAP: Duration = seconds(8);
+
+/** A busy server drops requests too, and starting again would cost it another offer. */
+export const BUSY_REQUEST_TRIES = 6;
+
+/** Whether a server that took `offerDelay` to make its offer may need longer than `FAST_RETRY` for its next answer. */
+export const isBusy = (offerDelay: Duration = 0): boolean => offerDelay * BUSY_FACTOR > 2 * FAST_RETRY;
+
+/** As `backoff` from `FAST_RETRY`, but slower for a busy server. The wider spread breaks up waves of clients. */
+export function adaptiveBackoff(
+  tries: number,
+  offerDelay: Duration | undefined,
+  cap: Duration,
+  jitter: Jitter,
+): Duration {
+  if (offerDelay === undefined || !isBusy(offerDelay)) return backoff(tries, FAST_RETRY, cap, jitter);
+  const first = Math.min(offerDelay * BUSY_FACTOR, SLOWEST_FIRST_RETRY);
+  return spread(Math.min(first * 2 ** (tries - 1), Math.max(cap, BUSY_RETRY_CAP)), 0.25, jitter);
+}
+
 /** RFC 5227 §2.1.1: after this many conflicts, one new address a minute. */
 export const MAX_CONFLICTS = 10;
 export const RATE_LIMIT_INTERVAL: Duration = seconds(60);

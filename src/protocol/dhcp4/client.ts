@@ -2,7 +2,15 @@ import { type Duration, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import { distinct, LIMITS } from '../limits.ts';
 import type { Jitter, Machine } from '../machine.ts';
-import { FAST_RETRY, pauseAfter, pauseAfterConflict, RATE_LIMIT_INTERVAL, spread } from '../timing.ts';
+import {
+  BUSY_REQUEST_TRIES,
+  FAST_RETRY,
+  isBusy,
+  pauseAfter,
+  pauseAfterConflict,
+  RATE_LIMIT_INTERVAL,
+  spread,
+} from '../timing.ts';
 import { isHostAddress } from '../wire.ts';
 import type { Dhcp4Lease } from './lease.ts';
 import { completed, type Dhcp4Reply, readReply } from './reply.ts';
@@ -26,6 +34,7 @@ const CONFIRM_TRIES = 4;
 const SEARCH_TRIES = 2;
 const REQUEST_TRIES = 4;
 const REQUEST_TRIES_WITH_SPARE = 3;
+const SLOW_REQUEST_TRIES_WITH_SPARE = 2;
 
 const FRESH_MEMORY: Memory = {
   counters: { sent: 0, offers: 0, naks: 0, rejected: 0, unusable: 0, declined: 0 },
@@ -66,7 +75,7 @@ function bind({ jitter, now }: Context, lease: Dhcp4Lease, exchange: Exchange, m
     phase: 'bound',
     lease,
     exchange: { ...exchange, spareOffers: [], held: undefined },
-    memory: { ...memory, wanted: lease.address, failures: 0, failedServers: [] },
+    memory: { ...memory, wanted: lease.address, failures: 0, failedServers: [], offerDelay: undefined },
     due: Math.max(now, renewAt),
   });
 }
@@ -130,6 +139,11 @@ function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
   return reply.truncated && (reply.type !== 'offer' || phase === 'selecting') ? FAST_RETRY : 0;
 }
 
+function notingOffer({ now }: Context, { phase, exchange, memory }: Dhcp4State): Memory {
+  const offerDelay = phase === 'selecting' ? now - exchange.sentAt : memory.offerDelay;
+  return { ...counting(memory, 'offers'), offerDelay };
+}
+
 function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dhcp4Step {
   const reply = dhcp4NeedsSocket(before) ? readReply(payload, context.options, before) : undefined;
   if (typeof reply === 'string') return stepTo({ ...before, memory: counting(before.memory, reply) });
@@ -139,7 +153,7 @@ function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dh
   }
   if (!reply || !isExpected(before, reply)) return stepTo(before);
 
-  const state = reply.type === 'offer' ? { ...before, memory: counting(before.memory, 'offers') } : before;
+  const state = reply.type === 'offer' ? { ...before, memory: notingOffer(context, before) } : before;
   const doubt = doubtAbout(state, reply);
   if (doubt === 0) return accept(context, state, reply);
   const until = context.now + doubt;
@@ -176,6 +190,12 @@ function maintain(context: Context, state: Dhcp4State, lease: Dhcp4Lease): Dhcp4
   return transmit(context, { phase, lease }, state.phase === 'bound' ? newExchange(context) : exchange, memory);
 }
 
+function requestTries({ options }: Context, { exchange, memory }: Dhcp4State): number {
+  const waitsLonger = !options.rfcTimers && isBusy(memory.offerDelay);
+  if (exchange.spareOffers.length > 0) return waitsLonger ? SLOW_REQUEST_TRIES_WITH_SPARE : REQUEST_TRIES_WITH_SPARE;
+  return waitsLonger ? BUSY_REQUEST_TRIES : REQUEST_TRIES;
+}
+
 function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
   const { exchange, memory } = state;
   if (exchange.held && context.now >= exchange.held.until) {
@@ -198,7 +218,7 @@ function onTimeout(context: Context, state: Dhcp4State): Dhcp4Step {
     case 'requesting':
       if ('lease' in state && (exchange.tries >= REQUEST_TRIES || context.now >= state.lease.expiresAt))
         return begin(context, state.lease, memory);
-      return exchange.tries < (exchange.spareOffers.length > 0 ? REQUEST_TRIES_WITH_SPARE : REQUEST_TRIES)
+      return exchange.tries < requestTries(context, state)
         ? transmit(context, state, exchange, memory)
         : acquire(context, exchange, blaming(state, memory));
     default:
@@ -244,7 +264,8 @@ function begin(context: Context, lease: Dhcp4Lease | undefined, memory: Memory):
 function onConfirm(context: Context, state: Dhcp4State): Dhcp4Step {
   if (state.phase === 'released' || state.phase === 'init') return stepTo(state);
   if ('lease' in state || state.phase === 'paused') return begin(context, dhcp4Lease(state), state.memory);
-  return enter(context, state, state.exchange, state.memory);
+  // The link may be on another network now, with another server.
+  return enter(context, state, state.exchange, { ...state.memory, offerDelay: undefined });
 }
 
 export function dhcp4Machine(options: Dhcp4Options, jitter: Jitter): Machine<Dhcp4State, Dhcp4Event, Dhcp4Packet> {

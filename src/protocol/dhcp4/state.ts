@@ -1,4 +1,4 @@
-import type { Instant } from '../../base/time.ts';
+import type { Duration, Instant } from '../../base/time.ts';
 import type { Ip, Prefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Fqdn } from '../fqdn.ts';
@@ -103,6 +103,8 @@ export interface Memory {
   /** Failures in a row, which set the pause before the next start. */
   readonly failures: number;
   readonly conflicts: number;
+  /** How long after our last try the latest offer came. A slow one makes us retransmit more slowly. */
+  readonly offerDelay?: Duration;
   /** Servers that offered and then refused or fell silent. */
   readonly failedServers: readonly Ip[];
   readonly declinedAddresses: readonly Ip[];

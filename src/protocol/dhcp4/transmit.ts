@@ -1,6 +1,6 @@
 import { type Duration, type Instant, seconds } from '../../base/time.ts';
 import type { Jitter, Step } from '../machine.ts';
-import { BOOT_RETRY_CAP, backoff, FAST_RETRY } from '../timing.ts';
+import { adaptiveBackoff, BOOT_RETRY_CAP, backoff } from '../timing.ts';
 import type { Dhcp4Lease } from './lease.ts';
 import { type Dhcp4Request, packetFor } from './request.ts';
 import type { Dhcp4Counters, Dhcp4Options, Dhcp4Packet, Dhcp4Phase, Dhcp4State, Exchange, Memory } from './state.ts';
@@ -62,10 +62,14 @@ function halfwayTo(end: Instant, lease: Dhcp4Lease, now: Instant): Instant {
   return Math.min(end, now + Math.max(least, Math.round((end - now) / 2)));
 }
 
-function nextTry({ options, jitter, now }: Context, phase: SendingPhase, tries: number): Instant {
+function nextTry({ options, jitter, now }: Context, phase: SendingPhase, tries: number, memory: Memory): Instant {
   if (phase.phase === 'renewing') return halfwayTo(phase.lease.rebindAt, phase.lease, now);
   if (phase.phase === 'rebinding') return halfwayTo(phase.lease.expiresAt, phase.lease, now);
-  const due = now + backoff(tries, options.rfcTimers ? seconds(4) : FAST_RETRY, retryCap(options), jitter);
+  const cap = retryCap(options);
+  const wait = options.rfcTimers
+    ? backoff(tries, seconds(4), cap, jitter)
+    : adaptiveBackoff(tries, memory.offerDelay, cap, jitter);
+  const due = now + wait;
   return 'lease' in phase ? Math.min(due, phase.lease.expiresAt) : due;
 }
 
@@ -79,7 +83,7 @@ export function transmit(context: Context, phase: SendingPhase, previous: Exchan
   const broadcast = Boolean(previous.broadcast) !== changesFlag;
   const exchange = { ...previous, secs, broadcast, tries: previous.tries + 1, sentAt: now };
   return stepTo(
-    { ...phase, exchange, memory: counting(memory, 'sent'), due: nextTry(context, phase, exchange.tries) },
+    { ...phase, exchange, memory: counting(memory, 'sent'), due: nextTry(context, phase, exchange.tries, memory) },
     [packetFor(options, requestOf(phase, memory), exchange)],
   );
 }

@@ -1,6 +1,7 @@
 import { seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import type { Jitter, Machine } from '../machine.ts';
+import { BUSY_REQUEST_TRIES, isBusy } from '../timing.ts';
 import type { Binding, Dhcp6Lease } from './lease.ts';
 import { afterReturning, bind, giveUp, receive } from './receive.ts';
 import { type Dhcp6Event, type Dhcp6Options, type Dhcp6State, dhcp6Lease, type Memory } from './state.ts';
@@ -50,7 +51,8 @@ function onTimeout(context: Context, state: Dhcp6State): Dhcp6Step {
     case 'informing':
       return transmit(context, state, exchange, memory);
     case 'requesting':
-      if (mayRetry(state.phase)) return transmit(context, state, exchange, memory);
+      if (mayRetry(state.phase) || (isBusy(memory.offerDelay) && exchange.tries < BUSY_REQUEST_TRIES))
+        return transmit(context, state, exchange, memory);
       if (!state.lease) return giveUp(context, state);
       return bind(context, state, { ...state.lease, renewAt: now + REINSTATE_PAUSE });
     case 'confirming':
@@ -95,7 +97,7 @@ function onRelease(context: Context, state: Dhcp6State): Dhcp6Step {
 function onConfirm(context: Context, state: Dhcp6State): Dhcp6Step {
   const lease = dhcp6Lease(state);
   if (['init', 'declining', 'releasing', 'released'].includes(state.phase)) return stepTo(state);
-  if (!lease) return restart(context, 0, state.memory);
+  if (!lease) return restart(context, 0, { ...state.memory, offerDelay: undefined });
   return enter(
     context,
     context.options.mode === 'stateful' ? { phase: 'confirming', lease } : { phase: 'informing', lease },

@@ -40,6 +40,7 @@ export const bind = ({ now }: Context, { exchange, memory }: Dhcp6State, lease: 
       wanted: bindingsOf(lease.bindings, 'address')[0]?.address,
       failures: 0,
       failedServer: undefined,
+      offerDelay: undefined,
     },
     due: Math.max(now, lease.renewAt),
   });
@@ -79,7 +80,7 @@ function onSolicited(context: Context, state: In<'soliciting'>, message: Dhcp6Me
   if (!offer) return stepTo(refused(context, state, message));
   if (!isAdvertise) return bind(context, state, offer);
 
-  const memory = counting(state.memory, 'offers');
+  const memory = { ...counting(state.memory, 'offers'), offerDelay: context.now - state.exchange.sentAt };
   // A server that has just failed us waits until the timeout, so that any other can win.
   const failed = memory.failedServer !== undefined && sameBytes(memory.failedServer, offer.serverId);
   const preference = failed ? -1 : (optionValue(message.options, OPTION.preference)?.[0] ?? 0);

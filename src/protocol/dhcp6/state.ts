@@ -55,6 +55,7 @@ export interface Exchange {
   readonly xid: number;
   readonly began: Instant;
   readonly tries: number;
+  readonly sentAt: Instant;
 }
 
 /** What outlasts an exchange. */
@@ -67,6 +68,8 @@ export interface Memory {
   /** Failures in a row, which set the pause before the next start. */
   readonly failures: number;
   readonly conflicts: number;
+  /** How long after our last try the latest advertisement came. A slow one makes us retransmit more slowly. */
+  readonly offerDelay?: Duration;
   /** The last server that advertised and then refused or fell silent. */
   readonly failedServer?: Uint8Array;
   /** A server's SOL_MAX_RT or INF_MAX_RT. */

@@ -3,7 +3,7 @@ import { type Duration, type Instant, seconds } from '../../base/time.ts';
 import { hostPrefix, type Prefix } from '../../net/ip.ts';
 import { encodeFqdn6 } from '../fqdn.ts';
 import type { Jitter, Step } from '../machine.ts';
-import { BOOT_RETRY_CAP, backoff, FAST_RETRY } from '../timing.ts';
+import { adaptiveBackoff, BOOT_RETRY_CAP, backoff } from '../timing.ts';
 import { NO_BYTES, uint16 } from '../wire.ts';
 import { type Binding, bindingsOf } from './lease.ts';
 import {
@@ -70,6 +70,7 @@ export const newExchange = ({ jitter, now }: Context): Exchange => ({
   xid: Math.floor(jitter() * 2 ** 24),
   began: now,
   tries: 0,
+  sentAt: now,
 });
 
 /** §18.2.12: only a rebind can confirm a delegated prefix. */
@@ -178,14 +179,15 @@ function timeoutAfter(
   }
   const searching = name === 'solicit' || name === 'informationRequest';
   const cap = options.bootWaits ? BOOT_RETRY_CAP : (searching && memory.maxTimeout) || seconds(longest);
+  if (!options.rfcTimers) return adaptiveBackoff(exchange.tries, memory.offerDelay, cap, jitter);
   // §18.2.1: advertisements are collected for strictly more than the first timeout.
-  const draw = options.rfcTimers && name === 'solicit' && exchange.tries === 1 ? () => 1 - jitter() * 0.49 : jitter;
-  return backoff(exchange.tries, options.rfcTimers ? seconds(first) : FAST_RETRY, cap, draw);
+  const draw = name === 'solicit' && exchange.tries === 1 ? () => 1 - jitter() * 0.49 : jitter;
+  return backoff(exchange.tries, seconds(first), cap, draw);
 }
 
 /** Sends the phase's message once more, and sets the time of the next try. */
 export function transmit(context: Context, phase: SendingPhase, previous: Exchange, memory: Memory): Dhcp6Step {
-  const exchange = { ...previous, tries: previous.tries + 1 };
+  const exchange = { ...previous, tries: previous.tries + 1, sentAt: context.now };
   const due = context.now + timeoutAfter(context, phase, exchange, memory);
   return stepTo(
     { ...phase, exchange, memory: counting(memory, 'sent'), due },
