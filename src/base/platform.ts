@@ -82,6 +82,7 @@ export interface Kernel {
   readonly links: ReadonlyMap<number, Link>;
   linkNamed(name: string): Link | undefined;
   details(link: Link): LinkDetails;
+  /** In the order that decides the source address among equals: IPv4 oldest first, IPv6 newest first. */
   addresses(index: number): readonly KernelAddress[];
   /** udev finishing with a device is a `link` event too. */
   subscribe(listener: (event: KernelEvent) => void): Cancel;

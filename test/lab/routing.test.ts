@@ -61,7 +61,7 @@ describe('routes and rules', CONCURRENT, () => {
       [
         '198.18.1.0/24 via 198.51.100.2 metric 7 mtu lock 1300 window 9000 advmss 1200 initcwnd 20 initrwnd 30 quickack 1',
         '198.18.2.0/24 tos 0x10 via 203.0.113.1 src 198.51.100.20 onlink',
-        'blackhole 198.18.3.0/24',
+        'blackhole 198.18.3.0/24 scope link',
         'local 198.18.4.0/24 scope host',
         '198.18.5.0/24 nexthop via 198.51.100.2 weight 1 nexthop via 198.51.100.3 weight 3',
         '198.18.6.0/24 via 198.18.7.1',

@@ -171,10 +171,9 @@ export class Applier {
     const ordered = this.#family === 6 ? target.addresses.toReversed() : target.addresses;
     const wanted = new Map(ordered.map((address) => [addressKey(address), address]));
     // Moving an address takes it off the link for a moment, which a network root may not survive.
-    const misplaced = misplacedAddresses(
-      this.#host.context.hints.networkRoot || this.#family === 6 ? [] : target.addresses,
-      [...present.values()],
-    );
+    const misplaced = misplacedAddresses(this.#host.context.hints.networkRoot ? [] : target.addresses, [
+      ...present.values(),
+    ]);
     const requests: Promise<void>[] = [];
     for (const [key, address] of wanted) {
       const found = present.get(key);
@@ -182,6 +181,7 @@ export class Applier {
       const isSpoilt =
         found && (found.state === 'duplicate' || (found.length !== address.length && this.addresses.has(key)));
       const isReplaced = found && (isSpoilt || misplaced.has(key));
+      if (isReplaced || !found) requests.push(...this.#removeDependentRoutes(address));
       if (isReplaced) requests.push(removeAddresses(this.#host.context, this.#host.link, [found]).catch(failed));
       this.addresses.set(key, address);
       this.#inherited.delete(key);
@@ -197,10 +197,25 @@ export class Applier {
       this.addresses.delete(key);
       this.doubt();
       const found = present.get(key);
-      if (found) stale.push(found);
+      if (!found) continue;
+      stale.push(found);
+      requests.push(...this.#removeDependentRoutes(found));
     }
     if (stale.length > 0) requests.push(removeAddresses(this.#host.context, this.#host.link, stale).catch(failed));
     return requests;
+  }
+
+  /**
+   * Takes away the routes that would be spoilt as the address comes or goes; they are added again afterwards. IPv6 routes
+   * would lose their source. An IPv4 route through the address would be installed a second time, because the kernel
+   * counts it as another route once its gateway is local.
+   */
+  #removeDependentRoutes({ address }: AddressSpec): Promise<void>[] {
+    const { kernel } = this.#host.context.platform;
+    const depends = ({ gateway, attributes }: KernelRoute): boolean =>
+      (this.#family === 4 ? gateway : attributes?.src) === address;
+    const routes = [...this.routes.values()].filter(depends);
+    return routes.map((route) => kernel.deleteRoute(route).catch((error) => this.#warn(error)));
   }
 
   #setRoutes(target: Target, failed: (error: unknown) => void): Promise<void>[] {

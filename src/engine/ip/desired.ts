@@ -61,6 +61,7 @@ export const MAIN_TABLE = 254;
 const DNS_TABLE = 20053;
 /** What the kernel makes of an IPv6 metric of 0. */
 const IP6_USER_METRIC = 1024;
+const SCOPE_LINK = 253;
 const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
   static: 'static',
   dhcp: 'dhcp',
@@ -96,13 +97,17 @@ function place(route: Route, protocol: RouteProtocol, placement: Placement, rank
   const penalty = isDefaultRoute(route) ? (placement.penalty ?? 0) : 0;
   const metric = Math.min((route.metric ?? placement.metric) + rank + penalty, 0xffff_ffff);
   const family = familyOf(destination.address);
+  let attributes = table ? { ...route.attributes, table } : route.attributes;
+  // NetworkManager gives every IPv4 route that has no gateway the scope of the link, and scripts look for that.
+  if (family === 4 && attributes?.type && attributes.type !== 'unicast' && attributes.type !== 'local')
+    attributes = { ...attributes, scope: attributes.scope ?? SCOPE_LINK };
   // Spreading the route would take ten times as long.
   return {
     preference: route.preference,
     validUntil: route.validUntil,
     destination: destination.length === bitsOf(family) ? destination : networkOf(destination),
     gateway: gateway === undefined || isAnyAddress(gateway) ? undefined : gateway,
-    attributes: table ? { ...route.attributes, table } : route.attributes,
+    attributes,
     index: placement.index,
     metric: metric === 0 && family === 6 ? IP6_USER_METRIC : metric,
     protocol,
@@ -112,7 +117,7 @@ function place(route: Route, protocol: RouteProtocol, placement: Placement, rank
 /** We add it in the kernel's stead, as NetworkManager does, so that it gets the profile's table and metric. */
 function prefixRoute({ address, length, peer }: Address): Route[] {
   const family = familyOf(address);
-  if ((length === bitsOf(family) && peer === undefined) || length === 0 || isLoopback(address)) return [];
+  if ((family === 4 && length === 32 && peer === undefined) || length === 0 || isLoopback(address)) return [];
   return [
     { destination: { address: peer ?? address, length }, attributes: family === 4 ? { src: address } : undefined },
   ];
@@ -152,8 +157,9 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
       if (ip['ignore-auto-routes']) return isOwnSubnet(route);
       return !isDefaultRoute(route) || !(ip['never-default'] || hasOwnGateway);
     };
-    // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64.
-    const subnets = origin === 'ra' || (origin === 'link-local' && family === 6) ? [] : config.addresses;
+    // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64 in its own tables.
+    const isKernels = origin === 'link-local' && family === 6 && (ip['route-table'] || MAIN_TABLE) === MAIN_TABLE;
+    const subnets = origin === 'ra' || isKernels ? [] : config.addresses;
     // The kernel would join the routes to one destination into a multipath route, whatever their preferences.
     const ranks = new Map<string, number>();
     const rankOf = (route: Route): number => {

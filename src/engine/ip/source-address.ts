@@ -95,14 +95,17 @@ export function withSources(
   overrides: readonly SourceOverride[],
   present: readonly KernelAddress[],
 ): KernelRoute[] {
+  const prefixRoutes = routes.filter(({ protocol }) => protocol === 'kernel');
   const sourceFor = ({ gateway, destination }: KernelRoute): Ip | undefined => {
     if (familyOf(destination.address) === 6) {
-      const [{ source } = { source: undefined }] = overrides;
+      const source = overrides[0]?.source;
       // Other prefixes on the link have addresses of their own.
       return source && (gateway !== undefined || contains(source, destination.address)) ? source.address : undefined;
     }
     // The kernel takes the primary address of the gateway's subnet, or failing that the link's first.
     const nearest = present.find((own) => gateway !== undefined && contains(subnetOf(own), gateway));
+    // The gateway's subnet may be one whose address is about to be added.
+    if (!nearest && gateway && prefixRoutes.some((route) => contains(route.destination, gateway))) return undefined;
     const override = overrides.find(({ rival }) => rival === (nearest ?? present.find(isGlobal)));
     return nearest && override && subnetKey(override.source) !== subnetKey(nearest)
       ? undefined

@@ -1,5 +1,6 @@
 import { sameBytes } from '../../base/bytes.ts';
 import type { KernelAddress, KernelEvent } from '../../base/platform.ts';
+import { familyOf } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { addressKey } from './addresses.ts';
 
@@ -25,7 +26,16 @@ function sameAddress(a: KernelAddress, b: KernelAddress): boolean {
   );
 }
 
+const isIp6 = ({ address }: KernelAddress): boolean => familyOf(address) === 6;
+
+/** Converts between the order of age and the kernel's, in which IPv6 addresses come newest first. */
+const withIp6Reversed = (addresses: readonly KernelAddress[]): KernelAddress[] => [
+  ...addresses.filter((address) => !isIp6(address)),
+  ...addresses.filter(isIp6).reverse(),
+];
+
 interface AddressSet {
+  /** The oldest comes first. */
   readonly byKey: Map<string, KernelAddress>;
   list?: readonly KernelAddress[];
 }
@@ -49,7 +59,7 @@ export class KernelCache {
   addresses(index: number): readonly KernelAddress[] {
     const set = this.#addresses.get(index);
     if (!set) return NO_ADDRESSES;
-    set.list ??= [...set.byKey.values()];
+    set.list ??= withIp6Reversed([...set.byKey.values()]);
     return set.list;
   }
 
@@ -76,6 +86,8 @@ export class KernelCache {
     const key = addressKey(address);
     const previous = byKey.get(key);
     if (previous && sameAddress(previous, address)) return;
+    // An address that the kernel promotes becomes the last of the primary ones.
+    if (previous?.secondary && !address.secondary) byKey.delete(key);
     this.#addresses.set(index, { byKey: byKey.set(key, address) });
     this.#changedAddresses.add(index);
   }
@@ -91,10 +103,14 @@ export class KernelCache {
     for (const index of this.links.keys()) if (!present.has(index)) this.removeLink(index);
   }
 
-  /** `present` holds `INDEX KEY`. */
+  /** `present` holds `INDEX KEY`, in the order of the kernel's dump. */
   keepOnlyAddresses(present: ReadonlySet<string>): void {
+    const positions = new Map(Array.from(present, (entry, at) => [entry, at]));
     for (const [index, { byKey }] of this.#addresses) {
       for (const key of byKey.keys()) if (!present.has(`${index} ${key}`)) this.removeAddress(index, key);
+      const positionOf = (address: KernelAddress): number => positions.get(`${index} ${addressKey(address)}`) ?? 0;
+      const byAge = withIp6Reversed([...byKey.values()].sort((a, b) => positionOf(a) - positionOf(b)));
+      this.#addresses.set(index, { byKey: new Map(byAge.map((address) => [addressKey(address), address])) });
     }
   }
 

@@ -123,9 +123,8 @@ describe('explicit requests', CONCURRENT, () => {
       await serve(lab);
       await add(lab, 'uplink', 'ipv4.never-default yes ipv6.method disabled');
       await nmcli(lab, 'connection up uplink');
-      await nmcli(lab, 'connection modify uplink ipv4.addresses 198.18.1.4/24 ipv4.gateway 198.18.1.4');
-      await nmcli(lab, 'connection up uplink');
-      await nmcli(lab, 'device reapply eth0');
+      // The lease lets the route in while the address is still being probed.
+      await nmcli(lab, 'device modify eth0 ipv4.addresses 198.18.1.4/24 ipv4.gateway 198.18.1.4 ipv4.dad-timeout 600');
       assert.deepEqual(await routeLines(lab, 4, 'default'), [
         'default via 198.18.1.4 dev eth0 proto static metric 100',
       ]);

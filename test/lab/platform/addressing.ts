@@ -31,9 +31,10 @@ export const addressingScenarios: Record<string, Scenario> = {
     await kernel.deleteAddress(index, first);
     const common = { state: 'usable', secondary: false };
     assert.deepEqual(kernel.addresses(index), [
-      { ...common, address: '198.51.100.8', length: 24, label: 'eth0:a' },
       { ...common, address: '203.0.113.1', length: 32, peer: '203.0.113.2', noPrefixRoute: true },
+      { ...common, address: '198.51.100.8', length: 24, label: 'eth0:a' },
     ]);
+    assert.match(lines('-4 -o address show dev eth0').join(), /203.0.113.1.*198.51.100.8/);
   },
 
   async 'reports IPv6 addresses as tentative, usable or duplicate'({ kernel, clock }) {

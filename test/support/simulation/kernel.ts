@@ -188,7 +188,8 @@ export class SimulatedKernel implements Kernel {
     const earlier = this.addresses(index).find(({ address }) => address === spec.address);
     const state = earlier?.state ?? (familyOf(spec.address) === 6 && !spec.noDad ? 'tentative' : 'usable');
     const entry: KernelAddress = { ...spec, state, secondary: false };
-    this.#addresses.set(index, [...this.addresses(index).filter((each) => each !== earlier), entry]);
+    const kept = this.addresses(index).map((each) => (each === earlier ? entry : each));
+    this.#addresses.set(index, earlier ? kept : familyOf(spec.address) === 6 ? [entry, ...kept] : [...kept, entry]);
     const isLive = () =>
       this.addresses(index).some((each) => each.address === spec.address && each.validUntil === spec.validUntil);
     this.clock.at(
