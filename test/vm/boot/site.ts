@@ -8,6 +8,10 @@ export const ISCSI_TARGET = 'iqn.2024-01.test.example:root';
 export const NFS_PATH = '/srv/nfs';
 export const MARKER = 'THE REAL ROOT IS RUNNING';
 export const BOOT_TIME = 300_000;
+/** Before a command that builds an image, this gives it Node.js in place of the native program. */
+export const WITH_NODE = 'NM_CONFIGURE_NODE=/usr/bin/node';
+/** A guest script that lists the runs which the initrd has left behind. */
+export const LIST_INITRD_RUNS = 'grep -las configure-and-quit=initr[d] /proc/[0-9]*/cmdline || true';
 export const DRACUT = 'dracut --quiet --force --no-hostonly --no-compress';
 
 /** Debian with systemd, which starts the agent. */
@@ -99,6 +103,12 @@ export class Site {
     await this.root.sh(`${command} /tmp/image ${this.root.kernelVersion}`);
     await this.lab.must(['mv', `${this.root.path}/tmp/image`, `${SCRATCH}/${name}.img`]);
     return `${SCRATCH}/${name}.img`;
+  }
+
+  /** The modules and files of an image, as lsinitrd shows them. */
+  async listing(image: string): Promise<string> {
+    await this.lab.sh(`cp ${image} ${this.root.path}/tmp/listed`);
+    return this.root.sh('lsinitrd /tmp/listed; rm /tmp/listed');
   }
 
   /** Gives the first card LEASED for an hour. */

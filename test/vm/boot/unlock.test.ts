@@ -3,10 +3,10 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { eventually, type Process, SCRATCH } from '../../support/lab.ts';
 import { type Machine, SLOW } from '../harness/index.ts';
-import { BOOT_TIME, DRACUT, LEASED, MARKER, Site, SMALL_DISK } from './site.ts';
+import { BOOT_TIME, DRACUT, LEASED, LIST_INITRD_RUNS, MARKER, Site, SMALL_DISK, WITH_NODE } from './site.ts';
 
 const PASSPHRASE = 'open-sesame';
-const ONLY_FOR_NOW = 'ip=dhcp rd.net.stay=1 rd.net.handover=flush';
+const ONLY_FOR_NOW = 'ip=dhcp rd.net.handover=flush';
 
 let site: Site;
 
@@ -24,7 +24,7 @@ async function assertNothingLeft(machine: Machine): Promise<void> {
   assert.equal(await machine.sh('ip -4 address show eth0; ip -4 route'), '');
   // Removing a lock file would let two holders in, and `neednet` is dracut's own mark.
   assert.equal(await machine.sh('find /run/NetworkManager -type f ! -name nm-configure.lock ! -name neednet'), '');
-  assert.equal(await machine.sh('grep -las /usr/lib/nm-configure/nod[e] /proc/[0-9]*/cmdline || true'), '');
+  assert.equal(await machine.sh(LIST_INITRD_RUNS), '');
 }
 
 describe('rd.net.handover=flush', { timeout: SLOW }, () => {
@@ -50,11 +50,17 @@ describe('rd.net.handover=flush', { timeout: SLOW }, () => {
     await assertNothingLeft(machine);
   });
 
-  test('dracut leaves no address, state or process', async (t) => {
-    const image = await site.build('flush', `${DRACUT} --add nm-configure --omit 'iscsi nbd nfs'`);
+  test('dracut, in an image with Node.js, leaves no address, state or process', async (t) => {
+    const image = await site.build('flush', `${WITH_NODE} ${DRACUT} --add nm-configure --omit 'iscsi nbd nfs'`);
+    assert.match(await site.listing(image), / usr\/lib\/nm-configure\/node$/m);
     const server = await site.dhcp();
     t.after(() => server.stop());
-    const machine = await site.boot(image, `rd.neednet=1 ${ONLY_FOR_NOW} root=/dev/vda`, undefined, SMALL_DISK);
+    const machine = await site.boot(
+      image,
+      `rd.neednet=1 rd.net.stay=1 ${ONLY_FOR_NOW} root=/dev/vda`,
+      undefined,
+      SMALL_DISK,
+    );
     t.after(() => machine.console.stop('SIGKILL'));
     await assertNothingLeft(machine);
     assert.equal(acknowledgements(server), 1, server.output);

@@ -47,7 +47,9 @@ export class GuestRoot {
       mount -t overlay -o "lowerdir=$debian,upperdir=$root.upper,workdir=$root.work" root $root
       mkdir -p $root${PACKAGE}
       cp -a package.json dist initrd packaging $root${PACKAGE}
-      for program in dist/nm-*; do ln -s ${PACKAGE}/$program $root/usr/local/bin; done
+      for program in dist/nm-* dist/native/nm-*; do
+        [ ! -e $program ] || ln -sf ${PACKAGE}/$program $root/usr/local/bin
+      done
       cp "$node" $root/usr/bin/node
       cp test/vm/harness/agent.sh $root/usr/local/sbin/vm-agent`,
       { env: { root: root.path, debian, node: process.execPath }, timeout: SLOW },

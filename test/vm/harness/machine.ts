@@ -25,6 +25,8 @@ export interface MachineOptions {
   readonly cards: readonly Card[];
   /** /dev/vda. The guest's writes are thrown away. */
   readonly disk?: string;
+  /** In MiB. The default is 1024. */
+  readonly memory?: number;
 }
 
 export interface GuestOutcome {
@@ -94,7 +96,10 @@ export class Machine {
     private readonly agent: Channel,
   ) {}
 
-  static async start(lab: Lab, { kernel, initrd, cmdline, cards, disk }: MachineOptions): Promise<Machine> {
+  static async start(
+    lab: Lab,
+    { kernel, initrd, cmdline, cards, disk, memory = 1024 }: MachineOptions,
+  ): Promise<Machine> {
     const name = `vm${++machines}`;
     const prefix = `${SCRATCH}/${name}`;
     const tapOf = (index: number): string => `${name}-eth${index}`;
@@ -104,7 +109,7 @@ export class Machine {
     }
     const qemu = await lab.spawn(
       [
-        ...['qemu-system-x86_64', '-nodefaults', '-display', 'none', '-no-reboot', '-S', '-m', '1024'],
+        ...['qemu-system-x86_64', '-nodefaults', '-display', 'none', '-no-reboot', '-S', '-m', String(memory)],
         ...['-accel', 'tcg', '-cpu', 'qemu64,+rdrand', '-kernel', kernel, '-initrd', initrd],
         ...['-append', `${KERNEL_ARGUMENTS} ${cmdline}`, '-serial', 'stdio'],
         ...['-serial', `unix:${prefix}.agent,server=on,wait=off`, '-qmp', `unix:${prefix}.monitor,server=on,wait=off`],
