@@ -9,7 +9,7 @@ import { unsilenceKernel } from '../src/engine/ip/kernel6.ts';
 import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
 import { release } from '../src/engine/links/index.ts';
 import { isAutomatic, isGenerated } from '../src/engine/traits.ts';
-import { familyOf } from '../src/net/ip.ts';
+import { FAMILIES, familyOf } from '../src/net/ip.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';
 import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';
@@ -22,6 +22,9 @@ async function unconfigure(platform: Platform, log: Log, device: DeviceReport, s
   const families = [device.ipv4 ?? [], device.ipv6 ?? []].flat();
   const rules = families.flatMap(({ rules }) => rules);
   for (const { family, table } of rules) if (table === LOCAL_TABLE) await kernel.addRule(localRule(family));
+  for (const family of FAMILIES) {
+    if (stored?.profile[`ipv${family}`]?.['replace-local-rule'] === 1) await kernel.addRule(localRule(family));
+  }
   await Promise.all(rules.map((rule) => kernel.deleteRule(rule)));
   await Promise.all(families.flatMap(({ routes }) => routes.map((route) => kernel.deleteRoute(route))));
   const link = kernel.links.get(device.index);
