@@ -20,7 +20,7 @@ import { Lookups } from './lookups.ts';
 import { controllerDevice, type Network } from './network.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from './progress.ts';
 import { routeMetricOf } from './route-metric.ts';
-import { asksForAddress, autoconnects, isPort } from './traits.ts';
+import { asksForAddress, autoconnects, isGenerated, isPort } from './traits.ts';
 import { Uplink } from './uplink.ts';
 import { Ended, Waiter } from './waiter.ts';
 
@@ -136,6 +136,10 @@ export class Activation implements ActivationView, IpHost {
 
   get vrfTable(): number | undefined {
     return links.vrfTable(this.controller?.effective ?? this.effective);
+  }
+
+  get mayCarryRoot(): boolean {
+    return this.context.hints.networkRoot && (isGenerated(this.entry) || this.device?.saved.uuid !== undefined);
   }
 
   /** Its link exists, is set up and is attached. */

@@ -36,6 +36,8 @@ export class Policy {
   readonly #storeDefault: EngineOptions['storeDefault'];
   /** A card that has had a profile gets no automatic one later: a script may be about to add the next. */
   readonly #hadProfile = new WeakSet<Device>();
+  /** Activations that are kept in spite of a fault, which has been logged. */
+  readonly #reportedFaults = new WeakSet<Activation>();
   /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
   #vanished: Activation[] = [];
   /** The UUIDs of the profiles that have been tried on several cards with one MAC address. */
@@ -78,8 +80,10 @@ export class Policy {
     for (const activation of this.activations) {
       activation.tick();
       if (activation.ending) continue;
+      const { fault } = activation;
+      if (!fault) this.#reportedFaults.delete(activation);
       if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
-      else if (activation.fault) this.#onFault(activation);
+      else if (fault) this.#onFault(activation);
       else if (activation.hasLink) this.#supervise(activation);
       else this.#checkDependencies(activation);
     }
@@ -107,11 +111,8 @@ export class Policy {
 
   succeeded({ name, uuid, profile }: Activation): void {
     this.retries.forgiveDevice(name, uuid);
-    this.#network.context.log(
-      this.#network.context.mode === 'daemon' ? 'info' : 'debug',
-      'DEVICE',
-      `${name}: '${profile.connection.id}' is active`,
-    );
+    const { log, mode, booting } = this.#network.context;
+    log(mode === 'daemon' || !booting ? 'info' : 'debug', 'DEVICE', `${name}: '${profile.connection.id}' is active`);
   }
 
   release(activation: Activation): void {
@@ -207,16 +208,37 @@ export class Policy {
     void activation.end({ reason: 'carrier' });
   }
 
-  /** A failed activation with nothing to take its place lingers: a server that answers late still counts. */
+  /** Whether a failed activation stays as it is, with its clients running, so that a late server still counts. */
+  #outlastsFault(activation: Activation, isLastTry: boolean): boolean {
+    const { entry, step, fault, uuid } = activation;
+    if (this.#isVital(activation) || (activation.mayCarryRoot && step === 'activated')) return true;
+    if (this.#network.context.mode !== 'daemon') return isLastTry && !this.#hasFallback(activation);
+    if (step !== 'activated' || !fault || fault.state === 'ready' || !fault.temporary) return false;
+    // A stored profile would take the place of the initrd's, and nothing would restart one that does not autoconnect.
+    const stored = this.catalog.get(uuid);
+    return isGenerated(entry) || !stored || !this.catalog.wanted.has(stored);
+  }
+
   #onFault(activation: Activation): void {
     const { context } = this.#network;
     const { fault, profile, name, uuid } = activation;
     const isLastTry = this.retries.isLastTry(profile, name);
-    if (this.#isVital(activation) || (context.mode !== 'daemon' && isLastTry && !this.#hasFallback(activation))) return;
+    if (this.#outlastsFault(activation, isLastTry)) {
+      // During a run, its verdict names the problem.
+      const isDue = context.mode === 'daemon' || (!context.booting && activation.step === 'activated');
+      if (!isDue || this.#reportedFaults.has(activation)) return;
+      this.#reportedFaults.add(activation);
+      context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' keeps trying: ${activation.problem}`);
+      return;
+    }
     const problem = (fault && problemOf(fault)) ?? '';
-    context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' has failed: ${problem}`);
+    const level = this.retries.isExhausted(uuid, name) ? 'debug' : 'warning';
+    context.log(level, 'DEVICE', `${name}: '${profile.connection.id}' has failed: ${problem}`);
     this.failures.set(uuid, { name, problem });
     this.retries.noteFailure(profile, name);
+    const isTemporary = fault?.state === 'failed' && fault.temporary;
+    const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
+    if (returnsSoon) this.retries.shortenRests(name);
     const ipReason = activation.step === 'activated' ? 'ip-config-expired' : 'ip-config-unavailable';
     const isDuplicate = fault?.state === 'failed' && fault.duplicate;
     const reason: StateReason = isDuplicate
@@ -224,13 +246,18 @@ export class Policy {
       : activation.stack?.started
         ? ipReason
         : 'config-failed';
-    const ending: Ending = { reason, problem, deleteLink: isLastTry };
+    const ending: Ending = { reason, problem, deleteLink: isLastTry && !returnsSoon };
     void activation.end(ending);
   }
 
   /** What the kernel arguments ask for is never swapped for something else. */
-  #hasFallback({ device, entry, uuid }: Activation): boolean {
-    if (!device || isGenerated(entry) || !this.#network.context.booting) return false;
+  #hasFallback(activation: Activation): boolean {
+    const isInService = activation.step === 'activated' && !this.#network.context.booting;
+    return !isGenerated(activation.entry) && !isInService && this.#hasOtherProfile(activation);
+  }
+
+  #hasOtherProfile({ device, uuid }: Activation): boolean {
+    if (!device) return false;
     const input = this.#input();
     const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder?.(card));
     const permits: typeof input.permits = (other, card) =>
@@ -258,7 +285,10 @@ export class Policy {
         // A stray address must not keep a profile off a device that was ours, nor off loopback, which always has some.
         if (!device?.external || device.claimed || device.link.hardware === 'loopback')
           return device?.autoconnect ?? true;
-        return !device.settings.keepConfiguration || uuid === device.saved.uuid || describes(network, device, profile);
+        if (!device.settings.keepConfiguration || uuid === device.saved.uuid) return true;
+        // What a barred profile has left on the link is not another program's work.
+        const earlier = this.catalog.get(device.saved.uuid ?? '');
+        return (earlier && !device.settings.allows(earlier.profile)) || describes(network, device, profile);
       },
     };
   }

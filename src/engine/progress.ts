@@ -1,14 +1,20 @@
 /** `problem` follows the device's name: where it is stuck, what was seen and what to try. */
 export type Progress =
   | { readonly state: 'ready' }
-  | { readonly state: 'waiting' | 'failed'; readonly problem: () => string; readonly duplicate?: boolean };
+  | {
+      readonly state: 'waiting' | 'failed';
+      readonly problem: () => string;
+      readonly duplicate?: boolean;
+      /** The cause lies in the network, so the same profile may work later. */
+      readonly temporary?: boolean;
+    };
 
 export const READY: Progress = { state: 'ready' };
 
 export const waiting = (problem: () => string): Progress => ({ state: 'waiting', problem });
 export const failed = (problem: () => string): Progress => ({ state: 'failed', problem });
 export const waitingUnless = (overdue: boolean, problem: () => string): Progress =>
-  overdue ? failed(problem) : waiting(problem);
+  overdue ? { state: 'failed', problem, temporary: true } : waiting(problem);
 
 export const problemOf = (progress: Progress): string | undefined =>
   progress.state === 'ready' ? undefined : progress.problem();
@@ -16,5 +22,5 @@ export const problemOf = (progress: Progress): string | undefined =>
 export function duplicateAddress(address: string, rival?: string): Progress {
   const holder = rival === undefined ? 'another host' : `the host ${rival}`;
   const problem = `${address} is a duplicate: ${holder} already uses it; give one of the two another address`;
-  return { state: 'failed', problem: () => problem, duplicate: true };
+  return { state: 'failed', problem: () => problem, duplicate: true, temporary: true };
 }

@@ -4,13 +4,17 @@ import type { Context } from './context.ts';
 
 /** NetworkManager's pause once a profile has used up its tries. */
 const REST = seconds(300);
+/** The pause where no other profile is left to try, so that the device would be offline for all of it. */
+const SHORT_REST = seconds(10);
 const FIRST_BACK_OFF = seconds(1);
-const MAX_BACK_OFF = seconds(60);
+const MAX_BACK_OFF = SHORT_REST;
 
 interface Record {
   readonly failures: number;
   readonly notBefore: Instant;
   readonly restsUntil: Instant;
+  /** Every profile of the device has used up its tries, so each now gets one try at a time. */
+  readonly isExhausted?: boolean;
 }
 
 /** Which profiles may autoconnect, by how they have failed and what users have asked. */
@@ -29,7 +33,21 @@ export class Retries {
     const { mode, config } = this.#context;
     const own = connection['autoconnect-retries'] ?? -1;
     const tries = own >= 0 ? own : mode === 'daemon' ? config.main.autoconnectRetriesDefault : 1;
-    return tries > 0 && (this.#records.get(connection.uuid)?.get(name)?.failures ?? 0) + 1 >= tries;
+    const failures = this.#records.get(connection.uuid)?.get(name)?.failures ?? 0;
+    return this.isExhausted(connection.uuid, name) || (tries > 0 && failures + 1 >= tries);
+  }
+
+  isExhausted(uuid: string, name: string): boolean {
+    return this.#records.get(uuid)?.get(name)?.isExhausted ?? false;
+  }
+
+  /** Lets the resting profiles of a device that has no other one try again soon. */
+  shortenRests(name: string): void {
+    const restsUntil = this.#context.platform.clock.now() + SHORT_REST;
+    for (const records of this.#records.values()) {
+      if (records.get(name)?.restsUntil)
+        records.set(name, { failures: 0, notBefore: 0, restsUntil, isExhausted: true });
+    }
   }
 
   noteFailure(profile: Profile, name: string): void {
@@ -71,8 +89,10 @@ export class Retries {
   tick(): boolean {
     let hasEnded = false;
     for (const records of this.#records.values()) {
-      for (const [name, { restsUntil }] of records) {
-        if (restsUntil > 0 && this.#context.passed(restsUntil)) hasEnded = records.delete(name);
+      for (const [name, record] of records) {
+        if (record.restsUntil === 0 || !this.#context.passed(record.restsUntil)) continue;
+        records.set(name, { ...record, restsUntil: 0 });
+        hasEnded = true;
       }
     }
     return hasEnded;

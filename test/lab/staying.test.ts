@@ -65,10 +65,10 @@ describe('the process that stays', CONCURRENT, () => {
     assert.deepEqual(await lab.addresses('eth0', 4), [LEASED]);
   });
 
-  labTest('under a network root, the lease loses its lifetime when the process ends', async (lab) => {
+  labTest('under a network root, the leased address has no lifetime, even while a process renews it', async (lab) => {
     await lab.office();
     await lab.boot(`ip=eth0:dhcp ${ROOT}`, '--stay');
-    assert.ok((await lifetime(lab)) <= 3600);
+    assert.equal(await lifetime(lab), FOR_EVER);
     assert.equal((await lab.configure(['handover'])).status, 0);
     await noProcess(lab);
     assert.equal(await lifetime(lab), FOR_EVER);

@@ -12,6 +12,8 @@ import type { IpHost } from './host.ts';
 const BRIEF_PROBING: Duration = 45;
 /** RFC 5227 §2.1.1: its probes and the wait after them. */
 const RFC_PROBING: Duration = 5000;
+/** A host that is known to have had the address gets longer to answer, whatever the usual time. */
+const LEAST_RECHECK_PROBING: Duration = 1000;
 
 export type Verdict = 'probing' | 'clear' | { readonly rival: Mac };
 
@@ -44,6 +46,8 @@ export class Conflicts {
   readonly #watches = new Map<Ip, Watch | undefined>();
   /** Addresses that are to be probed although the link has them already. */
   readonly #unchecked = new Set<Ip>();
+  /** Who had each address that is being probed again. */
+  readonly #formerRivals = new Map<Ip, { readonly rival: Mac }>();
 
   constructor(host: IpHost, changed: () => void) {
     this.#host = host;
@@ -65,6 +69,15 @@ export class Conflicts {
   forget(address: Ip): void {
     this.#watches.get(address)?.close();
     this.#watches.delete(address);
+    this.#formerRivals.delete(address);
+  }
+
+  /** The next `watch` probes a duplicate again. Its verdict stands until the probes have gone unanswered. */
+  recheck(address: Ip): void {
+    const verdict = this.verdict(address);
+    if (typeof verdict !== 'object') return;
+    this.forget(address);
+    this.#formerRivals.set(address, verdict);
   }
 
   /** The next `watch` announces each address again, and first probes those that were added without carrier. */
@@ -74,9 +87,9 @@ export class Conflicts {
   }
 
   verdict(address: Ip): Verdict {
-    if (!this.#watches.has(address)) return 'probing';
     const state = this.#watches.get(address)?.driver.state;
-    return state ? verdictOf(state) : 'clear';
+    const verdict = state ? verdictOf(state) : this.#watches.has(address) ? 'clear' : 'probing';
+    return verdict === 'probing' ? (this.#formerRivals.get(address) ?? verdict) : verdict;
   }
 
   announce(address: Ip): void {
@@ -95,11 +108,12 @@ export class Conflicts {
     // Any other address that is in use has to stay, so probing it could tell us nothing to act on.
     const mustProbe = !inUse || (this.#unchecked.delete(address) && !context.hints.networkRoot);
     if (!mustProbe && !context.stays) return undefined;
+    const least = this.#formerRivals.has(address) ? LEAST_RECHECK_PROBING : 0;
     return this.#start({
       address,
       prefixLength: length,
       hardwareAddress: link.mac,
-      duration: mustProbe ? probingTime(this.#host) : 0,
+      duration: mustProbe ? Math.max(least, probingTime(this.#host)) : 0,
       isOwnMac: context.isOwnMac,
       holdAnnouncement: true,
     });

@@ -13,6 +13,8 @@ export class Duplicates6 {
   readonly checking = new Map<Ip, Instant>();
   /** The profile's own addresses that are taken. */
   readonly statics = new Set<Ip>();
+  /** Those of them that are under detection once more. */
+  readonly rechecking = new Set<Ip>();
   /** An address of our making that is taken, where the profile allows no other in its place. */
   irreplaceable: Ip | undefined;
   readonly #host: IpHost;
@@ -28,8 +30,13 @@ export class Duplicates6 {
   /** For a new version of the profile. */
   forget(): void {
     this.statics.clear();
+    this.rechecking.clear();
     if (this.irreplaceable !== undefined) this.#conflicts.delete(slaacPrefixOf(this.irreplaceable));
     this.irreplaceable = undefined;
+  }
+
+  isHeldBack(address: Ip): boolean {
+    return this.statics.has(address) && !this.rechecking.has(address);
   }
 
   addressIn(prefix: Ip): Ip | undefined {
@@ -70,7 +77,10 @@ export class Duplicates6 {
       const state = states.get(address);
       return ended.has(address) && (state === 'duplicate' || (state === undefined && validUntil !== undefined));
     });
-    for (const address of ended) this.checking.delete(address);
+    for (const address of ended) {
+      this.checking.delete(address);
+      if (this.rechecking.delete(address) && states.get(address) === 'usable') this.statics.delete(address);
+    }
     for (const address of taken) this.#note(address);
     return { ended, taken };
   }

@@ -17,6 +17,7 @@ import {
 } from './desired.ts';
 import type { IpHost, Legacy } from './host.ts';
 import { addressKey } from './keys.ts';
+import { RootLease } from './root-lease.ts';
 import {
   contestedPrefixRoutes,
   ipv4Overrides,
@@ -32,6 +33,8 @@ const CONNECTIVITY_PENALTY = 20_000;
 const RELEASE_TIME = 100;
 /** Past this, another program is removing our addresses, and we do not fight it. */
 const MAX_RESTORATIONS = 20;
+/** How often a static address that another host had is tried again. */
+const DUPLICATE_RECHECK_INTERVAL = seconds(10);
 const RETRY_TIME = { first: seconds(1), longest: seconds(64) };
 
 /** One address family on one link: gathers its sources, and has their sum applied whenever one changes. */
@@ -52,6 +55,8 @@ export abstract class FamilyRun {
   #restorations = 0;
   #retries = 0;
   #retryAt: Instant = Infinity;
+  #recheckAt: Instant = Infinity;
+  #rootLease: RootLease | undefined;
 
   constructor(host: IpHost, family: Family) {
     this.host = host;
@@ -79,6 +84,10 @@ export abstract class FamilyRun {
   abstract get needsKeeper(): boolean;
   /** An address is held back until it is known that no other host uses it. */
   protected abstract get isChecking(): boolean;
+  /** The profile's own addresses that another host was found to use. */
+  protected abstract get duplicates(): readonly Ip[];
+  /** Starts duplicate detection anew. The address counts as a duplicate until that has ended well. */
+  protected abstract recheck(address: Ip): void;
 
   get method(): string {
     return methodOf(this.host.effective, this.family);
@@ -138,6 +147,8 @@ export abstract class FamilyRun {
 
   reconfigure(): void {
     this.configure();
+    const keepsLease = this.host.mayCarryRoot && (this.method === 'auto' || this.method === 'dhcp');
+    this.#rootLease = keepsLease ? (this.#rootLease ?? new RootLease(this.host, this.family)) : undefined;
     this.applier.doubt();
     this.invalidate();
   }
@@ -161,6 +172,7 @@ export abstract class FamilyRun {
       this.#restoreMissing();
       this.#followSources();
     }
+    this.#recheckDuplicates();
     if (!this.#pruned && !this.#stale && this.learnt().state === 'ready') {
       this.#pruned = true;
       this.#stale = this.applier.holdsInherited;
@@ -226,8 +238,9 @@ export abstract class FamilyRun {
 
   /** A last look at an address before it goes to the kernel. */
   protected finishAddress(address: DesiredAddress): DesiredAddress {
-    // Under a network root, the expiry of a lease that nothing renews would hang the machine.
-    const pinned = address.origin === 'dhcp' && this.abandoning && this.host.context.hints.networkRoot;
+    // Under a network root, the kernel must not remove a leased address, whatever becomes of its server or of us.
+    const { mayCarryRoot, context } = this.host;
+    const pinned = address.origin === 'dhcp' && (mayCarryRoot || (this.abandoning && context.hints.networkRoot));
     return pinned ? { ...address, validUntil: undefined, preferredUntil: undefined } : address;
   }
 
@@ -247,11 +260,24 @@ export abstract class FamilyRun {
     this.#retryAt = this.applier.isIncomplete ? this.host.context.platform.clock.now() + wait : Infinity;
   }
 
+  #recheckDuplicates(): void {
+    const { context, link } = this.host;
+    // With no carrier, every address would pass.
+    const duplicates = link.carrier && link.running ? this.duplicates : [];
+    const next = duplicates.length > 0 ? context.platform.clock.now() + DUPLICATE_RECHECK_INTERVAL : Infinity;
+    if (duplicates.length === 0 || this.#recheckAt === Infinity) this.#recheckAt = next;
+    if (!context.passed(this.#recheckAt)) return;
+    this.#recheckAt = Infinity;
+    for (const address of duplicates) this.recheck(address);
+    this.invalidate();
+  }
+
   #apply(): Promise<void> {
     this.#stale = false;
     this.#retryAt = Infinity;
     const { effective, link, vrfTable } = this.host;
-    const sources = this.sources();
+    const current = this.sources();
+    const sources = this.#rootLease?.extend(current) ?? current;
     this.desired = desiredState(effective, this.family, sources, {
       index: link.index,
       metric: sources.length > 0 ? this.metric : 0,

@@ -34,6 +34,8 @@ export interface IpHost {
   readonly manual: boolean;
   /** Where the link is a VRF or a port of one. */
   readonly vrfTable: number | undefined;
+  /** The root file system is on the network, and this link was up in time to carry it. */
+  readonly mayCarryRoot: boolean;
   defaultMetric(): number;
   legacy(family: Family): Legacy;
   /** The name to give DHCP servers, where the profile has none. */

@@ -57,6 +57,14 @@ export class Ipv4Run extends FamilyRun {
     return this.#staticWith('probing').length > 0;
   }
 
+  protected get duplicates(): Ip[] {
+    return this.#staticWith('duplicate');
+  }
+
+  protected recheck(address: Ip): void {
+    this.#conflicts.recheck(address);
+  }
+
   carrierReturned(): void {
     this.#conflicts.carrierReturned();
     this.#dhcp?.deliver('confirm');

@@ -89,6 +89,14 @@ export class Ipv6Run extends FamilyRun {
     return this.enabled && this.#available && this.#duplicates.unchecked(this.#linkLocal)?.state === 'waiting';
   }
 
+  protected get duplicates(): Ip[] {
+    return [...this.#duplicates.statics];
+  }
+
+  protected recheck(address: Ip): void {
+    this.#duplicates.rechecking.add(address);
+  }
+
   /** Comes before the link goes up, so that the kernel configures nothing of its own. */
   async prepare(): Promise<void> {
     const { context, link } = this.host;
@@ -220,7 +228,7 @@ export class Ipv6Run extends FamilyRun {
     if (!this.enabled || !this.#available) return [];
     const known = this.#discovery?.known;
     const lease = this.#dhcp?.lease;
-    const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.statics.has(address));
+    const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.isHeldBack(address));
     const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
     if (lease) sources.push({ origin: 'dhcp', config: dhcp6IpConfig(lease) });
     const addressIn = (prefix: Prefix, isRecalled: boolean): Ip | undefined => {

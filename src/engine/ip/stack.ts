@@ -63,6 +63,7 @@ export class IpStack {
       state: pending.length > 0 ? 'waiting' : 'failed',
       problem: () => problems.map(({ problem }) => problem()).join('. For IPv6: '),
       duplicate: problems.some(({ duplicate }) => duplicate),
+      temporary: problems.some(({ temporary }) => temporary),
     };
   }
 

@@ -29,9 +29,9 @@ export interface Dhcp4Options {
   readonly lease?: Dhcp4Lease;
   /** Where no server confirms a lease, also look for one with another to offer, as the link may have been moved. */
   readonly mayHaveMoved?: boolean;
-  /** Keeps retransmissions within about 4 s of each other, not 64 s. */
+  /** Keeps retransmissions within about 4 s of each other. */
   readonly bootWaits?: boolean;
-  /** The first retransmission comes after 4 s, not 250 ms. */
+  /** The first retransmission comes after 4 s, not 250 ms, and later ones up to 64 s apart, not 16 s. */
   readonly rfcTimers?: boolean;
 }
 

@@ -36,7 +36,9 @@ export const newExchange = ({ jitter, now }: Context): Exchange => ({
   spareOffers: [],
 });
 
-export const retryCap = ({ bootWaits }: Dhcp4Options): Duration => (bootWaits ? BOOT_RETRY_CAP : seconds(64));
+/** RFC 2131 §4.1 backs off to 64 s, for all of which a machine may stay offline after its server is back. */
+export const retryCap = ({ bootWaits, rfcTimers }: Dhcp4Options): Duration =>
+  bootWaits ? BOOT_RETRY_CAP : seconds(rfcTimers ? 64 : 16);
 
 /** RFC 2131 §4.3.6. */
 function requestOf(phase: SendingPhase, memory: Memory): Dhcp4Request {

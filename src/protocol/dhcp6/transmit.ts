@@ -162,6 +162,9 @@ function packetFor({ options, now }: Context, request: Request, exchange: Exchan
   });
 }
 
+/** With the RFC's hour, a machine could stay offline for that long after its server is back. */
+const SOLICIT_RETRY_CAP = seconds(32);
+
 function timeoutAfter(
   { options, jitter, now }: Context,
   phase: SendingPhase,
@@ -178,7 +181,8 @@ function timeoutAfter(
     return Math.min(backoff(exchange.tries, seconds(first), seconds(longest), jitter), halfway, end - now);
   }
   const searching = name === 'solicit' || name === 'informationRequest';
-  const cap = options.bootWaits ? BOOT_RETRY_CAP : (searching && memory.maxTimeout) || seconds(longest);
+  const usualCap = name === 'solicit' && !options.rfcTimers ? SOLICIT_RETRY_CAP : seconds(longest);
+  const cap = options.bootWaits ? BOOT_RETRY_CAP : (searching && memory.maxTimeout) || usualCap;
   if (!options.rfcTimers) return adaptiveBackoff(exchange.tries, memory.offerDelay, cap, jitter);
   // §18.2.1: advertisements are collected for strictly more than the first timeout.
   const draw = name === 'solicit' && exchange.tries === 1 ? () => 1 - jitter() * 0.49 : jitter;
