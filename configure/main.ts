@@ -1,4 +1,6 @@
-import { exit } from '../src/platform/process.ts';
+import { startProgram } from '../src/platform/process.ts';
+import { RUNNER } from './options.ts';
 import { runConfigure } from './runner-main.ts';
+import { reportFailureOf } from './start-main.ts';
 
-void runConfigure(process.argv.slice(2)).then(exit);
+startProgram(runConfigure, reportFailureOf(RUNNER.name));

@@ -6,13 +6,20 @@ import type { Config } from '../src/config/config.ts';
 import type { ConfigOptions } from '../src/config/load.ts';
 import type { Logger } from '../src/logging/logger.ts';
 import { BootClock } from '../src/platform/clock.ts';
-import { parentProcess, spawnDetached } from '../src/platform/detach.ts';
-import { nodeFiles } from '../src/platform/files.ts';
-import { nodeHost } from '../src/platform/host.ts';
+import { continueInBackground, parentProcess } from '../src/platform/detach.ts';
+import { linuxFiles } from '../src/platform/files.ts';
 import { openPlatform } from '../src/platform/index.ts';
 import { writeStdout } from '../src/platform/output.ts';
-import { onSignal } from '../src/platform/process.ts';
-import { nodeProcesses } from '../src/platform/processes.ts';
+import {
+  absolutePath,
+  changeDirectory,
+  environment,
+  nodePath,
+  onSignal,
+  programPath,
+} from '../src/platform/process.ts';
+import { linuxProcesses } from '../src/platform/processes.ts';
+import { programs } from '../src/platform/programs.ts';
 import { readBootHints } from '../src/state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../src/state/paths.ts';
 import { type Lock, takeLock } from './exclusion.ts';
@@ -28,7 +35,7 @@ interface Call {
 }
 
 const cmdlineOf = ({ cmdline }: RunnerOptions): string =>
-  typeof cmdline === 'string' ? cmdline : (nodeFiles.readText('/proc/cmdline') ?? '');
+  typeof cmdline === 'string' ? cmdline : (linuxFiles.readText('/proc/cmdline') ?? '');
 
 async function configure({ args, options, configOptions, logger }: Call): Promise<number> {
   requirePrivilege();
@@ -37,14 +44,15 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   const generated =
     options.cmdline === undefined
       ? undefined
-      : await generateFrom(kernelArguments, nodeFiles, DEFAULT_FOLDERS, moduleLoader(nodeHost));
-  const hints = generated?.hints ?? readBootHints(nodeFiles, INITRD_DIRECTORY);
+      : await generateFrom(kernelArguments, linuxFiles, DEFAULT_FOLDERS, moduleLoader(programs));
+  const hints = generated?.hints ?? readBootHints(linuxFiles, INITRD_DIRECTORY);
   if (hints.debug && options['log-level'] === undefined) logger.set({ level: 'DEBUG' });
-  const mode = configOptions.configureAndQuit ?? usableConfig(nodeFiles, configOptions).main.configureAndQuit;
-  const parent = parentProcess();
-  // Node.js cannot fork, so a process that may have to stay does the whole job as a child.
+  const mode = configOptions.configureAndQuit ?? usableConfig(linuxFiles, configOptions).main.configureAndQuit;
+  // A process that may have to stay does the whole job as a child, so that its sockets and its lock stay with it.
   const mayStay = mode !== 'initrd' || options.stay || options['keep-trying'] || hints.stay;
-  if (!parent && mayStay) return spawnDetached(args);
+  const childStatus = mayStay ? await continueInBackground(args) : undefined;
+  if (childStatus !== undefined) return childStatus;
+  const parent = parentProcess();
 
   let isInterrupted = false;
   const interrupted = new Promise<void>((resolve) => {
@@ -57,7 +65,7 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
     }
   });
   const platform = await openPlatform();
-  const beforeEnding = (): void => void usableConfig(nodeFiles, configOptions);
+  const beforeEnding = (): void => void usableConfig(linuxFiles, configOptions);
   const claim = { role: 'runner', beforeEnding, isCancelled: () => isInterrupted } as const;
   const lock = await takeLock(exclusionWith(platform.clock, log), claim).catch((error: unknown): Lock => {
     if (!(error instanceof SystemError)) throw error;
@@ -69,18 +77,18 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   const detach = (status: number, config: Config): void => {
     lock.become('keeper');
     parent?.finish(status);
-    process.chdir('/');
+    changeDirectory('/');
     void import('../src/platform/system-log.ts').then(({ openSystemLog }) =>
       logger.redirect(openSystemLog(RUNNER.name, config.logging.backend, () => {})),
     );
   };
-  const request = { platform, processes: nodeProcesses, logger, options, configOptions, kernelArguments };
+  const request = { platform, processes: linuxProcesses, logger, options, configOptions, kernelArguments };
   return run({ ...request, generated, hints, interrupted, detach: parent && detach });
 }
 
 async function release(command: 'stop' | 'flush' | 'handover', { options, logger: { log } }: Call): Promise<number> {
   requirePrivilege();
-  const hints = readBootHints(nodeFiles, INITRD_DIRECTORY);
+  const hints = readBootHints(linuxFiles, INITRD_DIRECTORY);
   const refusal = 'the root file system is on the network, so its addresses are not flushed';
   if (command === 'flush' && hints.networkRoot) throw new UsageError(refusal);
   const platform = await openPlatform();
@@ -94,12 +102,13 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
 }
 
 async function install(command: 'install' | 'uninstall', args: readonly string[]): Promise<number> {
-  const [installer, { resolve }] = await Promise.all([import('./install.ts'), import('node:path')]);
+  const installer = await import('./install.ts');
+  const destdir = environment('DESTDIR');
   await installer[command](args, {
-    files: nodeFiles,
-    program: __filename,
-    node: process.execPath,
-    destdir: process.env.DESTDIR ? resolve(process.env.DESTDIR) : undefined,
+    files: linuxFiles,
+    program: programPath(),
+    node: nodePath,
+    destdir: destdir ? absolutePath(destdir) : undefined,
     print: (line) => writeStdout(`${line}\n`),
   });
   return 0;
@@ -112,10 +121,10 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
   if (!invocation) return 0;
   const { command, options, positionals } = invocation;
   logger.set({ level: options['log-level'] ?? (options.debug ? 'DEBUG' : undefined), domains: options['log-domains'] });
-  const given = configOptionsOf(options, process.env.NM_CONFIG_ENABLE_TAG);
+  const given = configOptionsOf(options, environment('NM_CONFIG_ENABLE_TAG'));
   if (given.configureAndQuit === 'no')
     throw new UsageError('nm-configure always quits; nm-daemon is the one that stays');
-  const configOptions = { ...given, defaultMode: nodeFiles.stat('/etc/initrd-release') ? 'initrd' : 'true' } as const;
+  const configOptions = { ...given, defaultMode: linuxFiles.stat('/etc/initrd-release') ? 'initrd' : 'true' } as const;
   const call = { args, options, configOptions, logger };
 
   if (options['print-config']) return printUsableConfig(configOptions, logger.log);
@@ -128,7 +137,7 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
     paths: positionals,
     wait: options.wait ?? 'auto',
     configOptions,
-    files: nodeFiles,
+    files: linuxFiles,
     openKernel: async () => (await openPlatform()).kernel,
     clock: new BootClock(),
     write: writeStdout,

@@ -18,21 +18,27 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/online'],
 ];
 
-/** The only files that may touch the system: `src/platform`, the mains, and the daemon's I/O. */
-const EDGES: readonly RegExp[] = [/^src\/platform\//, /(^|[/-])main\.ts$/, /^src\/daemon\/(.*\/)?io\//];
+/** The only files that may touch the system: `src/platform`, the mains, and the `io` folders. */
+const EDGES: readonly RegExp[] = [/^src\/platform\//, /(^|[/-])main\.ts$/, /^src\/(daemon|cli)\/(.*\/)?io\//];
+
+/** Of those, the only ones that may use Node.js. The rest must work on the native build too. */
+const NODE_ONLY: readonly RegExp[] = [
+  /^src\/platform\/node\//,
+  /^src\/cli\/io\/yargs-help\.ts$/,
+  /^src\/(daemon|online)\//,
+];
 
 /** Packages that do no I/O and need no addon. */
 const PURE_PACKAGES = /^(@noble\/hashes|yargs-parser|ini)(\/|$)/;
 
 /** Help and usage errors are printed where they are made. */
-const EXCEPTIONS: Readonly<Record<string, string>> = {
-  'src/cli/command-line.ts': 'console',
-  'src/cli/help.ts': 'yargs',
-};
+const EXCEPTIONS: Readonly<Record<string, readonly string[]>> = { 'src/cli/command-line.ts': ['console', '#help'] };
 
-const SYSTEM_GLOBALS = 'process Buffer require fetch performance console setTimeout setInterval setImmediate'.split(
-  ' ',
-);
+/** The native build lacks these, except for `Math.random`, which there starts from the same seed in every process. */
+const SYSTEM_GLOBALS = [
+  ...['process', 'Buffer', 'require', 'fetch', 'performance', 'console', 'setTimeout', 'setInterval', 'setImmediate'],
+  ...['URL', 'Intl', 'structuredClone', 'AbortController', 'crypto', 'Math.random'],
+];
 
 export const SOURCE_FOLDERS = ['src', 'generator', 'configure'];
 
@@ -42,6 +48,7 @@ function layerOf(path: string): { folder: string; rank: number } | undefined {
 }
 
 const isEdge = (path: string): boolean => EDGES.some((pattern) => pattern.test(path));
+const mayUseNode = (path: string): boolean => isEdge(path) && NODE_ONLY.some((pattern) => pattern.test(path));
 
 function importsOf(source: string): string[] {
   const code = source.replace(/^\s*(\/\/|\/?\*).*$/gm, '');
@@ -50,18 +57,21 @@ function importsOf(source: string): string[] {
   return Array.from(code.matchAll(pattern), (match) => match[1] ?? match[2] ?? match[3] ?? '');
 }
 
+const markerOf = (name: string): string => `$system$${name.replace('.', '$')}$`;
+
 /** esbuild replaces a name only where it is the global, not a local, a property or text. */
 function globalsOf(source: string): string[] {
   const define = Object.fromEntries(
-    SYSTEM_GLOBALS.flatMap((name) => [name, `globalThis.${name}`].map((use) => [use, `$system$${name}$`])),
+    SYSTEM_GLOBALS.flatMap((name) => [name, `globalThis.${name}`].map((use) => [use, markerOf(name)])),
   );
   const { code } = transformSync(source, { loader: 'ts', define });
-  return SYSTEM_GLOBALS.filter((name) => code.includes(`$system$${name}$`));
+  return SYSTEM_GLOBALS.filter((name) => code.includes(markerOf(name)));
 }
 
 function importFault(path: string, specifier: string): string | undefined {
   if (!specifier.startsWith('.')) {
-    if (isEdge(path) || PURE_PACKAGES.test(specifier)) return undefined;
+    if (specifier.startsWith('#')) return isEdge(path) ? undefined : `imports ${specifier}, which touches the system`;
+    if (mayUseNode(path) || PURE_PACKAGES.test(specifier)) return undefined;
     return `imports ${specifier}, ${isBuiltin(specifier) ? 'a part of Node.js' : 'a package not known to be pure'}`;
   }
   const target = posix.join(posix.dirname(path), specifier);
@@ -76,10 +86,10 @@ function importFault(path: string, specifier: string): string | undefined {
 /** What a source file does against the layers; `path` is from the project's root. */
 export function violations(path: string, source: string): string[] {
   if (!layerOf(path)) return [`${path}: is in no layer`];
-  const isChecked = (name: string): boolean => name !== EXCEPTIONS[path];
+  const isChecked = (name: string): boolean => !EXCEPTIONS[path]?.includes(name);
   // The platform implements interfaces that their users define, so it may name any type.
   const code = path.startsWith('src/platform/') ? source.replace(/^import type [^;]*;/gm, '') : source;
-  const globals = isEdge(path) ? [] : globalsOf(source);
+  const globals = mayUseNode(path) ? [] : globalsOf(source);
   const faults = [
     ...importsOf(code)
       .filter(isChecked)

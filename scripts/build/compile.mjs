@@ -10,7 +10,7 @@ export const LIBRARIES = {
   execa: "exports.execa = require('execa').execa;",
 };
 
-const BUNDLED_ADDONS = 'src/platform/bundle/addons.ts';
+const BUNDLED_ADDONS = 'src/platform/node/bundle/addons.ts';
 
 const COMMON = {
   absWorkingDir: ROOT,
@@ -33,7 +33,7 @@ const bundledAddons = {
   name: 'bundled-addons',
   setup(builder) {
     builder.onResolve({ filter: /\/addons\.ts$/ }, ({ resolveDir, path }) =>
-      join(resolveDir, path) === join(ROOT, 'src/platform/addons.ts')
+      join(resolveDir, path) === join(ROOT, 'src/platform/node/addons.ts')
         ? { path: join(ROOT, BUNDLED_ADDONS) }
         : undefined,
     );
@@ -79,5 +79,5 @@ export async function compileProgram(entry, keepNames) {
 }
 
 export async function compileLoader() {
-  return (await compile({ entryPoints: ['src/platform/bundle/loader.ts'] })).text;
+  return (await compile({ entryPoints: ['src/platform/node/bundle/loader.ts'] })).text;
 }

@@ -16,10 +16,12 @@ function notice(folder) {
   return { title: [name, version].join(' ').trim(), text: texts.join('\n\n') || `Licence: ${license}` };
 }
 
-/** Ours, then that of each package with a file among `inputs`. */
-export function licenceText(ownLicence, inputs) {
+/** Ours, then that of each package with a file among `inputs`, and of the C `libraries` of a native build. */
+export function licenceText(ownLicence, inputs, libraries) {
   const folders = [...inputs].flatMap((input) => /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0] ?? []);
-  const notices = new Map([...new Set([...folders, ...COMPILED_IN])].map(notice).map((n) => [n.title, n.text]));
+  const packages = new Set([...folders, ...(libraries ? [] : COMPILED_IN)]);
+  const notices = new Map([...packages].map(notice).map(({ title, text }) => [title, text]));
+  for (const [title, text] of Object.entries(libraries ?? {})) notices.set(title, text.trim());
   const sections = [['nm-configure', ownLicence.trim()], ...[...notices].sort(([a], [b]) => (a < b ? -1 : 1))];
   return sections.map(([title, text]) => `${title}\n${'='.repeat(title.length)}\n\n${text}\n`).join('\n');
 }

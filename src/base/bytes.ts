@@ -11,9 +11,19 @@ export function fromHex(text: string): Uint8Array | undefined {
 
 const encoder = new TextEncoder();
 const decoder = new TextDecoder();
+const bomKeepingDecoder = new TextDecoder('utf-8', { ignoreBOM: true });
 
 export const toUtf8 = (text: string): Uint8Array => encoder.encode(text);
 export const fromUtf8 = (bytes: Uint8Array): string => decoder.decode(bytes);
+/** Unlike `fromUtf8`, this leaves a byte order mark at the start in place. */
+export const fromUtf8KeepingBom = (bytes: Uint8Array): string => bomKeepingDecoder.decode(bytes);
+
+/** The same memory, as bytes. The numbers are in the host's byte order, as the kernel wants them. */
+export const bytesOf = (numbers: Uint16Array | Int32Array | Uint32Array | BigInt64Array): Uint8Array =>
+  new Uint8Array(numbers.buffer);
+
+/** False on s390x. */
+export const HOST_IS_LITTLE_ENDIAN: boolean = bytesOf(Uint16Array.of(1))[0] === 1;
 
 export const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
 

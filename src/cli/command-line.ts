@@ -99,16 +99,16 @@ export async function parseCommandLine<const P extends Program>(
   args: readonly string[],
 ): Promise<Invocation<P> | undefined> {
   if (args[0] === '--get-yargs-completions') {
-    console.log(await (await import('./help.ts')).completions(program, args.slice(1)));
+    console.log(await (await import('#help')).completions(program, args.slice(1)));
     return undefined;
   }
   const table = { ...BUILT_IN, ...program.options };
   const end = args.includes('--') ? args.indexOf('--') : args.length;
   const { given, words } = await split(program, table, args.slice(0, end));
   const command = isCommand(program, words[0]) ? words.shift() : undefined;
-  if (given.help) console.log(await (await import('./help.ts')).helpText(program, command));
+  if (given.help) console.log(await (await import('#help')).helpText(program, command));
   else if (given.version) console.log(program.version);
-  else if (given.completion) (await import('./help.ts')).showCompletionScript(program);
+  else if (given.completion) console.log(await (await import('#help')).completionScript(program));
   if (given.help || given.version || given.completion) return undefined;
   try {
     const options = optionValues(table, given);
@@ -116,7 +116,7 @@ export async function parseCommandLine<const P extends Program>(
     checkPositionals(program, command, positionals);
     return { command, options, positionals } as Invocation<P>;
   } catch (error) {
-    console.error(`${await (await import('./help.ts')).helpText(program, command)}\n`);
+    console.error(`${await (await import('#help')).helpText(program, command)}\n`);
     throw error;
   }
 }

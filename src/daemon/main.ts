@@ -1,4 +1,6 @@
-import { exit } from '../platform/process.ts';
+import { reportFailureOf } from '../../configure/start-main.ts';
+import { startProgram } from '../platform/process.ts';
 import { runDaemon } from './io/start.ts';
+import { DAEMON } from './options.ts';
 
-void runDaemon(process.argv.slice(2)).then(exit);
+startProgram(runDaemon, reportFailureOf(DAEMON.name));

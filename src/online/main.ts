@@ -6,7 +6,7 @@ import { type Duration, seconds } from '../base/time.ts';
 import { parseCommandLine } from '../cli/command-line.ts';
 import { socketPath, stayConnected } from '../daemon/dbus/io/stay-connected.ts';
 import { parseIp } from '../net/ip.ts';
-import { nodeFiles } from '../platform/files.ts';
+import { linuxFiles } from '../platform/files.ts';
 import { writeStderr, writeStdout } from '../platform/output.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 import { readReport } from '../state/report.ts';
@@ -44,7 +44,7 @@ function isLocked(): boolean {
 function statusFromFiles(): Status | undefined {
   // In this order, a run that ends meanwhile is not taken for one that was killed.
   const isRunning = isLocked();
-  const report = readReport(nodeFiles);
+  const report = readReport(linuxFiles);
   if (!report) return isRunning ? STARTING : undefined;
   // It lists only links that are up and have carrier.
   const live = Object.values(networkInterfaces()).flatMap((addresses = []) => addresses);

@@ -1,10 +1,16 @@
+import { system } from '#host';
+import { bytesOf, HOST_IS_LITTLE_ENDIAN } from '../base/bytes.ts';
 import type { Cancel, Clock, Instant } from '../base/time.ts';
 import { DeadlineQueue } from './deadline-queue.ts';
-import { bytesOf, checked, libc, type Watch, watch } from './libc.ts';
+import { checked } from './errno.ts';
+import { SYS, syscall } from './syscall.ts';
+import type { Watch } from './system.ts';
 
 const CLOCK_BOOTTIME = 7;
 const TFD_NONBLOCK_CLOEXEC = 0o4000 | 0o2000000;
 const TFD_TIMER_ABSTIME = 1;
+/** Which 32-bit half of a `long` holds the low bits. */
+const LOW_WORD = HOST_IS_LITTLE_ENDIAN ? 0 : 1;
 /** The furthest deadline that is still an exact number of milliseconds. */
 const FURTHEST = Number.MAX_SAFE_INTEGER;
 
@@ -17,8 +23,8 @@ export class BootClock implements Clock {
   #armedFor: Instant = Infinity;
 
   now(): Instant {
-    libc.clockGettime(CLOCK_BOOTTIME, this.#timeBytes);
-    return (this.#time[0] ?? 0) * 1000 + (this.#time[2] ?? 0) / 1e6;
+    syscall(SYS.clock_gettime, CLOCK_BOOTTIME, this.#timeBytes);
+    return (this.#time[LOW_WORD] ?? 0) * 1000 + (this.#time[2 + LOW_WORD] ?? 0) / 1e6;
   }
 
   wallClock(): number {
@@ -39,8 +45,8 @@ export class BootClock implements Clock {
     const deadline = this.#queue.first?.deadline ?? Infinity;
     if (deadline === this.#armedFor) return;
     if (!this.#timer) {
-      const descriptor = checked('make a timer', libc.timerfdCreate(CLOCK_BOOTTIME, TFD_NONBLOCK_CLOEXEC));
-      this.#timer = { descriptor, watch: watch(descriptor, { readable: true }, () => this.#fire()) };
+      const descriptor = checked('make a timer', syscall(SYS.timerfd_create, CLOCK_BOOTTIME, TFD_NONBLOCK_CLOEXEC));
+      this.#timer = { descriptor, watch: system.watch(descriptor, 'readable', () => this.#fire()) };
     }
     // All zeros disarms it. Setting it also clears an expiry, so it is never read.
     const setting = new BigInt64Array(4);
@@ -49,7 +55,10 @@ export class BootClock implements Clock {
       setting[2] = BigInt(Math.floor(time / 1000));
       setting[3] = BigInt(Math.min(999_999_999, Math.ceil((time % 1000) * 1e6)));
     }
-    checked('set a timer', libc.timerfdSettime(this.#timer.descriptor, TFD_TIMER_ABSTIME, bytesOf(setting), null));
+    checked(
+      'set a timer',
+      syscall(SYS.timerfd_settime, this.#timer.descriptor, TFD_TIMER_ABSTIME, bytesOf(setting), 0),
+    );
     this.#armedFor = deadline;
     this.#timer.watch.hold(deadline !== Infinity);
   }

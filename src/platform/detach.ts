@@ -1,14 +1,13 @@
-import { closeSync } from 'node:fs';
-import type { Readable } from 'node:stream';
+import { system } from '#host';
+import { concatBytes, fromUtf8 } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
-import { systemError } from './node-error.ts';
+import { checked } from './errno.ts';
 import { writeStderr, writeStdout, writeTo } from './output.ts';
-import { onSignal } from './process.ts';
+import { sendSignal } from './processes.ts';
 
-const MARKER = 'NM_CONFIGURE_DETACHED';
-const REPORT_DESCRIPTOR = 3;
+const NEWLINE = 10;
 
-/** One a line, as JSON. */
+/** The child sends one of these a line, as JSON. */
 type Report = { readonly stdout: string } | { readonly stderr: string } | { readonly status: number };
 
 /** The child's end. After `finish`, or once the parent is gone, nothing is sent. */
@@ -21,20 +20,20 @@ export interface Parent {
 
 let parent: Parent | undefined;
 
-/** Undefined unless `spawnDetached` started this process. */
+/** Undefined unless `continueInBackground` made this process. */
 export function parentProcess(): Parent | undefined {
-  if (process.env[MARKER] === undefined) return parent;
-  delete process.env[MARKER];
+  const descriptor = parent ? undefined : system.parentDescriptor();
+  if (descriptor === undefined) return parent;
   let open = true;
   const send = (report: Report): void => {
-    if (open) writeTo(REPORT_DESCRIPTOR, `${JSON.stringify(report)}\n`);
+    if (open) writeTo(descriptor, `${JSON.stringify(report)}\n`);
   };
   parent = {
     stdout: (stdout) => send({ stdout }),
     stderr: (stderr) => send({ stderr }),
     finish(status): void {
       send({ status });
-      if (open) closeSync(REPORT_DESCRIPTOR);
+      if (open) system.files.close(descriptor);
       open = false;
     },
   };
@@ -42,41 +41,37 @@ export function parentProcess(): Parent | undefined {
 }
 
 /**
- * Runs this program again, in a session of its own and with none of our standard streams. Relays its messages, and
- * passes SIGINT and SIGTERM on, until it calls `finish` or exits; resolves to that status.
- * An `argv0` that starts with `@` makes systemd spare the child when it leaves the initrd.
+ * Moves the rest of the job to a child that can outlive this process, and resolves to undefined in that child. On
+ * Node.js the child starts from the top with `args`, and so comes here a second time.
+ *
+ * The parent relays the child's messages, and passes SIGINT and SIGTERM on, until the child calls `finish` or exits.
+ * There it resolves to the status to exit with.
  */
-export async function spawnDetached(args: readonly string[], argv0?: string): Promise<number> {
-  const { spawn } = await import('node:child_process');
-  const child = spawn(process.execPath, [...process.execArgv, ...process.argv.slice(1, 2), ...args], {
-    argv0,
-    detached: true,
-    stdio: ['ignore', 'ignore', 'ignore', 'pipe'],
-    env: { ...process.env, [MARKER]: '1' },
+export async function continueInBackground(args: readonly string[]): Promise<number | undefined> {
+  if (parentProcess()) return undefined;
+  let settle: (outcome: number | SystemError) => void = () => {};
+  const outcome = new Promise<number | SystemError>((resolve) => {
+    settle = resolve;
   });
-  const reports = child.stdio[REPORT_DESCRIPTOR] as Readable;
-  const forwarding = (['SIGINT', 'SIGTERM'] as const).map((signal) => onSignal(signal, () => child.kill(signal)));
-  try {
-    return await new Promise<number>((resolve, reject) => {
-      let unfinished = '';
-      reports.setEncoding('utf8').on('data', (text: string) => {
-        const lines = (unfinished + text).split('\n');
-        unfinished = lines.pop() ?? '';
-        for (const report of lines.map((line): Report => JSON.parse(line))) {
-          if ('status' in report) resolve(report.status);
-          else if ('stdout' in report) writeStdout(report.stdout);
-          else writeStderr(report.stderr);
-        }
-      });
-      child.on('error', (error) => reject(systemError('start the background process', error)));
-      child.on('close', (status, signal) => {
-        if (status === null) reject(new SystemError('go on', 'ECHILD', `${signal} ended the background process`));
-        else resolve(status);
-      });
-    });
-  } finally {
-    for (const cancel of forwarding) cancel();
-    reports.destroy();
-    child.unref();
-  }
+  let unfinished: Uint8Array = new Uint8Array();
+  const output = (bytes: Uint8Array): void => {
+    const received = concatBytes([unfinished, bytes]);
+    const end = received.lastIndexOf(NEWLINE) + 1;
+    unfinished = received.subarray(end);
+    for (const line of fromUtf8(received.subarray(0, end)).split('\n').slice(0, -1)) {
+      const report: Report = JSON.parse(line);
+      if ('status' in report) settle(report.status);
+      else if ('stdout' in report) writeStdout(report.stdout);
+      else writeStderr(report.stderr);
+    }
+  };
+  const exited = (status: number | undefined, signal?: string): void =>
+    settle(status ?? new SystemError('go on', 'ECHILD', `${signal} ended the background process`));
+
+  const pid = checked('start the background process', await system.detach(args, { output, exited }));
+  if (pid === 0) return undefined;
+  for (const signal of ['SIGINT', 'SIGTERM'] as const) system.onSignal(signal, () => sendSignal(pid, signal));
+  const status = await outcome;
+  if (status instanceof SystemError) throw status;
+  return status;
 }

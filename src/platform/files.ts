@@ -1,165 +1,171 @@
-import {
-  chmodSync,
-  closeSync,
-  constants,
-  fchmodSync,
-  fstatSync,
-  fsyncSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  readlinkSync,
-  readSync,
-  renameSync,
-  rmdirSync,
-  statSync,
-  symlinkSync,
-  unlinkSync,
-  writeSync,
-} from 'node:fs';
-import { dirname } from 'node:path';
+import { system } from '#host';
+import { fromUtf8KeepingBom, toUtf8 } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
 import type { FileInfo, Files } from '../base/files.ts';
-import { attempt, codeOf, systemError } from './node-error.ts';
+import { checked, EEXIST, EINVAL, ENOENT, ENOTDIR } from './errno.ts';
+import { O_CREAT, O_EXCL, O_NOCTTY, O_NONBLOCK, O_RDONLY, O_TRUNC, O_WRONLY } from './open-flags.ts';
+import type { FileStatus } from './system.ts';
 
 const MAX_FILE_MIB = 16;
 const MAX_FILE_SIZE = MAX_FILE_MIB * 1024 * 1024;
+const S_IFMT = 0o170000;
+const S_IFIFO = 0o010000;
+const S_IFDIR = 0o040000;
+const S_IFREG = 0o100000;
+const S_IFLNK = 0o120000;
 
-const { O_RDONLY, O_WRONLY, O_CREAT, O_EXCL, O_TRUNC, O_NONBLOCK, O_NOCTTY } = constants;
+const calls = system.files;
 
-function unlessMissing<T>(action: string, call: () => T): T | undefined {
-  try {
-    return call();
-  } catch (error) {
-    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
-    throw systemError(action, error);
-  }
+const isMissing = (result: unknown): boolean => result === -ENOENT || result === -ENOTDIR;
+
+/** Gives undefined for a file that does not exist, and throws for any other failure. */
+function unlessMissing<T>(verb: string, path: string, result: T | number): T | undefined {
+  if (typeof result !== 'number') return result;
+  if (!isMissing(result)) checked(`${verb} ${path}`, result);
+  return undefined;
 }
 
-/** Most files that we look for do not exist, and an exception costs ten times what this does. */
-const statIfPresent = (path: string): ReturnType<typeof statSync> => statSync(path, { throwIfNoEntry: false });
+const hasType = (status: FileStatus | number | undefined, type: number): boolean =>
+  typeof status === 'object' && (status.mode & S_IFMT) === type;
 
-/** The size is only a hint: /proc and /sys report 0 or 4096 whatever they hold. */
-function readAll(path: string, descriptor: number, sizeHint: number): Buffer {
-  let buffer = Buffer.allocUnsafe(Math.min(sizeHint || 1023, MAX_FILE_SIZE) + 1);
+export const parentOf = (path: string): string => {
+  let end = path.length;
+  while (end > 1 && path[end - 1] === '/') end--;
+  const slash = path.lastIndexOf('/', end - 1);
+  return slash < 0 ? '.' : path.slice(0, slash) || '/';
+};
+
+/** Reads to the end. The size is only a hint: /proc and /sys report 0 or 4096 whatever they hold. */
+export function readAll(action: string, descriptor: number, sizeHint = 0): Uint8Array {
+  let buffer = new Uint8Array(Math.min(sizeHint || 1023, MAX_FILE_SIZE) + 1);
   for (let size = 0; ; ) {
-    const count = readSync(descriptor, buffer, size, buffer.length - size, null);
+    const count = checked(action, calls.read(descriptor, size === 0 ? buffer : buffer.subarray(size)));
     if (count === 0) return buffer.subarray(0, size);
     size += count;
     if (Math.max(size, sizeHint) > MAX_FILE_SIZE) {
-      throw new SystemError(`read ${path}`, 'EFBIG', `it is larger than the limit of ${MAX_FILE_MIB} MiB`);
+      throw new SystemError(action, 'EFBIG', `it is larger than the limit of ${MAX_FILE_MIB} MiB`);
     }
-    if (size === buffer.length) buffer = Buffer.concat([buffer], Math.min(4 * size, MAX_FILE_SIZE + 1));
-  }
-}
-
-const readBuffer = (path: string): Buffer | undefined =>
-  unlessMissing(`read ${path}`, () => {
-    if (!statIfPresent(path)) return undefined;
-    const descriptor = openSync(path, O_RDONLY | O_NONBLOCK | O_NOCTTY);
-    try {
-      const info = fstatSync(descriptor);
-      if (info.isFIFO()) throw new SystemError(`read ${path}`, 'EINVAL', 'it is a pipe, not a file');
-      return readAll(path, descriptor, info.size);
-    } finally {
-      closeSync(descriptor);
+    if (size === buffer.length) {
+      const larger = new Uint8Array(Math.min(4 * size, MAX_FILE_SIZE + 1));
+      larger.set(buffer);
+      buffer = larger;
     }
-  });
-
-function writeAll(descriptor: number, content: string | Uint8Array): void {
-  const bytes = typeof content === 'string' ? Buffer.from(content) : content;
-  for (let at = 0; at < bytes.length; ) at += writeSync(descriptor, bytes, at);
-}
-
-function makeDirectory(path: string): void {
-  if (statIfPresent(path)?.isDirectory()) return;
-  makeDirectory(dirname(path));
-  try {
-    mkdirSync(path, 0o755);
-    chmodSync(path, 0o755);
-  } catch (error) {
-    if (codeOf(error) !== 'EEXIST' || !statIfPresent(path)?.isDirectory()) throw error;
   }
 }
 
-/** The draft is hidden and ends in `~`, so no reader of the folder takes one that a crash left behind. */
-function putInPlace(path: string, create: (draft: string) => void): void {
-  const folder = dirname(path);
-  const draft = `${folder}/.nm-configure-${process.pid}-${Math.floor(Math.random() * 2 ** 30)}~`;
-  makeDirectory(folder);
+function read(path: string): Uint8Array | undefined {
+  const status = unlessMissing('read', path, calls.stat(path, true));
+  if (!status) return undefined;
+  const action = `read ${path}`;
+  if (hasType(status, S_IFIFO)) throw new SystemError(action, 'EINVAL', 'it is a pipe, not a file');
+  const descriptor = calls.open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY, 0);
+  if (isMissing(descriptor)) return undefined;
+  checked(action, descriptor);
   try {
-    create(draft);
-    renameSync(draft, path);
-  } catch (error) {
-    if (lstatSync(draft, { throwIfNoEntry: false })) unlinkSync(draft);
-    throw error;
-  }
-}
-
-function writeNew(path: string, content: string | Uint8Array, mode: number): void {
-  const descriptor = openSync(path, O_WRONLY | O_CREAT | O_EXCL, mode);
-  try {
-    fchmodSync(descriptor, mode);
-    writeAll(descriptor, content);
-    fsyncSync(descriptor);
+    return readAll(action, descriptor, status.size);
   } finally {
-    closeSync(descriptor);
+    calls.close(descriptor);
   }
 }
 
-export const nodeFiles: Files = {
-  read(path: string): Uint8Array | undefined {
-    const buffer = readBuffer(path);
-    // A copy, as a Buffer's `slice` and `toString` do not behave as a Uint8Array's.
-    return buffer && new Uint8Array(buffer);
+function writeAll(descriptor: number, content: string | Uint8Array): number {
+  const bytes = typeof content === 'string' ? toUtf8(content) : content;
+  for (let at = 0; at < bytes.length; ) {
+    const count = calls.write(descriptor, at === 0 ? bytes : bytes.subarray(at));
+    if (count < 0) return count;
+    at += count;
+  }
+  return 0;
+}
+
+function makeDirectory(path: string): number {
+  if (hasType(calls.stat(path, true), S_IFDIR)) return 0;
+  const parent = parentOf(path);
+  const made = (parent === path ? 0 : makeDirectory(parent)) || calls.mkdir(path, 0o755);
+  // The mode must not depend on the umask.
+  if (made === 0) return calls.chmod(path, 0o755);
+  return made === -EEXIST && hasType(calls.stat(path, true), S_IFDIR) ? 0 : made;
+}
+
+let draftCount = 0;
+
+/** The draft is hidden and ends in `~`, so no reader of the directory takes one that a crash left behind. */
+function putInPlace(path: string, create: (draft: string) => number): number {
+  const directory = parentOf(path);
+  const made = makeDirectory(directory);
+  if (made < 0) return made;
+  for (;;) {
+    const draft = `${directory}/.nm-configure-${system.pid()}-${++draftCount}~`;
+    const created = create(draft);
+    // The name is that of a draft which an earlier process with our id left behind.
+    if (created === -EEXIST) continue;
+    const result = created || calls.rename(draft, path);
+    if (result < 0) calls.unlink(draft);
+    return result;
+  }
+}
+
+function writeNew(path: string, content: string | Uint8Array, mode: number): number {
+  const descriptor = calls.open(path, O_WRONLY | O_CREAT | O_EXCL, mode);
+  if (descriptor < 0) return descriptor;
+  const result = calls.fchmod(descriptor, mode) || writeAll(descriptor, content) || calls.fsync(descriptor);
+  calls.close(descriptor);
+  return result;
+}
+
+export const linuxFiles: Files = {
+  // The copy starts at the beginning of a buffer of its own size, as some readers expect.
+  read: (path: string): Uint8Array | undefined => read(path)?.slice(),
+
+  readText(path: string): string | undefined {
+    const bytes = read(path);
+    return bytes && fromUtf8KeepingBom(bytes);
   },
 
-  readText: (path: string): string | undefined => readBuffer(path)?.toString(),
-
-  list: (directory: string): string[] =>
-    unlessMissing(`list ${directory}`, () => statIfPresent(directory) && readdirSync(directory).sort()) ?? [],
+  list: (directory: string): string[] => unlessMissing('list', directory, calls.readdir(directory))?.sort() ?? [],
 
   stat(path: string): FileInfo | undefined {
-    const info = unlessMissing(`examine ${path}`, () => statSync(path, { throwIfNoEntry: false }));
-    if (!info) return undefined;
-    const kind = info.isFile() ? 'file' : info.isDirectory() ? 'directory' : 'other';
-    return { kind, mode: info.mode & 0o7777, uid: info.uid, size: info.size, modified: info.mtimeMs };
+    const status = unlessMissing('examine', path, calls.stat(path, true));
+    if (!status) return undefined;
+    const kind = hasType(status, S_IFREG) ? 'file' : hasType(status, S_IFDIR) ? 'directory' : 'other';
+    return { kind, mode: status.mode & 0o7777, uid: status.uid, size: status.size, modified: status.modified };
   },
 
-  readLink: (path: string): string | undefined =>
-    unlessMissing(`examine ${path}`, () =>
-      lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() ? readlinkSync(path) : undefined,
-    ),
+  readLink(path: string): string | undefined {
+    if (!hasType(unlessMissing('examine', path, calls.stat(path, false)), S_IFLNK)) return undefined;
+    const target = calls.readlink(path);
+    return target === -EINVAL ? undefined : unlessMissing('examine', path, target);
+  },
 
   replace(path: string, content: string | Uint8Array, mode = 0o644): void {
-    attempt(`write ${path}`, () => putInPlace(path, (draft) => writeNew(draft, content, mode)));
+    const result = putInPlace(path, (draft) => writeNew(draft, content, mode));
+    checked(`write ${path}`, result);
   },
 
   symlink(path: string, target: string): void {
-    attempt(`link ${path} to ${target}`, () => putInPlace(path, (draft) => symlinkSync(target, draft)));
+    const result = putInPlace(path, (draft) => calls.symlink(target, draft));
+    checked(`link ${path} to ${target}`, result);
   },
 
   overwrite(path: string, content: string): void {
-    attempt(`write ${path}`, () => {
-      const descriptor = openSync(path, O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK | O_NOCTTY, 0o644);
-      try {
-        writeAll(descriptor, content);
-      } finally {
-        closeSync(descriptor);
-      }
-    });
+    const action = `write ${path}`;
+    const descriptor = checked(action, calls.open(path, O_WRONLY | O_CREAT | O_TRUNC | O_NONBLOCK | O_NOCTTY, 0o644));
+    const result = writeAll(descriptor, content);
+    calls.close(descriptor);
+    checked(action, result);
   },
 
   makeDirectory(path: string): void {
-    attempt(`make the folder ${path}`, () => makeDirectory(path));
+    checked(`make the folder ${path}`, makeDirectory(path));
   },
 
   remove(path: string): void {
-    unlessMissing(`remove ${path}`, () => lstatSync(path, { throwIfNoEntry: false }) && unlinkSync(path));
+    // On a read-only file system, unlinking fails even where there is no such file.
+    if (unlessMissing('remove', path, calls.stat(path, false))) unlessMissing('remove', path, calls.unlink(path));
   },
 
   removeIfEmpty(directory: string): void {
-    unlessMissing(`remove ${directory}`, () => readdirSync(directory).length === 0 && rmdirSync(directory));
+    const names = unlessMissing('remove', directory, calls.readdir(directory));
+    if (names?.length === 0) unlessMissing('remove', directory, calls.rmdir(directory));
   },
 };

@@ -1,3 +1,4 @@
+import { bytesOf } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
@@ -21,7 +22,7 @@ function once<T>(compute: () => T): () => T {
 /** The driver's name and version and the firmware's version, where it tells them. */
 function driverInfo(name: string): (string | undefined)[] {
   const info = new Uint8Array(DRIVER_INFO_SIZE);
-  info[0] = ETHTOOL_GDRVINFO;
+  info.set(bytesOf(Uint32Array.of(ETHTOOL_GDRVINFO)));
   try {
     ethtool(name, info);
   } catch (error) {

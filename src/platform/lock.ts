@@ -1,11 +1,11 @@
-import { closeSync, constants, ftruncateSync, openSync, readFileSync, writeSync } from 'node:fs';
-import { dirname } from 'node:path';
-import { nodeFiles } from './files.ts';
-import { errnoError, lastErrno, libc } from './libc.ts';
-import { attempt } from './node-error.ts';
+import { system } from '#host';
+import { fromUtf8, toUtf8 } from '../base/bytes.ts';
+import { checked, EAGAIN } from './errno.ts';
+import { linuxFiles, parentOf, readAll } from './files.ts';
+import { noFollowFlag, O_CREAT, O_RDWR } from './open-flags.ts';
+import { SYS, syscall } from './syscall.ts';
 
 const LOCK_EX_NB = 2 | 4;
-const EAGAIN = 11;
 
 export type LockAttempt =
   | { readonly type: 'held'; describe(text: string): void; release(): void }
@@ -16,30 +16,29 @@ export type LockAttempt =
  * The lock ends with the process, however that ends. The file is never removed, as two processes could then lock two
  * files of the one name; and it is private, as anyone who can open it can hold it.
  */
-export function tryLock(path: string, description = `${process.pid}\n`): LockAttempt {
+export function tryLock(path: string, description = `${system.pid()}\n`): LockAttempt {
   const action = `lock ${path}`;
-  nodeFiles.makeDirectory(dirname(path));
-  const flags = constants.O_RDWR | constants.O_CREAT | constants.O_NOFOLLOW;
-  let descriptor = attempt(action, () => openSync(path, flags, 0o600));
+  linuxFiles.makeDirectory(parentOf(path));
+  const flags = O_RDWR | O_CREAT | noFollowFlag(system.architecture);
+  let descriptor = checked(action, system.files.open(path, flags, 0o600));
   const release = (): void => {
-    if (descriptor >= 0) closeSync(descriptor);
+    if (descriptor >= 0) system.files.close(descriptor);
     descriptor = -1;
   };
-  if (libc.flock(descriptor, LOCK_EX_NB) < 0) {
-    const errno = lastErrno();
+  const locked = syscall(SYS.flock, descriptor, LOCK_EX_NB);
+  if (locked < 0) {
     try {
-      if (errno !== EAGAIN) throw errnoError(action, errno);
-      return { type: 'busy', holder: attempt(action, () => readFileSync(descriptor, 'utf8')) };
+      if (locked !== -EAGAIN) checked(action, locked);
+      return { type: 'busy', holder: fromUtf8(readAll(action, descriptor)) };
     } finally {
       release();
     }
   }
+  // On a full file system the lock still holds; only its description is missing.
   const describe = (text: string): void => {
-    try {
-      ftruncateSync(descriptor, writeSync(descriptor, text, 0));
-    } catch {
-      // On a full file system the lock still holds; only its description is missing.
-    }
+    const bytes = toUtf8(text);
+    const size = syscall(SYS.pwrite64, descriptor, bytes, bytes.length, 0);
+    if (size >= 0) syscall(SYS.ftruncate, descriptor, size);
   };
   describe(description);
   return { type: 'held', describe, release };

@@ -1,5 +1,6 @@
-import { writeSync } from 'node:fs';
-import { codeOf } from './node-error.ts';
+import { system } from '#host';
+import { toUtf8 } from '../base/bytes.ts';
+import { EAGAIN, EINTR } from './errno.ts';
 
 const RETRY_MS = 5;
 /** A reader that has stopped must not stop the network from coming up. */
@@ -7,21 +8,22 @@ const PATIENCE_MS = 2000;
 
 const stalled = new Set<number>();
 
-/** Never throws, and drops what cannot be written. `process.stderr` would cost milliseconds of loading streams. */
+/** Never throws, and drops what cannot be written. */
 export function writeTo(descriptor: number, text: string, patience = PATIENCE_MS): void {
-  const bytes = Buffer.from(text);
+  const bytes = toUtf8(text);
   for (let at = 0, waited = 0; at < bytes.length; ) {
-    try {
-      at += writeSync(descriptor, bytes, at);
+    const count = system.files.write(descriptor, bytes.subarray(at));
+    if (count >= 0) {
+      at += count;
       waited = 0;
       stalled.delete(descriptor);
-    } catch (error) {
-      if (codeOf(error) !== 'EAGAIN' && codeOf(error) !== 'EINTR') return;
-      if (waited >= patience) stalled.add(descriptor);
-      if (stalled.has(descriptor)) return;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, RETRY_MS);
-      waited += RETRY_MS;
+      continue;
     }
+    if (count !== -EAGAIN && count !== -EINTR) return;
+    if (waited >= patience) stalled.add(descriptor);
+    if (stalled.has(descriptor)) return;
+    system.files.waitToWrite(descriptor, RETRY_MS);
+    waited += RETRY_MS;
   }
 }
 

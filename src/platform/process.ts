@@ -1,60 +1,64 @@
-import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { system } from '#host';
 import type { Cancel } from '../base/time.ts';
-import { bytesOf, checked, isLibcLoaded, libc } from './libc.ts';
 
-const CAPABILITY_VERSION_3 = 0x20080522;
-const CAP_NET_ADMIN = 1 << 12;
-const CAP_NET_RAW = 1 << 13;
+export type { Signal } from './system.ts';
 
-export function hasNetworkPrivilege(): boolean {
-  const sets = new Uint32Array(6);
-  checked('read our capabilities', libc.capget(bytesOf(Uint32Array.of(CAPABILITY_VERSION_3, 0)), bytesOf(sets)));
-  const [effective = 0] = sets;
-  return (effective & CAP_NET_ADMIN) !== 0 && (effective & CAP_NET_RAW) !== 0;
+export const { onSignal, environment, pid: processId, changeDirectory, program: programPath, node: nodePath } = system;
+
+const exitHooks = new Set<() => void>();
+
+/** Runs `hook` when `exit` is called. The function that it returns withdraws the hook. */
+export function onExit(hook: () => void): Cancel {
+  const entry = (): void => hook();
+  exitHooks.add(entry);
+  return () => void exitHooks.delete(entry);
 }
 
-export type Signal = 'SIGHUP' | 'SIGINT' | 'SIGTERM' | 'SIGUSR1' | 'SIGUSR2';
+export function exit(status: number): never {
+  try {
+    for (const hook of exitHooks) {
+      exitHooks.delete(hook);
+      hook();
+    }
+  } finally {
+    system.exit(status);
+  }
+}
 
-const ignore = (): void => {};
+/** The path as seen from `/`, with `.` and `..` worked out. Symbolic links stay. */
+export function absolutePath(path: string): string {
+  const parts: string[] = [];
+  for (const part of (path.startsWith('/') ? path : `${system.workingDirectory()}/${path}`).split('/')) {
+    if (part === '..') parts.pop();
+    else if (part !== '' && part !== '.') parts.push(part);
+  }
+  return `/${parts.join('/')}`;
+}
 
-/** A handler does not keep the process running. */
-export function onSignal(signal: Signal, handler: () => void): Cancel {
-  // With its last listener gone, SIGUSR1 would open the debugger or end the process.
-  if (signal === 'SIGUSR1' && !process.listeners(signal).includes(ignore)) process.on(signal, ignore);
-  process.on(signal, handler);
-  return () => process.off(signal, handler);
+type FatalErrorHandler = (error: unknown) => void;
+
+let handleFatalError: FatalErrorHandler | undefined;
+
+/** Replaces the default handling of an error that nothing caught. The handler must see to it that the program ends. */
+export function onFatalError(handler: FatalErrorHandler): void {
+  handleFatalError = handler;
 }
 
 /**
- * Ends the process now. `process.exit` would first take V8 apart, and wait for any name look-up that is under way.
- * Coverage and profiles are written in that step, so it is taken when Node.js was asked for either.
+ * The last statement of every program. It calls `main` and exits with the status that `main` resolves to. An error that
+ * nothing catches, a rejection that nobody hears and a wait that nothing can end all go to `report`, which says so and
+ * gives the status.
+ *
+ * The native build loads all modules when it is built, and starts from an image of that memory. So the top level of a
+ * module must not look at the machine: only what `main` calls may.
  */
-export function exit(status: number): never {
-  if (!isLibcLoaded() || process.env.NODE_V8_COVERAGE || process.execArgv.length > 0) process.exit(status);
-  process.emit('exit', status);
-  return libc.exitNow(status);
-}
-
-function isNetworkManager(pid: string): boolean {
-  try {
-    return (
-      readFileSync(`/proc/${pid}/comm`, 'utf8') === 'NetworkManager\n' &&
-      readlinkSync(`/proc/${pid}/ns/net`) === readlinkSync('/proc/self/ns/net')
-    );
-  } catch {
-    // It has ended, or is not ours to look at.
-    return false;
-  }
-}
-
-/** The process id of a stock NetworkManager that runs in our network namespace. */
-export function findNetworkManager(): number | undefined {
-  let names: string[];
-  try {
-    names = readdirSync('/proc');
-  } catch {
-    return undefined;
-  }
-  const found = names.find((name) => Number(name) > 0 && Number(name) !== process.pid && isNetworkManager(name));
-  return found === undefined ? undefined : Number(found);
+export function startProgram(
+  main: (args: string[], invokedAs: string) => Promise<number>,
+  report: (error: unknown) => number,
+): void {
+  const fail = (error: unknown): void => (handleFatalError ? handleFatalError(error) : exit(report(error)));
+  system.start((invokedAs, args) => {
+    system.onIdle(() => fail(new Error('internal error: the program waits for something that cannot happen')));
+    main(args, invokedAs.slice(invokedAs.lastIndexOf('/') + 1)).then(exit, fail);
+  }, fail);
 }

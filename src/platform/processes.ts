@@ -1,34 +1,37 @@
+import { system } from '#host';
+import { fromUtf8 } from '../base/bytes.ts';
 import type { Cancel } from '../base/time.ts';
 import type { Processes } from '../dns/backend.ts';
-import { errnoName, lastErrno, libc, watch } from './libc.ts';
-import { codeOf, systemError } from './node-error.ts';
+import { checked, ESRCH } from './errno.ts';
+import { O_RDONLY } from './open-flags.ts';
+import { SYS, syscall } from './syscall.ts';
 
-/** The same number on every architecture. Older C libraries have no wrapper. */
-const SYS_PIDFD_OPEN = 434;
+const SIGNAL_NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+const STOCK_NAME = 'NetworkManager\n';
 
-function signal(pid: number, name: 'SIGHUP' | 'SIGTERM'): void {
-  try {
-    process.kill(pid, name);
-  } catch (error) {
-    if (codeOf(error) !== 'ESRCH') throw systemError(`send ${name} to process ${pid}`, error);
-  }
+/** A process that has gone is no error. */
+export function sendSignal(pid: number, name: keyof typeof SIGNAL_NUMBERS): void {
+  const result = syscall(SYS.kill, pid, SIGNAL_NUMBERS[name]);
+  if (result !== -ESRCH) checked(`send ${name} to process ${pid}`, result);
 }
 
 /** A pidfd becomes readable when its process ends, so nothing polls. Before Linux 5.3 the end goes unnoticed. */
 function onExit(pid: number, callback: () => void): Cancel {
-  const descriptor = libc.syscallWithPointer(SYS_PIDFD_OPEN, pid, null);
+  const descriptor = syscall(SYS.pidfd_open, pid, 0);
+  let isWanted = true;
   if (descriptor < 0) {
-    const alreadyGone = errnoName(lastErrno()) === 'ESRCH' ? setImmediate(callback) : undefined;
-    return () => clearImmediate(alreadyGone);
+    if (descriptor === -ESRCH) system.nextTurn(() => isWanted && callback());
+    return () => {
+      isWanted = false;
+    };
   }
-  let isOpen = true;
   const cancel = (): void => {
-    if (!isOpen) return;
-    isOpen = false;
+    if (!isWanted) return;
+    isWanted = false;
     watching.cancel();
-    libc.close(descriptor);
+    syscall(SYS.close, descriptor);
   };
-  const watching = watch(descriptor, { readable: true }, () => {
+  const watching = system.watch(descriptor, 'readable', () => {
     cancel();
     callback();
   });
@@ -36,4 +39,25 @@ function onExit(pid: number, callback: () => void): Cancel {
   return cancel;
 }
 
-export const nodeProcesses: Processes = { signal, onExit };
+export const linuxProcesses: Processes = { signal: sendSignal, onExit };
+
+/** A process that has ended, or that is not ours to look at, counts as another program. */
+function isNetworkManager(pid: string, name: Uint8Array): boolean {
+  const { open, read, close, readlink } = system.files;
+  const descriptor = open(`/proc/${pid}/comm`, O_RDONLY, 0);
+  if (descriptor < 0) return false;
+  const size = read(descriptor, name);
+  close(descriptor);
+  if (size !== STOCK_NAME.length || fromUtf8(name.subarray(0, size)) !== STOCK_NAME) return false;
+  const namespace = readlink(`/proc/${pid}/ns/net`);
+  return typeof namespace === 'string' && namespace === readlink('/proc/self/ns/net');
+}
+
+/** The process id of a stock NetworkManager that runs in our network namespace. */
+export function findNetworkManager(): number | undefined {
+  const names = system.files.readdir('/proc');
+  if (typeof names === 'number') return undefined;
+  const [own, buffer] = [system.pid(), new Uint8Array(32)];
+  const found = names.find((name) => Number(name) > 0 && Number(name) !== own && isNetworkManager(name, buffer));
+  return found === undefined ? undefined : Number(found);
+}

@@ -1,19 +1,36 @@
-import { closeSync, openSync, readSync } from 'node:fs';
+import { system } from '#host';
+import { bytesOf, fromHex } from '../base/bytes.ts';
+import { SystemError } from '../base/errors.ts';
 import type { Random } from '../base/time.ts';
-import { bytesOf, libc } from './libc.ts';
-import { attempt } from './node-error.ts';
+import { linuxFiles } from './files.ts';
+import { O_RDONLY } from './open-flags.ts';
+import { SYS, syscall } from './syscall.ts';
 
-/** Does not wait for entropy. Kernels before 5.6 refuse it, and there /dev/urandom does the same. */
+const UUID_FILE = '/proc/sys/kernel/random/uuid';
+const GRND_NONBLOCK = 1;
+/** Does not wait for entropy. Kernels before 5.6 refuse it. */
 const GRND_INSECURE = 4;
 
+function readDevice(bytes: Uint8Array): boolean {
+  const descriptor = system.files.open('/dev/urandom', O_RDONLY, 0);
+  const size = descriptor < 0 ? -1 : system.files.read(descriptor, bytes);
+  if (descriptor >= 0) system.files.close(descriptor);
+  return size === bytes.length;
+}
+
+/** The kernel draws a new UUID for each read, without waiting. The first six bytes of one are all random. */
+function readUuids(bytes: Uint8Array): void {
+  for (let at = 0; at < bytes.length; at += 6) {
+    const random = fromHex((linuxFiles.readText(UUID_FILE) ?? '').slice(0, 13).replace('-', ''));
+    if (!random) throw new SystemError('get random bytes', 'ENOENT', 'mount /dev or /proc, or use Linux 5.6 or later');
+    bytes.set(random.subarray(0, bytes.length - at), at);
+  }
+}
+
 function fill(bytes: Uint8Array): Uint8Array {
-  if (libc.getrandom(bytes, bytes.length, GRND_INSECURE) === bytes.length) return bytes;
-  return attempt('read /dev/urandom', () => {
-    const descriptor = openSync('/dev/urandom', 'r');
-    for (let at = 0; at < bytes.length; ) at += readSync(descriptor, bytes, at, bytes.length - at, null);
-    closeSync(descriptor);
-    return bytes;
-  });
+  const ask = (flags: number): boolean => syscall(SYS.getrandom, bytes, bytes.length, flags) === bytes.length;
+  if (!ask(GRND_INSECURE) && !ask(GRND_NONBLOCK) && !readDevice(bytes)) readUuids(bytes);
+  return bytes;
 }
 
 /** FNV-1a. */

@@ -1,3 +1,4 @@
+import { bytesOf, concatBytes, fromUtf8 } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
 import * as bpf from './sockets/bpf.ts';
@@ -49,10 +50,10 @@ export function watchUdev(changed: (index?: number) => void): void {
     const filter = [bpf.loadWord(SUBSYSTEM_HASH_OFFSET), bpf.ifEqual(NET_HASH, bpf.ACCEPT), bpf.DROP];
     bpf.attachFilter(socket.descriptor, filter);
     growReceiveBuffer(socket.descriptor, 1 << 20);
-    socket.bind(Uint8Array.of(AF_NETLINK, 0, 0, 0, 0, 0, 0, 0, UDEV_GROUP, 0, 0, 0));
+    socket.bind(concatBytes([bytesOf(Uint16Array.of(AF_NETLINK, 0)), bytesOf(Uint32Array.of(0, UDEV_GROUP))]));
     socket.listen(
       ({ data }) => {
-        const [, index] = /\0IFINDEX=(\d+)/.exec(Buffer.from(data).toString('latin1')) ?? [];
+        const [, index] = /\0IFINDEX=(\d+)/.exec(fromUtf8(data)) ?? [];
         if (index !== undefined) changed(Number(index));
       },
       changed,

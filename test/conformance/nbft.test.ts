@@ -5,7 +5,7 @@ import { parseNbft } from '../../generator/firmware/nbft-table.ts';
 import { generate } from '../../generator/generate.ts';
 import { DEFAULT_FOLDERS } from '../../generator/index.ts';
 import { formatPrefix } from '../../src/net/ip.ts';
-import { nodeFiles } from '../../src/platform/files.ts';
+import { linuxFiles } from '../../src/platform/files.ts';
 import { sample } from './samples.ts';
 
 const addressing = ({ method, addresses = [], gateway, dns = [] }) =>
@@ -41,7 +41,7 @@ const PROFILES = {
 for (const [tree, expected] of Object.entries(PROFILES)) {
   test(`${tree} gives NetworkManager's profiles`, () => {
     const sysfs = sample(`conformance/firmware/${tree}`);
-    const result = generate(['quiet'], nodeFiles, { ...DEFAULT_FOLDERS, sysfs });
+    const result = generate(['quiet'], linuxFiles, { ...DEFAULT_FOLDERS, sysfs });
     const profiles = result.profiles.map(({ profile }) => profile);
     const cardOf = ({ ethernet, vlan }) =>
       vlan

@@ -56,7 +56,7 @@ describe('a bundle', CONCURRENT, () => {
   labTest('runs alone, with its libraries, and leaves nothing behind', async (lab) => {
     await install(lab, 'program');
     assert.equal(await lab.must([PROGRAM, 'links']), WORKS);
-    assert.equal(await lab.must([PROGRAM, 'libraries']), 'execa function\n');
+    assert.equal(await lab.must([PROGRAM, 'libraries']), 'execa yargs\n');
     assert.deepEqual(lab.files.list(`${SCRATCH}/bin`), ['program']);
   });
 

@@ -5,8 +5,12 @@ import { promisify } from 'node:util';
 
 export const PROJECT = join(dirname(fileURLToPath(import.meta.url)), '../..');
 
-export const RUNNER = join(PROJECT, 'dist/nm-configure');
-export const GENERATOR = join(PROJECT, 'dist/nm-initrd-generator');
+/** Which build the lab runs. `npm test` runs the lab tests once for each. */
+export const BUILD = process.env.NM_CONFIGURE_BUILD === 'native' ? 'native' : 'node';
+export const DIST = join(PROJECT, BUILD === 'native' ? 'dist/native' : 'dist');
+
+export const RUNNER = join(DIST, 'nm-configure');
+export const GENERATOR = join(DIST, 'nm-initrd-generator');
 export const DAEMON = join(PROJECT, 'dist/nm-daemon');
 export const ONLINE = join(PROJECT, 'dist/nm-online');
 

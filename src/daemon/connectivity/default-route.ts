@@ -1,4 +1,4 @@
-import { concatBytes } from '../../base/bytes.ts';
+import { concatBytes, HOST_IS_LITTLE_ENDIAN } from '../../base/bytes.ts';
 import type { Kernel } from '../../base/platform.ts';
 import { attributeValue, decodeAttributes, encodeAttributes, unsignedOf } from '../../net/attributes.ts';
 import { bitsOf, type Family, ipToBytes } from '../../net/ip.ts';
@@ -16,7 +16,7 @@ const NOWHERE = { 4: '192.0.2.1', 6: '3fff::1' } as const;
 export async function defaultRouteIndex(kernel: Kernel, family: Family): Promise<number | undefined> {
   const header = new Uint8Array(RTMSG_SIZE);
   header.set([family === 4 ? 2 : 10, bitsOf(family)]);
-  new DataView(header.buffer).setUint32(8, RTM_F_FIB_MATCH, true);
+  new DataView(header.buffer).setUint32(8, RTM_F_FIB_MATCH, HOST_IS_LITTLE_ENDIAN);
   const payload = concatBytes([header, encodeAttributes([{ type: RTA_DST, value: ipToBytes(NOWHERE[family]) }])]);
   // Having no such route is an error to the kernel.
   const [route] = await kernel.routeRequest('find the default route', RTM_GETROUTE, 0, payload).catch(() => []);

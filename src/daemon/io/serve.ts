@@ -12,10 +12,10 @@ import type { ConfigOptions } from '../../config/load.ts';
 import { startEngine } from '../../engine/engine.ts';
 import type { Logger } from '../../logging/logger.ts';
 import { parentProcess } from '../../platform/detach.ts';
-import { nodeFiles } from '../../platform/files.ts';
+import { linuxFiles } from '../../platform/files.ts';
 import { openPlatform } from '../../platform/index.ts';
-import { onSignal } from '../../platform/process.ts';
-import { nodeProcesses } from '../../platform/processes.ts';
+import { onExit, onSignal, processId } from '../../platform/process.ts';
+import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
 import { readBootHints } from '../../state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
@@ -41,9 +41,9 @@ function writePidFile(flags: DaemonFlags, log: Log): void {
   const path = flags['pid-file'] || PID_FILE;
   const write = (): void => {
     // Replacing would put a plain file in the place of /dev/null.
-    if (nodeFiles.stat(path)?.kind === 'other') return;
-    nodeFiles.replace(path, `${process.pid}\n`);
-    process.on('exit', () => attempt(log, 'remove it by hand', () => nodeFiles.remove(path)));
+    if (linuxFiles.stat(path)?.kind === 'other') return;
+    linuxFiles.replace(path, `${processId()}\n`);
+    onExit(() => attempt(log, 'remove it by hand', () => linuxFiles.remove(path)));
   };
   attempt(log, 'going on without a pid file', write);
 }
@@ -81,9 +81,9 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     return 0;
   const applyLogSettings = followLogSettings(logger, flags);
   const rereadConfig = (): Config => {
-    applyLogSettings(usableConfig(nodeFiles, configOptions).logging);
-    const config = usableConfig(nodeFiles, configOptions, log);
-    return attempt(log, 'it is left as it is', () => dropVoidChanges(nodeFiles, config)) ?? config;
+    applyLogSettings(usableConfig(linuxFiles, configOptions).logging);
+    const config = usableConfig(linuxFiles, configOptions, log);
+    return attempt(log, 'it is left as it is', () => dropVoidChanges(linuxFiles, config)) ?? config;
   };
   const config = rereadConfig();
   log('info', 'CORE', `version ${DAEMON.version} is starting`);
@@ -95,9 +95,9 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     rereadConfig,
     startEngine,
     fetchPage,
-    processes: nodeProcesses,
-    hints: readBootHints(nodeFiles, INITRD_DIRECTORY),
-    kernelArguments: splitCmdline(nodeFiles.readText('/proc/cmdline') ?? ''),
+    processes: linuxProcesses,
+    hints: readBootHints(linuxFiles, INITRD_DIRECTORY),
+    kernelArguments: splitCmdline(linuxFiles.readText('/proc/cmdline') ?? ''),
   });
   watchHostnameFile(daemon);
   const bus = startBus(daemon);

@@ -1,12 +1,12 @@
-import { resolve } from 'node:path';
 import { configOptionsOf, withVersionAlias } from '../../../configure/options.ts';
 import { usableConfig } from '../../../configure/run.ts';
 import { runConfigure } from '../../../configure/runner-main.ts';
 import { printUsableConfig, requirePrivilege, runProgram } from '../../../configure/start-main.ts';
 import { parseCommandLine } from '../../cli/command-line.ts';
 import type { Logger } from '../../logging/logger.ts';
-import { parentProcess, spawnDetached } from '../../platform/detach.ts';
-import { nodeFiles } from '../../platform/files.ts';
+import { continueInBackground } from '../../platform/detach.ts';
+import { linuxFiles } from '../../platform/files.ts';
+import { absolutePath, changeDirectory, environment } from '../../platform/process.ts';
 import { DAEMON, type DaemonFlags } from '../options.ts';
 import { serve } from './serve.ts';
 
@@ -23,7 +23,7 @@ const PATH_FLAGS = [
 /** The daemon leaves the folder that it was started in, so as not to keep a file system busy. */
 const withAbsolutePaths = (flags: DaemonFlags): DaemonFlags => ({
   ...flags,
-  ...Object.fromEntries(PATH_FLAGS.flatMap((name) => (flags[name] ? [[name, resolve(flags[name])]] : []))),
+  ...Object.fromEntries(PATH_FLAGS.flatMap((name) => (flags[name] ? [[name, absolutePath(flags[name])]] : []))),
 });
 
 async function start(args: readonly string[], logger: Logger): Promise<number> {
@@ -31,12 +31,13 @@ async function start(args: readonly string[], logger: Logger): Promise<number> {
   if (!invocation) return 0;
   const flags = withAbsolutePaths(invocation.options);
   logger.set({ level: flags['log-level'], domains: flags['log-domains'] });
-  const configOptions = configOptionsOf(flags, process.env.NM_CONFIG_ENABLE_TAG);
+  const configOptions = configOptionsOf(flags, environment('NM_CONFIG_ENABLE_TAG'));
   if (flags['print-config']) return printUsableConfig(configOptions, logger.log);
-  if (usableConfig(nodeFiles, configOptions).main.configureAndQuit !== 'no') return runConfigure(args);
+  if (usableConfig(linuxFiles, configOptions).main.configureAndQuit !== 'no') return runConfigure(args);
   requirePrivilege();
-  if (!flags['no-daemon'] && !flags.debug && !parentProcess()) return spawnDetached(args);
-  process.chdir('/');
+  const childStatus = flags['no-daemon'] || flags.debug ? undefined : await continueInBackground(args);
+  if (childStatus !== undefined) return childStatus;
+  changeDirectory('/');
   // Whatever a reload finds in the files, this process does not quit.
   return serve(flags, { ...configOptions, configureAndQuit: 'no' }, logger);
 }

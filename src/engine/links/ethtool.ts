@@ -1,4 +1,4 @@
-import { fromUtf8, sameBytes, viewOf } from '../../base/bytes.ts';
+import { fromUtf8, HOST_IS_LITTLE_ENDIAN, sameBytes, viewOf } from '../../base/bytes.ts';
 import type { Kernel } from '../../base/platform.ts';
 
 /** A card, as `SIOCETHTOOL` reaches it. */
@@ -13,10 +13,11 @@ const GET_STRINGS = 0x1b;
 const GET_STRING_COUNT = 0x37;
 const STRING_SIZE = 32;
 
-export const wordOf = (bytes: Uint8Array, position: number): number => viewOf(bytes).getUint32(4 * position, true);
+export const wordOf = (bytes: Uint8Array, position: number): number =>
+  viewOf(bytes).getUint32(4 * position, HOST_IS_LITTLE_ENDIAN);
 
 export function setWord(bytes: Uint8Array, position: number, value: number): void {
-  viewOf(bytes).setUint32(4 * position, value, true);
+  viewOf(bytes).setUint32(4 * position, value, HOST_IS_LITTLE_ENDIAN);
 }
 
 /** A structure of `size` bytes that starts with these 32-bit words. */

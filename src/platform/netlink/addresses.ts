@@ -77,7 +77,7 @@ function identify(index: number, { address, length, peer }: Address, scope = 0):
 export const encodeAddressIdentity = (index: number, address: Address): Uint8Array => identify(index, address).done();
 
 export const encodeIp6Query = (index: number, address: Ip): Uint8Array =>
-  new Payload(familyNumber(6), index).ip(IFA_ADDRESS, address).done();
+  new Payload(octets(familyNumber(6)), index).ip(IFA_ADDRESS, address).done();
 
 export const encodeAddressDump = (): Uint8Array => new Payload(0, 0).done();
 

@@ -1,7 +1,7 @@
+import { system } from '#host';
 import { SystemError } from '../../base/errors.ts';
-import { errnoError, errnoName } from '../libc.ts';
-import { systemError } from '../node-error.ts';
-import { aligned, Fields, readU16, readU32, writeU32 } from './message.ts';
+import { errnoError, errnoName, systemError } from '../errno.ts';
+import { aligned, Fields, halves, readU16, readU32, writeU32 } from './message.ts';
 import { Transport, type TransportOptions } from './transport.ts';
 
 const HEADER = 16;
@@ -99,12 +99,10 @@ export class Channel {
       if (this.#flushing) return;
       this.#flushing = true;
       // After the promise callbacks of this tick, which may have more to ask.
-      queueMicrotask(() =>
-        process.nextTick(() => {
-          this.#flushing = false;
-          this.#flush();
-        }),
-      );
+      system.afterPromises(() => {
+        this.#flushing = false;
+        this.#flush();
+      });
     });
   }
 
@@ -145,7 +143,7 @@ export class Channel {
       const payload = payloads[position] ?? [];
       const ack = position === payloads.length - 1 && request.kind !== 'dump' ? NLM_F_ACK : 0;
       writeU32(datagram, at, HEADER + payload.length);
-      writeU32(datagram, at + 4, request.type | (((request.flags & ~NLM_F_ACK) | NLM_F_REQUEST | ack) << 16));
+      writeU32(datagram, at + 4, halves(request.type, (request.flags & ~NLM_F_ACK) | NLM_F_REQUEST | ack));
       writeU32(datagram, at + 8, this.#firstSequence + position);
       datagram.set(payload, at + HEADER);
       at += HEADER + aligned(payload.length);
@@ -217,6 +215,6 @@ export class Channel {
 
   #abandon(error: unknown): void {
     for (const { request, reject } of this.#endBatch()) reject(systemError(actionOf(request), error));
-    setImmediate(() => this.#flush());
+    system.nextTurn(() => this.#flush());
   }
 }

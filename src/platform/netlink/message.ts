@@ -1,3 +1,4 @@
+import { fromUtf8KeepingBom, HOST_IS_LITTLE_ENDIAN, toUtf8 } from '../../base/bytes.ts';
 import { type Attribute, encodeAttributes } from '../../net/attributes.ts';
 import { type Family, type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 
@@ -27,15 +28,21 @@ export const familyOfNumber = (number: number): Family | undefined =>
 export const aligned = (size: number): number => (size + 3) & ~3;
 
 export const readU8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
-export const readU16 = (bytes: Uint8Array, at: number): number => (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
+export const readU16 = (bytes: Uint8Array, at: number): number =>
+  HOST_IS_LITTLE_ENDIAN
+    ? (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8)
+    : ((bytes[at] ?? 0) << 8) | (bytes[at + 1] ?? 0);
 export const readU32 = (bytes: Uint8Array, at: number): number =>
-  ((bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8) | ((bytes[at + 2] ?? 0) << 16) | ((bytes[at + 3] ?? 0) << 24)) >>> 0;
+  octets(bytes[at] ?? 0, bytes[at + 1], bytes[at + 2], bytes[at + 3]) >>> 0;
 
 export function writeU32(bytes: Uint8Array, at: number, value: number): void {
-  bytes[at] = value;
-  bytes[at + 1] = value >> 8;
-  bytes[at + 2] = value >> 16;
-  bytes[at + 3] = value >> 24;
+  const word = HOST_IS_LITTLE_ENDIAN
+    ? value
+    : octets(value & 0xff, (value >> 8) & 0xff, (value >> 16) & 0xff, value >>> 24);
+  bytes[at] = word;
+  bytes[at + 1] = word >> 8;
+  bytes[at + 2] = word >> 16;
+  bytes[at + 3] = word >> 24;
 }
 
 /** Finds a message's attributes in one pass, and decodes only those that are asked for. */
@@ -46,9 +53,9 @@ export class Fields {
   constructor(bytes: Uint8Array, start = 0) {
     this.#bytes = bytes;
     for (let at = start; at + 4 <= bytes.length; ) {
-      const size = (bytes[at] ?? 0) | ((bytes[at + 1] ?? 0) << 8);
+      const size = readU16(bytes, at);
       if (size < 4 || at + size > bytes.length) break;
-      this.#starts[(bytes[at + 2] ?? 0) | (((bytes[at + 3] ?? 0) & 0x3f) << 8)] = at;
+      this.#starts[readU16(bytes, at + 2) & 0x3fff] = at;
       at += (size + 3) & ~3;
     }
   }
@@ -82,7 +89,7 @@ export class Fields {
 /** Up to the first NUL. */
 export function textOf(bytes: Uint8Array): string {
   const end = bytes.indexOf(0);
-  return Buffer.from(bytes.buffer, bytes.byteOffset, end < 0 ? bytes.length : end).toString();
+  return fromUtf8KeepingBom(end < 0 ? bytes : bytes.subarray(0, end));
 }
 
 /** Builds a payload in place: thousands of routes pass through here, mostly before V8 has optimised it. */
@@ -116,7 +123,7 @@ export class Payload {
   }
 
   text(type: number, value: string | undefined): this {
-    return value === undefined ? this : this.bytes(type, Buffer.from(`${value}\0`));
+    return value === undefined ? this : this.bytes(type, toUtf8(`${value}\0`));
   }
 
   attributes(list: readonly Attribute[]): this {
@@ -133,7 +140,7 @@ export class Payload {
   #open(type: number, size: number): number {
     if (size > 0xffff - 4) throw new RangeError(`netlink attribute ${type} is longer than 64 KiB`);
     const at = this.#reserve(4 + size);
-    writeU32(this.#bytes, at, (4 + size) | (type << 16));
+    writeU32(this.#bytes, at, halves(4 + size, type));
     return at + 4;
   }
 
@@ -149,5 +156,10 @@ export class Payload {
   }
 }
 
-/** Four octets as one word of a header. */
-export const octets = (a: number, b = 0, c = 0, d = 0): number => a | (b << 8) | (c << 16) | (d << 24);
+/** The word of a header whose four octets lie in memory in this order. */
+export const octets = (a: number, b = 0, c = 0, d = 0): number =>
+  HOST_IS_LITTLE_ENDIAN ? a | (b << 8) | (c << 16) | (d << 24) : (a << 24) | (b << 16) | (c << 8) | d;
+
+/** The word of a header whose two 16-bit fields lie in memory in this order. */
+export const halves = (first: number, second: number): number =>
+  HOST_IS_LITTLE_ENDIAN ? first | (second << 16) : (first << 16) | second;

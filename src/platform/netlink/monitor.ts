@@ -32,11 +32,10 @@ const MAX_FIRST_TRIES = 20;
 
 /** The kernel drops route events that are not about ours, so a routing daemon's churn neither wakes nor overruns us. */
 function filterRoutes(descriptor: number): void {
-  // The type is little-endian, and BPF reads it the other way round.
   bpf.attachFilter(descriptor, [
     bpf.loadHalf(4),
-    bpf.ifEqual(RTM_NEWROUTE << 8, bpf.DROP),
-    bpf.unlessEqual(RTM_DELROUTE << 8, bpf.ACCEPT),
+    bpf.ifEqual(bpf.hostHalf(RTM_NEWROUTE), bpf.DROP),
+    bpf.unlessEqual(bpf.hostHalf(RTM_DELROUTE), bpf.ACCEPT),
     bpf.loadByte(16 + 5),
     ...OUR_PROTOCOLS.map((protocol) => bpf.ifEqual(protocol, bpf.ACCEPT)),
     bpf.DROP,

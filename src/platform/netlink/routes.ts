@@ -1,6 +1,7 @@
 import { concatBytes } from '../../base/bytes.ts';
 import type { KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
+import { hostInteger } from '../../net/attributes.ts';
 import { anyAddress, type Family, familyOf, type Ip, ipFromBytes, ipToBytes, isAnyAddress } from '../../net/ip.ts';
 import type { RouteAttributes, RouteType } from '../../net/ip-config.ts';
 import { secondsLeft } from './addresses.ts';
@@ -88,7 +89,7 @@ function decodeMetrics(metrics: Fields, into: Writable<RouteAttributes>): void {
 
 function addGateway(payload: Payload, family: Family, gateway: Ip | undefined): Payload {
   if (gateway === undefined || familyOf(gateway) === family) return payload.ip(RTA_GATEWAY, gateway);
-  return payload.bytes(RTA_VIA, [familyNumber(familyOf(gateway)), 0, ...ipToBytes(gateway)]);
+  return payload.bytes(RTA_VIA, [...hostInteger(familyNumber(familyOf(gateway)), 2), ...ipToBytes(gateway)]);
 }
 
 function gatewayOf(fields: Fields): Ip | undefined {
@@ -100,7 +101,7 @@ function encodeNextHops(hops: NonNullable<KernelRoute['nextHops']>, family: Fami
   return concatBytes(
     hops.map(({ gateway, index, weight }) => {
       const hop = addGateway(new Payload(octets(0, 0, flags, Math.max(1, weight) - 1), index), family, gateway).done();
-      hop[0] = hop.length;
+      hop.set(hostInteger(hop.length, 2));
       return hop;
     }),
   );
@@ -145,7 +146,7 @@ export function encodeRoute(route: KernelRoute, now: () => Instant): Uint8Array 
 
 /** The kernel leaves out other protocols and links, so foreign routes cost us nothing. */
 export const encodeRouteDump = (family: Family, protocol: RouteProtocol, index: number | undefined): Uint8Array =>
-  new Payload(familyNumber(family), octets(0, PROTOCOLS[protocol]), 0).u32(RTA_OIF, index).done();
+  new Payload(octets(familyNumber(family)), octets(0, PROTOCOLS[protocol]), 0).u32(RTA_OIF, index).done();
 
 interface Hop {
   readonly gateway: Ip | undefined;

@@ -1,5 +1,5 @@
 import type { RoutingRule } from '../../net/ip-config.ts';
-import { familyNumber, octets, Payload } from './message.ts';
+import { familyNumber, halves, octets, Payload } from './message.ts';
 import { MAIN_TABLE, PROTOCOLS } from './routes.ts';
 
 const FRA_DST = 1;
@@ -21,7 +21,7 @@ const FR_ACT_TO_TBL = 1;
 
 const ACTIONS = { blackhole: 6, unreachable: 7, prohibit: 8 } as const;
 
-const portRange = (range: RoutingRule['sport']): number | undefined => range && range[0] | (range[1] << 16);
+const portRange = (range: RoutingRule['sport']): number | undefined => range && halves(range[0], range[1]);
 
 export function encodeRule(rule: RoutingRule): Uint8Array {
   const { from, to, action, ipproto, uidrange } = rule;

@@ -1,7 +1,6 @@
-import { bytesOf, libc } from '../libc.ts';
+import { bytesOf } from '../../base/bytes.ts';
+import { SYS, syscall } from '../syscall.ts';
 
-const SYS_IO_URING_SETUP = 425;
-const SYS_IO_URING_REGISTER = 427;
 const IORING_REGISTER_FILES = 2;
 const PARAMETERS_SIZE = 120;
 
@@ -10,10 +9,10 @@ const PARAMETERS_SIZE = 120;
  * is torn down by a kernel thread, so we hand that reference to an empty one. Where io_uring is forbidden, we wait.
  */
 export function closeInBackground(descriptor: number): void {
-  const ring = libc.syscallWithPointer(SYS_IO_URING_SETUP, 1, new Uint8Array(PARAMETERS_SIZE));
+  const ring = syscall(SYS.io_uring_setup, 1, new Uint8Array(PARAMETERS_SIZE));
   if (ring >= 0) {
-    libc.syscallWithList(SYS_IO_URING_REGISTER, ring, IORING_REGISTER_FILES, bytesOf(Int32Array.of(descriptor)), 1);
+    syscall(SYS.io_uring_register, ring, IORING_REGISTER_FILES, bytesOf(Int32Array.of(descriptor)), 1);
   }
-  libc.close(descriptor);
-  if (ring >= 0) libc.close(ring);
+  syscall(SYS.close, descriptor);
+  if (ring >= 0) syscall(SYS.close, ring);
 }

@@ -1,4 +1,5 @@
-import { bytesOf, writePointer } from '../libc.ts';
+import { bytesOf, HOST_IS_LITTLE_ENDIAN } from '../../base/bytes.ts';
+import { writePointer } from '../syscall.ts';
 import { SOL_SOCKET, trySetOption } from './socket.ts';
 
 /** Classic BPF, as in linux/filter.h: each instruction is two words. Loads are big-endian. */
@@ -8,9 +9,15 @@ const SO_ATTACH_FILTER = 26;
 const SKF_AD_PKTTYPE = -0x1000 + 4;
 
 const instruction = (code: number, operand: number, skipIfTrue = 0, skipIfFalse = 0): Program => [
-  code | (skipIfTrue << 16) | (skipIfFalse << 24),
+  HOST_IS_LITTLE_ENDIAN
+    ? code | (skipIfTrue << 16) | (skipIfFalse << 24)
+    : (code << 16) | (skipIfTrue << 8) | skipIfFalse,
   operand,
 ];
+
+/** What `loadHalf` gives for a 16-bit field that is in the host's byte order. */
+export const hostHalf = (value: number): number =>
+  HOST_IS_LITTLE_ENDIAN ? ((value & 0xff) << 8) | (value >> 8) : value;
 
 export const ACCEPT = instruction(0x06, 0xffffffff);
 export const DROP = instruction(0x06, 0);
@@ -36,7 +43,7 @@ export function attachFilter(descriptor: number, parts: readonly Program[]): boo
   const code = bytesOf(Uint32Array.from(parts.flat()));
   // One allocation, so that the instructions live as long as the `sock_fprog` that points to them.
   const program = new Uint8Array(16 + code.length);
-  program.set(bytesOf(Uint32Array.of(code.length / 8)));
+  program.set(bytesOf(Uint16Array.of(code.length / 8)));
   program.set(code, 16);
   writePointer(program, 8, program.subarray(16));
   return trySetOption(descriptor, SOL_SOCKET, SO_ATTACH_FILTER, program.subarray(0, 16)) === 0;

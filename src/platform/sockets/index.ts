@@ -1,3 +1,4 @@
+import { system } from '#host';
 import type { Sockets } from '../../base/platform.ts';
 import { type Ip, parseIp } from '../../net/ip.ts';
 import { ARP_PACKETS, DHCP_PACKETS, openArp, openDhcp4 } from './ipv4.ts';
@@ -6,22 +7,8 @@ import { PacketHub } from './packet-hub.ts';
 import { probe } from './tcp.ts';
 
 async function resolve(name: string): Promise<Ip[]> {
-  const { lookup } = await import('node:dns/promises');
-  try {
-    const answers = name === '' ? [] : await lookup(name, { all: true });
-    return [...new Set(answers.flatMap(({ address }) => parseIp(address) ?? []))];
-  } catch {
-    return [];
-  }
-}
-
-async function reverse(address: Ip): Promise<string | undefined> {
-  const { lookupService } = await import('node:dns/promises');
-  try {
-    return (await lookupService(address, 0)).hostname;
-  } catch {
-    return undefined;
-  }
+  const answers = name === '' || name.includes('\0') ? [] : await system.lookUpName(name);
+  return [...new Set(answers.flatMap((address) => parseIp(address) ?? []))];
 }
 
 export function openSockets(): Sockets {
@@ -34,6 +21,6 @@ export function openSockets(): Sockets {
     dhcp6: openDhcp6,
     probe,
     resolve,
-    reverse,
+    reverse: system.lookUpAddress,
   };
 }

@@ -1,3 +1,4 @@
+import { bytesOf, HOST_IS_LITTLE_ENDIAN } from '../../base/bytes.ts';
 import type { DatagramSocket } from '../../base/platform.ts';
 import { type Ip, ipFromBytes, isLinkLocal } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
@@ -34,19 +35,19 @@ const sendingTo = (socket: Socket, endpoint: Uint8Array): DatagramSocket => ({
 });
 
 export function openNdisc(link: Link, receive: (payload: Uint8Array, router: Ip) => void): DatagramSocket {
-  const blockedTypes = new Uint8Array(32).fill(0xff);
-  blockedTypes[ROUTER_ADVERTISEMENT >> 3] = ~(1 << (ROUTER_ADVERTISEMENT & 7));
+  const blockedTypes = new Uint32Array(8).fill(0xffffffff);
+  blockedTypes[ROUTER_ADVERTISEMENT >> 5] = ~(1 << (ROUTER_ADVERTISEMENT & 31));
   const purpose = `the router discovery socket on ${link.name}`;
   const opened = new Socket(purpose, [AF_INET6, SOCK_RAW, IPPROTO_ICMPV6], (socket) => {
     socket.bindToDevice(link.name);
-    socket.set(IPPROTO_ICMPV6, ICMPV6_FILTER, blockedTypes);
+    socket.set(IPPROTO_ICMPV6, ICMPV6_FILTER, bytesOf(blockedTypes));
     socket.set(SOL_IPV6, IPV6_MULTICAST_HOPS, ON_LINK_HOP_LIMIT);
     socket.set(SOL_IPV6, IPV6_MULTICAST_LOOP, 0);
     socket.set(SOL_IPV6, IPV6_RECVHOPLIMIT, 1);
     trySetOption(socket.descriptor, SOL_IPV6, IPV6_RECVFRAGSIZE, 1);
     socket.listen(({ data, sender, control }) => {
       // The socket heard every link and type in the instant before it was set up.
-      if (data[0] !== ROUTER_ADVERTISEMENT || sender.getUint32(24, true) !== link.index) return;
+      if (data[0] !== ROUTER_ADVERTISEMENT || sender.getUint32(24, HOST_IS_LITTLE_ENDIAN) !== link.index) return;
       // RFC 6980: fragments are a way past a switch's RA guard.
       if (control(SOL_IPV6, IPV6_HOPLIMIT) !== ON_LINK_HOP_LIMIT || control(SOL_IPV6, IPV6_RECVFRAGSIZE)) return;
       const router = ipFromBytes(new Uint8Array(sender.buffer, 8, 16));

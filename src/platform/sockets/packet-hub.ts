@@ -1,6 +1,9 @@
+import { system } from '#host';
+import { HOST_IS_LITTLE_ENDIAN, viewOf } from '../../base/bytes.ts';
 import type { Closable } from '../../base/platform.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
+import { onExit } from '../process.ts';
 import { closeInBackground } from './background-close.ts';
 import { ACCEPT, attachFilter, DROP, ifEqual, loadPacketType, type Program } from './bpf.ts';
 import { AF_PACKET, growReceiveBuffer, type Received, SOCK_DGRAM, Socket } from './socket.ts';
@@ -39,7 +42,10 @@ interface Membership {
 /** A `sockaddr_ll`, with room for InfiniBand's 20 octets. */
 function linkEndpoint(etherType: number, index: number, address: Uint8Array): Uint8Array {
   const endpoint = new Uint8Array(12 + Math.max(8, address.length));
-  endpoint.set([AF_PACKET, 0, etherType >> 8, etherType, index, index >> 8, index >> 16, index >> 24]);
+  const view = viewOf(endpoint);
+  view.setUint16(0, AF_PACKET, HOST_IS_LITTLE_ENDIAN);
+  view.setUint16(2, etherType);
+  view.setInt32(4, index, HOST_IS_LITTLE_ENDIAN);
   endpoint[11] = address.length;
   endpoint.set(address, 12);
   return endpoint;
@@ -55,7 +61,7 @@ export class PacketHub {
 
   constructor(kind: PacketKind) {
     this.#kind = kind;
-    process.on('exit', () => this.#socket?.close(closeInBackground));
+    onExit(() => this.#socket?.close(closeInBackground));
   }
 
   join(link: Link, key: number | undefined, receive: Receiver): Member {
@@ -79,7 +85,7 @@ export class PacketHub {
         if (!neighbours.delete(membership)) return;
         if (neighbours.size === 0) this.#members.delete(link.index);
         this.#count(membership.key, -1);
-        setImmediate(() => this.#tidy());
+        system.nextTurn(() => this.#tidy());
       },
     };
   }
@@ -132,7 +138,7 @@ export class PacketHub {
     // A frame for a VLAN that we do not have arrives on the parent, untagged, and marked as another host's.
     if (sender.getUint8(10) === PACKET_OTHERHOST) return;
     const checksumPending = ((control(SOL_PACKET, PACKET_AUXDATA) ?? 0) & TP_STATUS_CSUMNOTREADY) !== 0;
-    const members = this.#members.get(sender.getInt32(4, true));
+    const members = this.#members.get(sender.getInt32(4, HOST_IS_LITTLE_ENDIAN));
     for (const member of [...(members ?? [])]) if (members?.has(member)) member.receive(data, checksumPending);
   }
 }

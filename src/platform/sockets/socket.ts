@@ -1,8 +1,11 @@
-import { toUtf8 } from '../../base/bytes.ts';
+import { system } from '#host';
+import { bytesOf, concatBytes, HOST_IS_LITTLE_ENDIAN, toUtf8, viewOf } from '../../base/bytes.ts';
 import type { Closable } from '../../base/platform.ts';
 import { familyOf, type Ip, ipToBytes } from '../../net/ip.ts';
-import { bytesOf, checked, lastErrno, libc, watch, writePointer } from '../libc.ts';
+import { checked, EAGAIN } from '../errno.ts';
+import { SYS, syscall, writePointer } from '../syscall.ts';
 
+export const AF_UNIX = 1;
 export const AF_INET = 2;
 export const AF_INET6 = 10;
 export const AF_NETLINK = 16;
@@ -19,7 +22,8 @@ const SO_ERROR = 4;
 const SO_BINDTODEVICE = 25;
 const SO_RCVBUFFORCE = 33;
 const MSG_TRUNC = 0x20;
-const EAGAIN = 11;
+/** Which 32-bit half of a `size_t` holds the low bits. */
+const LOW_WORD = HOST_IS_LITTLE_ENDIAN ? 0 : 1;
 /** Then timers and other sockets get their turn, however hard this one is flooded. */
 const READS_PER_TURN = 64;
 
@@ -27,12 +31,12 @@ const intBytes = (value: number): Uint8Array => bytesOf(Int32Array.of(value));
 
 export function trySetOption(descriptor: number, level: number, name: number, value: number | Uint8Array): number {
   const bytes = typeof value === 'number' ? intBytes(value) : value;
-  return libc.setsockopt(descriptor, level, name, bytes, bytes.length);
+  return syscall(SYS.setsockopt, descriptor, level, name, bytes, bytes.length);
 }
 
 export function intOption(descriptor: number, level: number, name: number): number | undefined {
   const value = new Int32Array(1);
-  return libc.getsockopt(descriptor, level, name, bytesOf(value), intBytes(4)) < 0 ? undefined : value[0];
+  return syscall(SYS.getsockopt, descriptor, level, name, bytesOf(value), intBytes(4)) < 0 ? undefined : value[0];
 }
 
 /** Without privilege the kernel caps the size at `net.core.rmem_max`. Gives the size that it has granted. */
@@ -47,11 +51,17 @@ export function growReceiveBuffer(descriptor: number, size: number): number {
 export function ipEndpoint(address: Ip, port: number, scope = 0): Uint8Array {
   const six = familyOf(address) === 6;
   const endpoint = new Uint8Array(six ? 28 : 16);
-  endpoint.set([six ? AF_INET6 : AF_INET, 0, port >> 8, port]);
+  const view = viewOf(endpoint);
+  view.setUint16(0, six ? AF_INET6 : AF_INET, HOST_IS_LITTLE_ENDIAN);
+  view.setUint16(2, port);
   endpoint.set(ipToBytes(address), six ? 8 : 4);
   if (six) endpoint.set(intBytes(scope), 24);
   return endpoint;
 }
+
+/** A `sockaddr_un`. A leading `@` stands for the abstract namespace. */
+export const unixEndpoint = (path: string): Uint8Array =>
+  concatBytes([bytesOf(Uint16Array.of(AF_UNIX)), toUtf8(path.replace(/^@/, '\0'))]);
 
 /** Valid only during the callback: all sockets share the buffers. */
 export interface Received {
@@ -65,7 +75,7 @@ export interface Received {
 class Inbox {
   readonly #header = new Uint32Array(14);
   readonly #headerBytes = bytesOf(this.#header);
-  readonly #vector = Uint32Array.of(0, 0, 0x10000, 0);
+  readonly #vector = BigInt64Array.of(0n, 0x10000n);
   readonly #data = new Uint8Array(0x10000);
   readonly #sender = new Uint8Array(128);
   readonly #control = new Int32Array(32);
@@ -75,15 +85,15 @@ class Inbox {
     writePointer(this.#headerBytes, 0, this.#sender);
     writePointer(this.#headerBytes, 16, bytesOf(this.#vector));
     writePointer(this.#headerBytes, 32, bytesOf(this.#control));
-    this.#header[6] = 1;
+    this.#header[6 + LOW_WORD] = 1;
   }
 
   /** Gives the errno where there is no datagram. */
   read(descriptor: number): Received | number {
     this.#header[2] = this.#sender.length;
-    this.#header[10] = this.#control.byteLength;
-    const size = libc.recvmsg(descriptor, this.#headerBytes, 0);
-    if (size < 0) return lastErrno();
+    this.#header[10 + LOW_WORD] = this.#control.byteLength;
+    const size = syscall(SYS.recvmsg, descriptor, this.#headerBytes, 0);
+    if (size < 0) return -size;
     return {
       data: this.#data.subarray(0, (this.#header[12] ?? 0) & MSG_TRUNC ? 0 : size),
       sender: new DataView(this.#sender.buffer),
@@ -93,7 +103,11 @@ class Inbox {
 
   #controlValue(level: number, type: number): number | undefined {
     const words = this.#control;
-    for (let at = 0; at * 4 < (this.#header[10] ?? 0); at += 2 * Math.max(2, Math.ceil((words[at] ?? 0) / 8))) {
+    for (
+      let at = 0;
+      at * 4 < (this.#header[10 + LOW_WORD] ?? 0);
+      at += 2 * Math.max(2, Math.ceil((words[at + LOW_WORD] ?? 0) / 8))
+    ) {
       if (words[at + 2] === level && words[at + 3] === type) return words[at + 4];
     }
     return undefined;
@@ -113,7 +127,7 @@ export class Socket implements Closable {
   constructor(purpose: string, kind: readonly [number, number, number], prepare?: (socket: Socket) => void) {
     const [family, type, protocol] = kind;
     this.#purpose = purpose;
-    this.descriptor = checked(`open ${purpose}`, libc.socket(family, type | SOCK_NONBLOCK_CLOEXEC, protocol));
+    this.descriptor = checked(`open ${purpose}`, syscall(SYS.socket, family, type | SOCK_NONBLOCK_CLOEXEC, protocol));
     try {
       prepare?.(this);
     } catch (error) {
@@ -131,7 +145,7 @@ export class Socket implements Closable {
   }
 
   tryBind(endpoint: Uint8Array): number {
-    return libc.bind(this.descriptor, endpoint, endpoint.length);
+    return syscall(SYS.bind, this.descriptor, endpoint, endpoint.length);
   }
 
   bind(endpoint: Uint8Array): void {
@@ -139,7 +153,7 @@ export class Socket implements Closable {
   }
 
   send(data: Uint8Array, endpoint: Uint8Array, action = `send on ${this.#purpose}`): void {
-    checked(action, libc.sendto(this.descriptor, data, data.length, 0, endpoint, endpoint.length));
+    checked(action, syscall(SYS.sendto, this.descriptor, data, data.length, 0, endpoint, endpoint.length));
   }
 
   pendingError(): number | undefined {
@@ -147,12 +161,12 @@ export class Socket implements Closable {
   }
 
   onWritable(ready: () => void): void {
-    this.#unwatch = watch(this.descriptor, { writable: true }, ready).cancel;
+    this.#unwatch = system.watch(this.descriptor, 'writable', ready).cancel;
   }
 
   /** An error other than an empty queue, such as an ICMP report or an overrun, goes to `failed` and reading goes on. */
   listen(receive: (received: Received) => void, failed?: () => void, holdsProcess = true): void {
-    const reading = watch(this.descriptor, { readable: true }, () => {
+    const reading = system.watch(this.descriptor, 'readable', () => {
       inbox ??= new Inbox();
       for (let count = 0; count < READS_PER_TURN && this.descriptor >= 0; count++) {
         const received = inbox.read(this.descriptor);
@@ -165,7 +179,7 @@ export class Socket implements Closable {
     this.#unwatch = reading.cancel;
   }
 
-  close(release: (descriptor: number) => void = libc.close): void {
+  close(release: (descriptor: number) => void = system.files.close): void {
     if (this.descriptor < 0) return;
     this.#unwatch?.();
     release(this.descriptor);

@@ -1,15 +1,14 @@
+import { system } from '#host';
 import type { SystemError } from '../../base/errors.ts';
 import type { Sockets } from '../../base/platform.ts';
 import type { Cancel } from '../../base/time.ts';
 import { familyOf, type Ip } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import { errnoError, lastErrno, libc } from '../libc.ts';
+import { EINPROGRESS, EIO, errnoError } from '../errno.ts';
+import { SYS, syscall } from '../syscall.ts';
 import { AF_INET, AF_INET6, ipEndpoint, SOCK_STREAM, Socket } from './socket.ts';
 
-const EIO = 5;
-const EINPROGRESS = 115;
-
-/** Node's own sockets cannot be bound to a link. `done` has to close the socket that it is given. */
+/** Connects through that link, whatever the routes say. `done` has to close the socket that it is given. */
 export function connectThrough(
   link: Link,
   address: Ip,
@@ -26,9 +25,9 @@ export function connectThrough(
     done(errno === 0 ? socket : errnoError(`connect to ${address} port ${port}`, errno));
   };
   const endpoint = ipEndpoint(address, port, link.index);
-  const errno = libc.connect(socket.descriptor, endpoint, endpoint.length) < 0 ? lastErrno() : 0;
+  const errno = 0 - syscall(SYS.connect, socket.descriptor, endpoint, endpoint.length);
   if (errno === EINPROGRESS) socket.onWritable(() => finish(socket.pendingError() ?? EIO));
-  else setImmediate(finish, errno);
+  else system.nextTurn(() => finish(errno));
   return () => socket.close();
 }
 

@@ -1,18 +1,29 @@
-// What the platform's tests run inside a lab, from source or as a bundle. The first argument chooses the job.
+// What the platform's tests run inside a lab, on either build. The first argument chooses the job.
 import { messageOf } from '../../../src/base/errors.ts';
-import { parentProcess, spawnDetached } from '../../../src/platform/detach.ts';
+import { BootClock } from '../../../src/platform/clock.ts';
+import { continueInBackground, parentProcess } from '../../../src/platform/detach.ts';
+import { linuxFiles } from '../../../src/platform/files.ts';
 import { openPlatform } from '../../../src/platform/index.ts';
 import { writeStderr, writeStdout } from '../../../src/platform/output.ts';
-import { exit, hasNetworkPrivilege, onSignal } from '../../../src/platform/process.ts';
+import { hasNetworkPrivilege } from '../../../src/platform/privilege.ts';
+import { exit, onSignal, processId, startProgram } from '../../../src/platform/process.ts';
+import { programs } from '../../../src/platform/programs.ts';
+import { SYS, syscall } from '../../../src/platform/syscall.ts';
 
-const stay = (): unknown => setInterval(() => {}, 1 << 30);
+const clock = new BootClock();
+const sleep = (duration: number): Promise<void> => new Promise((resolve) => clock.at(clock.now() + duration, resolve));
+const stay = (): Promise<void> => sleep(1e9);
+const print = (value: unknown): void => writeStdout(`${JSON.stringify(value)}\n`);
+const outcomeOf = (action: () => unknown): Promise<unknown> =>
+  Promise.resolve()
+    .then(action)
+    .catch((error) => error.code);
+
+const recurse = (depth: number): number => recurse(depth + 1) + 1;
 
 const JOBS: Record<string, (...args: string[]) => Promise<unknown>> = {
-  /** Ends by itself, as nothing is left to wait for. */
   async links() {
-    const { kernel, clock } = await openPlatform();
-    kernel.subscribe(() => {})();
-    clock.at(clock.now() + 1e9, () => {})();
+    const { kernel } = await openPlatform();
     const outcome = await kernel.changeLink(1, { up: true }).then(
       () => 'changed',
       (error) => error.code,
@@ -22,8 +33,8 @@ const JOBS: Record<string, (...args: string[]) => Promise<unknown>> = {
   },
 
   async clock() {
-    const { clock } = await openPlatform();
-    clock.at(clock.now() + 5, () => writeStdout(`${clock.now()}\n`));
+    await sleep(5);
+    print(clock.now());
   },
 
   async tun() {
@@ -32,8 +43,28 @@ const JOBS: Record<string, (...args: string[]) => Promise<unknown>> = {
   },
 
   async libraries() {
-    const { output } = await (await openPlatform()).host.run('echo', ['execa'], { timeout: 60_000 });
-    writeStdout(`${output.trim()} ${typeof (await import('yargs')).default().parse}\n`);
+    const { output } = await programs.run('echo', ['execa'], { timeout: 60_000 });
+    const help = await (await import('#help')).helpText({ name: 'yargs', describe: '', version: '1', options: {} });
+    writeStdout(`${output.trim()} ${help.split('\n')[0]}\n`);
+  },
+
+  /** Runs a program, as `run` is given in JSON. */
+  async run(request = '') {
+    const [program, args, options] = JSON.parse(request);
+    if (options.inputSize) options.input = 'x'.repeat(options.inputSize);
+    print(await outcomeOf(() => programs.run(program, args, options)));
+  },
+
+  /** Makes the calls on files that are given in JSON. */
+  async files(calls = '') {
+    const outcomes = [];
+    for (const [name, ...args] of JSON.parse(calls)) outcomes.push(await outcomeOf(() => linuxFiles[name](...args)));
+    print(outcomes);
+  },
+
+  async names(name = '', address = '') {
+    const { sockets } = await openPlatform();
+    print(await Promise.all([sockets.resolve(name), sockets.reverse(address)]));
   },
 
   async chatter() {
@@ -42,28 +73,72 @@ const JOBS: Record<string, (...args: string[]) => Promise<unknown>> = {
   },
 
   async signals() {
-    stay();
     onSignal('SIGUSR1', () => {})();
     onSignal('SIGHUP', () => writeStdout('hup\n'));
     onSignal('SIGTERM', () => exit(0));
     writeStdout('ready\n');
+    await stay();
   },
 
   async detach(ending = '') {
+    const status = await continueInBackground(['detach', ending]);
+    if (status !== undefined) exit(status);
     const parent = parentProcess();
-    if (!parent) exit(await spawnDetached(['detach', ending]));
-    stay();
     onSignal('SIGTERM', () => exit(7));
     parent.stdout('out\n');
     parent.stderr('two\nlines é\n');
     if (ending === 'finish') parent.finish(1);
-    if (ending === 'crash') process.kill(process.pid, 'SIGKILL');
+    if (ending === 'crash') syscall(SYS.kill, processId(), 9);
     if (ending !== 'wait') parent.stderr('unheard\n');
+    await stay();
+  },
+
+  async throw() {
+    clock.at(clock.now(), () => {
+      throw new Error('thrown in a timer');
+    });
+    await stay();
+  },
+
+  async reject() {
+    void Promise.reject(new Error('heard by nobody'));
+    await stay();
+  },
+
+  /** A subscription and a deadline that were cancelled keep nothing alive. */
+  async hang() {
+    (await openPlatform()).kernel.subscribe(() => {})();
+    clock.at(clock.now() + 1e9, () => {})();
+    await new Promise(() => {});
+  },
+
+  recurse: async () => recurse(0),
+
+  async 'recurse-in-engine'() {
+    let nested: unknown[] = [];
+    for (let depth = 0; depth < 200_000; depth++) nested = [nested];
+    print(nested);
+  },
+
+  async hoard() {
+    const hoard = [];
+    for (;;) {
+      try {
+        hoard.push(hoard.length % 2 ? new Uint8Array(40_000) : { count: hoard.length });
+      } catch {
+        // A lack of memory must end the program even where its exception would be swallowed.
+      }
+    }
   },
 };
 
-const [job = '', ...args] = process.argv.slice(2);
-JOBS[job]?.(...args).catch((error) => {
-  writeStderr(`${messageOf(error)}\n`);
-  exit(2);
-});
+startProgram(
+  async ([job = '', ...args]) => {
+    await JOBS[job](...args);
+    return 0;
+  },
+  (error) => {
+    writeStderr(`${messageOf(error)}\n`);
+    return 2;
+  },
+);

@@ -3,7 +3,8 @@ import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { copyFileSync, existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { tryLock } from '../../../src/platform/lock.ts';
-import { findNetworkManager, hasNetworkPrivilege } from '../../../src/platform/process.ts';
+import { hasNetworkPrivilege } from '../../../src/platform/privilege.ts';
+import { findNetworkManager } from '../../../src/platform/processes.ts';
 import { eventually } from '../../support/eventually.ts';
 import type { Scenario } from './helpers.ts';
 

@@ -13,6 +13,10 @@ const REFUSED: [path: string, source: string, fault: RegExp][] = [
   ['src/dns/a.ts', "import koffi from 'koffi';", /not known to be pure/],
   ['src/protocol/a.ts', 'setTimeout(() => {}, 1);', /global setTimeout/],
   ['src/keyfile/a.ts', 'export const b = globalThis.process.env;', /global process/],
+  ['src/platform/a.ts', "import 'node:fs';", /a part of Node.js/],
+  ['configure/main.ts', 'process.exit();', /uses the global process/],
+  ['src/engine/a.ts', "import '#host';", /touches the system/],
+  ['src/engine/a.ts', 'export const a = Math.random();', /uses the global Math.random/],
   ['src/platform/a.ts', "import { b } from '../dns/b.ts';", /not in a lower layer/],
   ['src/net/a.ts', "import type { B } from '../base/platform.ts';", /not in a lower layer/],
   ['src/cli/command-line.ts', "import 'yargs';", /not known to be pure/],
@@ -28,6 +32,7 @@ for (const [path, source, fault] of REFUSED) {
 test('the import check allows lower layers, edges, and names that only look global', () => {
   assert.deepEqual(violations('src/platform/a.ts', "import type { B } from '../dns/b.ts';"), []);
   assert.deepEqual(violations('src/engine/a.ts', "import '../net/b.ts';\nimport './links/c.ts';"), []);
-  assert.deepEqual(violations('configure/main.ts', "import '../src/platform/b.ts';\nprocess.exit();"), []);
+  assert.deepEqual(violations('configure/main.ts', "import '../src/platform/b.ts';\nimport '#host';"), []);
+  assert.deepEqual(violations('src/platform/node/a.ts', "import 'node:fs';\nprocess.exit();"), []);
   assert.deepEqual(violations('src/net/a.ts', "// import('node:fs')\nconst a = (process) => process('Buffer');"), []);
 });

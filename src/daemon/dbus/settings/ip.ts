@@ -1,4 +1,4 @@
-import { viewOf } from '../../../base/bytes.ts';
+import { HOST_IS_LITTLE_ENDIAN, viewOf } from '../../../base/bytes.ts';
 import {
   anyAddress,
   bitsOf,
@@ -21,7 +21,8 @@ import { type Codec, compact, expect, Fields, refuse, required, ValueError } fro
 /** In the deprecated properties: IPv6 as bytes, and IPv4 as an integer whose bytes in memory are in network order. */
 export type Packed = number | Uint8Array;
 
-export const pack = (ip: Ip): Packed => (familyOf(ip) === 6 ? ipToBytes(ip) : viewOf(ipToBytes(ip)).getUint32(0, true));
+export const pack = (ip: Ip): Packed =>
+  familyOf(ip) === 6 ? ipToBytes(ip) : viewOf(ipToBytes(ip)).getUint32(0, HOST_IS_LITTLE_ENDIAN);
 
 export function unpack(packed: Packed | undefined): Ip {
   if (typeof packed === 'number') return ipFromBytes(new Uint8Array(Uint32Array.of(packed).buffer));

@@ -1,5 +1,5 @@
 import yargs, { type Argv, type Options } from 'yargs';
-import type { Option, Positional, Program } from './options.ts';
+import type { Option, Positional, Program } from '../options.ts';
 
 const YARGS_TYPES = { flag: 'boolean', text: 'string', number: 'number', list: 'string', optional: 'string' } as const;
 
@@ -62,8 +62,12 @@ export async function completions(program: Program, words: readonly string[]): P
   return (await parserFor(program).getCompletion(line)).filter(isSound).join('\n');
 }
 
-export function showCompletionScript(program: Program): void {
-  // yargs takes the word that the script's header tells people to type, though its typings do not say so.
-  const parser: { showCompletionScript(name: string, word: string): unknown } = parserFor(program);
-  parser.showCompletionScript(program.name, '--completion');
-}
+export const completionScript = (program: Program): Promise<string> =>
+  new Promise((resolve) => {
+    const parser = yargs();
+    // yargs takes the word that the script's header tells people to type, though its typings do not say so.
+    const printer: { showCompletionScript(name: string, word: string): unknown } = parser;
+    // What yargs prints while it parses goes to the callback.
+    parser.command('$0', false, {}, () => void printer.showCompletionScript(program.name, '--completion'));
+    parser.parse([], {}, (_error, _values, output) => resolve(output));
+  });

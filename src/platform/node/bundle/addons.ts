@@ -1,8 +1,8 @@
 import { closeSync, constants, existsSync, mkdtempSync, openSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { messageOf, SystemError } from '../../base/errors.ts';
+import { messageOf, SystemError } from '../../../base/errors.ts';
 import type { AddonName } from '../addons.ts';
-import { codeOf } from '../node-error.ts';
+import { codeOf } from '../errors.ts';
 import type { Bundle } from './bundle.ts';
 
 declare const BUNDLE: Bundle;
