@@ -45,10 +45,12 @@ export const mayBeActiveTwice = (profile: Profile): boolean =>
 
 export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'connection', 'autoconnect');
 
-export const methodOf = (profile: Profile, family: 4 | 6): string =>
-  isPort(profile) && profile.connection['port-type'] !== 'vrf'
-    ? 'disabled'
-    : ((family === 4 ? profile.ipv4 : profile.ipv6)?.method ?? 'auto');
+export function methodOf(profile: Profile, family: 4 | 6): string {
+  if (isPort(profile) && profile.connection['port-type'] !== 'vrf') return 'disabled';
+  const method = (family === 4 ? profile.ipv4 : profile.ipv6)?.method ?? 'auto';
+  // No DHCP server or router answers on the loopback device, where `auto` means the kernel's own addresses.
+  return method === 'auto' && profile.connection.type === 'loopback' ? 'manual' : method;
+}
 
 export const asksForAddress = (profile: Profile): boolean =>
   methodOf(profile, 4) !== 'disabled' || !['disabled', 'ignore'].includes(methodOf(profile, 6));

@@ -143,7 +143,6 @@ describe('the D-Bus service', CONCURRENT, () => {
     await nmcli(lab, 'connection modify eth1 ipv4.dns 198.18.0.53 && nmcli connection up eth1');
     assert.equal(await shown(), '100 (connected)\neth1\n198.18.0.5/24\n198.18.0.1\n198.18.0.53');
     assert.ok(!(await removals()).includes('198.18.0.5/24'));
-    assert.match((await lab.run('nmcli connection modify br9 bridge.stp no')).stderr, /only describes br9/);
 
     await nmcli(lab, 'connection delete br9 lo');
     assert.deepEqual(await lab.addresses('br9'), ['203.0.113.1/24']);

@@ -1,24 +1,31 @@
 import type { ActivationView, DeviceView, IpView } from '../../engine/api.ts';
 import { type Family, familyOf, isLinkLocal } from '../../net/ip.ts';
 import { NO_IP_CONFIG, type Route } from '../../net/ip-config.ts';
+import { sameProfile } from '../../profile/inspect.ts';
 import { normalizeProfile } from '../../profile/normalize.ts';
 import type { DraftProfile, Profile } from '../../profile/profile.ts';
 import { uuidFromBytes } from '../../profile/uuid.ts';
+import { validateProfile } from '../../profile/validate.ts';
 import type { DaemonServices, Persistence, SettingsEntry } from '../services.ts';
 import { settingsError } from './errors.ts';
 import type { KernelQueries } from './kernel-queries.ts';
+import { linkSettings, portSettings } from './link-settings.ts';
 import { compact } from './settings/codec.ts';
 
 /** Where a device's type is not also its profiles'. */
 const PROFILE_TYPES: Readonly<Record<string, string>> = { veth: 'ethernet', iptunnel: 'ip-tunnel', macvtap: 'macvlan' };
 
-/** Types whose profile needs to say nothing about the link itself. */
-const PLAIN_TYPES = ['ethernet', 'loopback', 'dummy'];
-
 export const profileTypeOf = ({ facts }: DeviceView): string => PROFILE_TYPES[facts.type] ?? facts.type;
 
 const isMainDefault = ({ destination, attributes }: Route): boolean =>
   destination.length === 0 && (attributes?.table ?? 254) === 254;
+
+interface Description {
+  /** What it was made from. The kernel's objects are replaced when they change. */
+  readonly sources: readonly unknown[];
+  readonly profile: Profile;
+  readonly isApplicable: boolean;
+}
 
 /**
  * Clients expect a connected device to have an active connection, and that to have a profile. For a device that
@@ -31,41 +38,36 @@ export class ExternalUse implements ActivationView {
   readonly problem = undefined;
   readonly controller = undefined;
   readonly hasMeteredLease = false;
-  readonly #uuid: string;
+  readonly uuid: string;
   #number: number;
   #wasStored = false;
+  #description: Description | undefined;
 
   constructor(
     readonly device: DeviceView,
     private readonly services: DaemonServices,
     private readonly queries: KernelQueries,
   ) {
-    this.#uuid = uuidFromBytes(services.platform.random.bytes(16), 4);
+    this.uuid = uuidFromBytes(services.platform.random.bytes(16), 4);
     this.#number = services.settings.reserveNumber();
   }
 
   /** The stored profile, once a client has changed or saved the description. */
   get entry(): SettingsEntry {
     const { settings } = this.services;
-    const stored = settings.find(this.#uuid);
+    const stored = settings.find(this.uuid);
     if (!stored && this.#wasStored) this.#number = settings.reserveNumber();
     this.#wasStored = stored !== undefined;
     return stored ?? { profile: this.profile, number: this.#number, unsaved: true, generated: true, volatile: true };
   }
 
   get profile(): Profile {
-    const { name } = this.device.link;
-    const type = profileTypeOf(this.device);
-    return normalizeProfile({
-      connection: { id: name, uuid: this.#uuid, type, 'interface-name': name, autoconnect: false },
-      ipv4: this.#describe(4),
-      ipv6: this.#describe(6),
-    } as DraftProfile);
+    return this.#described.profile;
   }
 
   /** Whether the description is complete enough to be applied. */
   get isApplicable(): boolean {
-    return PLAIN_TYPES.includes(profileTypeOf(this.device));
+    return this.#described.isApplicable;
   }
 
   ip(family: Family): IpView {
@@ -82,24 +84,53 @@ export class ExternalUse implements ActivationView {
   /** Makes `profile`, which has this one's UUID, a real one under the same path. */
   store(profile: Profile, persistence: Persistence): SettingsEntry {
     if (!this.isApplicable) {
-      const message = `this profile only describes ${this.device.link.name}, which another program set up; add a new one`;
+      const message = `another program set ${this.device.link.name} up in a way that this profile cannot describe in full; add a new one`;
       throw settingsError('ReadOnlyConnection', message);
     }
     return this.services.settings.add(profile, persistence === 'keep' ? 'memory' : persistence, this.#number);
   }
 
-  #describe(family: Family): object {
-    const { addresses: all, routes: allRoutes, gateway } = this.ip(family);
+  get #described(): Description {
+    const { link } = this.device;
+    const { kernel } = this.services.platform;
+    const related = [link.controller, link.parent].map((index) => kernel.links.get(index ?? 0));
+    const sources = [link, ...related, ...kernel.addresses(link.index), ...this.queries.routes(this.device)];
+    const last = this.#description;
+    if (last?.sources.length === sources.length && last.sources.every((each, at) => each === sources[at])) return last;
+
+    const type = profileTypeOf(this.device);
+    const [ofLink, ofPort] = [linkSettings(type, link, kernel.links), portSettings(link, kernel.links)];
+    const connection = { id: link.name, uuid: this.uuid, type, 'interface-name': link.name, autoconnect: false };
+    const hasIp = (ofPort?.connection?.['port-type'] ?? 'vrf') === 'vrf';
+    const profile = normalizeProfile({
+      ...ofLink,
+      ...ofPort,
+      connection: { ...connection, ...ofPort?.connection },
+      ...(hasIp && { ipv4: this.#describeIp(4), ipv6: this.#describeIp(6) }),
+    } as DraftProfile);
+    const isApplicable = ofLink !== undefined && ofPort !== undefined && validateProfile(profile).length === 0;
+    // An equal profile stays the same object, as clients are told of each new one.
+    const kept = last && sameProfile(last.profile, profile) ? last.profile : profile;
+    this.#description = { sources, profile: kept, isApplicable };
+    return this.#description;
+  }
+
+  #describeIp(family: Family): object {
+    const { addresses: all, gateway } = this.ip(family);
     const global = all.filter(({ address }) => !isLinkLocal(address));
     const fixed = global.filter(({ validUntil = Infinity }) => validUntil === Infinity);
     const addresses = fixed.map(({ address, length }) => ({ address, length }));
     if (fixed.length < global.length) return { method: 'auto', addresses };
     if (fixed.length === 0) {
       const isLoopback = this.device.link.hardware === 'loopback';
-      return { method: isLoopback ? 'auto' : all.length > 0 ? 'link-local' : 'disabled' };
+      // A link that has no carrier yet has no link-local IPv6 address either, and the kernel should still give it one.
+      const none = family === 4 ? 'disabled' : 'ignore';
+      return { method: isLoopback ? 'auto' : all.length > 0 ? 'link-local' : none };
     }
-    const routes = allRoutes
-      .filter((route) => route.gateway !== undefined && !isMainDefault(route))
+    const routes = this.queries
+      .routes(this.device)
+      .filter((route) => familyOf(route.destination.address) === family && !isMainDefault(route))
+      .filter(({ protocol, gateway }) => gateway !== undefined || protocol === 'boot' || protocol === 'static')
       .map(({ destination, gateway, metric, attributes }) => compact({ destination, gateway, metric, attributes }));
     return { method: 'manual', addresses, gateway, routes };
   }

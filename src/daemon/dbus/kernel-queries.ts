@@ -1,8 +1,7 @@
-import type { Kernel, RouteProtocol } from '../../base/platform.ts';
+import type { Kernel, KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { DeviceView } from '../../engine/api.ts';
 import { type Attribute, u32 } from '../../net/attributes.ts';
 import { FAMILIES } from '../../net/ip.ts';
-import type { Route } from '../../net/ip-config.ts';
 import { sameValue } from './bus/message.ts';
 
 /** Not those of routing daemons, which may have a million. */
@@ -16,7 +15,7 @@ const WGDEVICE_A_PEERS = 8;
 
 /** What the kernel tells only when asked. Asking waits for a client that wants to know, so it costs no wake-ups. */
 export class KernelQueries {
-  #routes = new Map<number, Route[]>();
+  #routes = new Map<number, KernelRoute[]>();
   readonly #wireguard = new WeakMap<DeviceView, readonly Attribute[]>();
   #underWay: Promise<boolean> | undefined;
 
@@ -25,8 +24,8 @@ export class KernelQueries {
     private readonly devices: ReadonlyMap<number, DeviceView>,
   ) {}
 
-  /** Of a device that someone else configured. */
-  routes({ link }: DeviceView): readonly Route[] {
+  /** Of an external device, all. Of any other, those that the kernel or `ip route add` made. */
+  routes({ link }: DeviceView): readonly KernelRoute[] {
     return this.#routes.get(link.index) ?? [];
   }
 
@@ -41,7 +40,7 @@ export class KernelQueries {
     const known = (): unknown[] => devices.map((device) => [this.routes(device), this.wireguard(device)]);
     const before = known();
     this.#underWay ??= Promise.allSettled([
-      devices.some(({ external }) => external) && this.#readRoutes(),
+      this.#readRoutes(),
       ...devices.filter(({ link }) => link.kind === 'wireguard').map((device) => this.#readWireguard(device)),
     ]).then(() => {
       this.#underWay = undefined;
@@ -54,7 +53,9 @@ export class KernelQueries {
     const dumps = await Promise.all(FAMILIES.map((family) => this.kernel.routes(family, PROTOCOLS)));
     this.#routes = new Map();
     for (const route of dumps.flat()) {
-      if (route.attributes?.table === LOCAL_TABLE || !this.devices.get(route.index)?.external) continue;
+      const isShown =
+        this.devices.get(route.index)?.external || route.protocol === 'kernel' || route.protocol === 'boot';
+      if (route.attributes?.table === LOCAL_TABLE || !isShown) continue;
       const routes = this.#routes.get(route.index) ?? [];
       routes.push(route);
       this.#routes.set(route.index, routes);

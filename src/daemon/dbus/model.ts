@@ -1,6 +1,7 @@
 import type { ActivationView, DeviceView, Engine } from '../../engine/api.ts';
 import type { Profile } from '../../profile/profile.ts';
-import type { DaemonServices, Persistence, SettingsEntry, UpdateOptions } from '../services.ts';
+import type { DaemonServices, SettingsEntry } from '../services.ts';
+import type { BoundActivations } from './bound-activations.ts';
 import { managerError } from './errors.ts';
 import { ExternalUse } from './external.ts';
 import { KernelQueries } from './kernel-queries.ts';
@@ -28,6 +29,8 @@ export class Model {
   readonly statistics: Statistics;
   /** For `version_id`, which changes with the profile that is in force. */
   readonly versions = new Numbering<Profile>();
+  /** Set while there is a connection to the bus. */
+  boundActivations: BoundActivations | undefined;
   readonly #devices = new Numbering<DeviceView>();
   readonly #activations = new Numbering<ActivationView>();
   readonly #externals = new WeakMap<DeviceView, ExternalUse>();
@@ -79,7 +82,7 @@ export class Model {
   describedBy({ profile }: SettingsEntry): ExternalUse | undefined {
     const { uuid } = profile.connection;
     if (this.services.settings.find(uuid)) return undefined;
-    return this.externals.find((use) => use.profile.connection.uuid === uuid);
+    return this.externals.find((use) => use.uuid === uuid);
   }
 
   activationOf(device: DeviceView): ActivationView | undefined {
@@ -90,14 +93,6 @@ export class Model {
   entryOf(activation: ActivationView): SettingsEntry | undefined {
     if (activation instanceof ExternalUse) return activation.entry;
     return this.services.settings.find(activation.profile.connection.uuid);
-  }
-
-  /** Replaces a profile, or stores one that so far only described a device. */
-  save(entry: SettingsEntry, profile: Profile, persistence: Persistence, options?: UpdateOptions): SettingsEntry {
-    return (
-      this.describedBy(entry)?.store(profile, persistence) ??
-      this.services.settings.update(profile, persistence, options)
-    );
   }
 
   /** A device's IP and DHCP configurations have its number. */

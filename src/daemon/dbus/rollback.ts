@@ -69,7 +69,7 @@ async function restoreDevice(model: Model, saved: SavedDevice): Promise<number> 
     await restoreUse(model, device, use);
   } else if (device?.activation) await engine.deactivate(device.activation);
   if (device && device.autoconnect !== saved.autoconnect) engine.setAutoconnect(device, saved.autoconnect);
-  // Another program's bridge or tunnel was taken over, and we cannot tell how it was made.
+  // Another program's link was taken over, and no profile can say how it was made.
   return saved.external && !use ? RESULT.failed : RESULT.ok;
 }
 

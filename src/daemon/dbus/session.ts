@@ -1,13 +1,14 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Cancel, Instant } from '../../base/time.ts';
 import type { EngineEvent } from '../../engine/api.ts';
+import { BoundActivations } from './bound-activations.ts';
 import { Dispatcher } from './bus/dispatch.ts';
 import { type BusInterface, type BusObject, busObject } from './bus/interface.ts';
 import { askBus, type Connection, type Incoming, type Payload, PROPERTIES } from './bus/message.ts';
 import { OBJECT_MANAGER, ObjectTree } from './bus/tree.ts';
 import type { Checkpoints } from './checkpoints.ts';
 import { createGuard } from './guard.ts';
-import type { Model } from './model.ts';
+import { type Model, profilePath } from './model.ts';
 import { MANAGER_PATH, NM, ROOT_PATH } from './names.ts';
 import { activeObject } from './objects/active.ts';
 import { AGENT_MANAGER } from './objects/agents.ts';
@@ -53,6 +54,7 @@ export class Session {
     this.#settle();
     isAnnounced = true;
     connection.serve((call) => this.#answer(call));
+    model.boundActivations = new BoundActivations(connection, services);
     this.#followPolkit();
     this.nameRequested = this.#takeName();
   }
@@ -95,8 +97,7 @@ export class Session {
   }
 
   async #answer(call: Incoming): Promise<Payload> {
-    const readsKernel = call.interface === PROPERTIES && /\/(IP[46]Config|Devices)\//.test(call.path);
-    if ((readsKernel || call.interface === OBJECT_MANAGER) && (await this.model.queries.refresh())) this.changed();
+    if (this.#readsKernel(call) && (await this.model.queries.refresh())) this.changed();
     this.#settle();
     try {
       return await this.#dispatcher.answer(call);
@@ -104,6 +105,14 @@ export class Session {
       // A client expects to have heard of a call's effects by the time of the reply.
       this.#settle();
     }
+  }
+
+  /** An external device's description has to be current before it is applied, or routes added since would be lost. */
+  #readsKernel({ interface: name, member, path }: Incoming): boolean {
+    if (name === PROPERTIES) return /\/(IP[46]Config|Devices)\//.test(path);
+    if (name === OBJECT_MANAGER || /^(Reapply|GetAppliedConnection|ActivateConnection|CheckpointCreate)$/.test(member))
+      return true;
+    return path.includes('/Settings/') && this.model.externals.some(({ entry }) => profilePath(entry) === path);
   }
 
   #objects(): BusObject[] {

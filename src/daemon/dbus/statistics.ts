@@ -2,6 +2,7 @@ import { SystemError } from '../../base/errors.ts';
 import type { Platform } from '../../base/platform.ts';
 import type { Cancel, Duration } from '../../base/time.ts';
 import type { DeviceView } from '../../engine/api.ts';
+import type { Link } from '../../net/link.ts';
 
 const MIN_INTERVAL = 200;
 
@@ -15,16 +16,21 @@ export function sysfsNumber({ files }: Platform, { link }: DeviceView, file: str
   }
 }
 
-interface Watch {
-  readonly interval: Duration;
+interface Counters {
   readonly sent: number;
   readonly received: number;
+}
+
+interface Watch {
+  readonly interval: Duration;
   readonly cancel: Cancel;
 }
 
-/** Traffic counters, which are read only while a client has set a refresh rate. */
+/** Traffic counters, which are read when the link changes, and at the refresh rate that a client has set. */
 export class Statistics {
   readonly #watches = new Map<DeviceView, Watch>();
+  /** A link is a new object after each change. */
+  readonly #counters = new WeakMap<Link, Counters>();
 
   constructor(
     private readonly platform: Platform,
@@ -35,16 +41,24 @@ export class Statistics {
     return this.#watches.get(device);
   }
 
+  counters(device: DeviceView): Counters {
+    const counters = this.#counters.get(device.link) ?? {
+      sent: sysfsNumber(this.platform, device, 'statistics/tx_bytes'),
+      received: sysfsNumber(this.platform, device, 'statistics/rx_bytes'),
+    };
+    this.#counters.set(device.link, counters);
+    return counters;
+  }
+
   /** 0 stops. */
   watch(device: DeviceView, interval: Duration): void {
     const { clock } = this.platform;
     this.#watches.get(device)?.cancel();
     this.#watches.delete(device);
     if (interval === 0) return;
+    this.#counters.delete(device.link);
     this.#watches.set(device, {
       interval,
-      sent: sysfsNumber(this.platform, device, 'statistics/tx_bytes'),
-      received: sysfsNumber(this.platform, device, 'statistics/rx_bytes'),
       cancel: clock.at(clock.now() + Math.max(interval, MIN_INTERVAL), () => this.watch(device, interval)),
     });
     this.changed();

@@ -11,6 +11,7 @@ import {
   isLinkLocal,
   isLoopback,
   networkOf,
+  type Prefix,
   parseIp,
 } from '../../net/ip.ts';
 import type { Address, IpConfig, Route, RoutingRule } from '../../net/ip-config.ts';
@@ -72,6 +73,10 @@ const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
 export const isDefaultRoute = ({ destination, attributes }: Route): boolean =>
   destination.length === 0 && (attributes?.type ?? 'unicast') === 'unicast';
 
+/** The kernel gives the loopback device these, and they must outlast a profile that lists them. */
+const isBuiltIn = ({ connection }: Profile, { address, length }: Prefix): boolean =>
+  connection.type === 'loopback' && ['127.0.0.1/8', '::1/128'].includes(`${address}/${length}`);
+
 /** What the profile itself asks for. */
 export function staticConfig(profile: Profile, family: Family): IpConfig {
   const ip = profile[`ipv${family}`] ?? {};
@@ -79,7 +84,9 @@ export function staticConfig(profile: Profile, family: Family): IpConfig {
   const { gateway } = ip;
   const hasGateway = gateway !== undefined && !isAnyAddress(gateway) && !ip['never-default'];
   return {
-    addresses: (ip.addresses ?? []).map((address, at) => (at === 0 && peer ? { ...address, peer } : address)),
+    addresses: (ip.addresses ?? [])
+      .filter((address) => !isBuiltIn(profile, address))
+      .map((address, at) => (at === 0 && peer ? { ...address, peer } : address)),
     routes: [
       ...(hasGateway ? [{ destination: defaultPrefix(family), gateway }] : []),
       ...(ip.routes ?? []),

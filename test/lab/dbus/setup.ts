@@ -90,6 +90,10 @@ export async function nmcli(lab: Lab, command: string): Promise<string> {
   return stdout.trimEnd();
 }
 
+/** Waits until nmcli prints just this. */
+export const shows = (lab: Lab, command: string, expected: string): Promise<void> =>
+  eventually(async () => assert.equal(await nmcli(lab, command), expected));
+
 export const UPLINK_UUID = '7b0c6a52-1d3e-4f60-9a11-2c4d6e8f0a13';
 
 export const uplink = (address = '198.51.100.20/24', more = ''): string =>

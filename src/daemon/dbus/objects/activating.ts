@@ -1,4 +1,3 @@
-import { type Cancel, seconds } from '../../../base/time.ts';
 import type { ActivationView, DeviceView } from '../../../engine/api.ts';
 import { compareForAutoconnect } from '../../../profile/match.ts';
 import { type DraftProfile, type Profile, withValues } from '../../../profile/profile.ts';
@@ -13,10 +12,9 @@ import { type Model, profilePath } from '../model.ts';
 import { decodeSettings } from '../settings/decode.ts';
 import type { BusSettings } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
+import { isEnding, untilAccepted, untilReached } from '../waiting.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
-
-const LINK_PATIENCE = seconds(5);
 
 const deviceOrNone = (model: Model, path: string): DeviceView | undefined =>
   path === NO_OBJECT ? undefined : model.deviceAt(path);
@@ -47,17 +45,9 @@ function chosenProfile(model: Model, path: string, device: DeviceView | undefine
  * nmcli learns the device from the reply, and needs it to tell that a bond only waits for its ports. So the reply
  * waits for a virtual link to be made, and says why if it cannot be.
  */
-async function withDevice({ engine, services }: Model, activation: ActivationView): Promise<ActivationView> {
-  const { clock } = services.platform;
-  const isEnding = (): boolean => activation.state === 'deactivating' || activation.state === 'deactivated';
-  const cancels: Cancel[] = [];
-  if (!activation.device)
-    await new Promise<void>((resolve) => {
-      cancels.push(clock.at(clock.now() + LINK_PATIENCE, resolve));
-      cancels.push(engine.subscribe(() => (activation.device || isEnding()) && resolve()));
-    });
-  for (const cancel of cancels) cancel();
-  if (isEnding() && activation.problem) throw deviceError('CreationFailed', activation.problem);
+async function withDevice(model: Model, activation: ActivationView): Promise<ActivationView> {
+  await untilReached(model, activation, () => activation.device !== undefined || isEnding(activation));
+  if (isEnding(activation) && activation.problem) throw deviceError('CreationFailed', activation.problem);
   return activation;
 }
 
@@ -94,7 +84,7 @@ function persistenceOf(options: Dictionary): Persistence {
   let persistence: Persistence = 'disk';
   for (const [name, { value }] of Object.entries(options)) {
     if (name === 'persist' && (value === 'disk' || value === 'memory' || value === 'volatile')) persistence = value;
-    else if (name !== 'bind-activation' || value !== 'none')
+    else if (name !== 'bind-activation' || (value !== 'none' && value !== 'dbus-client'))
       throw managerError('InvalidArguments', `the option '${name}' is not supported with this value`);
   }
   return persistence;
@@ -110,7 +100,10 @@ async function addAndActivate(
   const entry = addProfile(model, completed(model, decodeSettings(settings), device), persistenceOf(options), call);
   const { uuid } = entry.profile.connection;
   try {
-    return [profilePath(entry), model.activationPath(await withDevice(model, model.engine.activate(uuid, device)))];
+    const activation = model.engine.activate(uuid, device);
+    if (options['bind-activation']?.value === 'dbus-client')
+      await model.boundActivations?.bind(activation, call.sender);
+    return [profilePath(entry), model.activationPath(await withDevice(model, activation))];
   } catch (error) {
     if (model.services.settings.find(uuid)) model.services.settings.delete(uuid);
     throw error;
@@ -122,9 +115,11 @@ async function deactivate(model: Model, [path]: [string], call: Call): Promise<v
   if (!activation) throw managerError('ConnectionNotActive', `${path} is not active`);
   Object.assign(call.details, detailsOf(activation.profile));
   await checkVisible(model.services.platform.files, activation.profile, call);
-  await (activation instanceof ExternalUse
-    ? model.engine.disconnect(activation.device)
-    : model.engine.deactivate(activation));
+  const { engine } = model;
+  await untilAccepted(
+    model,
+    activation instanceof ExternalUse ? engine.disconnect(activation.device) : engine.deactivate(activation),
+  );
 }
 
 const ADD_AND_ACTIVATE = needs('connection-add-activate', 'settings.modify.system', 'network-control');

@@ -2,6 +2,7 @@ import type { ActivationView, DeviceView } from '../../../engine/api.ts';
 import { isSupportedType } from '../../../engine/links/index.ts';
 import type { Family } from '../../../net/ip.ts';
 import { needs } from '../actions.ts';
+import { adoptByReapply } from '../adoption.ts';
 import {
   type BusInterface,
   type BusObject,
@@ -17,6 +18,7 @@ import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
 import { type BusSettings, encodeProfile } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
+import { untilAccepted } from '../waiting.ts';
 import { type DeviceSubject, HwAddress, kindOf, Ports } from './device-kinds.ts';
 import { configurationObjects, configurationReferences } from './ip-config.ts';
 import { revised } from './profile.ts';
@@ -61,11 +63,11 @@ async function reapply(subject: DeviceSubject, args: [BusSettings, number, numbe
   const [{ model, device }, [settings, version, flags]] = [subject, args];
   checkFlags(flags, PRESERVE_EXTERNAL_IP, deviceError, 'InvalidArgument');
   const { profile } = await visibleActivation(subject, call);
-  if (device.external)
-    throw deviceError('NotActive', `another program set ${device.link.name} up; activate a profile on it first`);
   if (version !== 0 && version !== model.versions.of(profile))
     throw deviceError('VersionIdMismatch', `the profile on ${device.link.name} has changed meanwhile; read it again`);
   const given = Object.keys(settings).length > 0 ? revised(model, profile, settings) : undefined;
+  const external = model.externalOf(device);
+  if (external) return adoptByReapply(model, external, given ?? external.entry.profile);
   await model.engine.reapply(device, given, (flags & PRESERVE_EXTERNAL_IP) !== 0);
 }
 
@@ -112,9 +114,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
     AvailableConnections: property('ao', availableProfiles),
     PhysicalPortId: constant('s', ''),
     Mtu: ofDevice('u', ({ link }) => link.mtu),
-    Metered: property('u', ({ model, device }) =>
-      meteredOf(device.state === 'activated' ? model.activationOf(device)?.profile : undefined),
-    ),
+    Metered: property('u', ({ model, device }) => meteredOf(model.activationOf(device))),
     LldpNeighbors: constant('aa{sv}', []),
     Real: constant('b', true),
     Ip4Connectivity: connectivity(4),
@@ -143,12 +143,12 @@ const DEVICE: BusInterface<DeviceSubject> = {
       access: needs('device-disconnect', 'network-control'),
       async run(subject, _, call) {
         await visibleActivation(subject, call);
-        await subject.model.engine.disconnect(subject.device);
+        await untilAccepted(subject.model, subject.model.engine.disconnect(subject.device));
       },
     },
     Delete: {
       access: needs('device-delete', 'network-control'),
-      run: ({ model, device }) => model.engine.deleteDevice(device),
+      run: ({ model, device }) => untilAccepted(model, model.engine.deleteDevice(device)),
     },
   },
   signals: {
@@ -172,8 +172,8 @@ const STATISTICS: BusInterface<DeviceSubject> = {
         set: ({ model, device }, interval: number) => model.statistics.watch(device, interval),
       },
     },
-    TxBytes: property('t', ({ model, device }) => model.statistics.of(device)?.sent ?? 0),
-    RxBytes: property('t', ({ model, device }) => model.statistics.of(device)?.received ?? 0),
+    TxBytes: property('t', ({ model, device }) => model.statistics.counters(device).sent),
+    RxBytes: property('t', ({ model, device }) => model.statistics.counters(device).received),
   },
 };
 

@@ -1,5 +1,5 @@
 import type { DeviceView, IpView } from '../../../engine/api.ts';
-import { FAMILIES, type Family, familyOf, isLinkLocal } from '../../../net/ip.ts';
+import { FAMILIES, type Family, familyOf, formatPrefix, isLinkLocal, networkOf } from '../../../net/ip.ts';
 import { type Address, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
 import type { IpValues } from '../../../profile/profile.ts';
 import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
@@ -87,6 +87,21 @@ const dhcpConfig = (family: Family): BusInterface<Readonly<Record<string, string
 
 const DHCP_CONFIG = { 4: dhcpConfig(4), 6: dhcpConfig(6) };
 
+/** The routes on a device of ours that were added by hand, or by the kernel for an address that is not ours. */
+function foreignRoutes(model: Model, device: DeviceView, family: Family, { routes }: IpView): Route[] {
+  const found = device.activation ? model.queries.routes(device) : [];
+  if (found.length === 0) return [];
+  // The routes were read when a client last asked, so those of an address that has gone since are left out.
+  const addresses = model.services.platform.kernel.addresses(device.link.index);
+  const networks = new Set(addresses.map((address) => formatPrefix(networkOf(address))));
+  for (const { destination } of routes) networks.delete(formatPrefix(destination));
+  return found.filter(
+    ({ protocol, destination }) =>
+      familyOf(destination.address) === family &&
+      (protocol === 'boot' || (protocol === 'kernel' && networks.has(formatPrefix(destination)))),
+  );
+}
+
 /** The addresses are the kernel's, whoever added them. */
 export function configurationObjects(model: Model, device: DeviceView): BusObject[] {
   const known = model.services.platform.kernel.addresses(device.link.index);
@@ -103,7 +118,8 @@ export function configurationObjects(model: Model, device: DeviceView): BusObjec
         label: label === device.link.name ? undefined : label,
       }));
     const values = device.activation?.profile[`ipv${family}`];
-    const subject = { ip, addresses, routes: exportedRoutes(ip.routes), values };
+    const routes = exportedRoutes([...ip.routes, ...foreignRoutes(model, device, family, ip)]);
+    const subject = { ip, addresses, routes, values };
     const pathOf = (kind: string): string => model.devicePath(device, `${kind}${family}Config`) ?? '';
     const lease = ip.dhcp ? [busObject(pathOf('DHCP'), ip.dhcp, DHCP_CONFIG[family])] : [];
     return [busObject(pathOf('IP'), subject, IP_CONFIG[family]), ...lease];

@@ -57,7 +57,7 @@ const PROPERTIES: Readonly<Record<string, Property<Model>>> = {
   ActiveConnections: property('ao', (model) => model.activations.map((one) => model.activationPath(one))),
   PrimaryConnection: property('o', (model) => model.activationPath(primaryOf(model))),
   PrimaryConnectionType: property('s', (model) => busType(primaryOf(model)?.profile.connection.type ?? '')),
-  Metered: property('u', (model) => meteredOf(primaryOf(model)?.profile)),
+  Metered: property('u', (model) => meteredOf(primaryOf(model))),
   ActivatingConnection: property('o', (model) => {
     const activating = model.engine.activations.find(({ state }) => state === 'activating');
     return primaryOf(model) ? undefined : model.activationPath(activating);

@@ -3,6 +3,7 @@ import { findSetting } from '../../../profile/schema/index.ts';
 import { withoutSecrets } from '../../../profile/secrets.ts';
 import type { Persistence, SettingsEntry, UpdateOptions } from '../../services.ts';
 import { needs } from '../actions.ts';
+import { adoptWithProfile } from '../adoption.ts';
 import { type BusInterface, type BusObject, busObject, type Call, type Method, property } from '../bus/interface.ts';
 import type { Dictionary } from '../bus/message.ts';
 import { checkFlags, profileError, settingsError } from '../errors.ts';
@@ -61,22 +62,28 @@ function update(
   settings: BusSettings,
   persistence: Persistence,
   options?: UpdateOptions,
-): void {
-  const isGiven = Object.keys(settings).length > 0;
-  model.save(entry, isGiven ? revised(model, entry.profile, settings) : entry.profile, persistence, options);
+): Promise<void> | undefined {
+  const profile = Object.keys(settings).length > 0 ? revised(model, entry.profile, settings) : entry.profile;
+  const external = model.describedBy(entry);
+  if (external) return adoptWithProfile(model, external, profile, persistence, options);
+  model.services.settings.update(profile, persistence, options);
+  return undefined;
 }
 
-function update2(subject: Subject, [settings, flags, args]: [BusSettings, number, Dictionary]): Dictionary {
+async function update2(
+  subject: Subject,
+  [settings, flags, args]: [BusSettings, number, Dictionary],
+): Promise<Dictionary> {
   checkFlags(flags, 0xf | VOLATILE | BLOCK_AUTOCONNECT | NO_REAPPLY, settingsError);
   checkArguments(args);
   const persistence = PERSISTENCE[flags & 0xf];
   if (!persistence || (flags & VOLATILE && (persistence === 'disk' || persistence === 'keep')))
     throw settingsError('InvalidArguments', 'the flags contradict each other about where the profile is kept');
-  update(subject, settings, persistence, {
-    volatile: Boolean(flags & VOLATILE),
-    noReapply: Boolean(flags & NO_REAPPLY),
-  });
+  const options = { volatile: Boolean(flags & VOLATILE), noReapply: Boolean(flags & NO_REAPPLY) };
+  const adoption = update(subject, settings, persistence, options);
+  // This comes before any wait, or the engine would get to start the profile first.
   if (flags & BLOCK_AUTOCONNECT) subject.model.engine.blockAutoconnect(subject.entry.profile.connection.uuid);
+  await adoption;
   return {};
 }
 
@@ -142,9 +149,9 @@ const PROFILE: BusInterface<Subject> = {
     UpdateUnsaved: replacing('memory'),
     Update2: changing('update', update2, 'settings:a{sa{sv}} flags:u args:a{sv}', 'result:a{sv}'),
     Save: changing('update', (subject) => update(subject, {}, 'disk')),
-    ClearSecrets: changing('clear-secrets', ({ model, entry }) =>
-      model.save(entry, { ...withoutSecrets(entry.profile), unknown: entry.profile.unknown }, 'keep'),
-    ),
+    ClearSecrets: changing('clear-secrets', ({ model, entry: { profile }, isExternal }) => {
+      if (!isExternal) model.services.settings.update({ ...withoutSecrets(profile), unknown: profile.unknown }, 'keep');
+    }),
     Delete: changing('delete', remove),
   },
   signals: { Updated: { follows: ({ entry }) => entry.profile }, Removed: { onRemoval: true } },

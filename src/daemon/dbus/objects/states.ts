@@ -1,5 +1,4 @@
 import type { ActivationView, DeviceState, StateReason } from '../../../engine/api.ts';
-import type { Profile } from '../../../profile/profile.ts';
 import type { ConnectivityState } from '../../services.ts';
 
 /** `NMDeviceState`. */
@@ -64,8 +63,10 @@ export const CONNECTIVITY_STATES: Readonly<Record<ConnectivityState, number>> = 
   full: 4,
 };
 
-const GUESS_NO = 4;
+const METERED = { unknown: 0, guessYes: 3, guessNo: 4 };
 
-/** `NMMetered`, for the profile that is in force. */
-export const meteredOf = (profile: Profile | undefined): number =>
-  profile ? (profile.connection.metered ?? GUESS_NO) : 0;
+/** `NMMetered`: what the profile in force says, else a guess from the lease. */
+export function meteredOf(activation: ActivationView | undefined): number {
+  if (!activation || activation.state === 'deactivating' || activation.state === 'deactivated') return METERED.unknown;
+  return activation.profile.connection.metered ?? (activation.hasMeteredLease ? METERED.guessYes : METERED.guessNo);
+}
