@@ -21,6 +21,7 @@ import { usesRfcTimers } from '../context.ts';
 import { mudUrlOf, nameOptions, prefersIpv6Only } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
+import { RouterCheck } from './router-check.ts';
 
 /** A reply may cross links that have no jumbo frames, and fragments are not read. */
 const ETHERNET_MTU = 1500;
@@ -47,6 +48,7 @@ export class Dhcp4Client {
   readonly #host: IpHost;
   readonly #driver: Driver<Dhcp4State, Dhcp4Event, Dhcp4Packet>;
   #socket: Dhcp4Socket | undefined;
+  #routerCheck: RouterCheck | undefined;
   #mac: string | undefined;
 
   constructor(host: IpHost, changed: () => void) {
@@ -63,6 +65,7 @@ export class Dhcp4Client {
       send: (packet) => {
         if (packet.type === 'broadcast') this.#socket?.broadcast(packet.payload, packet.source);
         else this.#socket?.unicast(packet.payload, packet.source, packet.server);
+        this.#askRouter();
       },
       stepped: (state) => {
         const lease = dhcp4Lease(state);
@@ -97,6 +100,11 @@ export class Dhcp4Client {
   get confirmingSince(): Instant | undefined {
     const { phase, exchange } = this.#driver.state;
     return phase === 'confirming' ? exchange.began : undefined;
+  }
+
+  /** Neither the server nor the router of the lease has answered, so the link may be on another network. */
+  get seemsMoved(): boolean {
+    return this.#routerCheck?.hasAnswer === false;
   }
 
   /** A bond or bridge takes another hardware address with its first port, and replies go to that. */
@@ -154,6 +162,17 @@ export class Dhcp4Client {
   #closeSocket(): void {
     this.#socket?.close();
     this.#socket = undefined;
+    this.#routerCheck?.close();
+    this.#routerCheck = undefined;
+  }
+
+  /** A process that stays goes on looking for a server anyway. One that exits has to decide how long to wait. */
+  #askRouter(): void {
+    const { state } = this.#driver;
+    const { stays, hints } = this.#host.context;
+    if (state.phase !== 'confirming' || state.exchange.tries < 2 || stays || hints.networkRoot) return;
+    this.#routerCheck ??= new RouterCheck(this.#host);
+    this.#routerCheck.ask(state.lease);
   }
 
   #memories(): Pick<Dhcp4Options, 'lease' | 'previousAddress'> {

@@ -18,6 +18,8 @@ const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 const LINK_LOCAL_TIMEOUT = seconds(30);
 /** How long an exit waits for the server's word on a lease that is valid anyway. */
 const CONFIRMATION_WAIT = 1500;
+/** How long it waits for another network's server, which may ping an address for 3 s before it offers it. */
+const MOVED_WAIT = seconds(10);
 const MULTICAST = { address: '224.0.0.0', length: 4 };
 
 export class Ipv4Run extends FamilyRun {
@@ -47,6 +49,7 @@ export class Ipv4Run extends FamilyRun {
   override get settled(): boolean {
     const confirming = this.#dhcp?.confirmingSince;
     if (confirming !== undefined && !this.host.context.passed(confirming + CONFIRMATION_WAIT)) return false;
+    if (this.#dhcp?.seemsMoved && !this.host.context.passed(this.startedAt + MOVED_WAIT)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
     const awaitsLinkLocal =
       this.#linkLocal?.isProbing && !this.host.context.passed(this.startedAt + LINK_LOCAL_TIMEOUT);
