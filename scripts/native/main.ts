@@ -76,7 +76,7 @@ function putInPlace(path: string, create: (draft: string) => void): void {
 async function buildAll(options: Options, scratch: string): Promise<void> {
   const { out, architecture, keepNames, sanitize } = options;
   const toolchain = await openToolchain(options);
-  const hostObjects = await compileHost(toolchain, scratch, sanitize);
+  const host = await compileHost(toolchain, scratch, sanitize);
   const inputs: string[] = [];
   mkdirSync(out, { recursive: true });
   for (const program of options.programs) {
@@ -86,7 +86,7 @@ async function buildAll(options: Options, scratch: string): Promise<void> {
     const directory = mkdtempSync(join(scratch, 'program-'));
     const built = await makeExecutable({
       toolchain,
-      hostObjects,
+      host,
       modules,
       directory,
       keepSymbols: keepNames || sanitize,

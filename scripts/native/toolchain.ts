@@ -38,7 +38,7 @@ const COMMON_FLAGS = [
   ...['-fno-asynchronous-unwind-tables', '-ffunction-sections', '-fdata-sections'],
 ];
 const SANITIZER_FLAGS = ['-O1', '-fsanitize=address', '-fasynchronous-unwind-tables', '-fno-omit-frame-pointer'];
-const LINK_FLAGS = ['-no-pie', '-Wl,--gc-sections,--wrap=gettimeofday,-z,noexecstack,-z,relro,--build-id=sha1'];
+const LINK_FLAGS = ['-no-pie', '-Wl,--gc-sections,-z,noexecstack,-z,relro,--build-id=sha1'];
 
 interface CLibrary {
   readonly flags: readonly string[];

@@ -36,4 +36,4 @@ void run_jobs(JSContext *context);
 
 // True while the executable is being built, when the machine that runs it must not be looked at.
 extern bool is_building;
-int build(int argc, char **argv);
+int build_image(int argc, char **argv);

@@ -66,7 +66,7 @@ static void track_rejection(JSContext *context, JSValueConst promise, JSValueCon
 int main(int argc, char **argv) {
   if (argc > 0) program_name = strrchr(argv[0], '/') ? strrchr(argv[0], '/') + 1 : argv[0];
   JSContext *context = image.context;
-  if (!context) return build(argc, argv);
+  if (!context) return build_image(argc, argv);
   catch_faults();
   JSRuntime *runtime = JS_GetRuntime(context);
   JS_UpdateStackTop(runtime);

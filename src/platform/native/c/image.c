@@ -1,10 +1,9 @@
-// The two steps of the build that need the engine. Both run on the target, as their output depends on its byte order.
-//   compile MODULE.js...          writes the bytecode of each module to MODULE.js.bin
-//   image OUTPUT MODULE.js...     loads and runs the first module, and writes the heap as it then is
+// Makes the heap image. An executable whose image is still empty does only this:
+//   builder OUTPUT MODULE.js...   loads and runs the first module, and writes the heap as it then is
+// The bytecode of each module is in MODULE.js.bin.
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/time.h>
 
 #include "host.h"
@@ -31,7 +30,7 @@ static FILE *open_file(const char *name, const char *suffix, const char *mode) {
   return file;
 }
 
-// The content ends with a NUL, as the parser needs, and lasts until the next call.
+// The content lasts until the next call.
 static const char *read_file(const char *name, const char *suffix, size_t *size) {
   enum { LIMIT = 16 * 1024 * 1024 };
   static char *content;
@@ -39,7 +38,6 @@ static const char *read_file(const char *name, const char *suffix, size_t *size)
   FILE *file = open_file(name, suffix, "rb");
   *size = fread(content, 1, LIMIT - 1, file);
   if (!feof(file)) die("a file of the build cannot be read");
-  content[*size] = '\0';
   fclose(file);
   return content;
 }
@@ -47,19 +45,6 @@ static const char *read_file(const char *name, const char *suffix, size_t *size)
 static void write_file(const char *name, const char *suffix, const void *content, size_t size) {
   FILE *file = open_file(name, suffix, "wb");
   if (fwrite(content, 1, size, file) != size || fclose(file) != 0) die("a file of the build cannot be written");
-}
-
-// The engine also asks for the modules that this one imports, so each is compiled once, whichever comes first.
-static JSModuleDef *compile_module(JSContext *context, const char *name, void *opaque __attribute__((unused))) {
-  size_t size;
-  const char *source = read_file(name, "", &size);
-  int flags = JS_EVAL_TYPE_MODULE | JS_EVAL_FLAG_COMPILE_ONLY;
-  JSValue module = checked(context, JS_Eval(context, source, size, name, flags));
-  uint8_t *bytecode = JS_WriteObject(context, &size, module, JS_WRITE_OBJ_BYTECODE);
-  if (!bytecode) die_of_exception(context);
-  write_file(name, ".bin", bytecode, size);
-  js_free(context, bytecode);
-  return JS_VALUE_GET_PTR(module);
 }
 
 // This is also how the finished program loads a module that it imports on demand.
@@ -98,23 +83,29 @@ static void make_image(JSContext *context, const char *output, char **names) {
   write_file(output, "", &image, heap_finish_image());
 }
 
-static void *run_step(void *arguments) {
+// These are all of the language but `eval`, `Proxy` and `WeakRef`. Without `eval`, the linker leaves the parser out.
+static JSContext *new_context(JSRuntime *runtime) {
+  JSContext *context = JS_NewContextRaw(runtime);
+  JS_AddIntrinsicBaseObjects(context);
+  JS_AddIntrinsicDate(context);
+  JS_AddIntrinsicStringNormalize(context);
+  JS_AddIntrinsicRegExp(context);
+  JS_AddIntrinsicJSON(context);
+  JS_AddIntrinsicMapSet(context);
+  JS_AddIntrinsicTypedArrays(context);
+  JS_AddIntrinsicPromise(context);
+  return context;
+}
+
+static void *run_build(void *arguments) {
   char **argv = arguments;
   heap_use_image();
-  JSRuntime *runtime = JS_NewRuntime2(&heap_functions, NULL);
-  JSContext *context = JS_NewContext(runtime);
-  JS_SetStripInfo(runtime, JS_STRIP_DEBUG);
-  if (strcmp(argv[1], "image") == 0) {
-    make_image(context, argv[2], argv + 3);
-  } else {
-    JS_SetModuleLoaderFunc(runtime, NULL, compile_module, NULL);
-    for (char **name = argv + 2; *name; name++) compile_module(context, *name, NULL);
-  }
+  make_image(new_context(JS_NewRuntime2(&heap_functions, NULL)), argv[1], argv + 2);
   return NULL;
 }
 
-int build(int argc, char **argv) {
-  if (argc < 3 || (argc < 4 && strcmp(argv[1], "image") == 0)) die("this executable has no program in it yet");
+int build_image(int argc, char **argv) {
+  if (argc < 3) die("this executable has no program in it yet");
   is_building = true;
   // Addresses on the stack find their way into the heap. A stack at a fixed address, in the room that the
   // build leaves after the image, keeps the image reproducible.
@@ -122,7 +113,7 @@ int build(int argc, char **argv) {
   pthread_attr_t attributes;
   pthread_t thread;
   if (pthread_attr_init(&attributes) != 0 || pthread_attr_setstack(&attributes, image_end, STACK_SIZE) != 0 ||
-      pthread_create(&thread, &attributes, run_step, argv) != 0 || pthread_join(thread, NULL) != 0) {
+      pthread_create(&thread, &attributes, run_build, argv) != 0 || pthread_join(thread, NULL) != 0) {
     die("a thread cannot be started");
   }
   return 0;
