@@ -110,6 +110,18 @@ for (const mode of ['true', 'daemon'] as const) {
       );
     });
 
+    test('under a network root, a take-over during the outage removes nothing', async () => {
+      const server = serverWithShortLeases();
+      await server.boot(NFS_ROOT);
+      await outage(server, 10 * MINUTE);
+      const changes = server.kernel.changes.length;
+      server.startEngine(mode);
+      await outage(server, 10 * MINUTE);
+      assert.deepEqual(server.addresses, [LEASED]);
+      const removals = server.kernel.changes.slice(changes).filter((change) => /^remove.* 198\./.test(change));
+      assert.deepEqual(removals, []);
+    });
+
     test('under a network root, the old address stays beside a new one', async () => {
       const server = serverWithShortLeases();
       await server.boot(NFS_ROOT);

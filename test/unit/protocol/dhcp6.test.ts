@@ -100,6 +100,10 @@ describe('getting a DHCPv6 lease', () => {
     assert.deepEqual(slow.times(), [500, 1551, 3551, 7551, 15_551]);
   });
 
+  test('once no boot waits, it still solicits every 32 s', () => {
+    assert.deepEqual(new Client6({ bootWaits: false }).until(130_000).times().slice(-3), [63_750, 95_750, 127_750]);
+  });
+
   test("on the RFC's timers, the most preferred advertisement of the first second wins", () => {
     const soliciting = () => new Client6({ rfcTimers: true }).until(500).hear('advertise', LEASE);
     const better = (preference) => [SECOND_SERVER, iaNa(0, 0, address6(B)), option6(7, [preference])];
