@@ -19,6 +19,8 @@ export interface Platform {
 export interface AddressSpec extends Address {
   readonly noPrefixRoute?: boolean;
   readonly noDad?: boolean;
+  /** RFC 4429: usable while duplicate detection runs. The kernel heeds it only where `optimistic_dad` is set. */
+  readonly optimistic?: boolean;
   /** `IFA_F_MANAGETEMPADDR`: the kernel derives privacy addresses from this one. */
   readonly manageTemporary?: boolean;
   /** `IFA_RT_PRIORITY`: the metric of the prefix route that the kernel adds. */

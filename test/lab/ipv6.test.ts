@@ -188,6 +188,30 @@ describe('router advertisements', CONCURRENT, () => {
     assert.match(await ready(configure(lab)), new RegExp(`another host uses ${LINK_LOCAL}`));
   });
 
+  test('a link-local address that turns out to be taken fails a run that has already asked from it', async (lab) => {
+    await slaac(lab);
+    await squat(lab, `${LINK_LOCAL}/64`);
+    await notReady(configure(lab), new RegExp(`${LINK_LOCAL} is a duplicate`));
+  });
+
+  test('a run that waits for IPv6 asks routers while its link-local address is being checked', async (lab) => {
+    await slaac(lab, {}, `UnicastOnly on; ${PREFIX}`);
+    // With this many probes, a check lasts for over 12 s.
+    await lab.sysctl('net/ipv6/conf/eth0/dad_transmits', 250);
+    await lab.daemon();
+    await eventually(async () => {
+      const states = (await lab.addressDetails('eth0', 6)).map(({ local, tentative, optimistic }) => [
+        local,
+        tentative,
+        optimistic,
+      ]);
+      assert.deepEqual(states, [
+        [EUI64, true, undefined],
+        [LINK_LOCAL, true, true],
+      ]);
+    });
+  });
+
   test('where IPv4 was enough, the kernel goes on asking for a router', async (lab) => {
     await lab.office();
     await lab.sysctl('net/ipv6/conf/eth0/router_solicitation_interval', 1);

@@ -1,7 +1,8 @@
 import type { DatagramSocket } from '../../base/platform.ts';
 import { counted } from '../../base/text.ts';
-import { formatDuration, type Instant } from '../../base/time.ts';
+import { type Cancel, formatDuration, type Instant, seconds } from '../../base/time.ts';
 import { type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
+import type { Mac } from '../../net/mac.ts';
 import {
   type Dhcp6Event,
   type Dhcp6Lease,
@@ -19,12 +20,17 @@ import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
+/** Applying every advertisement of a flood would leave no moment at which the link is fully configured. */
+const RATE_LIMIT = { changes: 10, period: seconds(1) };
+
 /** Solicits and hears routers on one link. */
 export class RouterDiscovery {
   readonly startedAt: Instant;
   readonly #host: IpHost;
   readonly #driver: Driver<NdiscState, NdiscEvent, Uint8Array>;
   #socket: DatagramSocket | undefined;
+  #period = { end: -Infinity, changes: 0 };
+  #cancelDeferredChange: Cancel | undefined;
 
   constructor(host: IpHost, recalled: Knowledge, changed: () => void) {
     const { context, link } = host;
@@ -32,7 +38,12 @@ export class RouterDiscovery {
     this.#host = host;
     this.startedAt = clock.now();
     const options = {
-      hardwareAddress: link.mac,
+      // RFC 4429 §3.2: an address that may be another host's must not change the routers' neighbour caches.
+      get hardwareAddress(): Mac | undefined {
+        return context.platform.kernel.addresses(link.index).some(({ optimistic }) => optimistic)
+          ? undefined
+          : link.mac;
+      },
       get linkMtu(): number {
         return host.link.mtu;
       },
@@ -52,7 +63,7 @@ export class RouterDiscovery {
       },
       send: (packet) => this.#socket?.send(packet),
       stepped: (state) => {
-        if (known && known !== state.known) changed();
+        if (known && known !== state.known) this.#limitRate(changed);
         if (known?.overLimit === 0 && state.known.overLimit > 0) {
           const message = `${host.link.name}: routers advertise more than one link may hold; the excess is ignored`;
           context.log('warning', 'IP6', message);
@@ -77,6 +88,7 @@ export class RouterDiscovery {
 
   close(): void {
     this.#driver.stop();
+    this.#cancelDeferredChange?.();
     this.#socket?.close();
   }
 
@@ -93,6 +105,18 @@ export class RouterDiscovery {
     const heard = invalid > 0 ? `only ${counted(invalid, 'malformed advertisement')}` : 'no advertisement';
     const tried = `has carrier, sent ${counted(sent, 'IPv6 router solicitation')} in ${took} and heard ${heard}`;
     return `${tried}; check the switch port's VLAN, and that a router advertises there`;
+  }
+
+  /** The changes over the limit are reported as one, at the end of the period. */
+  #limitRate(changed: () => void): void {
+    const { clock } = this.#host.context.platform;
+    if (clock.now() >= this.#period.end) this.#period = { end: clock.now() + RATE_LIMIT.period, changes: 0 };
+    const count = ++this.#period.changes;
+    if (count <= RATE_LIMIT.changes) changed();
+    else if (count === RATE_LIMIT.changes + 1) {
+      this.#cancelDeferredChange?.();
+      this.#cancelDeferredChange = clock.at(this.#period.end, changed);
+    }
   }
 }
 

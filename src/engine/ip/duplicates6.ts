@@ -110,7 +110,13 @@ export class Duplicates6 {
 
   #states(): Map<Ip, string> {
     const { context, link } = this.#host;
-    return new Map(context.platform.kernel.addresses(link.index).map(({ address, state }) => [address, state]));
+    const addresses = context.platform.kernel.addresses(link.index);
+    return new Map(
+      addresses.map(({ address, state, optimistic }) => [
+        address,
+        optimistic && state === 'usable' ? 'tentative' : state,
+      ]),
+    );
   }
 }
 

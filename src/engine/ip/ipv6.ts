@@ -55,6 +55,8 @@ export class Ipv6Run extends FamilyRun {
   #preparedFor: string | undefined;
   #mtuSuffices = true;
   #tokenChange: Promise<void> | undefined;
+  /** The clients run from a link-local address whose check is not over. */
+  #startedOptimistically = false;
   #leaving = false;
 
   constructor(host: IpHost) {
@@ -86,7 +88,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected get isChecking(): boolean {
-    return this.enabled && this.#available && this.#duplicates.unchecked(this.#linkLocal)?.state === 'waiting';
+    return this.enabled && this.#available && this.#uncheckedInUse()?.state === 'waiting';
   }
 
   protected get duplicates(): Ip[] {
@@ -210,6 +212,8 @@ export class Ipv6Run extends FamilyRun {
     if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.confirm();
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
+    if (!this.#discovery && !this.#dhcp)
+      this.#startedOptimistically = this.#tuning.isOptimistic && this.#duplicates.checking.has(source);
     if (this.method === 'auto') this.#discovery ??= this.#startDiscovery();
     const known = this.#discovery?.known;
     if (known) deprecateWithdrawn(this.host, known, (address) => this.#slaacAddresses().includes(address));
@@ -253,6 +257,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected override finishAddress(address: DesiredAddress): DesiredAddress {
+    if (address.origin === 'link-local' && this.#tuning.isOptimistic) return { ...address, optimistic: true };
     if (address.origin !== 'ra') return super.finishAddress(address);
     const lifetimes =
       this.#leaving && this.changesOnLeaving ? { validUntil: undefined, preferredUntil: undefined } : {};
@@ -301,7 +306,7 @@ export class Ipv6Run extends FamilyRun {
     if (dhcp && !dhcp.lease && !(hasEnough && this.#dhcpOverdue(DHCP_GRACE.needed))) {
       return waitingUnless(!hasEnough && this.#dhcpOverdue(dhcpTimeout(effective, 6)), () => dhcp.explain());
     }
-    if (hasEnough || dhcp?.lease?.bindings.length) return this.#duplicates.unchecked(this.#linkLocal) ?? READY;
+    if (hasEnough || dhcp?.lease?.bindings.length) return this.#uncheckedInUse() ?? READY;
     if (!discovery) return this.#duplicates.unchecked() ?? waitingUnless(false, () => 'is starting IPv6');
     return waitingUnless(context.passed(discovery.startedAt + routerTimeout(effective)), () => discovery.explain());
   }
@@ -401,15 +406,26 @@ export class Ipv6Run extends FamilyRun {
     return this.desired.addresses.filter(({ origin }) => origin === 'ra').map(({ address }) => address);
   }
 
+  /** The link-local address counts only where something has been asked for from it before its check was over. */
+  #uncheckedInUse(): Progress | undefined {
+    return this.#duplicates.unchecked(this.#startedOptimistically ? undefined : this.#linkLocal);
+  }
+
   #followChecks(): void {
     const { checking } = this.#duplicates;
     if (checking.size === 0 || this.applier.error !== undefined || !this.host.link.up) return;
     const { ended, taken } = this.#duplicates.collect(this.desired.addresses);
     for (const { address, origin } of taken) {
       if (origin === 'dhcp') this.#dhcp?.deliver({ type: 'decline', address });
-      if (origin === 'link-local') this.#linkLocal = this.#duplicates.addressIn(LINK_LOCAL_PREFIX);
+      if (origin !== 'link-local') continue;
+      this.#linkLocal = this.#duplicates.addressIn(LINK_LOCAL_PREFIX);
+      // They may have started from the address while it was optimistic.
+      if (!this.#startedOptimistically) continue;
+      this.#closeDhcp(false);
+      this.#closeDiscovery();
     }
     if (taken.length > 0 || this.desired.routes.some(({ attributes }) => ended.has(attributes?.src))) this.invalidate();
+    if (!checking.has(this.#linkLocal ?? '')) this.#startedOptimistically = false;
     if (checking.size === 0) this.#tuning.calm();
   }
 }

@@ -1,5 +1,6 @@
 import type { Knowledge } from '../../protocol/ndisc/index.ts';
 import { usesRfcTimers } from '../context.ts';
+import { methodOf } from '../traits.ts';
 import type { IpHost } from './host.ts';
 import { conf6, RETRANS_TIME } from './kernel6.ts';
 import type { SysctlName, Sysctls } from './sysctl.ts';
@@ -10,7 +11,8 @@ const RFC_RETRANS_MS = 1000;
 /** The kernel rounds up to its tick, which is at most this long. */
 const LONGEST_TICK_MS = 10;
 const SOLICITATION_DELAY = conf6('router_solicitation_delay');
-const FOR_SPEED = [RETRANS_TIME, SOLICITATION_DELAY];
+const OPTIMISTIC_DAD = conf6('optimistic_dad');
+const FOR_SPEED = [RETRANS_TIME, SOLICITATION_DELAY, OPTIMISTIC_DAD];
 
 /** The link's IPv6 sysctls that have nothing to do with who hears advertisements. */
 export class Tuning6 {
@@ -34,6 +36,18 @@ export class Tuning6 {
     return addresses.some(({ secondary, state }) => secondary && state === 'tentative');
   }
 
+  /**
+   * Whether the link-local address may ask routers and DHCPv6 servers while it is being checked (RFC 4429). That is
+   * only for a profile that waits for IPv6: any other would get an address just in time to wait for its check.
+   */
+  get isOptimistic(): boolean {
+    const { context, effective } = this.#host;
+    const ip = effective.ipv6 ?? {};
+    const isAwaited =
+      ip['may-fail'] === false || (ip['required-timeout'] ?? 0) > 0 || methodOf(effective, 4) === 'disabled';
+    return isAwaited && ['auto', 'dhcp'].includes(methodOf(effective, 6)) && !usesRfcTimers(context);
+  }
+
   setPrivacy(): void {
     const ip = this.#host.effective.ipv6 ?? {};
     const chosen = ip['ip6-privacy'] ?? -1;
@@ -50,6 +64,7 @@ export class Tuning6 {
     this.#hurrying = true;
     this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS);
     this.#sysctls.borrow(SOLICITATION_DELAY, 0);
+    if (this.isOptimistic) this.#sysctls.borrow(OPTIMISTIC_DAD, 1);
   }
 
   /** A run that was killed in a hurry has left our values. The link's own are lost, so it gets the usual ones. */
@@ -59,6 +74,7 @@ export class Tuning6 {
     if (!(excess >= 0 && excess < LONGEST_TICK_MS) || this.#sysctls.get(SOLICITATION_DELAY) !== '0') return;
     this.#sysctls.set(RETRANS_TIME, RFC_RETRANS_MS);
     this.#sysctls.set(SOLICITATION_DELAY, this.#sysctls.get(SOLICITATION_DELAY, 'default') ?? 1);
+    this.#sysctls.set(OPTIMISTIC_DAD, this.#sysctls.get(OPTIMISTIC_DAD, 'default') ?? 0);
   }
 
   calm(): void {

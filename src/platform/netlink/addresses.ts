@@ -59,6 +59,7 @@ export function decodeAddress(
     ...(preferred !== FOR_EVER && { preferredUntil: now + 1000 * preferred }),
     ...((flags & IFA_F_NOPREFIXROUTE) !== 0 && { noPrefixRoute: true }),
     ...((flags & IFA_F_NODAD) !== 0 && { noDad: true }),
+    ...((flags & IFA_F_OPTIMISTIC) !== 0 && { optimistic: true }),
     ...((flags & IFA_F_MANAGETEMPADDR) !== 0 && { manageTemporary: true }),
     ...(metric !== undefined && { metric }),
   };
@@ -94,6 +95,7 @@ export function encodeAddress(index: number, spec: AddressSpec, now: Instant): U
   const flags =
     (spec.noPrefixRoute ? IFA_F_NOPREFIXROUTE : 0) |
     (spec.noDad && !four ? IFA_F_NODAD : 0) |
+    (spec.optimistic && !spec.noDad && !four ? IFA_F_OPTIMISTIC : 0) |
     (spec.manageTemporary && !four ? IFA_F_MANAGETEMPADDR : 0);
   const scope = isLoopback(spec.address) ? SCOPE_HOST : isLinkLocal(spec.address) ? SCOPE_LINK : 0;
   // RFC 3021: a /31 has no broadcast address.
