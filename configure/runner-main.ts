@@ -41,10 +41,12 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   requirePrivilege();
   const { log } = logger;
   const kernelArguments = splitCmdline(cmdlineOf(options));
+  // Under initramfs-tools we stand in for ipconfig, which never switches IPv6 off.
+  const implied = options.export === 'initramfs-tools' ? ['rd.net.ipv6-off=ignore'] : [];
   const generated =
     options.cmdline === undefined
       ? undefined
-      : await generateFrom(kernelArguments, linuxFiles, DEFAULT_FOLDERS, moduleLoader(programs));
+      : await generateFrom([...implied, ...kernelArguments], linuxFiles, DEFAULT_FOLDERS, moduleLoader(programs));
   const hints = generated?.hints ?? readBootHints(linuxFiles, INITRD_DIRECTORY);
   if (hints.debug && options['log-level'] === undefined) logger.set({ level: 'DEBUG' });
   const mode = configOptions.configureAndQuit ?? usableConfig(linuxFiles, configOptions).main.configureAndQuit;
@@ -97,7 +99,9 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
   const flushes = command === 'flush' || hints.handover === 'flush';
   if (flushes && hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
   const isClean = !flushes || (await (await import('./flush.ts')).flush(platform, log));
-  if (options.export === 'initramfs-tools') await (await import('./restore-ipv6.ts')).restoreIpv6(platform, log, hints);
+  const hasIpconfigFiles = platform.files.list('/run').some((name) => /^net6?-.+\.conf$/.test(name));
+  if (command === 'handover' && (options.export === 'initramfs-tools' || hasIpconfigFiles))
+    await (await import('./restore-ipv6.ts')).restoreIpv6(platform, log, hints);
   return isClean ? 0 : 1;
 }
 

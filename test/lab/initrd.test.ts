@@ -1,13 +1,15 @@
 import assert from 'node:assert/strict';
 import { describe } from 'node:test';
 import { CONCURRENT, type Lab, labTest, OFFICE, PROJECT, RUNNER, SCRATCH } from '../support/lab.ts';
+import { DIST } from '../support/project.ts';
 
+const BUNDLE = `${PROJECT}/dist/nm-configure`;
 const FUNCTIONS = `${PROJECT}/initrd/initramfs-tools/scripts/nm-configure-functions`;
 
 /** Runs a script as initramfs-tools would, with these kernel arguments and exported settings. */
 function inInitramfs(lab: Lab, cmdline: string, script: string, env = {}) {
   lab.files.write(`${SCRATCH}/cmdline`, `${cmdline}\n`);
-  const prelude = `mount --bind ${SCRATCH}/cmdline /proc/cmdline; PATH=${PROJECT}/dist:$PATH; . "${FUNCTIONS}"`;
+  const prelude = `mount --bind ${SCRATCH}/cmdline /proc/cmdline; PATH=${DIST}:$PATH; . "${FUNCTIONS}"`;
   return lab.run(['unshare', '--mount', 'sh', '-c', `${prelude}\n${script}`], { env });
 }
 
@@ -38,7 +40,7 @@ describe("initramfs-tools' configure_networking", CONCURRENT, () => {
       ['url=http://198.51.100.1/a', { BOOT: 'local' }, 'url=http://198.51.100.1/a'],
     ] as const) {
       const { output } = await inInitramfs(lab, cmdline, 'nm_configure_cmdline', env);
-      assert.equal(output, `rd.neednet=1 rd.net.ipv6-off=ignore ${expected} `);
+      assert.equal(output, `rd.neednet=1 ${expected} `);
     }
   });
 
@@ -81,9 +83,9 @@ describe('the package', CONCURRENT, () => {
     const all = ['dracut', 'initramfs-tools', 'service', 'daemon'];
     const options = { env: { DESTDIR: 'stage' }, cwd: SCRATCH };
     const staged = `${SCRATCH}/stage/usr`;
-    await lab.must([RUNNER, 'install', ...all], options);
+    await lab.must([RUNNER, 'install', `--node=${process.execPath}`, ...all], options);
     assert.equal(lab.files.mode(`${staged}/share/initramfs-tools/hooks/nm-configure`), 0o755);
-    assert.ok(lab.files.read(`${staged}/lib/systemd/system/nm-configure.service`).includes(`"${RUNNER}"`));
+    assert.ok(lab.files.read(`${staged}/lib/systemd/system/nm-configure.service`).includes(`"${BUNDLE}"`));
     assert.equal((await lab.run(['grep', '-rE', '@[A-Z]+@', staged])).status, 1);
 
     await lab.must([RUNNER, 'uninstall', ...all], options);
@@ -100,7 +102,7 @@ describe('the package', CONCURRENT, () => {
 
     await lab.office();
     const env = { LANG: 'tr_TR.UTF-8', TZ: 'Europe/Istanbul' };
-    await lab.must([node, RUNNER, '--configure-and-quit=initrd', '--cmdline=ip=dhcp rd.debug'], { env });
-    assert.match(await lab.must([node, RUNNER, 'status'], { env }), /198\.51\.100\.50/);
+    await lab.must([node, BUNDLE, '--configure-and-quit=initrd', '--cmdline=ip=dhcp rd.debug'], { env });
+    assert.match(await lab.must([node, BUNDLE, 'status'], { env }), /198\.51\.100\.50/);
   });
 });
