@@ -218,15 +218,13 @@ export class Readiness {
     const routers = ranked.filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
     const best = this.#bestRouteToRoot(routers);
     if (best === 'unknown') return true;
-    const rivals = ranked.filter((other) => other !== best && (routers.includes(other) || !other.stack?.hasAddress));
-    if (
-      !best ||
-      !metrics.promote(
-        best.link.index,
-        rivals.map(({ link }) => link.index),
-      )
-    )
-      return false;
+    // A link that an earlier run configured is not new, though this run may not have confirmed its addresses yet.
+    const mayComeLater = (other: Activation): boolean =>
+      !other.stack?.hasAddress && other.legacy(4).routes.length === 0;
+    const rivals = ranked
+      .filter((other) => other !== best && (routers.includes(other) || mayComeLater(other)))
+      .map(({ link }) => link.index);
+    if (!best || !metrics.promote(best.link.index, rivals)) return false;
     for (const run of best.stack?.families ?? []) run.invalidate();
     return true;
   }

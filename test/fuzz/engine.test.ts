@@ -152,7 +152,9 @@ test('once the weather has cleared a run succeeds, and the next one changes noth
     await finish(machine, machine.start(cmdline));
     clear();
     plugAll(machine);
-    assert.equal(await finish(machine, machine.start(cmdline)), 0);
+    // A run that ends with the root server's answer would leave the other cards to the next one.
+    const wait = cmdline.includes('root=') ? 'all' : 'auto';
+    assert.equal(await finish(machine, machine.start(cmdline, { wait })), 0);
     assertStateIsTrue(machine);
     kernel.changes.length = 0;
     assert.equal(await finish(machine, machine.start(cmdline)), 0);

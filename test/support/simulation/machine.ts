@@ -29,7 +29,7 @@ export class SimulatedMachine {
     this.random = seededRandom(seed);
   }
 
-  start(cmdline: string, options: { stay?: boolean; timeout?: number } = {}): SimulatedRun {
+  start(cmdline: string, options: { stay?: boolean; timeout?: number; wait?: 'auto' | 'all' } = {}): SimulatedRun {
     const { clock, files, kernel, network: sockets, random } = this;
     const kernelArguments = splitCmdline(cmdline);
     const generated = generate(kernelArguments, files, DEFAULT_FOLDERS);
