@@ -1,5 +1,5 @@
 import type { ActivationView, DeviceView, IpView } from '../../engine/api.ts';
-import { type Family, familyOf, isLinkLocal } from '../../net/ip.ts';
+import { type Family, familyOf, hostPrefix, isLinkLocal, networkOf } from '../../net/ip.ts';
 import { NO_IP_CONFIG, type Route } from '../../net/ip-config.ts';
 import { sameProfile } from '../../profile/inspect.ts';
 import { normalizeProfile } from '../../profile/normalize.ts';
@@ -119,7 +119,11 @@ export class ExternalUse implements ActivationView {
     const { addresses: all, gateway } = this.ip(family);
     const global = all.filter(({ address }) => !isLinkLocal(address));
     const fixed = global.filter(({ validUntil = Infinity }) => validUntil === Infinity);
-    const addresses = fixed.map(({ address, length }) => ({ address, length }));
+    // A profile has no point-to-point addresses, so the far end of one becomes a route.
+    const addresses = fixed.map(({ address, length, peer }) => (peer ? hostPrefix(address) : { address, length }));
+    const toPeers = fixed.flatMap(({ peer, length }) =>
+      peer ? { destination: networkOf({ address: peer, length }) } : [],
+    );
     if (fixed.length < global.length) return { method: 'auto', addresses };
     if (fixed.length === 0) {
       const isLoopback = this.device.link.hardware === 'loopback';
@@ -132,6 +136,6 @@ export class ExternalUse implements ActivationView {
       .filter((route) => familyOf(route.destination.address) === family && !isMainDefault(route))
       .filter(({ protocol, gateway }) => gateway !== undefined || protocol === 'boot' || protocol === 'static')
       .map(({ destination, gateway, metric, attributes }) => compact({ destination, gateway, metric, attributes }));
-    return { method: 'manual', addresses, gateway, routes };
+    return { method: 'manual', addresses, gateway, routes: [...toPeers, ...routes] };
   }
 }

@@ -58,6 +58,17 @@ describe("another program's link", CONCURRENT, () => {
     assert.deepEqual([master, linkinfo.info_slave_data.cost, linkinfo.info_slave_data.hairpin], ['br0', 7, true]);
   });
 
+  test('still reaches the far end of a point-to-point address', async (lab) => {
+    await serve(lab);
+    await lab.ip(LINKS.vxlan, 'link set made0 up', 'address add 198.18.0.5 peer 198.18.1.1 dev made0');
+    await lab.ip('route add 198.18.7.0/24 via 198.18.1.1');
+    await shows(lab, stateOf('made0'), EXTERNAL);
+    await nmcli(lab, 'connection modify made0 autoconnect yes');
+    await shows(lab, stateOf('made0'), OURS);
+    for (const host of ['198.18.1.1', '198.18.7.1'])
+      await eventually(async () => assert.match(await lab.must(`ip route get ${host}`), /dev made0 src 198.18.0.5/));
+  });
+
   test('is taken over by a reapply, which stores nothing on disk', async (lab) => {
     await serve(lab);
     await nmcli(lab, 'device modify lo ipv4.addresses 198.18.0.80/32');
