@@ -22,11 +22,7 @@ const LAYERS: readonly (readonly string[])[] = [
 const EDGES: readonly RegExp[] = [/^src\/platform\//, /(^|[/-])main\.ts$/, /^src\/(daemon|cli)\/(.*\/)?io\//];
 
 /** Of those, the only ones that may use Node.js. The rest must work on the native build too. */
-const NODE_ONLY: readonly RegExp[] = [
-  /^src\/platform\/node\//,
-  /^src\/cli\/io\/yargs-help\.ts$/,
-  /^src\/(daemon|online)\//,
-];
+const NODE_ONLY: readonly RegExp[] = [/^src\/platform\/node\//, /^src\/cli\/io\/yargs-help\.ts$/];
 
 /** Packages that do no I/O and need no addon. */
 const PURE_PACKAGES = /^(@noble\/hashes|yargs-parser|ini)(\/|$)/;

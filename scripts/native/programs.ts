@@ -2,6 +2,8 @@ import { INSTALL, UNINSTALL } from '../../configure/install.ts';
 import { RUNNER } from '../../configure/options.ts';
 import { PROGRAM as GENERATOR } from '../../generator/options.ts';
 import type { Program } from '../../src/cli/options.ts';
+import { DAEMON } from '../../src/daemon/options.ts';
+import { PROGRAM as ONLINE } from '../../src/online/options.ts';
 
 export interface NativeProgram {
   /** The executable gets the first name, and the others are symbolic links to it. */
@@ -20,4 +22,7 @@ export const PROGRAMS: readonly NativeProgram[] = [
     commandLines: [RUNNER, INSTALL, UNINSTALL, GENERATOR],
     preloaded: ['yargs-parser'],
   },
+  // These two are executables of their own, so that an initrd carries nothing of D-Bus.
+  { names: ['nm-daemon'], entry: 'src/daemon/main.ts', commandLines: [DAEMON, RUNNER], preloaded: ['yargs-parser'] },
+  { names: ['nm-online'], entry: 'src/online/main.ts', commandLines: [ONLINE], preloaded: ['yargs-parser'] },
 ];

@@ -1,13 +1,15 @@
-import { readFileSync, statSync } from 'node:fs';
-import { networkInterfaces } from 'node:os';
 import { messageOf, UsageError } from '../base/errors.ts';
+import type { Kernel } from '../base/platform.ts';
 import { printable } from '../base/text.ts';
-import { type Duration, seconds } from '../base/time.ts';
+import { type Clock, type Duration, seconds } from '../base/time.ts';
 import { parseCommandLine } from '../cli/command-line.ts';
 import { socketPath, stayConnected } from '../daemon/dbus/io/stay-connected.ts';
-import { parseIp } from '../net/ip.ts';
+import { BootClock } from '../platform/clock.ts';
 import { linuxFiles } from '../platform/files.ts';
+import { LinuxKernel } from '../platform/kernel.ts';
+import { isLocked } from '../platform/lock-status.ts';
 import { writeStderr, writeStdout } from '../platform/output.ts';
+import { environment, startProgram } from '../platform/process.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 import { readReport } from '../state/report.ts';
 import { followDaemon } from './bus-status.ts';
@@ -24,69 +26,70 @@ const TICK: Duration = 200;
 const FIRST_ANSWER: Duration = seconds(25);
 
 function timeoutOf(given: number | undefined): Duration {
-  const [, digits] = /^\s*\+?(\d+)\s*$/.exec(process.env.NM_ONLINE_TIMEOUT ?? '') ?? [];
+  const [, digits] = /^\s*\+?(\d+)\s*$/.exec(environment('NM_ONLINE_TIMEOUT') ?? '') ?? [];
   const count = given ?? Number(digits ?? DEFAULT_TIMEOUT);
   if (count > MAX_TIMEOUT) throw new UsageError(`the time-out cannot be ${count} s; give at most ${MAX_TIMEOUT}`);
   return seconds(count);
 }
 
-/** Only root may open the lock file, but anyone may see that it is held. */
-function isLocked(): boolean {
-  try {
-    const { dev, ino } = statSync(LOCK_PATH);
-    const minor = ((dev & 0xff) | ((dev >>> 12) & 0xf_ff00)).toString(16).padStart(2, '0');
-    return readFileSync('/proc/locks', 'utf8').includes(`:${minor}:${ino} `);
-  } catch {
-    return false;
-  }
+/** It is opened on first use, because a daemon's answer makes it needless. */
+let kernel: Promise<Kernel> | undefined;
+
+/** The addresses of the links that are up and have carrier. */
+async function liveAddresses(clock: Clock): Promise<Set<string>> {
+  kernel ??= LinuxKernel.open(clock, linuxFiles);
+  const opened = await kernel;
+  const links = [...opened.links.values()].filter(({ up, running }) => up && running);
+  return new Set(links.flatMap(({ index }) => opened.addresses(index)).map(({ address }) => address));
 }
 
-function statusFromFiles(): Status | undefined {
+async function statusFromFiles(clock: Clock): Promise<Status | undefined> {
   // In this order, a run that ends meanwhile is not taken for one that was killed.
-  const isRunning = isLocked();
+  const isRunning = isLocked(LOCK_PATH);
   const report = readReport(linuxFiles);
   if (!report) return isRunning ? STARTING : undefined;
-  // It lists only links that are up and have carrier.
-  const live = Object.values(networkInterfaces()).flatMap((addresses = []) => addresses);
-  return statusFromReport(report, isRunning, new Set(live.map(({ address }) => parseIp(address) ?? address)));
+  return statusFromReport(report, isRunning, await liveAddresses(clock));
 }
 
 /** A daemon on the bus has the last word. Without one, the state files do. */
-function waitFor(goal: Goal, timeout: Duration, show: (text: string) => void): Promise<boolean> {
-  const path = socketPath();
-  const started = performance.now();
+async function waitFor(goal: Goal, timeout: Duration, show: (text: string) => void): Promise<boolean> {
+  const clock = new BootClock();
+  const started = clock.now();
   let fromBus: { readonly status?: Status } | undefined;
-  let shown = '';
-  return new Promise((resolve) => {
-    let isOver = false;
-    function look(): void {
-      const elapsed = performance.now() - started;
-      if (isOver || (!fromBus && elapsed < FIRST_ANSWER)) return;
-      const verdict = verdictOn(fromBus?.status ?? statusFromFiles(), goal);
-      isOver = verdict !== undefined || elapsed >= timeout;
+  let wake = (): void => {};
+  const hear = (status?: Status): void => {
+    fromBus = { status };
+    wake();
+  };
+  stayConnected(socketPath(), clock, {
+    joined: (connection) => void followDaemon(connection, hear).catch(() => hear()),
+    absent: () => hear(),
+    complain: (problem) => writeStderr(`${PROGRAM.name}: ${printable(problem)}\n`),
+  });
+  for (let shown = ''; ; ) {
+    const woken = new Promise<void>((resolve) => {
+      wake = resolve;
+    });
+    const elapsed = clock.now() - started;
+    if (fromBus || elapsed >= FIRST_ANSWER) {
+      const verdict = verdictOn(fromBus?.status ?? (await statusFromFiles(clock)), goal);
+      const isOver = verdict !== undefined || elapsed >= timeout;
       const text = isOver ? lastLine(elapsed, timeout, goal, verdict === true) : progressLine(elapsed, timeout);
       if (text !== shown) show(text);
       shown = text;
-      if (isOver) resolve(verdict === true);
+      if (isOver) return verdict === true;
     }
-    const hear = (status?: Status): void => {
-      fromBus = { status };
-      look();
-    };
-    setInterval(look, TICK);
-    stayConnected(path, {
-      joined: (connection) => void followDaemon(connection, hear).catch(() => hear()),
-      absent: () => hear(),
-      complain: (problem) => writeStderr(`${PROGRAM.name}: ${printable(problem)}\n`),
-    });
-  });
+    const cancelTick = clock.at(clock.now() + TICK, wake);
+    await woken;
+    cancelTick();
+  }
 }
 
 /** `-t5` and `-qt5`, which the option parser would take for a run of flags. */
 const splitTimeout = (arg: string): string[] => /^(-[sqx]*t)(\d+)$/.exec(arg)?.slice(1) ?? [arg];
 
-async function main(): Promise<number> {
-  const invocation = await parseCommandLine(PROGRAM, process.argv.slice(2).flatMap(splitTimeout));
+async function main(args: readonly string[]): Promise<number> {
+  const invocation = await parseCommandLine(PROGRAM, args.flatMap(splitTimeout));
   if (!invocation) return 0;
   const { options } = invocation;
   const timeout = timeoutOf(options.timeout);
@@ -95,7 +98,7 @@ async function main(): Promise<number> {
   return (await waitFor(goal, timeout, isQuiet ? () => {} : writeStdout)) ? 0 : 1;
 }
 
-main().then(process.exit, (error: unknown) => {
+startProgram(main, (error) => {
   writeStderr(`${PROGRAM.name}: ${printable(messageOf(error))}\n`);
-  process.exit(2);
+  return 2;
 });

@@ -29,6 +29,7 @@ export const SYSCALL_NUMBERS = {
   getsockopt: [55, 209, 340, 365],
   inotify_add_watch: [254, 27, 276, 285],
   inotify_init1: [294, 26, 318, 324],
+  inotify_rm_watch: [255, 28, 277, 286],
   io_uring_register: [427, 427, 427, 427],
   io_uring_setup: [425, 425, 425, 425],
   ioctl: [16, 29, 54, 54],

@@ -11,8 +11,8 @@ export const DIST = join(PROJECT, BUILD === 'native' ? 'dist/native' : 'dist');
 
 export const RUNNER = join(DIST, 'nm-configure');
 export const GENERATOR = join(DIST, 'nm-initrd-generator');
-export const DAEMON = join(PROJECT, 'dist/nm-daemon');
-export const ONLINE = join(PROJECT, 'dist/nm-online');
+export const DAEMON = join(DIST, 'nm-daemon');
+export const ONLINE = join(DIST, 'nm-online');
 
 /** The command that runs one of the project's TypeScript files. */
 export const typescript = (path: string, ...args: string[]): string[] => [

@@ -12,6 +12,24 @@ export function formatRequest({ target, authority, credentials }: WebAddress): U
   return toUtf8(`GET ${target} HTTP/1.1\r\nHost: ${authority}\r\n${authorization}Connection: close\r\n\r\n`);
 }
 
+/** Takes the bytes of an answer, and settles a promise with its page or its fault. */
+export function pageReceiver(
+  bodyBytes: number,
+  resolve: (page: Page) => void,
+  reject: (error: unknown) => void,
+): { push(chunk: Uint8Array): void; end(): void } {
+  const reader = new ResponseReader(bodyBytes);
+  const settle = (read: () => Page | undefined): void => {
+    try {
+      const page = read();
+      if (page) resolve(page);
+    } catch (error) {
+      reject(error);
+    }
+  };
+  return { push: (chunk) => settle(() => reader.push(chunk)), end: () => settle(() => reader.end()) };
+}
+
 /** A part of the parser, which yields whenever it needs more input. */
 type Parsing<T> = Generator<undefined, T>;
 

@@ -1,5 +1,3 @@
-import { watch } from 'node:fs';
-import { basename, dirname } from 'node:path';
 import { takeLock } from '../../../configure/exclusion.ts';
 import { usableConfig } from '../../../configure/run.ts';
 import { exclusionWith } from '../../../configure/start-main.ts';
@@ -12,8 +10,9 @@ import type { ConfigOptions } from '../../config/load.ts';
 import { startEngine } from '../../engine/engine.ts';
 import type { Logger } from '../../logging/logger.ts';
 import { parentProcess } from '../../platform/detach.ts';
-import { linuxFiles } from '../../platform/files.ts';
+import { linuxFiles, parentOf } from '../../platform/files.ts';
 import { openPlatform } from '../../platform/index.ts';
+import { watchDirectory } from '../../platform/inotify.ts';
 import { onExit, onSignal, processId } from '../../platform/process.ts';
 import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
@@ -49,14 +48,11 @@ function writePidFile(flags: DaemonFlags, log: Log): void {
 }
 
 function watchHostnameFile(daemon: Daemon): void {
-  const heard = (_event: string, name: string | null): void => {
-    if (name === basename(HOSTNAME_FILE)) daemon.refreshHostname();
+  const directory = parentOf(HOSTNAME_FILE);
+  const heard = (name: string | undefined): void => {
+    if (name === undefined || `${directory}/${name}` === HOSTNAME_FILE) daemon.refreshHostname();
   };
-  attempt(daemon.log, `a change of ${HOSTNAME_FILE} needs SIGHUP`, () =>
-    watch(dirname(HOSTNAME_FILE), heard)
-      .on('error', () => {})
-      .unref(),
-  );
+  attempt(daemon.log, `a change of ${HOSTNAME_FILE} needs SIGHUP`, () => watchDirectory(directory, heard));
 }
 
 /** Runs the daemon in this process, and resolves to the exit status once a signal has stopped it. */

@@ -160,8 +160,13 @@ export class Socket implements Closable {
     return intOption(this.descriptor, SOL_SOCKET, SO_ERROR);
   }
 
+  /** Calls back once. */
   onWritable(ready: () => void): void {
-    this.#unwatch = system.watch(this.descriptor, 'writable', ready).cancel;
+    const { cancel } = system.watch(this.descriptor, 'writable', () => {
+      cancel();
+      ready();
+    });
+    this.#unwatch = cancel;
   }
 
   /** An error other than an empty queue, such as an ICMP report or an overrun, goes to `failed` and reading goes on. */

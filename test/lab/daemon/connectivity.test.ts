@@ -36,6 +36,17 @@ const overall = (lab: Lab, state: string) => eventually(() => assert.equal(notes
 const routed = (lab: Lab, ...routes: string[]) =>
   eventually(async () => assert.deepEqual(await defaultRoutes(lab), routes));
 
+const WITH_TLS = { packages: ['openssl', 'curl'] };
+const SYSTEM_AUTHORITIES = '/etc/ssl/certs/ca-certificates.crt';
+
+/** Gives the path of a new self-signed certificate for check.test. The web server uses the last one that was made. */
+async function makeCertificate(lab: Lab): Promise<string> {
+  const certificate = `${SCRATCH}/certificate.pem`;
+  await lab.sh(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -config /dev/null \
+    -subj /CN=check.test -addext subjectAltName=DNS:check.test -keyout ${SCRATCH}/key.pem -out ${certificate}`);
+  return certificate;
+}
+
 describe('connectivity checks', CONCURRENT, () => {
   labTest('judge each device by itself, and move the default route off one that fails', async (lab) => {
     const server = await twoWaysOut(lab);
@@ -92,20 +103,51 @@ describe('connectivity checks', CONCURRENT, () => {
   labTest(
     'verify the certificate of an https address',
     async (lab) => {
-      const certificate = `${SCRATCH}/certificate.pem`;
-      await lab.sh(`openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -config /dev/null \
-        -subj /CN=check.test -addext subjectAltName=DNS:check.test -keyout ${SCRATCH}/key.pem -out ${certificate}`);
+      const unrelated = lab.files.read(await makeCertificate(lab));
+      const certificate = await makeCertificate(lab);
       await twoWaysOut(lab);
-      configure(lab, '[connectivity]\nuri=https://check.test/\n');
-      const wary = await lab.daemon();
-      await wary.waitFor(/eth0: IPv4 connectivity is limited: self.signed certificate/);
+      configure(lab, '[connectivity]\nuri=https://check.test/\ninterval=1\n');
+      let wary = await lab.daemon();
+      await wary.waitFor(/eth0: IPv4 connectivity is limited: curl: .*; install the package ca-certificates/);
+      await wary.stop();
+      lab.files.write(SYSTEM_AUTHORITIES, unrelated);
+      wary = await lab.daemon();
+      await wary.waitFor(/eth0: IPv4 connectivity is limited: curl: .*self.signed certificate/);
       await wary.stop();
       const trusting = await lab.spawn([DAEMON, '-n'], { env: { NODE_EXTRA_CA_CERTS: certificate } });
       await trusting.waitFor(/eth0: IPv4 connectivity is full/);
       await routed(lab, 'eth0 100', 'eth1 200');
     },
-    { packages: ['openssl'] },
+    WITH_TLS,
   );
+
+  labTest(
+    'fetch an https address through each device, with no proxy, and leave no curl behind',
+    async (lab) => {
+      lab.files.write(SYSTEM_AUTHORITIES, lab.files.read(await makeCertificate(lab)));
+      const server = await twoWaysOut(lab);
+      treat(lab, FIRST, 'portal');
+      treat(lab, SECOND, 'header');
+      configure(lab, '[connectivity]\nuri=https://user:p%22ss@check.test/{a,b}\ninterval=1\ntimeout=3\n');
+      const daemon = await lab.spawn([DAEMON, '-n'], { env: { https_proxy: `http://${SITE}:9` } });
+      await daemon.waitFor(/eth0: IPv4 connectivity is portal: another page came, with status 302/);
+      await daemon.waitFor(/eth1: IPv4 connectivity is full: the page has the status header/);
+      await server.waitFor(new RegExp(`^${SECOND} check.test /{a,b} header\nBasic ${btoa('user:p"ss')}$`, 'm'));
+      treat(lab, SECOND, 'silent');
+      await daemon.waitFor(/eth1: IPv4 connectivity is limited: no answer came in 3 s/);
+      await daemon.stop();
+      await eventually(async () => assert.equal(await lab.must('ss -Htn state established'), ''));
+      assert.doesNotMatch(server.output, /login/);
+    },
+    WITH_TLS,
+  );
+
+  labTest('name the package that an https address needs', async (lab) => {
+    await twoWaysOut(lab);
+    await lab.sh('while curl=$(command -v curl) && [ -f "$curl" ]; do mount --bind /dev/null "$curl"; hash -r; done');
+    configure(lab, '[connectivity]\nuri=https://check.test/\n');
+    await (await lab.daemon()).waitFor(/eth0: IPv4 connectivity is limited: .* install the package curl/);
+  });
 
   labTest("are not needed to count someone else's default route", async (lab) => {
     await lab.office();

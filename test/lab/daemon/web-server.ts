@@ -9,6 +9,7 @@ const answer: RequestListener = ({ socket, headers, url }, response) => {
   const client = socket.remoteAddress?.replace('::ffff:', '');
   const manner = existsSync(`${folder}/${client}`) ? readFileSync(`${folder}/${client}`, 'utf8') : 'online';
   console.log(`${client} ${headers.host} ${url} ${manner}`);
+  if (headers.authorization) console.log(headers.authorization);
   if (manner === 'online') response.end('NetworkManager is online\n');
   else if (manner === 'header') response.writeHead(200, { 'X-NetworkManager-Status': 'online' }).write('endless');
   else if (manner === 'portal') response.writeHead(302, { Location: '/login' }).end();

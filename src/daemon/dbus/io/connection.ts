@@ -1,6 +1,7 @@
-import { createConnection, type Socket } from 'node:net';
+import { toUtf8 } from '../../../base/bytes.ts';
 import { messageOf } from '../../../base/errors.ts';
 import type { Cancel } from '../../../base/time.ts';
+import { connectUnix, type Stream } from '../../../platform/sockets/stream.ts';
 import {
   askBus,
   BUS,
@@ -14,9 +15,6 @@ import {
 import { decode, encode, MESSAGE_TYPE, type Received, type Sent } from '../wire/message.ts';
 import { HANDSHAKE, MessageStream } from '../wire/stream.ts';
 
-/** How long a bus that has stopped reading can hold up our exit. */
-const CLOSE_PATIENCE_MS = 1000;
-
 interface Pending {
   readonly destination: string;
   resolve(reply: Received): void;
@@ -26,42 +24,35 @@ interface Pending {
 /** A connection to a bus on a Unix socket. */
 export class SocketConnection implements Connection {
   readonly closed: Promise<string>;
-  /** Rejects where the bus is not there or will not have us. */
+  /** Rejects where the bus will not have us. */
   readonly ready: Promise<void>;
-  readonly #socket: Socket;
+  readonly #stream: Stream;
   readonly #incoming = new MessageStream();
   readonly #pending = new Map<number, Pending>();
   readonly #listeners = new Set<(signal: Incoming) => void>();
   #handler?: (call: Incoming) => Promise<Payload>;
   #serial = 0;
+  #isOpen = true;
+  #markClosed: (reason: string) => void = () => {};
 
-  /** `complain` hears of messages that had to be dropped. */
+  /** Throws where nothing listens on `path`. `complain` hears of messages that had to be dropped. */
   constructor(
     path: string,
     private readonly complain: (problem: string) => void,
   ) {
-    const socket = createConnection(path);
-    this.#socket = socket;
-    this.closed = new Promise((resolve) => {
-      let reason = 'the bus closed the connection';
-      socket.on('error', (error) => {
-        reason = error.message;
-      });
-      socket.on('close', () => {
-        for (const { reject } of this.#pending.values()) reject(standardError('Disconnected', reason));
-        this.#pending.clear();
-        resolve(reason);
-      });
+    this.#stream = connectUnix(path, {
+      received: (chunk) => this.#hear(chunk),
+      ended: (error) => this.abort(error?.message ?? 'the bus closed the connection'),
     });
-    socket.on('data', (chunk) => this.#hear(chunk));
-    socket.cork();
-    socket.write(HANDSHAKE);
+    this.closed = new Promise((resolve) => {
+      this.#markClosed = resolve;
+    });
+    this.#stream.write(toUtf8(HANDSHAKE));
     this.ready = askBus(this, 'Hello');
-    socket.uncork();
   }
 
   async call(destination: string, message: Outgoing): Promise<unknown[]> {
-    if (!this.#socket.writable) throw standardError('Disconnected', 'the connection to the bus is closed');
+    if (!this.#isOpen) throw standardError('Disconnected', 'the connection to the bus is closed');
     const serial = this.#send({ ...message, type: MESSAGE_TYPE.call, destination });
     const reply = await new Promise<Received>((resolve, reject) => {
       this.#pending.set(serial, { destination, resolve, reject });
@@ -87,17 +78,24 @@ export class SocketConnection implements Connection {
     return () => this.#listeners.delete(listener);
   }
 
+  /** Sends what is queued first, which a bus that has stopped reading can hold up for ever. */
   async close(): Promise<void> {
-    const timer = setTimeout(() => this.#socket.destroy(), CLOSE_PATIENCE_MS);
-    this.#socket.destroySoon();
-    await this.closed;
-    clearTimeout(timer);
+    await this.#stream.flush();
+    this.abort('the connection is no longer needed');
+  }
+
+  /** Closes the connection at once. */
+  abort(reason: string): void {
+    this.#isOpen = false;
+    this.#stream.close();
+    for (const { reject } of this.#pending.values()) reject(standardError('Disconnected', reason));
+    this.#pending.clear();
+    this.#markClosed(reason);
   }
 
   #send(message: Sent): number {
     this.#serial = (this.#serial % 0xffff_ffff) + 1;
-    const bytes = encode(message, this.#serial);
-    if (this.#socket.writable) this.#socket.write(bytes);
+    this.#stream.write(encode(message, this.#serial));
     return this.#serial;
   }
 
@@ -106,7 +104,7 @@ export class SocketConnection implements Connection {
     try {
       messages = this.#incoming.push(chunk);
     } catch (error) {
-      this.#socket.destroy(error as Error);
+      this.abort(messageOf(error));
     }
     for (const bytes of messages) {
       try {

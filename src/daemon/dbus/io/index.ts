@@ -33,7 +33,7 @@ export function startBus(services: DaemonServices): RunningBus {
   const cancelTimeout = clock.at(clock.now() + FIRST_ATTEMPT_TIMEOUT, markStarted);
   void started.then(cancelTimeout);
   let hasSaidSo = false;
-  const leaveBus = stayConnected(path, {
+  const leaveBus = stayConnected(path, clock, {
     joined(connection) {
       hasSaidSo = false;
       void service.serve(connection).then(markStarted);

@@ -1,4 +1,6 @@
-import { messageOf, UsageError } from '../../../base/errors.ts';
+import { hasCode, messageOf, UsageError } from '../../../base/errors.ts';
+import type { Clock } from '../../../base/time.ts';
+import { environment } from '../../../platform/process.ts';
 import type { Connection } from '../bus/message.ts';
 import { SocketConnection } from './connection.ts';
 import { watchPath } from './watch-path.ts';
@@ -9,6 +11,9 @@ const SYSTEM_BUS = '/run/dbus/system_bus_socket';
 const RETRY_DELAYS_MS = [20, 100, 500, 2000, 5000];
 const POLL_MS = 10_000;
 
+/** How long a bus that has stopped reading can hold up our exit. */
+const CLOSE_PATIENCE_MS = 1000;
+
 export interface BusUser {
   /** Each connection lasts until its `closed`. */
   joined(connection: Connection): void;
@@ -18,7 +23,7 @@ export interface BusUser {
 }
 
 /** The system bus's socket. `address` is the value of DBUS_SYSTEM_BUS_ADDRESS. */
-export function socketPath(address = process.env.DBUS_SYSTEM_BUS_ADDRESS): string {
+export function socketPath(address = environment('DBUS_SYSTEM_BUS_ADDRESS')): string {
   if (!address) return SYSTEM_BUS;
   const [, path] = /(?:^|;)unix:(?:[^;]*,)?path=((?:[^,;%]|%[0-7][\da-f])+)(?:[,;]|$)/i.exec(address) ?? [];
   if (path === undefined)
@@ -27,20 +32,21 @@ export function socketPath(address = process.env.DBUS_SYSTEM_BUS_ADDRESS): strin
 }
 
 /** Joins the bus whenever it is there. While it is not, only inotify wakes us. Gives the function that leaves it. */
-export function stayConnected(path: string, user: BusUser): () => Promise<void> {
+export function stayConnected(path: string, clock: Clock, user: BusUser): () => Promise<void> {
   let connection: SocketConnection | undefined;
   let stopped = false;
   let wake = (): void => {};
 
-  async function attempt(): Promise<{ reason: string; joined: boolean }> {
-    connection = new SocketConnection(path, user.complain);
+  /** Resolves to why there is no connection, once that is so. */
+  async function attempt(): Promise<{ reason: unknown; joined: boolean }> {
     try {
+      connection = new SocketConnection(path, user.complain);
       await connection.ready;
       if (!stopped) user.joined(connection);
       return { reason: await connection.closed, joined: true };
     } catch (error) {
-      await connection.close();
-      return { reason: messageOf(error), joined: false };
+      connection?.abort(messageOf(error));
+      return { reason: error, joined: false };
     }
   }
 
@@ -55,15 +61,15 @@ export function stayConnected(path: string, user: BusUser): () => Promise<void> 
         wake();
       });
       const { reason, joined } = await attempt();
-      if (!stopped) user.absent(reason);
+      if (!stopped) user.absent(messageOf(reason));
       if (joined) failures = 0;
-      const isMissing = reason.includes('ENOENT');
-      const isRefused = reason.includes('ECONNREFUSED');
+      const isMissing = hasCode(reason, 'ENOENT');
+      const isRefused = hasCode(reason, 'ECONNREFUSED');
       const lastResort = unwatch && (isMissing || isRefused) ? undefined : POLL_MS;
       const delay = (isMissing ? undefined : RETRY_DELAYS_MS[failures++]) ?? lastResort;
-      const timer = delay === undefined ? undefined : setTimeout(wake, delay);
+      const cancelTimer = clock.at(clock.now() + (delay ?? Infinity), wake);
       await woken;
-      clearTimeout(timer);
+      cancelTimer();
       unwatch?.();
     }
   }
@@ -72,7 +78,9 @@ export function stayConnected(path: string, user: BusUser): () => Promise<void> 
   return async () => {
     stopped = true;
     wake();
+    const cancelTimer = clock.at(clock.now() + CLOSE_PATIENCE_MS, () => connection?.abort('the bus does not read'));
     await connection?.close();
+    cancelTimer();
     await running;
   };
 }
