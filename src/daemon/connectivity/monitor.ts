@@ -152,13 +152,17 @@ export class ConnectivityMonitor {
       this.#settle(device, family, path, reaches ? 'limited' : 'none');
       return;
     }
+    let lastCause = '';
     const report = ({ state, reason }: Verdict): void => {
       const isNews = state !== path.state;
+      // The first check may fail for a passing cause, and later ones for one that needs the user. Figures vary anyway.
+      const cause = reason.replace(/\d+/g, '');
       log(
-        isNews ? 'info' : 'debug',
+        isNews || cause !== lastCause ? 'info' : 'debug',
         'CONCHECK',
         `${device.link.name}: IPv${family} connectivity is ${state}: ${reason}`,
       );
+      lastCause = cause;
       if (!isNews) return;
       this.#settle(device, family, path, state);
       onChange();
