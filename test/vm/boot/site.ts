@@ -1,5 +1,5 @@
 import { eventually, Lab, type Process, SCRATCH } from '../../support/lab.ts';
-import { type Card, GuestRoot, Machine, macOfCard, SLOW } from '../harness/index.ts';
+import { type Card, GuestRoot, Machine, macOfCard, PACKAGE, SLOW } from '../harness/index.ts';
 
 export const SERVER = '198.51.100.1';
 export const SERVER6 = '2001:db8:1::1';
@@ -68,7 +68,8 @@ export class Site {
     );
     site.root.write('/etc/services', 'sunrpc 111/tcp portmapper\nsunrpc 111/udp portmapper\n');
     site.root.write('/etc/protocols', 'tcp 6 TCP\nudp 17 UDP\n');
-    await site.root.sh('nm-configure install dracut initramfs-tools service daemon');
+    await site.root.sh(`nm-configure install dracut initramfs-tools service
+      node ${PACKAGE}/dist/nm-configure install daemon`);
     return site;
   }
 

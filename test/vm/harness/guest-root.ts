@@ -1,5 +1,5 @@
 import { spawn } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Lab, PROJECT, SCRATCH } from '../../support/lab.ts';
 import { Watched } from '../../support/process.ts';
@@ -8,7 +8,7 @@ import { Watched } from '../../support/process.ts';
 export const SLOW = 900_000;
 
 /** Where `npm install -g` would put the package. */
-const PACKAGE = '/usr/local/lib/node_modules/nm-configure';
+export const PACKAGE = '/usr/local/lib/node_modules/nm-configure';
 const HARNESS = join(PROJECT, 'test/vm/harness');
 
 let cachedRoot: Promise<string> | undefined;
@@ -22,7 +22,7 @@ function debianRoot(): Promise<string> {
   return cachedRoot;
 }
 
-/** A writable view of the cached Debian root, with this Node.js and our package in it. It ends with its lab. */
+/** A writable view of the cached Debian root, with this Node.js and both builds in it. It ends with its lab. */
 export class GuestRoot {
   /** As the lab sees it. */
   readonly path: string;
@@ -40,6 +40,7 @@ export class GuestRoot {
   }
 
   static async open(lab: Lab, name = 'root'): Promise<GuestRoot> {
+    if (!existsSync(join(PROJECT, 'dist/native/nm-configure'))) throw new Error("run 'npm run build:native' first");
     const debian = await debianRoot();
     const root = new GuestRoot(lab, debian, name);
     await lab.sh(
@@ -47,9 +48,7 @@ export class GuestRoot {
       mount -t overlay -o "lowerdir=$debian,upperdir=$root.upper,workdir=$root.work" root $root
       mkdir -p $root${PACKAGE}
       cp -a package.json dist initrd packaging $root${PACKAGE}
-      for program in dist/nm-* dist/native/nm-*; do
-        [ ! -e $program ] || ln -sf ${PACKAGE}/$program $root/usr/local/bin
-      done
+      for program in dist/nm-* dist/native/nm-*; do ln -sf ${PACKAGE}/$program $root/usr/local/bin; done
       cp "$node" $root/usr/bin/node
       cp test/vm/harness/agent.sh $root/usr/local/sbin/vm-agent`,
       { env: { root: root.path, debian, node: process.execPath }, timeout: SLOW },

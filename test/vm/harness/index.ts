@@ -2,7 +2,7 @@ import { type Lab, SCRATCH } from '../../support/lab.ts';
 import { GuestRoot } from './guest-root.ts';
 import { type Card, Machine } from './machine.ts';
 
-export { GuestRoot, SLOW } from './guest-root.ts';
+export { GuestRoot, PACKAGE, SLOW } from './guest-root.ts';
 export { type Card, type GuestOutcome, Machine, macOfCard } from './machine.ts';
 
 /**
