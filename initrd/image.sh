@@ -44,9 +44,10 @@ nmc_kernel_modules() {
 }
 
 # Usage: nmc_add_native PACKAGE IMAGE. One static file is both programs, and needs nothing else.
+# In a dracut module, a plain `install` would call the module's own function of that name.
 nmc_add_native() {
   mkdir -p "$2$nmc_home" "$2/usr/bin" &&
-    install -m 755 "$1/dist/native/nm-configure" "$2$nmc_home/nm-configure" &&
+    command install -m 755 "$1/dist/native/nm-configure" "$2$nmc_home/nm-configure" &&
     ln -sf nm-configure "$2$nmc_home/nm-initrd-generator" &&
     ln -sf "..${nmc_home#/usr}/nm-configure" "$2/usr/bin/nm-configure"
 }
