@@ -1,15 +1,13 @@
 import type { RenderedHelp, ShellCompletion } from '../../src/cli/io/rendered-help.ts';
-import { completionScript, completions, helpText } from '../../src/cli/io/yargs-help.ts';
+import { candidates, completionScript, helpText } from '../../src/cli/io/yargs-help.ts';
 import type { Program } from '../../src/cli/options.ts';
 
 /** yargs looks at the environment to tell which shell it is completing for. */
 async function renderCompletion(program: Program, shell: string): Promise<ShellCompletion> {
   const { SHELL, ZSH_NAME } = process.env;
   Object.assign(process.env, { SHELL: shell, ZSH_NAME: '' });
-  const offered = async (start: string): Promise<string[]> =>
-    (await completions(program, [program.name, start])).split('\n').filter(Boolean);
   try {
-    return { script: await completionScript(program), commands: await offered(''), options: await offered('--') };
+    return { script: await completionScript(program), ...(await candidates(program)) };
   } finally {
     Object.assign(process.env, { SHELL: SHELL ?? '', ZSH_NAME: ZSH_NAME ?? '' });
   }

@@ -17,13 +17,13 @@ function choicesAt(program: Program, words: readonly string[]): string[] {
   return option.startsWith('-') ? (known?.[1].choices ?? []).filter((choice) => choice.startsWith(start)) : [];
 }
 
-/** Picks the candidates that fit a command line, as yargs does. `words` is the line so far, from the program's name on. */
+/** Picks the candidates that fit a command line. `words` is the line so far, from the program's name on. */
 export function selectCandidates(program: Program, candidates: Candidates, words: readonly string[]): string[] {
   const choices = choicesAt(program, words);
   if (choices.length > 0) return choices;
   const current = words.at(-1) ?? '';
   const isGiven = (option: string): boolean => {
-    const short = option === '--help' ? undefined : program.options[option.slice(2)]?.short;
+    const short = program.options[option.slice(2)]?.short;
     return words.includes(option) || (short !== undefined && words.includes(`-${short}`));
   };
   const options = candidates.options.filter((candidate) => !isGiven(wordOf(candidate)));

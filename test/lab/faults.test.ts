@@ -4,6 +4,7 @@ import { describe } from 'node:test';
 import { REPORT_PATH } from '../../src/state/paths.ts';
 import { bare, ready, routeLines, store } from '../support/ip-lab.ts';
 import { CONCURRENT, eventually, type Lab, labTest, OFFICE, RUNNER, SCRATCH, STATE } from '../support/lab.ts';
+import { BUILD } from '../support/project.ts';
 
 const INITRD = [RUNNER, '--configure-and-quit=initrd'];
 const LEASED = `${OFFICE.address}/24`;
@@ -122,9 +123,11 @@ describe('the runner copes with', CONCURRENT, () => {
   labTest('noexec /run and /tmp, as a lone file', async (lab) => {
     await lab.office();
     await lab.privateTmp('noexec');
-    await lab.must(['cp', RUNNER, '/run/runner']);
+    // Node.js reads its bundle, so that may lie on a noexec mount. An executable cannot.
+    const command = BUILD === 'node' ? [process.execPath, '/run/runner'] : [`${SCRATCH}/runner`];
+    await lab.must(['cp', RUNNER, command.at(-1)]);
     const earlier = lab.files.list('/tmp');
-    await ready(lab.run([process.execPath, '/run/runner', '--configure-and-quit=initrd', '--cmdline=ip=dhcp']));
+    await ready(lab.run([...command, '--configure-and-quit=initrd', '--cmdline=ip=dhcp']));
     await assertOnline(lab);
     assert.deepEqual(lab.files.list('/tmp'), earlier);
   });

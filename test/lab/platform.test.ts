@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
-import { after, before, describe, test } from 'node:test';
-import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, PROJECT, SCRATCH, typescript } from '../support/lab.ts';
+import { readdirSync, readFileSync } from 'node:fs';
+import { before, describe, test } from 'node:test';
+import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, SCRATCH, typescript } from '../support/lab.ts';
+import { build, buildDirectory, TEST_PROGRAM } from './platform/build.ts';
 import { SCENARIOS } from './platform/scenarios.ts';
 
 describe('the platform on a real kernel', CONCURRENT, () => {
@@ -18,15 +17,11 @@ describe('the platform on a real kernel', CONCURRENT, () => {
   }
 });
 
-describe('a bundle', CONCURRENT, () => {
+describe('a Node.js bundle', CONCURRENT, () => {
   const PROGRAM = `${SCRATCH}/bin/program`;
   const WORKS = 'lo true changed\n';
-  let folder = '';
+  const folder = buildDirectory();
 
-  const build = (out: string): unknown =>
-    execFileSync(process.execPath, ['scripts/build.mjs', '--out', out, 'program=test/lab/platform/program.ts'], {
-      cwd: PROJECT,
-    });
   const install = (lab: Lab, files = '*'): Promise<string> =>
     lab.sh(`mkdir ${SCRATCH}/bin; cp ${folder}/first/${files} ${SCRATCH}/bin`);
   const forbidUnpacking = (lab: Lab): Promise<string> =>
@@ -35,15 +30,10 @@ describe('a bundle', CONCURRENT, () => {
       [ ! -d $folder ] || mount -o remount,bind,ro $folder
     done`);
 
-  before(() => {
-    mkdirSync(join(PROJECT, 'build'), { recursive: true });
-    folder = mkdtempSync(join(PROJECT, 'build/platform-'));
-    build(`${folder}/first`);
-  });
-  after(() => rmSync(folder, { recursive: true }));
+  before(() => build('node', `${folder}/first`, TEST_PROGRAM));
 
   test('is built the same each time, with the licences of its parts', () => {
-    build(`${folder}/second`);
+    build('node', `${folder}/second`, TEST_PROGRAM);
     const names = readdirSync(`${folder}/first`).sort();
     assert.deepEqual(names, ['LICENSES.txt', 'koffi.node', 'netlink.node', 'program', 'program.cache']);
     for (const name of names.filter((each) => !each.endsWith('.cache'))) {
@@ -129,58 +119,5 @@ describe('a bundle', CONCURRENT, () => {
     assert.equal(await isUsed(Buffer.from(original).fill(0xff, 64)), false);
     await lab.must([PROGRAM, '--write-code-cache']);
     assert.ok(readFileSync(cache).includes('CHANGED'));
-  });
-
-  labTest('reads without privilege', async (lab) => {
-    await install(lab);
-    assert.equal(await lab.must([PROGRAM, 'links'], { unprivileged: true }), 'lo false EPERM\n');
-  });
-
-  labTest('counts time spent suspended', async (lab) => {
-    await install(lab);
-    const now = await lab.must(['unshare', '--time', '--fork', '--boottime', '1000000000', PROGRAM, 'clock']);
-    assert.ok(Number(now) > 1e12, now);
-  });
-
-  labTest('makes a tap device that outlasts it, where it may open /dev/net/tun', async (lab) => {
-    await install(lab);
-    const { stdout, stderr } = await lab.run([PROGRAM, 'tun']);
-    if (!IS_ROOT && stdout === '') return assert.match(stderr, /^cannot create tap7 through \/dev\/net\/tun: /);
-    assert.match(await lab.must('ip -details link show tap7'), /tun type tap .* persist on user root group root/);
-  });
-
-  labTest('outlives a standard error that is closed, broken or full', async (lab) => {
-    await install(lab);
-    for (const redirection of ['2>&-', '2>/dev/full', '2> >(true)']) {
-      assert.equal(await lab.must(['bash', '-c', `${PROGRAM} chatter ${redirection}`]), 'done\n');
-    }
-  });
-
-  labTest('handles signals, and opens no debugger on SIGUSR1', async (lab) => {
-    await install(lab);
-    const program = await lab.spawn([PROGRAM, 'signals']);
-    await program.waitFor(/ready/);
-    await program.kill('SIGUSR1');
-    await program.kill('SIGHUP');
-    await program.waitFor(/hup/);
-    await program.kill('SIGTERM');
-    const { status, output } = await program.exited;
-    assert.deepEqual([status, output], [0, 'ready\nhup\n']);
-  });
-
-  labTest('relays the messages and status of a child that stays', async (lab) => {
-    await install(lab);
-    const crashed = await lab.run([PROGRAM, 'detach', 'crash']);
-    assert.match(crashed.stderr, /SIGKILL ended the background process\n$/);
-
-    const waiting = await lab.spawn([PROGRAM, 'detach', 'wait']);
-    await waiting.waitFor(/lines/);
-    await waiting.kill('SIGTERM');
-    assert.equal((await waiting.exited).status, 7);
-    assert.equal((await lab.strays()).length, 0);
-
-    const { status, stdout, stderr } = await lab.run([PROGRAM, 'detach', 'finish']);
-    assert.deepEqual([status, stdout, stderr], [1, 'out\n', 'two\nlines é\n']);
-    assert.equal((await lab.strays()).length, 1);
   });
 });

@@ -1,4 +1,5 @@
 import yargs, { type Argv, type Options } from 'yargs';
+import { type Candidates, selectCandidates } from '../completion.ts';
 import type { Option, Positional, Program } from '../options.ts';
 
 const YARGS_TYPES = { flag: 'boolean', text: 'string', number: 'number', list: 'string', optional: 'string' } as const;
@@ -50,17 +51,16 @@ export const helpText = (program: Program, command?: string): Promise<string> =>
     parserFor(program).parse(args, {}, (_error, _values, output) => resolve(output));
   });
 
-/** `words` is the command line so far, from the program's name on. */
-export async function completions(program: Program, words: readonly string[]): Promise<string> {
-  // Options apply to every command, but yargs offers none once it has seen a command's name.
-  const isAtOption = words.slice(-2).some((word) => word.startsWith('-'));
-  const line = words.filter((word) => !(isAtOption && Object.hasOwn(program.commands ?? {}, word)));
-  const hadCommand = line.length < words.length;
-  const isSound = (candidate: string): boolean =>
-    !/^(\$0|--.(:|$))/.test(candidate) &&
-    !(hadCommand && Object.hasOwn(program.commands ?? {}, candidate.split(':')[0] ?? ''));
-  return (await parserFor(program).getCompletion(line)).filter(isSound).join('\n');
+export async function candidates(program: Program): Promise<Candidates> {
+  // yargs also offers its name for the default command, and short options with two dashes.
+  const offered = async (start: string): Promise<string[]> =>
+    (await parserFor(program).getCompletion([program.name, start])).filter((word) => !/^(\$0|--.(:|$))/.test(word));
+  return { commands: await offered(''), options: await offered('--') };
 }
+
+/** `words` is the command line so far, from the program's name on. */
+export const completions = async (program: Program, words: readonly string[]): Promise<string> =>
+  selectCandidates(program, await candidates(program), words).join('\n');
 
 export const completionScript = (program: Program): Promise<string> =>
   new Promise((resolve) => {

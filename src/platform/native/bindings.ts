@@ -13,7 +13,7 @@ interface Bindings {
   /** Runs promise callbacks until none is left. */
   runJobs(): void;
   /** Starts a thread that asks the resolver, writes one answer a line to the descriptor, and closes it. */
-  lookUp(question: string, isAddress: boolean, descriptor: number): boolean;
+  lookUp(question: string, family: number, isAddress: boolean, descriptor: number): boolean;
   /** The build puts this in the place of `import()`. */
   importModule(name: string): Promise<unknown>;
   /** Names the function that a process starts with, and the one that hears of rejections without a handler. */

@@ -111,11 +111,11 @@ BINDING(bind_run_jobs) {
 }
 
 BINDING(bind_look_up) {
-  int32_t descriptor;
-  if (JS_ToInt32(context, &descriptor, argv[2]) < 0) return JS_EXCEPTION;
+  int32_t family, descriptor;
+  if (JS_ToInt32(context, &family, argv[1]) < 0 || JS_ToInt32(context, &descriptor, argv[3]) < 0) return JS_EXCEPTION;
   const char *question = JS_ToCString(context, argv[0]);
   if (!question) return JS_EXCEPTION;
-  bool started = start_look_up(question, JS_ToBool(context, argv[1]) > 0, descriptor);
+  bool started = start_look_up(question, family, JS_ToBool(context, argv[2]) > 0, descriptor);
   JS_FreeCString(context, question);
   return JS_NewBool(context, started);
 }
@@ -143,7 +143,7 @@ void add_bindings(JSContext *context) {
       JS_CFUNC_DEF("decodeAscii", 2, bind_decode_ascii),
       JS_CFUNC_DEF("getenv", 1, bind_getenv),
       JS_CFUNC_DEF("runJobs", 0, bind_run_jobs),
-      JS_CFUNC_DEF("lookUp", 3, bind_look_up),
+      JS_CFUNC_DEF("lookUp", 4, bind_look_up),
       JS_CFUNC_DEF("importModule", 1, bind_import_module),
       JS_CFUNC_DEF("setEntry", 2, bind_set_entry),
   };

@@ -29,7 +29,7 @@ void heap_use_image(void);
 // Clears the free blocks of the image, and returns the size of its used part.
 size_t heap_finish_image(void);
 
-bool start_look_up(const char *question, bool is_address, int descriptor);
+bool start_look_up(const char *question, int family, bool is_address, int descriptor);
 
 void add_bindings(JSContext *context);
 void run_jobs(JSContext *context);

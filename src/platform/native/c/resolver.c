@@ -9,6 +9,7 @@
 #include "host.h"
 
 typedef struct {
+  int family;
   bool is_address;
   int descriptor;
   char question[];
@@ -16,7 +17,8 @@ typedef struct {
 
 static void *look_up(void *argument) {
   LookUp *request = argument;
-  struct addrinfo hints = {.ai_flags = request->is_address ? AI_NUMERICHOST : 0, .ai_socktype = SOCK_STREAM}, *answers;
+  int flags = request->is_address ? AI_NUMERICHOST : 0;
+  struct addrinfo hints = {.ai_flags = flags, .ai_family = request->family, .ai_socktype = SOCK_STREAM}, *answers;
   if (getaddrinfo(request->question, NULL, &hints, &answers) == 0) {
     for (struct addrinfo *answer = answers; answer; answer = answer->ai_next) {
       char line[NI_MAXHOST + 1];
@@ -33,10 +35,10 @@ static void *look_up(void *argument) {
   return NULL;
 }
 
-bool start_look_up(const char *question, bool is_address, int descriptor) {
+bool start_look_up(const char *question, int family, bool is_address, int descriptor) {
   LookUp *request = malloc(sizeof *request + strlen(question) + 1);
   if (!request) die("out of memory");
-  *request = (LookUp){is_address, descriptor};
+  *request = (LookUp){family, is_address, descriptor};
   strcpy(request->question, question);
   // The thread inherits this mask, so every signal is left to the main thread.
   sigset_t all, before;
