@@ -186,8 +186,10 @@ export class SimulatedKernel implements Kernel {
 
   #put(index: number, spec: AddressSpec): void {
     const earlier = this.addresses(index).find(({ address }) => address === spec.address);
-    const state = earlier?.state ?? (familyOf(spec.address) === 6 && !spec.noDad ? 'tentative' : 'usable');
-    const entry: KernelAddress = { ...spec, state, secondary: false };
+    const optimistic = earlier ? earlier.optimistic : spec.optimistic;
+    const state =
+      earlier?.state ?? (familyOf(spec.address) === 6 && !spec.noDad && !optimistic ? 'tentative' : 'usable');
+    const entry: KernelAddress = { ...spec, optimistic, state, secondary: false };
     const kept = this.addresses(index).map((each) => (each === earlier ? entry : each));
     this.#addresses.set(index, earlier ? kept : familyOf(spec.address) === 6 ? [entry, ...kept] : [...kept, entry]);
     const isLive = () =>
@@ -197,15 +199,19 @@ export class SimulatedKernel implements Kernel {
       () => isLive() && this.#keepAddresses(index, (each) => each.address !== spec.address),
     );
     this.#emit({ type: 'addresses', index });
-    if (state === 'tentative') this.#detectDuplicates(index);
+    if (state === 'tentative' || optimistic) this.#detectDuplicates(index);
   }
 
   #detectDuplicates(index: number): void {
     this.clock.at(this.clock.now() + DAD_TIME, () => {
-      if (!this.links.get(index)?.carrier || this.addresses(index).every(({ state }) => state === 'usable')) return;
+      if (
+        !this.links.get(index)?.carrier ||
+        this.addresses(index).every(({ state, optimistic }) => state === 'usable' && !optimistic)
+      )
+        return;
       this.#addresses.set(
         index,
-        this.addresses(index).map((address) => ({ ...address, state: 'usable' })),
+        this.addresses(index).map((address) => ({ ...address, state: 'usable', optimistic: undefined })),
       );
       this.#emit({ type: 'addresses', index });
     });
