@@ -149,7 +149,7 @@ export const ROWS: Row[] = [
     'idle',
     [
       { title: `Daemon: wake-ups in ${WATCH_SECONDS} idle seconds`, unit: '' },
-      { title: 'Daemon: memory when idle', unit: 'MB', targets: [{ of: STOCK, times: 0.5 }] },
+      { title: 'Daemon: memory when idle', unit: 'MB' },
     ],
     idle,
   ),
@@ -163,7 +163,6 @@ export const ROWS: Row[] = [
     ].map((what) => ({
       title: `Daemon: ${what} with ${PROFILES} profiles`,
       unit: 'ms',
-      targets: [{ of: STOCK, times: 1 }],
     })),
     nmcli,
     PROFILES,

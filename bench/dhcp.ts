@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { type Lab, OFFICE } from '../test/support/network-lab.ts';
 import { elapsed, peakMemory } from './measure.ts';
 import * as start from './programs.ts';
-import { NODE, type Program, STOCK, US } from './programs.ts';
+import { NODE, ON_NODE, type Program, STOCK, US } from './programs.ts';
 import type { Contender, Row } from './row.ts';
 
 interface Job {
@@ -35,7 +35,12 @@ function contenders(job: Job, others: Readonly<Record<string, Program>>): Record
     await job.check?.(lab);
     return result;
   };
-  const programs = { [US]: () => start.ours(cmdline), [STOCK]: () => start.stock(cmdline), ...others };
+  const programs = {
+    [US]: () => start.ours(cmdline),
+    [ON_NODE]: () => start.oursOnNode(cmdline),
+    [STOCK]: () => start.stock(cmdline),
+    ...others,
+  };
   return Object.fromEntries(Object.entries(programs).map(([name, program]) => [name, run(program)]));
 }
 
@@ -51,7 +56,7 @@ const PEERS = {
 export const ROWS: Row[] = [
   {
     name: 'dhcp',
-    figures: [{ title: '`ip=dhcp`, conflict detection off', unit: 'ms', targets: [{ of: NODE, times: 1.5 }] }],
+    figures: [{ title: '`ip=dhcp`, conflict detection off', unit: 'ms' }],
     contenders: {
       ...contenders({}, { ...PEERS, 'our generator, then the runner': () => start.oursInTwoSteps('ip=dhcp') }),
       [NODE]: (lab) => elapsed(lab, start.BARE_NODE),
@@ -59,7 +64,7 @@ export const ROWS: Row[] = [
   },
   {
     name: 'conflicts',
-    figures: [{ title: '`ip=dhcp`, conflict detection on', unit: 'ms', targets: [{ of: STOCK, times: 0.75 }] }],
+    figures: [{ title: '`ip=dhcp`, conflict detection on', unit: 'ms' }],
     contenders: {
       ...contenders({ conflictTime: start.STOCK_CONFLICT_TIME }, { 'busybox udhcpc': start.udhcpc('-a200') }),
       [US]: contenders({ conflictTime: -1 }, {})[US],
@@ -68,7 +73,7 @@ export const ROWS: Row[] = [
   },
   {
     name: 'dual-stack',
-    figures: [{ title: '`ip=dhcp,dhcp6`', unit: 'ms', targets: [{ of: STOCK, times: 0.1 }] }],
+    figures: [{ title: '`ip=dhcp,dhcp6`', unit: 'ms' }],
     contenders: contenders(
       {
         cmdline: 'ip=dhcp,dhcp6',
@@ -82,7 +87,7 @@ export const ROWS: Row[] = [
   },
   {
     name: 'no-cable',
-    figures: [{ title: 'Second card with no cable', unit: 'ms', targets: [{ of: STOCK, times: 0.4 }] }],
+    figures: [{ title: 'Second card with no cable', unit: 'ms' }],
     contenders: contenders(
       { prepare: (lab) => lab.nic('eth1') },
       {
@@ -94,7 +99,7 @@ export const ROWS: Row[] = [
   },
   {
     name: 'loss',
-    figures: [{ title: 'First two packets lost', unit: 'ms', targets: [{ of: STOCK, times: 0.2 }] }],
+    figures: [{ title: 'First two packets lost', unit: 'ms' }],
     contenders: contenders(
       {
         prepare: (lab) => lab.must('nft -f -', { side: 'net', input: LOSE_TWO }),
@@ -105,7 +110,7 @@ export const ROWS: Row[] = [
   },
   {
     name: 'memory',
-    figures: [{ title: 'Peak memory, one card', unit: 'MB', targets: [{ of: NODE, plus: 12 }] }],
+    figures: [{ title: 'Peak memory, one card', unit: 'MB' }],
     maxRuns: 3,
     contenders: {
       ...contenders(

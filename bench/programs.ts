@@ -1,10 +1,11 @@
 // How each program is started, as a line of bash. The lab gives it no environment but PATH.
 import { existsSync } from 'node:fs';
 import type { Lab } from '../test/support/network-lab.ts';
-import { GENERATOR, RUNNER } from '../test/support/project.ts';
+import { GENERATOR, PROJECT, RUNNER } from '../test/support/project.ts';
 import { SCRATCH } from '../test/support/sandbox.ts';
 
 export const US = 'nm-configure';
+export const ON_NODE = 'nm-configure on Node.js';
 export const NODE = 'bare Node.js';
 export const STOCK = 'NetworkManager';
 
@@ -14,14 +15,18 @@ export type Program = (lab: Lab) => string;
 const quoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
 
 export const OUR_GENERATOR = quoted(GENERATOR);
+export const OUR_GENERATOR_ON_NODE = quoted(`${PROJECT}/dist/nm-initrd-generator`);
 export const STOCK_GENERATOR = ['/usr/libexec', '/usr/lib/NetworkManager']
   .map((folder) => `${folder}/nm-initrd-generator`)
   .find(existsSync);
 
 export const BARE_NODE = 'node -e 0';
 
-export const ours = (cmdline: string): string =>
-  `${quoted(RUNNER)} --configure-and-quit=initrd --cmdline=${quoted(cmdline)}`;
+const boot = (runner: string, cmdline: string): string =>
+  `${quoted(runner)} --configure-and-quit=initrd --cmdline=${quoted(cmdline)}`;
+
+export const ours = (cmdline: string): string => boot(RUNNER, cmdline);
+export const oursOnNode = (cmdline: string): string => boot(`${PROJECT}/dist/nm-configure`, cmdline);
 
 export const oursInTwoSteps = (cmdline: string): string =>
   `${OUR_GENERATOR} -- ${cmdline}; ${quoted(RUNNER)} --configure-and-quit=initrd`;

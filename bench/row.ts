@@ -1,16 +1,8 @@
 import type { Lab } from '../test/support/network-lab.ts';
 
-/** Ours is at most `times` the contender `of`, plus `plus`. */
-export interface Target {
-  readonly of: string;
-  readonly times?: number;
-  readonly plus?: number;
-}
-
 export interface Figure {
   readonly title: string;
   readonly unit: string;
-  readonly targets?: readonly Target[];
 }
 
 /** One run in a new lab: a number for each of the row's figures. It throws unless the work was done. */

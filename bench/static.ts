@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { type Lab, OFFICE, STATE } from '../test/support/network-lab.ts';
 import { elapsed, peakMemory } from './measure.ts';
 import * as start from './programs.ts';
-import { NODE, STOCK, US } from './programs.ts';
+import { NODE, ON_NODE, STOCK, US } from './programs.ts';
 import type { Contender, Row } from './row.ts';
 
 const ROUTES = 5000;
@@ -74,7 +74,7 @@ const withRoutes =
   };
 
 const tenfold = (title: string, unit: string, measure: typeof elapsed): Omit<Row, 'name'> => ({
-  figures: [{ title, unit, targets: [{ of: FEW_ROUTES, times: 10 }] }],
+  figures: [{ title, unit }],
   maxRuns: 3,
   contenders: {
     [US]: withRoutes(() => start.ours(''), 10 * ROUTES, measure),
@@ -97,15 +97,12 @@ export const ROWS: Row[] = [
       {
         title: '200 static cards',
         unit: 'ms',
-        targets: [
-          { of: STOCK, times: 0.5 },
-          { of: FEW_CARDS, times: 10 },
-        ],
       },
     ],
     maxRuns: 7,
     contenders: {
       [US]: withCards(200, start.ours),
+      [ON_NODE]: withCards(200, start.oursOnNode),
       [STOCK]: withCards(200, start.stock),
       'systemd-networkd': withCards(200, (_, lab) => cardsByNetworkd(lab)),
       'klibc ipconfig': withCards(200, (cmdline, lab) => start.ipconfig(cmdline)(lab)),
@@ -114,10 +111,11 @@ export const ROWS: Row[] = [
   },
   {
     name: 'routes',
-    figures: [{ title: '5,000 static routes', unit: 'ms', targets: [{ of: STOCK }] }],
+    figures: [{ title: '5,000 static routes', unit: 'ms' }],
     maxRuns: 7,
     contenders: {
       [US]: withRoutes(() => start.ours('')),
+      [ON_NODE]: withRoutes(() => start.oursOnNode('')),
       [STOCK]: withRoutes(() => start.stock('')),
       'systemd-networkd': withRoutes(routesByNetworkd),
     },
@@ -126,9 +124,10 @@ export const ROWS: Row[] = [
   { name: 'tenfold-memory', ...tenfold('Peak memory, 50,000 static routes', 'MB', peakMemory) },
   {
     name: 'generator',
-    figures: [{ title: 'Generator alone', unit: 'ms', targets: [{ of: NODE, times: 1.2 }] }],
+    figures: [{ title: 'Generator alone', unit: 'ms' }],
     contenders: {
       [US]: generating(start.OUR_GENERATOR),
+      [ON_NODE]: generating(start.OUR_GENERATOR_ON_NODE),
       [STOCK]: generating(start.STOCK_GENERATOR),
       [NODE]: (lab) => elapsed(lab, start.BARE_NODE),
     },

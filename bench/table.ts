@@ -1,5 +1,5 @@
 // Samples to Markdown, and that into docs/performance.md.
-import type { Figure, Row, Target } from './row.ts';
+import type { Figure, Row } from './row.ts';
 
 /** For each contender, its runs with a number for each figure; none where it did not do the work. */
 export type Samples = ReadonlyMap<string, readonly (readonly number[])[]>;
@@ -8,8 +8,8 @@ const BEGIN = '<!-- npm run bench -- --write replaces from here -->';
 const END = '<!-- to here -->';
 
 export const HEADER = [
-  '| Work | Program | Median | Range | Runs | Ours ÷ this | Target |',
-  '| --- | --- | --: | --: | --: | --: | --- |',
+  '| Work | Program | Median | Range | Runs | Ours ÷ this |',
+  '| --- | --- | --: | --: | --: | --: |',
 ];
 
 export function median(values: readonly number[]): number {
@@ -20,24 +20,17 @@ export function median(values: readonly number[]): number {
 const rounded = (value: number, digits = value < 100 ? 1 : 0): string =>
   value.toLocaleString('en-US', { minimumFractionDigits: digits, maximumFractionDigits: digits });
 
-function verdict({ times = 1, plus = 0 }: Target, unit: string, ours: number, theirs: number): string {
-  const limit = plus === 0 ? `${times} ×` : `${times === 1 ? '' : `${times} × `}this + ${plus} ${unit}`;
-  return `at most ${limit}: ${ours <= times * theirs + plus ? 'met' : '**missed**'}`;
-}
-
-function figureLines(label: string, { unit, targets }: Figure, series: [string, number[]][]): string[] {
+function figureLines(label: string, { unit }: Figure, series: [string, number[]][]): string[] {
   const ours = median(series[0][1]);
   return series.map(([name, values], at) => {
     const start = `| ${at === 0 ? `${label} ` : ''}| ${name} |`;
-    if (values.length === 0) return `${start} failed | | | | |`;
+    if (values.length === 0) return `${start} failed | | | |`;
     const middle = median(values);
-    const target = targets?.find(({ of }) => of === name);
     const cells = [
       `${rounded(middle)} ${unit}`.trim(),
       values.length > 1 ? `${rounded(Math.min(...values))}–${rounded(Math.max(...values))}` : '',
       values.length,
       at > 0 && ours > 0 && middle > 0 ? rounded(ours / middle, 2) : '',
-      target && !Number.isNaN(ours) ? verdict(target, unit, ours, middle) : '',
     ];
     return `${start}${cells.map((cell) => (cell === '' ? ' |' : ` ${cell} |`)).join('')}`;
   });

@@ -2,22 +2,18 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { HEADER, rowLines, withResults } from '../../../bench/table.ts';
 
-const targets = [
-  { of: 'peer', times: 0.5 },
-  { of: 'floor', plus: 12 },
-];
-const row = (name: string) => ({ name, figures: [{ title: 'Work', unit: 'ms', targets }], contenders: {} });
+const row = (name: string) => ({ name, figures: [{ title: 'Work', unit: 'ms' }], contenders: {} });
 const samples = (runs: Record<string, number[]>) =>
   new Map(Object.entries(runs).map(([name, values]) => [name, values.map((value) => [value])]));
 
-test('gives medians, ranges, ratios and verdicts, and no figure for a program that failed', () => {
+test('gives medians, ranges and ratios, and no figure for a program that failed', () => {
   assert.deepEqual(rowLines(row('a'), samples({ us: [70, 9, 50], peer: [1200, 1000], floor: [37], broken: [] })), [
-    '| Work (`a`) | us | 50.0 ms | 9.0–70.0 | 3 | | |',
-    '| | peer | 1,100 ms | 1,000–1,200 | 2 | 0.05 | at most 0.5 ×: met |',
-    '| | floor | 37.0 ms | | 1 | 1.35 | at most this + 12 ms: **missed** |',
-    '| | broken | failed | | | | |',
+    '| Work (`a`) | us | 50.0 ms | 9.0–70.0 | 3 | |',
+    '| | peer | 1,100 ms | 1,000–1,200 | 2 | 0.05 |',
+    '| | floor | 37.0 ms | | 1 | 1.35 |',
+    '| | broken | failed | | | |',
   ]);
-  assert.equal(rowLines(row('a'), samples({ us: [], peer: [5] }))[1], '| | peer | 5.0 ms | | 1 | | |');
+  assert.equal(rowLines(row('a'), samples({ us: [], peer: [5] }))[1], '| | peer | 5.0 ms | | 1 | |');
 });
 
 test('replaces the rows that were measured, and keeps the rest of the page', () => {
