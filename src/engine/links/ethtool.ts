@@ -12,6 +12,8 @@ export interface Card {
 const GET_STRINGS = 0x1b;
 const GET_STRING_COUNT = 0x37;
 const STRING_SIZE = 32;
+/** Where `ethtool_sset_info` has its mask, which is 64 bits wide. */
+const SET_MASK_AT = 8;
 
 export const wordOf = (bytes: Uint8Array, position: number): number =>
   viewOf(bytes).getUint32(4 * position, HOST_IS_LITTLE_ENDIAN);
@@ -44,7 +46,9 @@ export function amend(card: Card, current: Uint8Array, setCommand: number, edit:
 
 /** The kernel's names for the bits of one set, by position. */
 export function bitNames(card: Card, set: number): string[] {
-  const count = wordOf(ask(card, command(20, GET_STRING_COUNT, 0, 1 << set)), 4);
+  const query = command(20, GET_STRING_COUNT);
+  viewOf(query).setBigUint64(SET_MASK_AT, 1n << BigInt(set), HOST_IS_LITTLE_ENDIAN);
+  const count = wordOf(ask(card, query), 4);
   const answer = ask(card, command(12 + count * STRING_SIZE, GET_STRINGS, set, count));
   return Array.from({ length: count }, (_, position) => {
     const start = 12 + position * STRING_SIZE;

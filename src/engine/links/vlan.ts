@@ -33,7 +33,7 @@ function blueprint(context: LinkContext): Blueprint {
   const flags = valueOf(profile, 'vlan', 'flags');
   const flagsChange = pair(IFLA_VLAN.flags, flags, KNOWN_FLAGS);
   const hasFlags = (link: Link): boolean =>
-    ((reported(link.kindData, IFLA_VLAN.flags)?.[0] ?? 0) & KNOWN_FLAGS) === flags;
+    (unsignedOf(reported(link.kindData, IFLA_VLAN.flags)?.subarray(0, 4) ?? new Uint8Array()) & KNOWN_FLAGS) === flags;
   return {
     kind: 'vlan',
     module: '8021q',
