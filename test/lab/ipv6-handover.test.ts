@@ -1,8 +1,10 @@
 // What becomes of advertised addresses, routes and name servers when another process takes the link.
 import assert from 'node:assert/strict';
+import { readFileSync } from 'node:fs';
 import { describe } from 'node:test';
 import { bare, configure, EUI64, radvd, ready, routeLines, SERVERS, store } from '../support/ip-lab.ts';
 import { CONCURRENT, eventually, labTest, STATE } from '../support/lab.ts';
+import { PROJECT } from '../support/project.ts';
 import { startDaemon } from './daemon/helpers.ts';
 
 const PREFIX = 'prefix 2001:db8:1::/64 { };';
@@ -92,19 +94,19 @@ describe('switching forwarding on costs no route', CONCURRENT, () => {
 });
 
 describe('a new process', CONCURRENT, () => {
-  const forgetSources = (lab) => {
-    const withoutSources = (key, value) => (key === 'advertised' ? undefined : value);
-    lab.files.write(REPORT, JSON.stringify(JSON.parse(lab.files.read(REPORT)), withoutSources));
+  const useOldReport = async (lab) => {
+    const report = readFileSync(`${PROJECT}/test/fixtures/format-1/slaac-report.json`, 'utf8');
+    lab.files.write(REPORT, report.replace(/"index": ?\d+/g, `"index":${(await lab.link('eth0')).ifindex}`));
   };
   for (const [name, alter] of [
     ['', () => {}],
-    [', after a report that does not name their source', forgetSources],
+    [', after a report of the first release', useOldReport],
   ]) {
     test(`keeps name servers and routes while the router is silent${name}`, async (lab) => {
       const router = await slaac(lab);
       await runner(lab);
       await router.stop('SIGKILL');
-      alter(lab);
+      await alter(lab);
       lab.files.remove(`${STATE}/resolv.conf`);
       const removed = await lab.watchRemovals();
       await (await lab.daemon()).waitFor(/is active/);

@@ -60,6 +60,7 @@ describe('router advertisements', CONCURRENT, () => {
     assert.match(resolvConf(lab), /^search a.test b.test\nnameserver 2001:db8:1::53\nnameserver fe80::53%eth0$/m);
     assert.equal(await lab.sysctl('net/ipv6/conf/eth0/mtu'), '1400');
     assert.equal((await lab.link('eth0')).mtu, 1500);
+    assert.equal(JSON.parse(lab.files.read(`${STATE}/nm-configure-report.json`)).devices[0].problem, undefined);
   });
 
   test('settings changed for speed are put back', async (lab) => {

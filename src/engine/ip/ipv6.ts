@@ -58,6 +58,8 @@ export class Ipv6Run extends FamilyRun {
   /** The clients run from a link-local address whose check is not over. */
   #startedOptimistically = false;
   #leaving = false;
+  /** How far the clients had got as the process left. Once closed, they can no longer tell. */
+  #lastProgress: Progress | undefined;
 
   constructor(host: IpHost) {
     super(host, 6);
@@ -153,6 +155,7 @@ export class Ipv6Run extends FamilyRun {
 
   override async leave(): Promise<void> {
     this.#leaving = true;
+    if (this.#discovery || this.#dhcp) this.#lastProgress = this.learnt();
     await this.#tokenChange;
     await super.leave();
     this.#tuning.calm();
@@ -287,6 +290,7 @@ export class Ipv6Run extends FamilyRun {
   protected learnt(): Progress {
     const { context, effective } = this.host;
     if (!this.enabled) return READY;
+    if (this.#lastProgress) return this.#lastProgress;
     if (this.method === 'shared') return failed(() => 'ipv6.method=shared is not supported; use manual');
     if (!this.#available) return failed(() => NO_IPV6);
     const [duplicate] = this.#duplicates.statics;
