@@ -177,3 +177,6 @@ export interface Host {
   /** Never through a shell. Rejects only where the program cannot be started. */
   run(program: string, args: readonly string[], options: RunOptions): Promise<RunResult>;
 }
+
+/** After each packet that it sends, a DHCPv4 socket also receives this many of other clients' messages to servers. */
+export const OVERHEARD_DHCP_REQUESTS = 3;

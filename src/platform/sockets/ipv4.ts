@@ -1,6 +1,6 @@
 import { sameBytes, viewOf } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
-import type { DatagramSocket, Dhcp4Socket } from '../../base/platform.ts';
+import { type DatagramSocket, type Dhcp4Socket, OVERHEARD_DHCP_REQUESTS } from '../../base/platform.ts';
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
@@ -19,13 +19,14 @@ const CHADDR_TAIL_OFFSET = 30;
 export const DHCP_PACKETS: PacketKind = {
   name: 'DHCP',
   etherType: 0x0800,
-  precheck: () => [
+  precheck: (overhears) => [
     bpf.loadByte(9),
     bpf.unlessEqual(IPPROTO_UDP, bpf.DROP),
     bpf.loadHalf(6),
     bpf.ifAnyBit(FRAGMENT_BITS, bpf.DROP),
     bpf.skipIpHeader(),
     bpf.loadHalfPast(2),
+    overhears ? bpf.ifEqual(SERVER_PORT, bpf.ACCEPT) : [],
     bpf.unlessEqual(CLIENT_PORT, bpf.DROP),
   ],
   keyLoads: () => [[bpf.loadWordPast(8 + CHADDR_TAIL_OFFSET)]],
@@ -72,14 +73,23 @@ export function openDhcp4(
   receive: (payload: Uint8Array) => void,
 ): Dhcp4Socket {
   const mac = macToBytes(link.mac ?? '');
-  const member = hub.join(link, mac.length === 6 ? viewOf(mac).getUint32(2) : undefined, (packet, checksumPending) => {
-    const payload = unwrapUdp(packet, CLIENT_PORT, checksumPending);
+  let overheard = 0;
+  const onPacket = (packet: Uint8Array, checksumPending: boolean): void => {
+    const reply = unwrapUdp(packet, CLIENT_PORT, checksumPending);
+    const request =
+      reply || overheard >= OVERHEARD_DHCP_REQUESTS ? undefined : unwrapUdp(packet, SERVER_PORT, checksumPending);
+    // The rest of a boot storm must not wake us.
+    if (request && ++overheard === OVERHEARD_DHCP_REQUESTS) member.setOverhearing(false);
+    const payload = reply ?? request;
     if (payload) receive(payload);
-  });
+  };
+  const member = hub.join(link, mac.length === 6 ? viewOf(mac).getUint32(2) : undefined, onPacket, true);
   const port = occupyClientPort(link);
   const wrap = (payload: Uint8Array, source: Ip, destination: Ip): Uint8Array => {
     // A bond or bridge may have changed its address since the socket was opened.
     member.setKey(clientKey(payload));
+    if (overheard >= OVERHEARD_DHCP_REQUESTS) member.setOverhearing(true);
+    overheard = 0;
     return wrapUdp({ source, sourcePort: CLIENT_PORT, destination, destinationPort: SERVER_PORT, dscp }, payload);
   };
   return {

@@ -19,8 +19,8 @@ const MAX_FILTER_KEYS = 32;
 export interface PacketKind {
   readonly name: string;
   readonly etherType: number;
-  /** Drops what is not of this kind. */
-  readonly precheck: () => Program[];
+  /** Drops what is not of this kind. While a member overhears, it may also accept other hosts' packets outright. */
+  readonly precheck: (overhears: boolean) => Program[];
   /** Each loads a word of the packet; it passes if one of them is a member's key. */
   readonly keyLoads: () => Program[][];
 }
@@ -29,6 +29,7 @@ export interface Member extends Closable {
   broadcast(packet: Uint8Array): void;
   /** Undefined asks for every packet of the kind. */
   setKey(key: number | undefined): void;
+  setOverhearing(overhears: boolean): void;
 }
 
 /** `packet` is valid only during the call. A packet made on this machine may not have its checksum yet. */
@@ -56,6 +57,7 @@ export class PacketHub {
   readonly #kind: PacketKind;
   readonly #members = new Map<number, Set<Membership>>();
   readonly #keyCounts = new Map<number | undefined, number>();
+  readonly #overhearing = new Set<Membership>();
   #socket?: Socket;
   #filteredBy?: string;
 
@@ -64,12 +66,13 @@ export class PacketHub {
     onExit(() => this.#socket?.close(closeInBackground));
   }
 
-  join(link: Link, key: number | undefined, receive: Receiver): Member {
+  join(link: Link, key: number | undefined, receive: Receiver, overhears = false): Member {
     const socket = this.#socket ?? this.#open(link);
     const membership = { receive, key };
     const neighbours = this.#members.get(link.index) ?? new Set();
     this.#members.set(link.index, neighbours.add(membership));
     this.#count(key, 1);
+    if (overhears) this.#overhearing.add(membership);
     this.#filter(socket);
     const endpoint = linkEndpoint(this.#kind.etherType, link.index, macToBytes(link.broadcastMac ?? ''));
     return {
@@ -81,8 +84,15 @@ export class PacketHub {
         membership.key = next;
         this.#filter(socket);
       },
+      setOverhearing: (next): void => {
+        if (!neighbours.has(membership)) return;
+        if (next) this.#overhearing.add(membership);
+        else this.#overhearing.delete(membership);
+        this.#filter(socket);
+      },
       close: (): void => {
         if (!neighbours.delete(membership)) return;
+        this.#overhearing.delete(membership);
         if (neighbours.size === 0) this.#members.delete(link.index);
         this.#count(membership.key, -1);
         system.nextTurn(() => this.#tidy());
@@ -125,10 +135,11 @@ export class PacketHub {
   #filter({ descriptor }: Socket): void {
     const exact = this.#keyCounts.size <= MAX_FILTER_KEYS && !this.#keyCounts.has(undefined);
     const keys = exact ? [...this.#keyCounts.keys()] : [];
-    const summary = exact ? keys.join() : 'all';
+    const overhears = this.#overhearing.size > 0;
+    const summary = `${overhears} ${exact ? keys.join() : 'all'}`;
     if (summary === this.#filteredBy) return;
     this.#filteredBy = summary;
-    const start = [loadPacketType(), ifEqual(PACKET_OTHERHOST, DROP), ...this.#kind.precheck()];
+    const start = [loadPacketType(), ifEqual(PACKET_OTHERHOST, DROP), ...this.#kind.precheck(overhears)];
     const matches = keys.map((key = 0) => ifEqual(key, ACCEPT));
     const search = this.#kind.keyLoads().flatMap((load) => [...load, ...matches]);
     if (!(exact && attachFilter(descriptor, [...start, ...search, DROP]))) attachFilter(descriptor, [...start, ACCEPT]);

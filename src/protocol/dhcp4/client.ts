@@ -1,9 +1,11 @@
+import { OVERHEARD_DHCP_REQUESTS } from '../../base/platform.ts';
 import { type Duration, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import { distinct, LIMITS } from '../limits.ts';
 import type { Jitter, Machine } from '../machine.ts';
 import {
   BUSY_REQUEST_TRIES,
+  crowdedBackoff,
   FAST_RETRY,
   isBusy,
   pauseAfter,
@@ -11,7 +13,7 @@ import {
   RATE_LIMIT_INTERVAL,
   spread,
 } from '../timing.ts';
-import { isHostAddress } from '../wire.ts';
+import { isHostAddress, numberAt } from '../wire.ts';
 import type { Dhcp4Lease } from './lease.ts';
 import { completed, type Dhcp4Reply, readReply } from './reply.ts';
 import { packetFor } from './request.ts';
@@ -35,6 +37,10 @@ const SEARCH_TRIES = 2;
 const REQUEST_TRIES = 4;
 const REQUEST_TRIES_WITH_SPARE = 3;
 const SLOW_REQUEST_TRIES_WITH_SPARE = 2;
+
+const BOOTREQUEST = 1;
+/** Other clients show a boot storm only if several are heard this soon after our own try. */
+const CROWD_WINDOW = seconds(1);
 
 const FRESH_MEMORY: Memory = {
   counters: { sent: 0, offers: 0, naks: 0, rejected: 0, unusable: 0, declined: 0 },
@@ -144,7 +150,21 @@ function notingOffer({ now }: Context, { phase, exchange, memory }: Dhcp4State):
   return { ...counting(memory, 'offers'), offerDelay };
 }
 
+/** Where many clients ask at once, silence is more likely a busy server than a lost packet, so the next try is put off. */
+function onOtherClient({ options, jitter, now }: Context, state: Dhcp4State, payload: Uint8Array): Dhcp4Step {
+  const { phase, exchange } = state;
+  const isAsking = (phase === 'selecting' || phase === 'requesting') && !('lease' in state) && !options.rfcTimers;
+  // A bridge may send our own broadcast back to us.
+  const isOurs = numberAt(payload, 4, 4) === exchange.xid;
+  if (!isAsking || isOurs || now > exchange.sentAt + CROWD_WINDOW) return stepTo(state);
+  const othersHeard = (exchange.othersHeard ?? 0) + 1;
+  const isCrowd = othersHeard === OVERHEARD_DHCP_REQUESTS;
+  const due = isCrowd ? Math.max(state.due, exchange.sentAt + crowdedBackoff(exchange.tries, jitter)) : state.due;
+  return stepTo({ ...state, exchange: { ...exchange, othersHeard }, due });
+}
+
 function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dhcp4Step {
+  if (payload[0] === BOOTREQUEST) return onOtherClient(context, before, payload);
   const reply = dhcp4NeedsSocket(before) ? readReply(payload, context.options, before) : undefined;
   if (typeof reply === 'string') return stepTo({ ...before, memory: counting(before.memory, reply) });
   if (reply?.type === 'pause') {

@@ -87,6 +87,8 @@ export interface Exchange {
   readonly sentAt: Instant;
   /** The last try asked for a reply by broadcast, in case unicast does not reach a host with no address. */
   readonly broadcast?: boolean;
+  /** How many messages of other clients came soon after the last try. */
+  readonly othersHeard?: number;
   /** Offers to fall back on. */
   readonly spareOffers: readonly Dhcp4Lease[];
   /** A doubtful reply, which is used only if no better one comes in time. */

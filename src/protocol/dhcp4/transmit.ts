@@ -83,7 +83,7 @@ export function transmit(context: Context, phase: SendingPhase, previous: Exchan
     phase.phase === 'requesting' ? previous.secs : Math.min(0xffff, Math.floor((now - previous.began) / 1000));
   const changesFlag = previous.tries >= (phase.phase === 'selecting' ? 3 : 2);
   const broadcast = Boolean(previous.broadcast) !== changesFlag;
-  const exchange = { ...previous, secs, broadcast, tries: previous.tries + 1, sentAt: now };
+  const exchange = { ...previous, secs, broadcast, tries: previous.tries + 1, othersHeard: 0, sentAt: now };
   return stepTo(
     { ...phase, exchange, memory: counting(memory, 'sent'), due: nextTry(context, phase, exchange.tries, memory) },
     [packetFor(options, requestOf(phase, memory), exchange)],

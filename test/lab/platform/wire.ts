@@ -10,6 +10,7 @@ import { macToBytes } from '../../../src/net/mac.ts';
 import { AF_INET6, ipEndpoint, SOCK_RAW, Socket } from '../../../src/platform/sockets/socket.ts';
 import { bringUp, ip, Mailbox, named, type Scenario, until } from './helpers.ts';
 
+const BOOTREPLY = 2;
 const DISCOVER = 1;
 const REQUEST = 3;
 
@@ -83,7 +84,7 @@ export const wireScenarios: Record<string, Scenario> = {
     const offers = await Promise.all(
       links.map(async (link) => {
         const replies = new Mailbox<Uint8Array>();
-        const socket = sockets.dhcp4(link, 0, replies.put);
+        const socket = sockets.dhcp4(link, 0, (message) => message[0] === BOOTREPLY && replies.put(message));
         const retransmit = setInterval(() => socket.broadcast(bootRequest(link, DISCOVER), '0.0.0.0'), 100);
         const offer = await replies.take();
         clearInterval(retransmit);
@@ -97,6 +98,19 @@ export const wireScenarios: Record<string, Scenario> = {
     );
     await new Promise(setImmediate);
     assert.equal(readdirSync('/proc/self/fd').length, descriptors);
+  },
+
+  async "overhears three of other clients' requests after each of its own"({ kernel, sockets }) {
+    const [near, far] = await cable(kernel);
+    const heard = new Mailbox<Uint8Array>();
+    const [own, other] = [sockets.dhcp4(near, 0, heard.put), sockets.dhcp4(far, 0, () => {})];
+    for (const round of [10, 20]) {
+      for (let count = 0; count < 5; count++) other.broadcast(bootRequest(far, round + count), '0.0.0.0');
+      const types = [(await heard.take())[7], (await heard.take())[7], (await heard.take())[7]];
+      assert.deepEqual(types, [round, round + 1, round + 2]);
+      await new Promise(setImmediate);
+      own.broadcast(bootRequest(near, DISCOVER), '0.0.0.0');
+    }
   },
 
   async 'hears ARP about its address, and is not woken by the rest'({ kernel, sockets }) {

@@ -1,3 +1,4 @@
+import { OVERHEARD_DHCP_REQUESTS } from '../../../src/base/platform.ts';
 import { type Duration, type Instant, seconds } from '../../../src/base/time.ts';
 import type { Machine, Step } from '../../../src/protocol/machine.ts';
 
@@ -11,6 +12,8 @@ export interface Storm<State, Packet> {
   readonly queueLength: number;
   machineOf(host: number): Machine<State, { type: 'packet'; payload: Uint8Array }, Packet>;
   answer(packet: Packet): Uint8Array;
+  /** What other hosts hear of a packet, where the protocol's socket lets them. */
+  overhear?(packet: Packet): Uint8Array;
   isDone(state: State): boolean;
 }
 
@@ -27,6 +30,8 @@ export function runStorm<State, Packet>(storm: Storm<State, Packet>): StormResul
   const events = new Map<Instant, (() => void)[]>();
   const doneAt: Instant[] = [];
   const serviceTime = 1000 / storm.packetsPerSecond;
+  /** The hosts that sent the last few packets. Each hears the next one. */
+  let listeners: ((event) => void)[] = [];
   let [now, sent, serverFreeAt] = [0, 0, 0];
 
   function at(instant: Instant, event: () => void): void {
@@ -48,6 +53,11 @@ export function runStorm<State, Packet>(storm: Storm<State, Packet>): StormResul
       else if (isNewDeadline) at(step.deadline, () => current.deadline <= now && deliver({ type: 'timeout' }));
       for (const packet of step.send) {
         sent++;
+        if (storm.overhear) {
+          for (const listener of listeners)
+            at(now, () => listener({ type: 'packet', payload: storm.overhear(packet) }));
+          listeners = [...listeners, deliver].slice(-OVERHEARD_DHCP_REQUESTS);
+        }
         if (serverFreeAt - now >= storm.queueLength * serviceTime) continue;
         serverFreeAt = Math.max(serverFreeAt, now) + serviceTime;
         at(serverFreeAt, () => deliver({ type: 'packet', payload: storm.answer(packet) }));

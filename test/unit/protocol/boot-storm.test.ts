@@ -33,6 +33,18 @@ describe('a DHCPv4 client', () => {
     assert.deepEqual(client.times(), [0, 250, 750, 755, 1005, 1505]);
   });
 
+  test('puts its next try off where it hears three other clients within a second, but not for fewer or its own echo', () => {
+    const nextTryAfter = (count, at, isEcho = false) => {
+      const client = new Client4().until(at);
+      const { payload } = client.last;
+      for (let heard = 0; heard < count; heard++)
+        client.deliver({ type: 'packet', payload: isEcho ? payload : payload.with(4, payload[4] ^ 1) });
+      return client.deadline;
+    };
+    assert.deepEqual([nextTryAfter(3, 10), nextTryAfter(2, 10), nextTryAfter(3, 10, true)], [2000, 250, 250]);
+    assert.equal(nextTryAfter(3, 5000), 7750);
+  });
+
   test('waits for the acknowledgement in proportion to how long the offer took', () => {
     assert.deepEqual(new Client4().until(100).hear('offer').until(5000).times(), [0, 100, 1700, 4900]);
   });
@@ -67,7 +79,7 @@ test('a DHCPv6 client waits for the reply in proportion to how long the advertis
 });
 
 describe("in a boot storm, the last host has its lease no later than with the RFC's timers", () => {
-  function compare(context, storm, machineOf) {
+  function compare(context, storm, loadFactor, machineOf) {
     const [ours, rfc] = [false, true].map((rfcTimers) => {
       const { fraction } = seededRandom(1);
       const { packetsPerHost, doneAt } = runStorm({
@@ -82,17 +94,23 @@ describe("in a boot storm, the last host has its lease no later than with the RF
       return result;
     });
     assert.ok(ours.median <= rfc.median && ours.last <= rfc.last);
-    // With no regard for a busy server, it would be five times as many.
-    assert.ok(ours.packetsPerHost <= 2 * rfc.packetsPerHost);
+
+    assert.ok(ours.packetsPerHost <= loadFactor * rfc.packetsPerHost);
   }
 
   test('DHCPv4: 10,000 hosts, and 500 answers a second', (context) => {
-    const storm = { hosts: 10_000, packetsPerSecond: 500, queueLength: 256, answer: server4() };
-    compare(context, storm, (options, jitter) => dhcp4Machine({ hardwareAddress: MAC, ...options }, jitter));
+    const storm = {
+      hosts: 10_000,
+      packetsPerSecond: 500,
+      queueLength: 256,
+      answer: server4(),
+      overhear: ({ payload }) => payload,
+    };
+    compare(context, storm, 1, (options, jitter) => dhcp4Machine({ hardwareAddress: MAC, ...options }, jitter));
   });
 
   test('DHCPv6: the same load at a tenth of the size', (context) => {
     const storm = { hosts: 1000, packetsPerSecond: 50, queueLength: 26, answer: answer6 };
-    compare(context, storm, (options, jitter) => dhcp6Machine({ ...OPTIONS6, ...options }, jitter));
+    compare(context, storm, 1.5, (options, jitter) => dhcp6Machine({ ...OPTIONS6, ...options }, jitter));
   });
 });
