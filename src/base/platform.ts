@@ -101,6 +101,8 @@ export interface Kernel {
   routes(family: Family, protocols: readonly RouteProtocol[], index?: number): Promise<KernelRoute[]>;
   /** Appends, so no other link's route is replaced. Adding what exists, or deleting what does not, succeeds. */
   addRoute(route: KernelRoute): Promise<void>;
+  /** As `addRoute` for each, with little work and memory for each. A route that is refused does not stop the rest. */
+  addRoutes(routes: readonly KernelRoute[], refused: (route: KernelRoute, error: unknown) => void): Promise<void>;
   deleteRoute(route: KernelRoute): Promise<void>;
   addRule(rule: RoutingRule): Promise<void>;
   deleteRule(rule: RoutingRule): Promise<void>;

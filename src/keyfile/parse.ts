@@ -24,8 +24,9 @@ export interface Keyfile {
 /** Past this, the file is not a keyfile at all and more messages would not help. */
 const MAX_SYNTAX_ERRORS = 10;
 
-/** Nearly all names are, and that saves a boot from compiling the Unicode patterns below. */
-const isPlainName = (name: string): boolean => /^[\w.-]+$/.test(name);
+/** Nearly all names are plain, which saves a boot from compiling the Unicode patterns below. */
+const PLAIN_NAME = /^[\w.-]+$/;
+const isPlainName = (name: string): boolean => PLAIN_NAME.test(name);
 
 export const isSectionName = (name: string): boolean =>
   isPlainName(name) || (/^[^[\]\p{Cc}]+$/u.test(name) && name === name.trim());
@@ -44,10 +45,14 @@ export function parseKeyfile(text: string, file?: string): Keyfile {
     diagnostics.push({ severity: 'error', file, line, message, fix });
   };
 
-  for (const padded of text.includes('\r') ? text.split(/\r\n?|\n/) : text.split('\n')) {
+  const plain = text.includes('\r') ? text.replace(/\r\n?/g, '\n') : text;
+  // Splitting the text would hold every line in memory at once.
+  for (let start = 0, end = 0; start < plain.length; start = end + 1) {
+    end = plain.indexOf('\n', start);
+    if (end < 0) end = plain.length;
     line++;
     if (diagnostics.length === MAX_SYNTAX_ERRORS) break;
-    const content = padded.trim();
+    const content = plain.slice(start, end).trim();
     // 0x1a ends a file that a DOS tool saved.
     if (content === '' || content[0] === '#' || content[0] === ';' || content === '\x1a') continue;
 

@@ -17,8 +17,10 @@ export const isAnyAddress = (ip: Ip): boolean => ip === '0.0.0.0' || ip === '::'
 export const defaultPrefix = (family: Family): Prefix => ({ address: anyAddress(family), length: 0 });
 export const hostPrefix = (address: Ip): Prefix => ({ address, length: bitsOf(familyOf(address)) });
 
-const OCTET = '(25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
-const IP4 = new RegExp(`^${OCTET}\\.${OCTET}\\.${OCTET}\\.${OCTET}$`);
+const OCTET = '(?:25[0-5]|2[0-4]\\d|1\\d\\d|[1-9]?\\d)';
+/** The source of a regular expression for an IPv4 address. It captures nothing. */
+export const IP4_PATTERN = [OCTET, OCTET, OCTET, OCTET].join('\\.');
+const IP4 = new RegExp(`^${IP4_PATTERN}$`);
 
 /** At most six groups, none with a leading zero, around a `::`: already canonical, so it needs no parsing. */
 const GROUP = '[1-9a-f][0-9a-f]{0,3}';
@@ -60,18 +62,10 @@ export function parseIp(text: string, family?: Family): Ip | undefined {
   return words && formatIp6(words);
 }
 
-const [DOT, ZERO] = [46, 48];
-
-/** Allocates nothing: each of thousands of routes comes through here several times. */
-function ip4Number(ip: Ip): number {
-  let whole = 0;
-  let octet = 0;
-  for (let at = 0; at < ip.length; at++) {
-    const code = ip.charCodeAt(at);
-    if (code === DOT) whole = (whole | octet) << 8;
-    octet = code === DOT ? 0 : 10 * octet + code - ZERO;
-  }
-  return whole | octet;
+/** An IPv4 address as a signed 32-bit number. Splitting is quicker than a loop where there is no compiler. */
+export function ip4Number(ip: Ip): number {
+  const octets = ip.split('.');
+  return (+(octets[0] ?? 0) << 24) | (+(octets[1] ?? 0) << 16) | (+(octets[2] ?? 0) << 8) | +(octets[3] ?? 0);
 }
 
 export function ipToBytes(ip: Ip): Uint8Array {
@@ -101,6 +95,10 @@ export function parsePrefix(text: string, family?: Family): Prefix | undefined {
 export const formatPrefix = ({ address, length }: Prefix): string => `${address}/${length}`;
 
 const maskByte = (length: number, at: number): number => (0xff00 >> Math.max(0, Math.min(8, length - 8 * at))) & 0xff;
+
+/** Whether an IPv4 prefix has no host bit set. */
+export const isIp4Network = ({ address, length }: Prefix): boolean =>
+  length === 32 || ip4Number(address) << length === 0;
 
 /** Clears the host bits. */
 export function networkOf({ address, length }: Prefix): Prefix {

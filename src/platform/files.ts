@@ -8,6 +8,7 @@ import type { FileStatus } from './system.ts';
 
 const MAX_FILE_MIB = 16;
 const MAX_FILE_SIZE = MAX_FILE_MIB * 1024 * 1024;
+const TEXT_PIECE = 256 * 1024;
 const S_IFMT = 0o170000;
 const S_IFIFO = 0o010000;
 const S_IFDIR = 0o040000;
@@ -68,7 +69,20 @@ function read(path: string): Uint8Array | undefined {
   }
 }
 
+/** Encodes a long text piece by piece, so that it is never in memory twice. */
+function writeLongText(descriptor: number, text: string): number {
+  for (let start = 0, end = 0; start < text.length; start = end) {
+    end = start + TEXT_PIECE;
+    // The two halves of a surrogate pair must be encoded together.
+    if ((text.charCodeAt(end - 1) & 0xfc00) === 0xd800) end--;
+    const result = writeAll(descriptor, toUtf8(text.slice(start, end)));
+    if (result < 0) return result;
+  }
+  return 0;
+}
+
 function writeAll(descriptor: number, content: string | Uint8Array): number {
+  if (typeof content === 'string' && content.length > TEXT_PIECE) return writeLongText(descriptor, content);
   const bytes = typeof content === 'string' ? toUtf8(content) : content;
   for (let at = 0; at < bytes.length; ) {
     const count = calls.write(descriptor, at === 0 ? bytes : bytes.subarray(at));

@@ -32,6 +32,10 @@ import { isUdevRunning, watchUdev } from './udev.ts';
 const EXISTS = ['EEXIST'];
 const ABSENT = ['ESRCH', 'ENOENT', 'ENODEV', 'EADDRNOTAVAIL', 'ENXIO'];
 
+/** Undefined for a route that belongs to several links, or to none. */
+const linkOf = (route: KernelRoute): number | undefined =>
+  route.nextHops || route.attributes?.type ? undefined : route.index;
+
 export class LinuxKernel implements Kernel {
   readonly links: ReadonlyMap<number, Link>;
   readonly ethtool = ethtool;
@@ -136,6 +140,23 @@ export class LinuxKernel implements Kernel {
     return this.#changeRoute('add', route, nl.RTM_NEWROUTE, nl.NLM_F_CREATE | nl.NLM_F_APPEND, EXISTS);
   }
 
+  addRoutes(routes: readonly KernelRoute[], refused: (route: KernelRoute, error: SystemError) => void): Promise<void> {
+    for (const index of new Set(routes.map(linkOf))) this.#routeReader.noteChange(index);
+    const routeAt = (position: number): KernelRoute => routes[position] as KernelRoute;
+    return this.#requests.requestSeries({
+      count: routes.length,
+      request: (position) => ({
+        action: () => this.#describeChange('add', routeAt(position)),
+        type: nl.RTM_NEWROUTE,
+        flags: nl.NLM_F_CREATE | nl.NLM_F_APPEND,
+        kind: 'change',
+        payload: encodeRoute(routeAt(position), this.#now),
+        tolerate: EXISTS,
+      }),
+      refused: (position, error) => refused(routeAt(position), error),
+    });
+  }
+
   deleteRoute(route: KernelRoute): Promise<void> {
     return this.#changeRoute('remove', route, nl.RTM_DELROUTE, 0, ABSENT);
   }
@@ -198,14 +219,15 @@ export class LinuxKernel implements Kernel {
     return this.#requests.request({ action, type, flags, kind: 'change', payload, tolerate });
   }
 
+  #describeChange(verb: string, route: KernelRoute): string {
+    const via = route.gateway === undefined ? '' : ` via ${route.gateway}`;
+    const on = this.links.has(route.index) ? ` on ${this.#nameOf(route.index)}` : '';
+    return `${verb} the route to ${formatPrefix(route.destination)}${via}${on}`;
+  }
+
   async #changeRoute(verb: string, route: KernelRoute, type: number, flags: number, tolerate: string[]): Promise<void> {
-    const action = (): string => {
-      const via = route.gateway === undefined ? '' : ` via ${route.gateway}`;
-      const on = this.links.has(route.index) ? ` on ${this.#nameOf(route.index)}` : '';
-      return `${verb} the route to ${formatPrefix(route.destination)}${via}${on}`;
-    };
-    const index = route.nextHops || route.attributes?.type ? undefined : route.index;
-    await this.#change(index, action, type, flags, encodeRoute(route, this.#now), tolerate);
+    const action = (): string => this.#describeChange(verb, route);
+    await this.#change(linkOf(route), action, type, flags, encodeRoute(route, this.#now), tolerate);
   }
 
   async #udevFinished(index: number | undefined): Promise<void> {

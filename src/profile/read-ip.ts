@@ -15,14 +15,31 @@ export const MAX_LIST_LENGTH = 100_000;
 
 type ListName = 'addresses' | 'routes' | 'routing-rules';
 
-interface NumberedEntry {
-  readonly entry: Entry;
-  readonly order: number;
+/** Two arrays take a fraction of the memory that an object for each of 100,000 routes would. */
+class NumberedEntries {
+  private readonly entries: Entry[] = [];
+  private readonly orders: number[] = [];
+
+  add(entry: Entry, order: number): void {
+    this.entries.push(entry);
+    this.orders.push(order);
+  }
+
+  get inFileOrder(): readonly Entry[] {
+    return this.entries;
+  }
+
+  sorted(): readonly Entry[] {
+    const { entries, orders } = this;
+    if (orders.every((order, at) => at === 0 || order >= (orders[at - 1] ?? 0))) return entries;
+    const positions = [...orders.keys()].sort((a, b) => (orders[a] ?? 0) - (orders[b] ?? 0));
+    return positions.flatMap((at) => entries[at] ?? []);
+  }
 }
 
 /** Gathers the keys `addressN`, `routeN`, `routeN_options` and `routing-ruleN` of one section, and reads them. */
 export class NumberedKeys {
-  private readonly lists: Record<ListName, NumberedEntry[]> = { addresses: [], routes: [], 'routing-rules': [] };
+  private readonly lists: Partial<Record<ListName, NumberedEntries>> = {};
   private hasOptions = false;
   private readonly section: Section;
   private readonly family: 4 | 6;
@@ -51,7 +68,8 @@ export class NumberedKeys {
         );
     } else if (entry.value !== '') {
       // No number comes first, and `address1` before `addresses1`.
-      this.lists[list].push({ entry, order: 2 * Number(match[2] ?? -1) + Number(stem === list) });
+      this.lists[list] ??= new NumberedEntries();
+      this.lists[list].add(entry, 2 * Number(match[2] ?? -1) + Number(stem === list));
     }
     return true;
   }
@@ -86,14 +104,14 @@ export class NumberedKeys {
     const { name } = this.section;
     const values: T[] = [];
     const numbered = this.lists[list];
-    if (numbered.length === 0) return values;
-    const excess = numbered[MAX_LIST_LENGTH]?.entry;
+    if (!numbered) return values;
+    const excess = numbered.inFileOrder[MAX_LIST_LENGTH];
     if (excess) {
       const message = `there are more than ${MAX_LIST_LENGTH} ${list} in this section`;
       this.reading.complainer(name, excess, 'error')(message, 'remove some, or merge them into shorter prefixes');
       return values;
     }
-    for (const { entry } of numbered.sort((a, b) => a.order - b.order)) {
+    for (const entry of numbered.sorted()) {
       const value = parse(entry, unescapeValue(entry.value));
       if (value === undefined) continue;
       if (values.length === 0) this.reading.place(`${name}.${list}`, name, entry);

@@ -2,6 +2,9 @@ import { hasCode, messageOf } from '../base/errors.ts';
 import type { Files } from '../base/files.ts';
 import type { Log } from '../base/log.ts';
 
+/** The report of a long routing table takes megabytes, which are not worth keeping to save a write. */
+const MAX_REMEMBERED = 1 << 20;
+
 /** Writes state files only when they change. A failure is reported once, and never stops the network. */
 export class StateWriter {
   private readonly written = new Map<string, string>();
@@ -17,7 +20,8 @@ export class StateWriter {
     if (this.written.get(path) === text) return;
     this.attempt(path, () => {
       this.files.replace(path, text);
-      this.written.set(path, text);
+      if (text.length <= MAX_REMEMBERED) this.written.set(path, text);
+      else this.written.delete(path);
     });
   }
 

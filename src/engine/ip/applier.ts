@@ -34,7 +34,7 @@ const isCurrent = (present: KernelAddress, wanted: AddressSpec, now: Instant): b
 /** Makes the kernel match what is desired, for one link and family. It removes only what is on its own books. */
 export class Applier {
   readonly addresses = new Map<string, DesiredAddress>();
-  readonly routes = new Map<string, KernelRoute>();
+  routes = new Map<string, KernelRoute>();
   readonly rules = new Map<string, RoutingRule>();
   /** Why an address could not be added. A route or rule that fails costs only itself. */
   error: string | undefined;
@@ -44,7 +44,9 @@ export class Applier {
   readonly #family: Family;
   readonly #done: () => void;
   readonly #inherited = new Set<string>();
-  /** The routes and rules that the kernel is known to have. */
+  /** Our routes that the kernel may lack. There can be tens of thousands, so those that it has are not listed. */
+  #doubtedRoutes: Set<string> | 'all' = 'all';
+  /** The rules, and the routes that outrank the kernel's own, that the kernel is known to have. */
   readonly #confirmed = new Set<string>();
   readonly #warned = new Set<string>();
   #mustSurvey: boolean;
@@ -91,8 +93,13 @@ export class Applier {
 
   /** The kernel drops routes in silence when a link goes down or loses an address. */
   doubt(route?: KernelRoute): void {
-    if (route) this.#confirmed.delete(routeKey(route));
-    else this.#confirmed.clear();
+    if (route) {
+      this.#confirmed.delete(routeKey(route));
+      if (this.#doubtedRoutes !== 'all') this.#doubtedRoutes.add(routeKey(route));
+    } else {
+      this.#confirmed.clear();
+      this.#doubtedRoutes = 'all';
+    }
   }
 
   /** Closes the books, and removes nothing. */
@@ -222,40 +229,48 @@ export class Applier {
     const { platform, multipath } = this.#host.context;
     const { kernel } = platform;
     const wanted = new Map<string, KernelRoute>();
-    for (const route of target.routes) if (!isWeighted(route)) wanted.set(routeKey(route), route);
-    const stale = [...this.routes].filter(([key]) => !wanted.has(key));
+    const weighted: KernelRoute[] = [];
+    for (const route of target.routes) {
+      if (route.attributes && isWeighted(route)) weighted.push(route);
+      else wanted.set(routeKey(route), route);
+    }
+    const before = this.routes;
+    const stale: [key: string, route: KernelRoute][] = [];
+    before.forEach((route, key) => {
+      if (!wanted.has(key)) stale.push([key, route]);
+    });
     const slots = new Set(stale.length > 0 ? Array.from(wanted.values(), routeSlot) : []);
-    const remove = ([key, route]: [string, KernelRoute]): Promise<void> => {
-      this.routes.delete(key);
-      this.#confirmed.delete(key);
-      return kernel.deleteRoute(route).catch(failed);
-    };
 
     // A route in the slot of a new one has to go first, or its removal could take the new one along.
-    const requests = stale.filter(([, route]) => slots.has(routeSlot(route))).map(remove);
+    const isInTheWay = (route: KernelRoute): boolean => slots.has(routeSlot(route));
+    const requests = stale.flatMap(([, route]) => (isInTheWay(route) ? kernel.deleteRoute(route).catch(failed) : []));
     if (requests.length > 0) this.doubt();
-    for (const [key, route] of wanted) {
-      const isRenewed = this.routes.get(key)?.validUntil !== route.validUntil;
-      this.routes.set(key, route);
-      this.#inherited.delete(key);
-      if (this.#confirmed.has(key) && !isRenewed) continue;
-      this.#confirmed.add(key);
-      const refused = (error: unknown): void => {
-        this.routes.delete(key);
-        this.#confirmed.delete(key);
+    const doubted = this.#doubtedRoutes;
+    const missing: KernelRoute[] = [];
+    wanted.forEach((route, key) => {
+      const wasInherited = this.#inherited.delete(key);
+      const known = doubted === 'all' || wasInherited || doubted.has(key) ? undefined : before.get(key);
+      if (!known || known.validUntil !== route.validUntil) missing.push(route);
+    });
+    this.routes = wanted;
+    this.#doubtedRoutes = new Set();
+    requests.push(
+      kernel.addRoutes(missing, (route, error) => {
+        this.routes.delete(routeKey(route));
         failed(error);
-      };
-      requests.push(kernel.addRoute(route).catch(refused));
-    }
+      }),
+    );
     for (const route of target.outranked ?? []) {
       if (this.#confirmed.has(routeKey(route))) continue;
       this.#confirmed.add(routeKey(route));
       requests.push(kernel.deleteRoute(route).catch(failed), kernel.addRoute(route).catch(failed));
     }
-    const mayGo = ([key]: [string, KernelRoute]): boolean =>
-      this.routes.has(key) && (!this.#inherited.has(key) || target.mayDrop('routes'));
-    for (const request of stale.filter(mayGo).map(remove)) requests.push(request);
-    if (this.#family === 4) requests.push(multipath.set(this.#host.link.index, target.routes.filter(isWeighted)));
+    for (const [key, route] of stale) {
+      if (isInTheWay(route)) continue;
+      if (this.#inherited.has(key) && !target.mayDrop('routes')) this.routes.set(key, route);
+      else requests.push(kernel.deleteRoute(route).catch(failed));
+    }
+    if (this.#family === 4) requests.push(multipath.set(this.#host.link.index, weighted));
     return requests;
   }
 

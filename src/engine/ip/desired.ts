@@ -1,6 +1,5 @@
 import type { AddressSpec, KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import {
-  bitsOf,
   contains,
   defaultPrefix,
   type Family,
@@ -8,6 +7,7 @@ import {
   hostPrefix,
   type Ip,
   isAnyAddress,
+  isIp4Network,
   isLinkLocal,
   isLoopback,
   networkOf,
@@ -101,24 +101,26 @@ export function staticConfig(profile: Profile, family: Family): IpConfig {
 function place(route: Route, protocol: RouteProtocol, placement: Placement, rank = 0): KernelRoute {
   const { destination, gateway } = route;
   const table = route.attributes?.table || placement.table;
-  const penalty = isDefaultRoute(route) ? (placement.penalty ?? 0) : 0;
+  const penalty = placement.penalty && isDefaultRoute(route) ? placement.penalty : 0;
   const metric = Math.min((route.metric ?? placement.metric) + rank + penalty, 0xffff_ffff);
   const family = familyOf(destination.address);
   let attributes = table ? { ...route.attributes, table } : route.attributes;
   // NetworkManager gives every IPv4 route that has no gateway the scope of the link, and scripts look for that.
   if (family === 4 && attributes?.type && attributes.type !== 'unicast' && attributes.type !== 'local')
     attributes = { ...attributes, scope: attributes.scope ?? SCOPE_LINK };
-  // Spreading the route would take ten times as long.
-  return {
-    preference: route.preference,
-    validUntil: route.validUntil,
-    destination: destination.length === bitsOf(family) ? destination : networkOf(destination),
+  const isNetwork = family === 4 ? isIp4Network(destination) : destination.length === 128;
+  const placed = {
+    destination: isNetwork ? destination : networkOf(destination),
     gateway: gateway === undefined || isAnyAddress(gateway) ? undefined : gateway,
-    attributes,
     index: placement.index,
     metric: metric === 0 && family === 6 ? IP6_USER_METRIC : metric,
     protocol,
   };
+  // Fields that a route does not use are left out, as each takes memory in a table of many thousands.
+  const { preference, validUntil } = route;
+  return attributes || preference || validUntil !== undefined
+    ? { ...placed, preference, validUntil, attributes }
+    : placed;
 }
 
 /** We add it in the kernel's stead, as NetworkManager does, so that it gets the profile's table and metric. */
@@ -137,7 +139,11 @@ function withReachableGateways(routes: readonly KernelRoute[]): KernelRoute[] {
   const onLink = direct.filter(({ attributes }) => (attributes?.type ?? 'unicast') === 'unicast');
   const tableOf = ({ attributes }: Route): number => attributes?.table || MAIN_TABLE;
   const seen = new Set<string>();
+  let previous: KernelRoute | undefined;
   for (const route of indirect) {
+    // In a long table, most routes have the gateway of the one before them.
+    if (route.gateway === previous?.gateway && route.attributes === previous?.attributes) continue;
+    previous = route;
     const { gateway = '', attributes, index, metric, protocol } = route;
     const table = tableOf(route);
     if (attributes?.onlink || seen.has(`${gateway} ${table}`)) continue;
@@ -160,7 +166,6 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
       destination.length > 0 &&
       (origin === 'ra' || config.addresses.some(({ address }) => contains(destination, address)));
     const isWanted = (route: Route): boolean => {
-      if (origin === 'static') return true;
       if (ip['ignore-auto-routes']) return isOwnSubnet(route);
       return !isDefaultRoute(route) || !(ip['never-default'] || hasOwnGateway);
     };
@@ -170,7 +175,7 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
     // The kernel would join the routes to one destination into a multipath route, whatever their preferences.
     const ranks = new Map<string, number>();
     const rankOf = (route: Route): number => {
-      if (origin !== 'ra' && (origin === 'static' || !isDefaultRoute(route))) return 0;
+      if (origin !== 'ra' && !isDefaultRoute(route)) return 0;
       const destination = `${route.destination.address}/${route.destination.length}`;
       const rank = ranks.get(destination) ?? 0;
       ranks.set(destination, rank + 1);
@@ -178,7 +183,9 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
     };
     return [
       ...subnets.flatMap(prefixRoute).map((route) => place(route, 'kernel', placement)),
-      ...config.routes.filter(isWanted).map((route) => place(route, PROTOCOLS[origin], placement, rankOf(route))),
+      ...(origin === 'static'
+        ? config.routes.map((route) => place(route, 'static', placement))
+        : config.routes.filter(isWanted).map((route) => place(route, PROTOCOLS[origin], placement, rankOf(route)))),
     ];
   });
 }
@@ -228,7 +235,9 @@ export function desiredState(
     fwmark: DNS_TABLE,
     fwmask: 2 ** 32 - 1,
   };
-  const [best] = routes.filter((route) => isDefaultRoute(route) && route.gateway).sort((a, b) => a.metric - b.metric);
+  const [best] = routes
+    .filter((route) => route.destination.length === 0 && isDefaultRoute(route) && route.gateway)
+    .sort((a, b) => a.metric - b.metric);
   return {
     addresses: [...addresses.values()],
     routes: [...routes, ...toServers],

@@ -21,8 +21,10 @@ export const routeSlot = ({ destination, gateway, metric, attributes }: KernelRo
 
 export function routeKey(route: KernelRoute): string {
   const { protocol, preference = 'medium', attributes, nextHops } = route;
+  if (!attributes && !nextHops && preference === 'medium') return `${routeSlot(route)} ${protocol}`;
   const extras = attributes ? fieldsKey(attributes, 'table') : '';
-  return `${routeSlot(route)} ${protocol} ${preference} ${extras} ${nextHops ? fieldsKey(nextHops) : ''}`;
+  const rest = `${preference === 'medium' ? '' : preference} ${extras} ${nextHops ? fieldsKey(nextHops) : ''}`;
+  return `${routeSlot(route)} ${protocol} ${rest}`.trimEnd();
 }
 
 export const ruleKey = (rule: RoutingRule): string => fieldsKey(rule);

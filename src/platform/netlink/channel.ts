@@ -1,7 +1,7 @@
 import { system } from '#host';
 import { SystemError } from '../../base/errors.ts';
 import { errnoError, errnoName, systemError } from '../errno.ts';
-import { aligned, Fields, halves, readU16, readU32, writeU32 } from './message.ts';
+import { aligned, Fields, halves, readU16, readU32 } from './message.ts';
 import { Transport, type TransportOptions } from './transport.ts';
 
 const HEADER = 16;
@@ -35,6 +35,19 @@ export interface Request {
   readonly tolerate?: readonly string[];
 }
 
+/** Many changes of one kind, each of which is made only when its turn comes. So they take no memory while they wait. */
+export interface Series {
+  readonly count: number;
+  request(position: number): Request;
+  refused(position: number, error: SystemError): void;
+}
+
+interface PendingSeries {
+  readonly series: Series;
+  readonly done: () => void;
+  next: number;
+}
+
 interface Pending {
   readonly request: Request;
   readonly resolve: (replies: Uint8Array[]) => void;
@@ -54,6 +67,8 @@ export interface Observer {
   lost(): void;
 }
 
+const ignore = (): void => {};
+
 const actionOf = ({ action }: Request): string => (typeof action === 'string' ? action : action());
 
 /** The kernel's own explanation, from an `NLMSG_ERROR` or `NLMSG_DONE`. */
@@ -71,7 +86,7 @@ export class Channel {
   readonly #options: TransportOptions;
   readonly #observer?: Observer;
   #transport?: Transport;
-  #queue: Pending[] = [];
+  #queue: (Pending | PendingSeries)[] = [];
   #next = 0;
   #batch: Pending[] = [];
   #firstSequence = 1;
@@ -95,15 +110,42 @@ export class Channel {
 
   request(request: Request): Promise<Uint8Array[]> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ request, resolve, reject, replies: [], interrupted: false, tries: 0 });
-      if (this.#flushing) return;
-      this.#flushing = true;
-      // After the promise callbacks of this tick, which may have more to ask.
-      system.afterPromises(() => {
-        this.#flushing = false;
-        this.#flush();
-      });
+      this.#enqueue({ request, resolve, reject, replies: [], interrupted: false, tries: 0 });
     });
+  }
+
+  /** Resolves once the kernel has answered them all. */
+  requestSeries(series: Series): Promise<void> {
+    return new Promise((done) => (series.count === 0 ? done() : this.#enqueue({ series, done, next: 0 })));
+  }
+
+  #enqueue(entry: Pending | PendingSeries): void {
+    this.#queue.push(entry);
+    if (this.#flushing) return;
+    this.#flushing = true;
+    // The promise callbacks of this tick may have more to ask.
+    system.afterPromises(() => {
+      this.#flushing = false;
+      this.#flush();
+    });
+  }
+
+  #dequeue(): Pending | undefined {
+    const entry = this.#queue[this.#next];
+    if (!entry) return undefined;
+    if (!('series' in entry)) {
+      this.#next++;
+      return entry;
+    }
+    const position = entry.next++;
+    const isLast = entry.next === entry.series.count;
+    if (isLast) this.#next++;
+    const resolve = isLast ? () => entry.done() : ignore;
+    const reject = (error: SystemError): void => {
+      entry.series.refused(position, error);
+      resolve();
+    };
+    return { request: entry.series.request(position), resolve, reject, replies: [], interrupted: false, tries: 0 };
   }
 
   #flush(): void {
@@ -121,11 +163,10 @@ export class Channel {
     const payloads: Uint8Array[] = [];
     const capacity = this.#transport?.capacity || LEAST_CAPACITY;
     for (let cost = 0, size = 0; cost < capacity && size < BATCH_BYTES; ) {
-      const pending = this.#queue[this.#next];
+      const pending = this.#dequeue();
       if (!pending) break;
       const { payload, kind } = pending.request;
       const bytes = typeof payload === 'function' ? payload() : payload;
-      this.#next++;
       this.#batch.push(pending);
       payloads.push(bytes);
       size += HEADER + bytes.length;
@@ -138,13 +179,14 @@ export class Channel {
 
   #send(payloads: readonly Uint8Array[]): void {
     const datagram = new Uint8Array(payloads.reduce((size, { length }) => size + HEADER + aligned(length), 0));
+    const words = new Uint32Array(datagram.buffer);
     let at = 0;
     this.#batch.forEach(({ request }, position) => {
       const payload = payloads[position] ?? [];
       const ack = position === payloads.length - 1 && request.kind !== 'dump' ? NLM_F_ACK : 0;
-      writeU32(datagram, at, HEADER + payload.length);
-      writeU32(datagram, at + 4, halves(request.type, (request.flags & ~NLM_F_ACK) | NLM_F_REQUEST | ack));
-      writeU32(datagram, at + 8, this.#firstSequence + position);
+      words[at >> 2] = HEADER + payload.length;
+      words[(at >> 2) + 1] = halves(request.type, (request.flags & ~NLM_F_ACK) | NLM_F_REQUEST | ack);
+      words[(at >> 2) + 2] = this.#firstSequence + position;
       datagram.set(payload, at + HEADER);
       at += HEADER + aligned(payload.length);
     });

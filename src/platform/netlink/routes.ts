@@ -1,11 +1,31 @@
-import { concatBytes } from '../../base/bytes.ts';
+import { bytesOf, concatBytes } from '../../base/bytes.ts';
 import type { KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
 import { hostInteger } from '../../net/attributes.ts';
-import { anyAddress, type Family, familyOf, type Ip, ipFromBytes, ipToBytes, isAnyAddress } from '../../net/ip.ts';
+import {
+  anyAddress,
+  type Family,
+  familyOf,
+  type Ip,
+  ip4Number,
+  ipFromBytes,
+  ipToBytes,
+  isAnyAddress,
+} from '../../net/ip.ts';
 import type { RouteAttributes, RouteType } from '../../net/ip-config.ts';
 import { secondsLeft } from './addresses.ts';
-import { aligned, Fields, familyNumber, familyOfNumber, octets, Payload, readU8, readU16, readU32 } from './message.ts';
+import {
+  aligned,
+  Fields,
+  familyNumber,
+  familyOfNumber,
+  halves,
+  octets,
+  Payload,
+  readU8,
+  readU16,
+  readU32,
+} from './message.ts';
 
 const RTA_DST = 1;
 const RTA_SRC = 2;
@@ -113,7 +133,40 @@ function networkBytes(address: Ip, length: number): Uint8Array {
   return bytes.fill(0, (length + 7) >> 3);
 }
 
+/** A word that lies in memory as an IPv4 address does on the wire. */
+const networkOrder = (number: number): number =>
+  octets(number >>> 24, (number >> 16) & 0xff, (number >> 8) & 0xff, number & 0xff);
+
+/** The header, then five attributes of one word each. */
+const PLAIN_ROUTE = Uint32Array.from(
+  [
+    [0, 0, 0],
+    ...[RTA_DST, RTA_TABLE, RTA_PRIORITY, RTA_OIF, RTA_GATEWAY].map((type) => [
+      halves(8, type),
+      type === RTA_TABLE ? MAIN_TABLE : 0,
+    ]),
+  ].flat(),
+);
+
+let lastGateway = { address: '', word: 0 };
+
+/** Long tables consist of IPv4 routes through a gateway with no attributes, and this takes a fifth of the time for them. */
+function encodePlainRoute({ destination, metric, index, protocol }: KernelRoute, gateway: Ip): Uint8Array {
+  const { address, length } = destination;
+  if (gateway !== lastGateway.address) lastGateway = { address: gateway, word: networkOrder(ip4Number(gateway)) };
+  const words = PLAIN_ROUTE.slice();
+  words[0] = octets(familyNumber(4), length);
+  words[1] = octets(0, PROTOCOLS[protocol], 0, TYPES.unicast);
+  words[4] = length === 0 ? 0 : networkOrder(ip4Number(address) & (-1 << (32 - length)));
+  words[8] = metric;
+  words[10] = index;
+  words[12] = lastGateway.word;
+  return bytesOf(words);
+}
+
 export function encodeRoute(route: KernelRoute, now: () => Instant): Uint8Array {
+  const via = route.attributes || route.nextHops ? undefined : route.gateway;
+  if (via && familyOf(via + route.destination.address) === 4 && !isAnyAddress(via)) return encodePlainRoute(route, via);
   const { destination, attributes, nextHops, preference, validUntil } = route;
   const family = familyOf(destination.address);
   const type = attributes?.type ?? 'unicast';

@@ -5,6 +5,7 @@ import {
   type Family,
   familyOf,
   formatPrefix,
+  IP4_PATTERN,
   isAnyAddress,
   parseIp,
   parsePrefix,
@@ -16,8 +17,18 @@ import { parseGateway, splitFields, takePrefix } from './address.ts';
 
 const USUAL_ROUTE = /^([\da-f.:]+)\/(\d{1,3})(?:,([\da-f.:]+)(?:,(\d{1,9}))?)?$/;
 
+const USUAL_IP4_ROUTE = new RegExp(`^(${IP4_PATTERN})/(3[0-2]|[12]?\\d),(${IP4_PATTERN})$`);
+
+/** The routes of a long table share a few gateways, and so need only one copy of each. */
+let lastGateway = '';
+
 /** A short cut for long tables: undefined unless the route is faultless and spelled as `formatRoute` spells it. */
 export function parseUsualRoute(text: string, family: Family): Route | undefined {
+  const plain = family === 4 ? USUAL_IP4_ROUTE.exec(text) : null;
+  if (plain && plain[3] !== '0.0.0.0') {
+    if (plain[3] !== lastGateway) lastGateway = plain[3] ?? '';
+    return { destination: { address: plain[1] ?? '', length: Number(plain[2]) }, gateway: lastGateway };
+  }
   const match = USUAL_ROUTE.exec(text);
   if (!match) return undefined;
   const address = parseIp(match[1] ?? '', family);

@@ -158,6 +158,10 @@ export class SimulatedKernel implements Kernel {
     );
   }
 
+  async addRoutes(routes: readonly KernelRoute[], refused): Promise<void> {
+    await Promise.all(routes.map((route) => this.addRoute(route).catch((error) => refused(route, error))));
+  }
+
   async addRoute(route: KernelRoute): Promise<void> {
     const action = `add the route ${routeText(route)}`;
     await this.#request(action, route.index);

@@ -107,6 +107,7 @@ void run_jobs(JSContext *context) {
 
 BINDING(bind_run_jobs) {
   run_jobs(context);
+  collect_cycles_if_due(JS_GetRuntime(context));
   return JS_UNDEFINED;
 }
 

@@ -75,7 +75,7 @@ static void *carve(size_t size) {
   return data;
 }
 
-static void *heap_malloc(JSMallocState *state, size_t size) {
+static void *heap_malloc(JSMallocState *state __attribute__((unused)), size_t size) {
   void *data;
   if (size > SIZE_MAX / 2) die("out of memory");
   if (size > SLAB_LIMIT) {
@@ -92,15 +92,14 @@ static void *heap_malloc(JSMallocState *state, size_t size) {
       data = carve(size);
     }
   }
-  state->malloc_size += WORD + size;
-  if (is_building) image.allocated = state->malloc_size;
+  image.allocated += WORD + size;
   return data;
 }
 
-static void heap_free(JSMallocState *state, void *data) {
+static void heap_free(JSMallocState *state __attribute__((unused)), void *data) {
   if (!data) return;
   size_t size = usable_size(data);
-  state->malloc_size -= WORD + size;
+  image.allocated -= WORD + size;
   if (is_building) memset(data, 0, size);
   if (size_word(data) & IS_MAPPING) {
     ASAN_UNPOISON_MEMORY_REGION((char *)data - WORD, WORD);
@@ -116,10 +115,28 @@ static void heap_free(JSMallocState *state, void *data) {
 static void *heap_realloc(JSMallocState *state, void *data, size_t size) {
   size_t old_size = usable_size(data);
   if (data && size <= old_size && size > old_size / 2) return data;
+#ifndef __SANITIZE_ADDRESS__
+  // The kernel moves the pages of a mapping without copying them, so a growing array is never in memory twice.
+  if (data && size_word(data) & IS_MAPPING && size > SLAB_LIMIT && size <= SIZE_MAX / 2) {
+    size = (size + WORD - 1) / WORD * WORD;
+    image.allocated += size - old_size;
+    void *block = mapped(mremap((char *)data - WORD, WORD + old_size, WORD + size, MREMAP_MAYMOVE));
+    return set_size_word(block, size | IS_MAPPING);
+  }
+#endif
   void *moved = size == 0 ? NULL : heap_malloc(state, size);
   if (data && moved) memcpy(moved, data, size < old_size ? size : old_size);
   heap_free(state, data);
   return moved;
+}
+
+// Reference counting frees nearly all garbage, and the search for cycles writes to every object. So the engine is not
+// told how much is allocated and never searches by itself. We search between callbacks, once the heap has grown by half.
+void collect_cycles_if_due(JSRuntime *runtime) {
+  static size_t threshold;
+  if (threshold != 0 && image.allocated <= threshold) return;
+  if (threshold != 0) JS_RunGC(runtime);
+  threshold = image.allocated + image.allocated / 2;
 }
 
 const JSMallocFunctions heap_functions = {heap_malloc, heap_free, heap_realloc, usable_size};

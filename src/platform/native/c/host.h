@@ -13,6 +13,7 @@ typedef struct {
   JSValue track_rejection;
   // The bytecode of the modules that are not loaded yet, by name.
   JSValue modules;
+  // The bytes of all blocks that are in use.
   size_t allocated;
 } Image;
 
@@ -24,6 +25,7 @@ _Noreturn void die(const char *message);
 _Noreturn void die_of_exception(JSContext *context);
 
 extern const JSMallocFunctions heap_functions;
+void collect_cycles_if_due(JSRuntime *runtime);
 // Takes all further memory from the image, so that it can be saved.
 void heap_use_image(void);
 // Clears the free blocks of the image, and returns the size of its used part.

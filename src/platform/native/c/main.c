@@ -8,12 +8,7 @@
 
 #include "host.h"
 
-enum {
-  MAX_STACK = 1024 * 1024,
-  // Reference counting frees nearly all garbage. The search for cycles writes to every page of the image, so a run
-  // that allocates less than this never makes one.
-  FIRST_COLLECTION = 2 * 1024 * 1024,
-};
+enum { MAX_STACK = 1024 * 1024 };
 
 static const char *program_name = "nm-configure";
 
@@ -71,7 +66,7 @@ int main(int argc, char **argv) {
   JSRuntime *runtime = JS_GetRuntime(context);
   JS_UpdateStackTop(runtime);
   JS_SetMaxStackSize(runtime, usable_stack());
-  JS_SetGCThreshold(runtime, image.allocated + FIRST_COLLECTION);
+  collect_cycles_if_due(runtime);
   JS_SetHostPromiseRejectionTracker(runtime, track_rejection, NULL);
 
   JSValue *args = js_malloc(context, sizeof *args * (size_t)argc + 1);
