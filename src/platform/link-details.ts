@@ -31,10 +31,22 @@ function driverInfo(name: string): (string | undefined)[] {
   return [0, 1, 2].map((field) => textOf(info.subarray(4 + field * FIELD_SIZE).subarray(0, FIELD_SIZE)) || undefined);
 }
 
+/** The kernel links an s390 channel group to each of its subchannels, as `cdev0` to `cdev2`. */
+function subchannelsOf(files: ReadOnlyFiles, name: string): string | undefined {
+  try {
+    const targets = [0, 1, 2].flatMap((at) => files.readLink(`/sys/class/net/${name}/device/cdev${at}`) ?? []);
+    return targets.map((target) => target.slice(target.lastIndexOf('/') + 1)).join() || undefined;
+  } catch (error) {
+    if (error instanceof SystemError) return undefined;
+    throw error;
+  }
+}
+
 /** Each part is read when first asked for: most boots need none of them. */
 export function readDetails(files: ReadOnlyFiles, link: Link, withUdev: boolean): LinkDetails {
   const uevent = once(() => readOptional(files, `/sys/class/net/${link.name}/uevent`) ?? '');
   const driver = once(() => driverInfo(link.name));
+  const subchannels = once(() => subchannelsOf(files, link.name));
   const udev = once(() => (withUdev ? readUdevRecord(files, link.index) : WITHOUT_UDEV));
   return {
     get deviceType(): string | undefined {
@@ -48,6 +60,9 @@ export function readDetails(files: ReadOnlyFiles, link: Link, withUdev: boolean)
     },
     get firmwareVersion(): string | undefined {
       return driver()[2];
+    },
+    get s390Subchannels(): string | undefined {
+      return subchannels();
     },
     get initialized(): boolean {
       return udev().initialized;
