@@ -48,11 +48,14 @@ export interface Sent extends Partial<Outgoing> {
   readonly errorName?: string;
 }
 
-function writeField(writer: Writer, code: number, value: string | number | undefined): void {
-  if (!value) return;
+/** A field starts with its code and the signature of its variant, which is one character long. */
+const FIELD_STARTS = Array.from(FIELD_TYPES, (type, code) => Uint8Array.of(code, 1, type.charCodeAt(0), 0));
+
+function writeField(writer: Writer, code: number, value: string | number): void {
   const signature = FIELD_TYPES[code] as string;
-  writer.raw(8, [code, 1, signature.charCodeAt(0), 0]);
+  writer.raw(8, FIELD_STARTS[code] as Uint8Array);
   if (signature === 's') writer.name(value as string);
+  else if (signature === 'u') writer.uint32(value as number);
   else writer.value(parseSingleType(signature), value, 0);
 }
 
@@ -63,13 +66,13 @@ export function encode(message: Sent, serial: number, isLittleEndian = true): Ui
   writer.raw(1, [isLittleEndian ? LITTLE_ENDIAN : BIG_ENDIAN, message.type, 0, PROTOCOL_VERSION]);
   writer.offset = FIXED_HEADER_BYTES;
   writer.setUint32(SERIAL_AT, serial);
-  writeField(writer, FIELD.path, message.path);
-  writeField(writer, FIELD.interface, message.interface);
-  writeField(writer, FIELD.member, message.member);
-  writeField(writer, FIELD.errorName, message.errorName);
-  writeField(writer, FIELD.replySerial, message.replySerial);
-  writeField(writer, FIELD.destination, message.destination);
-  writeField(writer, FIELD.signature, signature);
+  if (message.path) writeField(writer, FIELD.path, message.path);
+  if (message.interface) writeField(writer, FIELD.interface, message.interface);
+  if (message.member) writeField(writer, FIELD.member, message.member);
+  if (message.errorName) writeField(writer, FIELD.errorName, message.errorName);
+  if (message.replySerial) writeField(writer, FIELD.replySerial, message.replySerial);
+  if (message.destination) writeField(writer, FIELD.destination, message.destination);
+  if (signature) writeField(writer, FIELD.signature, signature);
   writer.setUint32(FIELDS_LENGTH_AT, writer.offset - FIXED_HEADER_BYTES);
 
   const bodyStart = writer.reserve(8, 0);
@@ -94,16 +97,21 @@ export function messageSize(bytes: Uint8Array): number {
 }
 
 /** Gives the values by their fields' codes. The specification has unknown fields ignored. */
-function readFields(reader: Reader): unknown[] {
+function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
   const end = FIXED_HEADER_BYTES + reader.uint32();
-  const fields: unknown[] = [];
+  const fields: unknown[] = new Array(FIELD_TYPES.length).fill(undefined);
   while (reader.offset < end) {
-    reader.take(8, 0);
-    const code = reader.byte();
-    const { signature, value } = reader.variant(1);
-    if (code >= FIELD_TYPES.length) continue;
-    if (signature !== FIELD_TYPES[code]) throw new Error(`header field ${code} cannot have the type ${signature}`);
-    fields[code] = value;
+    const start = reader.take(8, 4);
+    const code = bytes[start] as number;
+    const expected = FIELD_STARTS[code];
+    if (expected === undefined) {
+      reader.offset = start + 1;
+      reader.variant(1);
+    } else if (bytes[start + 1] !== 1 || bytes[start + 2] !== expected[2]) {
+      throw new Error(`header field ${code} has the wrong type`);
+    } else if (code === FIELD.replySerial) fields[code] = reader.uint32();
+    // The bus has checked the path, and the signature is parsed with the body.
+    else fields[code] = reader.text(code === FIELD.signature ? reader.byte() : reader.uint32());
   }
   return fields;
 }
@@ -112,7 +120,7 @@ function readFields(reader: Reader): unknown[] {
 export function decode(bytes: Uint8Array): Received {
   const reader = new Reader(bytes, bytes[0] === LITTLE_ENDIAN, SERIAL_AT);
   const serial = reader.uint32();
-  const fields = readFields(reader);
+  const fields = readFields(reader, bytes);
   const bodyStart = reader.take(8, 0);
   const signature = (fields[FIELD.signature] ?? '') as string;
   return {

@@ -91,11 +91,14 @@ export class Reader {
     return { signature, value: this.value(parseSingleType(signature), depth) };
   }
 
-  private text(length: number): string {
-    const start = this.take(1, length + 1);
-    const text = decoder.decode(this.bytes.subarray(start, start + length));
-    if (this.bytes[start + length] !== 0 || text.includes('\0')) throw new Error('a string must end at its only NUL');
-    return text;
+  /** Reads a string whose length has been read. */
+  text(length: number): string {
+    const { bytes, offset } = this;
+    const end = offset + length;
+    if (end >= bytes.length) throw new Error('a value runs past the end of the message');
+    if (bytes.indexOf(0, offset) !== end) throw new Error('a string must end at its only NUL');
+    this.offset = end + 1;
+    return decoder.decode(bytes.subarray(offset, end));
   }
 
   /** Moves to an array's first element, and gives the offset at which the array ends. */

@@ -2,7 +2,7 @@ import { toUtf8 } from '../../../base/bytes.ts';
 import type { Variant } from '../bus/message.ts';
 import { isObjectPath, MAX_ARRAY_BYTES, MAX_DEPTH, parseSignature, parseSingleType, type Type } from './signature.ts';
 
-const FIRST_CAPACITY = 512;
+const FIRST_CAPACITY = 1024;
 const MAX_CACHED_TEXTS = 512;
 const MAX_CACHED_LENGTH = 64;
 
