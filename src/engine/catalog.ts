@@ -5,17 +5,23 @@ import type { ProfileEntry } from './api.ts';
 import { isSupportedType, isVirtual, parentOf } from './links/index.ts';
 import { autoconnects, isPort, namesDevice, noteOf } from './traits.ts';
 
-const priorityOf = (profile: Profile): number => valueOf(profile, 'connection', 'autoconnect-priority');
-
 /** Between equal priorities, the profile that names its device is the more deliberate one. */
-function byPreference(first: ProfileEntry, second: ProfileEntry): number {
-  const [a, b] = [first.profile, second.profile];
-  return (
-    priorityOf(b) - priorityOf(a) ||
-    Number(namesDevice(b)) - Number(namesDevice(a)) ||
-    (second.timestamp ?? 0) - (first.timestamp ?? 0) ||
-    compareForAutoconnect(a, b)
+function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {
+  // Every change of a profile sorts them all, so the keys are worked out once and not for each comparison.
+  const keyed = entries.map((entry) => ({
+    entry,
+    priority: valueOf(entry.profile, 'connection', 'autoconnect-priority'),
+    isNamed: Number(namesDevice(entry.profile)),
+    timestamp: entry.timestamp ?? 0,
+  }));
+  keyed.sort(
+    (a, b) =>
+      b.priority - a.priority ||
+      b.isNamed - a.isNamed ||
+      b.timestamp - a.timestamp ||
+      compareForAutoconnect(a.entry.profile, b.entry.profile),
   );
+  return keyed.map(({ entry }) => entry);
 }
 
 /** As the kernel arguments list them, else by name. */
@@ -44,9 +50,9 @@ export class Catalog {
   readonly #ranks = new Map<ProfileEntry, number>();
 
   constructor(all: readonly ProfileEntry[]) {
-    this.entries = all
-      .filter(({ profile }) => canActivate(profile) && isSupportedType(profile.connection.type))
-      .sort(byPreference);
+    this.entries = sortedByPreference(
+      all.filter(({ profile }) => canActivate(profile) && isSupportedType(profile.connection.type)),
+    );
     this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
     for (const [rank, entry] of this.entries.entries()) {
       const { uuid, 'interface-name': name, controller } = entry.profile.connection;

@@ -102,7 +102,9 @@ export function matchesDevice(profile: Profile, facts: DeviceFacts, kernelArgume
 /** Sorts the preferred profile first: by `autoconnect`, then priority, then last use, then UUID. */
 export function compareForAutoconnect(a: Profile, b: Profile): number {
   const higher = (name: 'autoconnect' | 'autoconnect-priority' | 'timestamp'): number =>
-    Number(valueOf(b, 'connection', name)) - Number(valueOf(a, 'connection', name));
+    a.connection[name] === b.connection[name]
+      ? 0
+      : Number(valueOf(b, 'connection', name)) - Number(valueOf(a, 'connection', name));
   const [first, second] = [a.connection.uuid, b.connection.uuid];
   return (
     higher('autoconnect') ||

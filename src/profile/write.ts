@@ -29,7 +29,7 @@ function orderedProperties(setting: SettingName): readonly Property[] {
   const rank = ({ name }: Property): number =>
     setting === 'connection' && LEADING_KEYS.includes(name) ? LEADING_KEYS.indexOf(name) : LEADING_KEYS.length;
   const order =
-    orders.get(setting) ?? propertiesOf(setting).sort((a, b) => rank(a) - rank(b) || byText(a.name, b.name));
+    orders.get(setting) ?? [...propertiesOf(setting)].sort((a, b) => rank(a) - rank(b) || byText(a.name, b.name));
   orders.set(setting, order);
   return order;
 }

@@ -41,8 +41,16 @@ export interface Property {
   readonly row: Row;
 }
 
-export const propertiesOf = (setting: SettingName): Property[] =>
-  Object.entries(rowsOf(setting)).map(([name, row]) => ({ setting, name, row }));
+const bySetting = new Map<SettingName, readonly Property[]>();
+
+export function propertiesOf(setting: SettingName): readonly Property[] {
+  let properties = bySetting.get(setting);
+  if (!properties) {
+    properties = Object.entries(rowsOf(setting)).map(([name, row]) => ({ setting, name, row }));
+    bySetting.set(setting, properties);
+  }
+  return properties;
+}
 
 const byKey = new Map<SettingName, ReadonlyMap<string, Property>>();
 

@@ -22,10 +22,12 @@ export function busType(type: string): string {
   return setting ? busNameOf(setting) : type;
 }
 
+const sendsDefault = ({ name, row }: Property): boolean =>
+  row.alwaysWritten || row.busDefault !== undefined || ALWAYS_SENT.includes(name);
+
 function entriesOf(property: Property, values: AnyValues): [string, Variant][] {
   const { name, row } = property;
-  const sendsDefault = row.alwaysWritten || row.busDefault !== undefined || ALWAYS_SENT.includes(name);
-  const value = values[name] ?? (sendsDefault ? row.default : undefined);
+  const value = values[name] ?? (sendsDefault(property) ? row.default : undefined);
   if (value === undefined || value === row.busDefault || isOpaque(property) || isInlineKey(property, value)) return [];
 
   const carried = variant(row.signature, codecOf(property).encode(value as never));
@@ -37,7 +39,8 @@ function entriesOf(property: Property, values: AnyValues): [string, Variant][] {
 }
 
 function encodeSetting(setting: SettingName, values: AnyValues, properties = propertiesOf(setting)): Dictionary {
-  return Object.fromEntries(properties.flatMap((property) => entriesOf(property, values)));
+  const sent = properties.filter((property) => values[property.name] !== undefined || sendsDefault(property));
+  return Object.fromEntries(sent.flatMap((property) => entriesOf(property, values)));
 }
 
 /** Without secrets. `timestamp` is when the profile was last active, which its file does not hold. */
