@@ -5,7 +5,7 @@ import type { Log } from '../src/base/log.ts';
 import type { Platform } from '../src/base/platform.ts';
 import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts';
 import { loadIdentity } from '../src/engine/identity/index.ts';
-import { unsilenceKernel } from '../src/engine/ip/kernel6.ts';
+import { restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
 import { release } from '../src/engine/links/index.ts';
 import { isAutomatic, isGenerated } from '../src/engine/traits.ts';
@@ -55,7 +55,7 @@ async function giveBack(platform: Platform, log: Log, { index, raised, originalM
   if (raised && !isOthers) await kernel.changeLink(index, { up: false });
   if (originalMtu) await kernel.changeLink(index, { mtu: originalMtu });
   if (!raised) return;
-  unsilenceKernel({ platform, log }, link);
+  restoreKernelAutoconf({ platform, log }, link);
   // A link that hears no advertisements refuses, and has no use for a token.
   await kernel.changeLink(index, { ip6Token: '::' }).catch(() => {});
 }

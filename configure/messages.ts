@@ -1,8 +1,8 @@
 import type { Log } from '../src/base/log.ts';
 import { type Cancel, type Clock, formatDuration, seconds } from '../src/base/time.ts';
-import type { Activation } from '../src/engine/activation.ts';
+import type { Activation } from '../src/engine/activation/activation.ts';
 import type { Core } from '../src/engine/core.ts';
-import type { Verdict } from '../src/engine/readiness.ts';
+import type { Verdict } from '../src/engine/readiness/readiness.ts';
 import { formatPrefix } from '../src/net/ip.ts';
 
 /** A serial console manages about ten lines a second, and the boot waits for each. */

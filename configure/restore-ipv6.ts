@@ -1,7 +1,7 @@
 // klibc's ipconfig changes no IPv6 setting, and the real root's network scripts count on finding the kernel's own.
 import type { Log } from '../src/base/log.ts';
 import type { Platform } from '../src/base/platform.ts';
-import { isSilenced, unsilenceKernel } from '../src/engine/ip/kernel6.ts';
+import { isKernelAutoconfDisabled, restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { Sysctls } from '../src/engine/ip/sysctl.ts';
 import { isGenerated } from '../src/engine/traits.ts';
 import { familyOf, parseIp } from '../src/net/ip.ts';
@@ -37,8 +37,8 @@ export async function restoreIpv6(platform: Platform, log: Log, hints: BootHints
   for (const link of [...kernel.links.values()]) {
     const device = devices.get(link.index);
     if (link.hardware === 'loopback' || link.controller !== undefined || (device && isInUse(device))) continue;
-    if (!device && !isSilenced(new Sysctls({ platform, log }, () => link.name))) continue;
-    unsilenceKernel({ platform, log }, link);
+    if (!device && !isKernelAutoconfDisabled(new Sysctls({ platform, log }, () => link.name))) continue;
+    restoreKernelAutoconf({ platform, log }, link);
     // A link that hears no advertisements refuses, and has no use for a token.
     await kernel.changeLink(link.index, { ip6Token: '::' }).catch(() => {});
   }

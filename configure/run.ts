@@ -1,12 +1,11 @@
 import type { Generated } from '../generator/index.ts';
-import { type Diagnostic, formatDiagnostic } from '../src/base/diagnostic.ts';
-import { messageOf, UsageError } from '../src/base/errors.ts';
+import { formatDiagnostic } from '../src/base/diagnostic.ts';
+import { messageOf } from '../src/base/errors.ts';
 import type { ReadOnlyFiles } from '../src/base/files.ts';
-import type { Log } from '../src/base/log.ts';
 import type { Platform } from '../src/base/platform.ts';
 import { seconds } from '../src/base/time.ts';
 import type { Config } from '../src/config/config.ts';
-import { type ConfigOptions, loadConfig } from '../src/config/load.ts';
+import type { ConfigOptions } from '../src/config/load.ts';
 import { readManagerState } from '../src/config/state-files.ts';
 import type { Processes } from '../src/dns/backend.ts';
 import { DnsManager } from '../src/dns/manager.ts';
@@ -16,6 +15,7 @@ import { isGenerated } from '../src/engine/traits.ts';
 import type { Logger } from '../src/logging/logger.ts';
 import { reportUnapplied } from '../src/profile/inspect.ts';
 import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store.ts';
+import { logDiagnostics, usableConfig } from '../src/startup/config.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';
 import { carryOverLeases, isUuidInUse } from '../src/state/former-uuids.ts';
 import { storeGenerated } from './arguments.ts';
@@ -38,19 +38,6 @@ export interface RunRequest {
   readonly detach?: (status: number, config: Config) => void;
 }
 
-const say = (log: Log, diagnostics: readonly Diagnostic[]): void => {
-  for (const diagnostic of diagnostics) log(diagnostic.severity, 'SETTINGS', formatDiagnostic(diagnostic));
-};
-
-/** A file that cannot be read may be the one that keeps us off a device, so nothing is done without it. */
-export function usableConfig(files: ReadOnlyFiles, options: ConfigOptions, log?: Log): Config {
-  const { config, diagnostics } = loadConfig(files, options);
-  const error = diagnostics.find(({ severity }) => severity === 'error');
-  if (error) throw new UsageError(formatDiagnostic(error));
-  if (log) say(log, diagnostics);
-  return config;
-}
-
 /** The files to read from. With /run full, the boot goes on from memory. */
 async function withGenerated({ platform: { files, clock }, generated, logger }: RunRequest): Promise<ReadOnlyFiles> {
   if (!generated) return files;
@@ -60,7 +47,7 @@ async function withGenerated({ platform: { files, clock }, generated, logger }: 
     return files;
   } catch (error) {
     logger.log('warning', 'CORE', `${messageOf(error)}; nothing can take over from this run until /run has room`);
-    return (await import('./rehearsal.ts')).rehearseGenerated(files, generated, clock.wallClock());
+    return (await import('./in-memory.ts')).withGeneratedInMemory(files, generated, clock.wallClock());
   }
 }
 
@@ -107,9 +94,9 @@ export async function run(request: RunRequest): Promise<number> {
     isUuidInUse(files, config, uuid),
   );
   carryOverLeases(platform.files, log, profiles);
-  say(log, diagnostics);
+  logDiagnostics(log, diagnostics);
   for (const { profile, path, places } of profiles) {
-    if (profile.connection.autoconnect !== false) say(log, reportUnapplied(profile, path, places));
+    if (profile.connection.autoconnect !== false) logDiagnostics(log, reportUnapplied(profile, path, places));
   }
   // The kernel arguments of this boot outrank a switch that was thrown in an earlier one.
   const enabled =
@@ -148,7 +135,7 @@ export async function run(request: RunRequest): Promise<number> {
   const verdict = await core.verdict;
   stopReminding();
   const status = verdict.ready ? 0 : 1;
-  const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsKeeper }) => needsKeeper));
+  const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsProcess }) => needsProcess));
   // After a power cut a server may be up before its switch, and nobody is there to run us again.
   const isAskedToStay = mode === 'true' || Boolean(options.stay || hints.stay);
   const keepsTrying = enabled && (isAskedToStay || Boolean(options['keep-trying'])) && hasWorkLeft(core, verdict);

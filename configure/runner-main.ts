@@ -20,12 +20,14 @@ import {
 } from '../src/platform/process.ts';
 import { linuxProcesses } from '../src/platform/processes.ts';
 import { programs } from '../src/platform/programs.ts';
+import { usableConfig } from '../src/startup/config.ts';
+import { type Lock, takeLock } from '../src/startup/lock.ts';
+import { configOptionsOf, withVersionAlias } from '../src/startup/options.ts';
+import { lockSystem, printUsableConfig, requirePrivilege, runProgram } from '../src/startup/program-main.ts';
 import { readBootHints } from '../src/state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../src/state/paths.ts';
-import { type Lock, takeLock } from './exclusion.ts';
-import { configOptionsOf, RUNNER, type RunnerOptions, withVersionAlias } from './options.ts';
-import { run, usableConfig } from './run.ts';
-import { exclusionWith, printUsableConfig, requirePrivilege, runProgram } from './start-main.ts';
+import { RUNNER, type RunnerOptions } from './options.ts';
+import { run } from './run.ts';
 
 interface Call {
   readonly args: readonly string[];
@@ -69,7 +71,7 @@ async function configure({ args, options, configOptions, logger }: Call): Promis
   const platform = await openPlatform();
   const beforeEnding = (): void => void usableConfig(linuxFiles, configOptions);
   const claim = { role: 'runner', beforeEnding, isCancelled: () => isInterrupted } as const;
-  const lock = await takeLock(exclusionWith(platform.clock, log), claim).catch((error: unknown): Lock => {
+  const lock = await takeLock(lockSystem(platform.clock, log), claim).catch((error: unknown): Lock => {
     if (!(error instanceof SystemError)) throw error;
     log('warning', 'CORE', `${error.message}; going on, though another run could get in the way`);
     return { become: () => {} };
@@ -94,7 +96,7 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
   const refusal = 'the root file system is on the network, so its addresses are not flushed';
   if (command === 'flush' && hints.networkRoot) throw new UsageError(refusal);
   const platform = await openPlatform();
-  await takeLock(exclusionWith(platform.clock, log), { role: 'runner', endsRunner: true });
+  await takeLock(lockSystem(platform.clock, log), { role: 'runner', endsRunner: true });
   if (command === 'stop') return 0;
   const flushes = command === 'flush' || hints.handover === 'flush';
   if (flushes && hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);

@@ -1,7 +1,7 @@
 import type { Core } from '../src/engine/core.ts';
 import type { FamilyRun } from '../src/engine/ip/family.ts';
-import type { Verdict } from '../src/engine/readiness.ts';
-import { devicesFor } from '../src/engine/standing.ts';
+import type { Verdict } from '../src/engine/readiness/readiness.ts';
+import { devicesFor } from '../src/engine/readiness/status.ts';
 
 const CARD_TYPES = ['ethernet', 'veth', 'infiniband'];
 

@@ -12,7 +12,7 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/config', 'src/platform/system-log.ts'],
   ['src/state'],
   ['src/dns', 'src/dispatcher', 'generator'],
-  ['src/engine'],
+  ['src/engine', 'src/startup'],
   ['configure'],
   ['src/daemon'],
   ['src/online'],

@@ -11,7 +11,7 @@ import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile 
 import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
 import { isUuidInUse } from '../../src/state/former-uuids.ts';
 import { INITRD_DIRECTORY } from '../../src/state/paths.ts';
-import { rehearseGenerated } from '../rehearsal.ts';
+import { withGeneratedInMemory } from '../in-memory.ts';
 import type { InspectRequest } from './request.ts';
 
 /** What a run with the same flags would start from. */
@@ -59,7 +59,7 @@ export function loadSetup(request: InspectRequest): Setup {
   const kernelArguments = splitCmdline(cmdline ?? request.files.readText('/proc/cmdline') ?? '');
   const generated = cmdline === undefined ? undefined : generate(kernelArguments, request.files, DEFAULT_FOLDERS);
   const outputs = [...(generated?.profiles ?? []), ...(generated?.configuration ?? [])];
-  const files = generated ? rehearseGenerated(request.files, generated, clock.wallClock()) : request.files;
+  const files = generated ? withGeneratedInMemory(request.files, generated, clock.wallClock()) : request.files;
 
   const { config, diagnostics } = loadConfig(files, configOptions);
   const manager = readManagerState(files, config.source.stateFile);

@@ -1,5 +1,5 @@
-import { reportFailureOf } from '../../configure/start-main.ts';
 import { startProgram } from '../platform/process.ts';
+import { reportFailureOf } from '../startup/program-main.ts';
 import { runDaemon } from './io/start.ts';
 import { DAEMON } from './options.ts';
 

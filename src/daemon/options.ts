@@ -1,6 +1,6 @@
-import { MANAGER_OPTIONS } from '../../configure/options.ts';
 import { version } from '../../package.json';
 import type { Option, OptionValues } from '../cli/options.ts';
+import { MANAGER_OPTIONS } from '../startup/options.ts';
 import { RUN_DIRECTORY } from '../state/paths.ts';
 
 export const PID_FILE = `${RUN_DIRECTORY}/NetworkManager.pid`;

@@ -6,9 +6,9 @@ import type { Mac } from '../net/mac.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import type { StateWriter } from '../state/state-writer.ts';
 import type { EngineOptions } from './api.ts';
+import type { Metrics } from './device/metrics.ts';
 import type { Identity } from './identity/index.ts';
 import type { Multipath } from './ip/multipath.ts';
-import type { Metrics } from './metrics.ts';
 
 /** What all parts of one engine share. */
 export interface Context {

@@ -6,21 +6,21 @@ import type { Link } from '../net/link.ts';
 import { readDeviceState } from '../state/device-state.ts';
 import type { DeviceReport } from '../state/report.ts';
 import { StateWriter } from '../state/state-writer.ts';
-import type { Activation } from './activation.ts';
+import type { Activation } from './activation/activation.ts';
 import type { EngineEvent, EngineOptions } from './api.ts';
 import type { Catalog } from './catalog.ts';
 import type { Context } from './context.ts';
-import { Device } from './device.ts';
-import { stateOf } from './device-states.ts';
+import { Device } from './device/device.ts';
+import { Metrics } from './device/metrics.ts';
+import type { Network } from './device/network.ts';
+import { stateOf } from './device/states.ts';
 import { loadIdentity } from './identity/index.ts';
-import { unsilenceKernel } from './ip/kernel6.ts';
+import { restoreKernelAutoconf } from './ip/kernel6.ts';
 import { Multipath } from './ip/multipath.ts';
-import { Metrics } from './metrics.ts';
-import type { Network } from './network.ts';
-import { Policy } from './policy.ts';
-import { Publisher } from './publisher.ts';
-import { Readiness, type Verdict, type WaitOptions } from './readiness.ts';
-import { Renames } from './renames.ts';
+import { Policy } from './policy/policy.ts';
+import { Renames } from './policy/renames.ts';
+import { Publisher } from './publish/publisher.ts';
+import { Readiness, type Verdict, type WaitOptions } from './readiness/readiness.ts';
 import { Scheduler } from './scheduler.ts';
 
 /** Links that keep vanishing must not put the verdict off for ever. */
@@ -91,7 +91,7 @@ export class Core implements Network {
     return this.#readiness.waitingFor;
   }
 
-  /** Those that have not ended, dormant ones too. */
+  /** Those that have not ended, provisional ones too. */
   get all(): Activation[] {
     return [...this.policy.activations];
   }
@@ -148,7 +148,7 @@ export class Core implements Network {
     if (device?.current === activation) this.refreshState(device);
     if (activation.state === 'deactivated') this.policy.release(activation);
     else if (activation.state === 'activated') this.policy.succeeded(activation);
-    if (!activation.dormant) this.#emit({ type: 'activation-state', activation });
+    if (!activation.provisional) this.#emit({ type: 'activation-state', activation });
     if (device) this.refreshState(device);
     this.publisher.touch(device);
   }
@@ -227,14 +227,14 @@ export class Core implements Network {
     else if (event.type === 'link-removed') this.#remove(event.link);
     else if (event.type === 'addresses') {
       const device = this.devices.get(event.index);
-      for (const run of device?.current?.stack?.families ?? []) run.stir();
+      for (const run of device?.current?.stack?.families ?? []) run.requestAdvance();
       if (device && !device.current && this.context.mode === 'daemon') this.policy.reconsider();
     } else if (event.type === 'route-removed') {
       const { route } = event;
-      this.devices.get(route.index)?.current?.stack?.family(familyOf(route.destination.address)).doubtRoutes(route);
+      this.devices.get(route.index)?.current?.stack?.family(familyOf(route.destination.address)).recheckRoutes(route);
     } else {
       for (const { stack } of this.policy.activations)
-        for (const run of stack?.started ? stack.families : []) run.doubtRoutes();
+        for (const run of stack?.started ? stack.families : []) run.recheckRoutes();
     }
   }
 
@@ -249,8 +249,8 @@ export class Core implements Network {
     const stack = device.current?.stack;
     if (before.up && !link.up) stack?.ipv6.linkWentDown();
     for (const run of stack?.started ? stack.families : []) {
-      if (link.up && !before.up) run.doubtRoutes();
-      else run.stir();
+      if (link.up && !before.up) run.recheckRoutes();
+      else run.requestAdvance();
     }
     this.policy.linkChanged(device, before);
     if (link.mtu !== before.mtu && device.current) this.publisher.touch();
@@ -278,7 +278,7 @@ export class Core implements Network {
     );
     for (const { link } of context.mode === 'daemon' ? [] : looked) {
       await context.platform.kernel.changeLink(link.index, { up: false }).catch(() => {});
-      unsilenceKernel(context, link);
+      restoreKernelAutoconf(context, link);
     }
     await policy.loopbackUp;
     this.#unsubscribe();

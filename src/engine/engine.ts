@@ -3,7 +3,7 @@ import { FAMILIES, type Family } from '../net/ip.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import { type Profile, withValues } from '../profile/profile.ts';
-import type { Activation } from './activation.ts';
+import type { Activation } from './activation/activation.ts';
 import {
   type ActivationView,
   type DeviceView,
@@ -13,11 +13,11 @@ import {
   type ProfileEntry,
 } from './api.ts';
 import { Core } from './core.ts';
-import type { Device } from './device.ts';
+import type { Device } from './device/device.ts';
+import { controllerDevice, parentDevice } from './device/network.ts';
 import { isDefaultRoute, MAIN_TABLE } from './ip/desired.ts';
 import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
-import { controllerDevice, parentDevice } from './network.ts';
 import { asksForAddress, isPort, mayBeActiveTwice } from './traits.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
@@ -29,7 +29,7 @@ const OF_LINK =
 /** The core, and the requests that a daemon passes on. */
 class ServingEngine extends Core implements Engine {
   get activations(): Activation[] {
-    return this.all.filter(({ dormant }) => !dormant);
+    return this.all.filter(({ provisional }) => !provisional);
   }
 
   get startupComplete(): boolean {
@@ -59,7 +59,7 @@ class ServingEngine extends Core implements Engine {
       const [old, fresh] = [before.get(uuid)?.profile, this.catalog.get(uuid)?.profile];
       const isTimestamp = (property: string): boolean => property === 'connection.timestamp';
       if (old !== fresh && !(old && fresh && changedProperties(old, fresh).every(isTimestamp)))
-        this.policy.retries.forgive(uuid);
+        this.policy.retries.reset(uuid);
     }
     for (const activation of this.all) {
       if (!this.catalog.get(activation.uuid)) void activation.end({ reason: 'connection-removed', deleteLink: true });
@@ -85,7 +85,7 @@ class ServingEngine extends Core implements Engine {
   setEnabled(enabled: boolean): void {
     this.policy.enabled = enabled;
     for (const activation of enabled ? [] : this.all) void activation.end({ reason: 'sleeping', deleteLink: true });
-    for (const { profile } of enabled ? this.catalog.entries : []) this.policy.retries.forgive(profile.connection.uuid);
+    for (const { profile } of enabled ? this.catalog.entries : []) this.policy.retries.reset(profile.connection.uuid);
     for (const device of enabled ? this.devices.values() : []) device.autoconnect = true;
     this.policy.reconsider();
   }
@@ -96,7 +96,7 @@ class ServingEngine extends Core implements Engine {
   }
 
   blockAutoconnect(uuid: string): void {
-    this.policy.retries.hold(uuid);
+    this.policy.retries.block(uuid);
   }
 
   activate(uuid: string, view?: DeviceView, applied?: Profile): Activation {
@@ -111,7 +111,7 @@ class ServingEngine extends Core implements Engine {
   async deactivate(view: ActivationView): Promise<void> {
     const activation = this.all.find(({ id, ending }) => id === view.id && !ending);
     if (!activation) throw new EngineError('not-active', `'${view.profile.connection.id}' is not active`);
-    this.policy.retries.hold(activation.uuid);
+    this.policy.retries.block(activation.uuid);
     await activation.end({ reason: 'user-requested', deleteLink: true });
   }
 
@@ -120,7 +120,7 @@ class ServingEngine extends Core implements Engine {
     const { activation, external, link } = device;
     if (!activation && !external) throw new EngineError('not-active', `${link.name} is not active`);
     this.setAutoconnect(device, false);
-    if (activation && isVirtual(activation.profile)) this.policy.retries.hold(activation.uuid);
+    if (activation && isVirtual(activation.profile)) this.policy.retries.block(activation.uuid);
     if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
     for (const family of FAMILIES)
       await removeExternal(this.context, link, await listRemovable(this.context, link, family, 'all'));
@@ -158,7 +158,7 @@ class ServingEngine extends Core implements Engine {
   async deleteDevice(view: DeviceView): Promise<void> {
     const { link, current } = this.#device(view);
     if (link.kind === undefined) throw new EngineError('not-software', `${link.name} is not a virtual link`);
-    if (current) this.policy.retries.hold(current.uuid);
+    if (current) this.policy.retries.block(current.uuid);
     await current?.end({ reason: 'user-requested' });
     await this.context.platform.kernel.deleteLink(link.index);
   }
@@ -237,7 +237,7 @@ class ServingEngine extends Core implements Engine {
     }
 
     const ports = catalog.portsOf(profile);
-    for (const { profile: own } of [entry, ...ports]) policy.retries.forgive(own.connection.uuid);
+    for (const { profile: own } of [entry, ...ports]) policy.retries.reset(own.connection.uuid);
     for (const other of mayBeActiveTwice(profile) ? [] : this.all) {
       if (other.uuid === profile.connection.uuid && other.device && other.device !== place)
         void other.end({ reason: 'new-activation' });

@@ -38,10 +38,11 @@ export const namesDevice = (profile: Profile): boolean =>
   profile.ethernet?.['s390-subchannels'] !== undefined ||
   isVirtual(profile);
 
-export const fansOut = (profile: Profile): boolean => profile.connection['multi-connect'] === MULTI_CONNECT.multiple;
+export const isMultiConnect = (profile: Profile): boolean =>
+  profile.connection['multi-connect'] === MULTI_CONNECT.multiple;
 
 export const mayBeActiveTwice = (profile: Profile): boolean =>
-  fansOut(profile) || profile.connection['multi-connect'] === MULTI_CONNECT.manualMultiple;
+  isMultiConnect(profile) || profile.connection['multi-connect'] === MULTI_CONNECT.manualMultiple;
 
 export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'connection', 'autoconnect');
 

@@ -1,11 +1,11 @@
 import { deviceSettings, managedVerdict } from '../../../src/config/devices.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
-import { plannedFacts } from '../../../src/engine/device.ts';
+import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { isVirtual, statedMtuOf } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
-import type { Forecast } from '../forecast.ts';
+import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
 import type { Relations } from './relations.ts';
@@ -13,7 +13,7 @@ import { autoconnects, type Finding, nameOf, type Subject } from './subject.ts';
 
 export interface Surroundings {
   readonly setup: Setup;
-  readonly foreseen: Forecast;
+  readonly foreseen: DryRun;
   /** Those that there are. */
   readonly devices: readonly DeviceFacts[];
   readonly relations: Relations;
@@ -54,7 +54,7 @@ function whyNoDevice(about: Subject, around: Surroundings): Finding {
     message: `it fits no device of this machine${reason}`,
     fix: 'correct what it says of its device',
     // Such a profile is meant for some boots and not for others.
-    doubt: profile.match?.['kernel-command-line'] !== undefined,
+    unconfirm: profile.match?.['kernel-command-line'] !== undefined,
   };
 }
 
@@ -76,7 +76,7 @@ function* checkLinkValues(about: Subject): Generator<Finding> {
   if (mtu < IP6_MIN_MTU && ipv6 && !['disabled', 'ignore'].includes(ipv6.method ?? '')) {
     const property = about.places.has('ethernet.mtu') ? 'ethernet.mtu' : `${about.profile.connection.type}.mtu`;
     const message = `IPv6 needs an MTU of ${IP6_MIN_MTU} or more`;
-    yield { about, property, message, fix: 'raise it, or switch IPv6 off', doubt: ipv6.method !== 'manual' };
+    yield { about, property, message, fix: 'raise it, or switch IPv6 off', unconfirm: ipv6.method !== 'manual' };
   }
 }
 
@@ -86,7 +86,7 @@ const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'conn
 function* checkRival(
   about: Subject,
   usable: readonly DeviceFacts[],
-  { winners, contenders }: Forecast,
+  { winners, contenders }: DryRun,
 ): Generator<Finding> {
   const given = [...winners, ...contenders];
   if (!autoconnects(about) || given.some(([, entry]) => entry === about)) return;
@@ -94,7 +94,7 @@ function* checkRival(
   if (!card || !rival || (priorityOf(rival) !== priorityOf(about) && about.file !== undefined)) return;
   const message = `${card.link.name} gets ${nameOf(rival)} instead`;
   const fix = 'remove one of them, or rank them with autoconnect-priority';
-  yield { about, property: 'connection.interface-name', message, fix, doubt: true };
+  yield { about, property: 'connection.interface-name', message, fix, unconfirm: true };
 }
 
 export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding> {

@@ -1,9 +1,9 @@
 import { type Diagnostic, formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { counted } from '../../../src/base/text.ts';
-import { Device } from '../../../src/engine/device.ts';
+import { Device } from '../../../src/engine/device/device.ts';
 import { canActivate, reportUnapplied } from '../../../src/profile/inspect.ts';
 import { compareForAutoconnect } from '../../../src/profile/match.ts';
-import { forecast } from '../forecast.ts';
+import { dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup } from '../setup.ts';
 import { diagnosticLine, diagnosticShape } from '../shapes.ts';
@@ -30,7 +30,7 @@ function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Gen
 
 const unproven = (finding: Finding): Finding => ({
   ...finding,
-  doubt: true,
+  unconfirm: true,
   fix: 'run as root, as a profile that you may not read could mend that',
 });
 
@@ -80,7 +80,7 @@ export async function check(request: InspectRequest): Promise<Answer> {
   const supported = [...scope.subjects, ...scope.others]
     .filter(({ profile }) => canActivate(profile))
     .sort((a, b) => compareForAutoconnect(a.profile, b.profile));
-  const foreseen = forecast({ ...setup, enabled: true }, await request.openKernel(), supported);
+  const foreseen = dryRun({ ...setup, enabled: true }, await request.openKernel(), supported);
   const devices = foreseen.cards.filter((card) => card instanceof Device).map(({ facts }) => facts);
   const around = { setup, foreseen, devices, relations: new Relations(supported, devices) };
   const context = new Set(scope.others);

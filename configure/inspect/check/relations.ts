@@ -1,6 +1,6 @@
 import { nearest } from '../../../src/base/text.ts';
+import { goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
 import { isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
-import { goesWithoutWire } from '../../../src/engine/uplink.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { isUuid } from '../../../src/profile/uuid.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
@@ -83,7 +83,7 @@ export class Relations {
     if (!controller && this.#devices.some((device) => device.name === value && device.type === portType)) {
       const message = `no profile is for the controller ${value}, though it exists now`;
       const fix = 'add one, unless another program creates it first';
-      yield { about, property, message, fix, doubt: true, absence: true };
+      yield { about, property, message, fix, unconfirm: true, absence: true };
     } else if (!controller) {
       const fix = this.#adviceForController(value, portType);
       yield { about, property, message: `no profile is for the controller ${value}`, fix, absence: true };
@@ -133,7 +133,7 @@ export class Relations {
     const { type, 'interface-name': name } = about.profile.connection;
     // A bridge with a fixed address is often there for virtual machines, which bring their own ports.
     const needsPorts =
-      type === 'bond' || type === 'team' || (type === 'bridge' && !goesWithoutWire(about.profile, true));
+      type === 'bond' || type === 'team' || (type === 'bridge' && !goesWithoutCarrier(about.profile, true));
     if (!needsPorts || !autoconnects(about) || this.#controllers.has(about)) return;
     const fix = `add a profile with controller=${name} and port-type=${type}`;
     yield { about, property: 'connection.type', message: `no profile is a port of ${name}`, fix, absence: true };

@@ -2,21 +2,21 @@ import type { KernelRoute } from '../../../src/base/platform.ts';
 import type { Config } from '../../../src/config/config.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
-import type { Card } from '../../../src/engine/assignment.ts';
-import { Device } from '../../../src/engine/device.ts';
+import { Device } from '../../../src/engine/device/device.ts';
+import { inheritedFromFiles } from '../../../src/engine/device/inherited.ts';
+import { type MetricRequest, Metrics } from '../../../src/engine/device/metrics.ts';
 import { type Desired, desiredState, staticConfig } from '../../../src/engine/ip/desired.ts';
-import { type Legacy, NO_LEGACY } from '../../../src/engine/ip/host.ts';
+import { type InheritedIp, NOTHING_INHERITED } from '../../../src/engine/ip/host.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
-import { legacyInFiles } from '../../../src/engine/legacy.ts';
 import { mtuOf, vrfTable } from '../../../src/engine/links/index.ts';
-import { type MetricRequest, Metrics } from '../../../src/engine/metrics.ts';
+import type { Card } from '../../../src/engine/policy/assignment.ts';
 import { isPort, methodOf } from '../../../src/engine/traits.ts';
 import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
 import type { RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import { type DeviceReport, readReport } from '../../../src/state/report.ts';
-import type { Forecast } from '../forecast.ts';
+import type { DryRun } from '../dry-run.ts';
 import { type RouteShape, routeShape } from '../shapes.ts';
 
 export type Change =
@@ -53,16 +53,16 @@ const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T
 
 /** Compares what profiles ask for with the kernel. */
 export class Comparison {
-  readonly #forecast: Forecast;
+  readonly #dryRun: DryRun;
   readonly #metrics: Metrics;
   readonly #earlier: ReadonlyMap<number, DeviceReport>;
 
-  constructor(forecast: Forecast, config: Config) {
-    const { hints, platform } = forecast.outlook.context;
-    this.#forecast = forecast;
+  constructor(dryRun: DryRun, config: Config) {
+    const { hints, platform } = dryRun.view.context;
+    this.#dryRun = dryRun;
     this.#metrics = new Metrics(hints);
     this.#earlier = new Map(readReport(platform.files)?.devices.map((device) => [device.index, device]));
-    for (const { link, saved } of forecast.cards.filter((card) => card instanceof Device)) {
+    for (const { link, saved } of dryRun.cards.filter((card) => card instanceof Device)) {
       if (saved.metric && saved.uuid !== undefined) this.#metrics.restore(link.index, saved.metric, saved.uuid);
     }
     const request = ([{ link, facts }, entry]: [Card, ProfileEntry]): MetricRequest => ({
@@ -72,39 +72,42 @@ export class Comparison {
       profile: withDefaults(entry.profile, facts, config),
     });
     // Only one of the cards that contend for a profile will have it, so they share the metric of the first.
-    const firsts = [...forecast.contenders].filter(([card]) => this.#metricHolder(card) === card);
-    this.#metrics.assign([...forecast.winners, ...firsts].map(request));
+    const firsts = [...dryRun.contenders].filter(([card]) => this.#metricHolder(card) === card);
+    this.#metrics.assign([...dryRun.winners, ...firsts].map(request));
   }
 
   /** `profile` has its defaults filled in. A card with none may still be renamed. */
   async changesOf(card: Card, profile: Profile | undefined): Promise<Change[]> {
-    const { outlook } = this.#forecast;
-    const { name: from } = outlook.context.platform.kernel.links.get(card.link.index) ?? {};
+    const { view } = this.#dryRun;
+    const { name: from } = view.context.platform.kernel.links.get(card.link.index) ?? {};
     const changes: Change[] = [];
     if (from === undefined) changes.push({ action: 'create', type: card.facts.type });
     else if (from !== card.link.name) changes.push({ action: 'rename', from });
     if (!profile) return changes;
     changes.push(...this.#linkChanges(card, profile));
     const { uuid } = profile.connection;
-    const legacy = card instanceof Device && legacyInFiles(outlook, card, uuid, this.#earlier.get(card.link.index));
+    const inherited =
+      card instanceof Device && inheritedFromFiles(view, card, uuid, this.#earlier.get(card.link.index));
     const ipChanges: Change[][] = [];
     for (const family of FAMILIES) {
       const desired = this.#desired(card, profile, family);
       const learns = learningOf(profile, family) !== undefined;
-      ipChanges.push(await this.#ipChanges(card, family, desired, legacy ? legacy[family] : NO_LEGACY, learns));
+      ipChanges.push(
+        await this.#ipChanges(card, family, desired, inherited ? inherited[family] : NOTHING_INHERITED, learns),
+      );
     }
     return [changes, ...ipChanges].flat();
   }
 
   *#linkChanges({ link }: Card, profile: Profile): Generator<Change> {
-    const { catalog } = this.#forecast.outlook;
+    const { catalog } = this.#dryRun.view;
     const cloned = profile.ethernet?.['cloned-mac-address'] ?? 'preserve';
     const mac = parseMac(cloned) ?? cloned;
     const isSet = mac === link.mac || (!parseMac(cloned) && this.#hasNow(link.index, profile));
     if (mac !== 'preserve' && !isSet) yield { action: 'set-mac', from: link.mac, to: mac };
     const mtu = mtuOf(profile);
     if (mtu !== undefined && mtu !== link.mtu) yield { action: 'set-mtu', from: link.mtu || undefined, to: mtu };
-    const present = this.#forecast.cards.find((card) => card.link.index === link.controller)?.link.name;
+    const present = this.#dryRun.cards.find((card) => card.link.index === link.controller)?.link.name;
     const wanted = isPort(profile) ? catalog.controllerName(profile) : undefined;
     if (present !== undefined && present !== wanted) yield { action: 'detach', controller: present };
     if (wanted !== undefined && present !== wanted) yield { action: 'attach', controller: wanted };
@@ -116,12 +119,12 @@ export class Comparison {
   }
 
   #metricHolder(card: Card): Card {
-    const { contenders } = this.#forecast;
+    const { contenders } = this.#dryRun;
     return [...contenders].find(([, entry]) => entry === contenders.get(card))?.[0] ?? card;
   }
 
   #desired(card: Card, profile: Profile, family: Family): Desired {
-    const { catalog } = this.#forecast.outlook;
+    const { catalog } = this.#dryRun.view;
     const { 'route-metric': own = -1, 'route-table': table } = profile[`ipv${family}`] ?? {};
     const sources = isEnabled(profile, family)
       ? [{ origin: 'static', config: staticConfig(profile, family) } as const]
@@ -134,21 +137,32 @@ export class Comparison {
   }
 
   /** As in a run, only what an earlier one left is removed. What was learnt is left to the next answer. */
-  async #ipChanges(card: Card, family: Family, desired: Desired, legacy: Legacy, learns: boolean): Promise<Change[]> {
-    const { kernel } = this.#forecast.outlook.context.platform;
+  async #ipChanges(
+    card: Card,
+    family: Family,
+    desired: Desired,
+    inherited: InheritedIp,
+    learns: boolean,
+  ): Promise<Change[]> {
+    const { kernel } = this.#dryRun.view.context.platform;
     const { index } = card.link;
     const addresses = card instanceof Device ? kernel.addresses(index) : [];
     const routes = card instanceof Device ? await kernel.routes(family, ['kernel', 'static', 'dhcp', 'ra'], index) : [];
-    const mayReturn = ({ origin }: Legacy['addresses'][number]): boolean =>
+    const mayReturn = ({ origin }: InheritedIp['addresses'][number]): boolean =>
       origin === 'link-local' || (learns && origin !== 'static');
-    const [kept, leftBehind] = [legacy.addresses.filter(mayReturn), legacy.addresses.filter((own) => !mayReturn(own))];
+    const [kept, leftBehind] = [
+      inherited.addresses.filter(mayReturn),
+      inherited.addresses.filter((own) => !mayReturn(own)),
+    ];
     const isLearnt = ({ protocol, attributes }: KernelRoute): boolean =>
       protocol === 'kernel' ? kept.some(({ address }) => address === attributes?.src) : learns && protocol !== 'static';
     const gone = missingFrom(leftBehind, addresses, addressKey);
-    const goneRoutes = missingFrom(legacy.routes, routes, routeSlot);
+    const goneRoutes = missingFrom(inherited.routes, routes, routeSlot);
     const stale = {
-      addresses: legacy.vital ? [] : missingFrom(leftBehind, [...desired.addresses, ...gone], addressKey),
-      routes: missingFrom(legacy.routes, [...desired.routes, ...goneRoutes], routeSlot).filter((own) => !isLearnt(own)),
+      addresses: inherited.carriesRoot ? [] : missingFrom(leftBehind, [...desired.addresses, ...gone], addressKey),
+      routes: missingFrom(inherited.routes, [...desired.routes, ...goneRoutes], routeSlot).filter(
+        (own) => !isLearnt(own),
+      ),
     };
     const rule = (action: 'add-rule' | 'remove-rule', { priority }: RoutingRule): Change => ({
       action,
@@ -163,12 +177,12 @@ export class Comparison {
       // Routes with no device, such as black holes, are not among the link's.
       ...missingFrom(
         desired.routes,
-        [...routes, ...legacy.routes.filter(({ attributes }) => attributes?.type)],
+        [...routes, ...inherited.routes.filter(({ attributes }) => attributes?.type)],
         routeSlot,
       ).map((route): Change => ({ action: 'add-route', route: routeShape(route) })),
       ...stale.routes.map((route): Change => ({ action: 'remove-route', route: routeShape(route) })),
-      ...missingFrom(desired.rules, legacy.rules, ruleKey).map((added) => rule('add-rule', added)),
-      ...missingFrom(legacy.rules, desired.rules, ruleKey).map((removed) => rule('remove-rule', removed)),
+      ...missingFrom(desired.rules, inherited.rules, ruleKey).map((added) => rule('add-rule', added)),
+      ...missingFrom(inherited.rules, desired.rules, ruleKey).map((removed) => rule('remove-rule', removed)),
     ];
   }
 }

@@ -1,9 +1,9 @@
 import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { UsageError } from '../../../src/base/errors.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
-import type { Card } from '../../../src/engine/assignment.ts';
+import type { Card } from '../../../src/engine/policy/assignment.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
-import { type Forecast, forecast } from '../forecast.ts';
+import { type DryRun, dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup, type Setup } from '../setup.ts';
 import { diagnosticShape, profileShape } from '../shapes.ts';
@@ -14,7 +14,7 @@ import { waitsOf } from './waits.ts';
 
 async function planFor(
   card: Card,
-  foreseen: Forecast,
+  foreseen: DryRun,
   comparison: Comparison,
   { config, enabled }: Setup,
 ): Promise<DevicePlan> {
@@ -39,7 +39,7 @@ export async function plan(request: InspectRequest): Promise<Answer> {
   const setup = loadSetup(request);
   const { mode, enabled, hints, profiles, argumentDiagnostics, fileDiagnostics, configurationError } = setup;
   if (configurationError) throw new UsageError(formatDiagnostic(configurationError));
-  const foreseen = forecast(setup, await request.openKernel(), profiles);
+  const foreseen = dryRun(setup, await request.openKernel(), profiles);
   const comparison = new Comparison(foreseen, setup.config);
   const devices: DevicePlan[] = [];
   for (const card of foreseen.cards) devices.push(await planFor(card, foreseen, comparison, setup));

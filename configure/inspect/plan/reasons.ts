@@ -1,42 +1,42 @@
 import type { ProfileEntry } from '../../../src/engine/api.ts';
-import { type Card, fits } from '../../../src/engine/assignment.ts';
-import { Device } from '../../../src/engine/device.ts';
-import { incumbentOf } from '../../../src/engine/legacy.ts';
+import { Device } from '../../../src/engine/device/device.ts';
+import { incumbentOf } from '../../../src/engine/device/inherited.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
-import { fansOut, isAutomatic, isGenerated, isPort, namesDevice } from '../../../src/engine/traits.ts';
+import { type Card, fits } from '../../../src/engine/policy/assignment.ts';
+import { isAutomatic, isGenerated, isMultiConnect, isPort, namesDevice } from '../../../src/engine/traits.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
-import type { Forecast } from '../forecast.ts';
+import type { DryRun } from '../dry-run.ts';
 
 /** Words for what the engine has decided. Nothing here decides anything. */
 
 const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
 
-export const entryOn = ({ winners, contenders }: Forecast, card: Card): ProfileEntry | undefined =>
+export const entryOn = ({ winners, contenders }: DryRun, card: Card): ProfileEntry | undefined =>
   winners.get(card) ?? contenders.get(card);
 
-const isIncumbent = ({ outlook }: Forecast, card: Card, { profile }: ProfileEntry): boolean =>
-  card instanceof Device && incumbentOf(outlook, card) === profile.connection.uuid;
+const isIncumbent = ({ view }: DryRun, card: Card, { profile }: ProfileEntry): boolean =>
+  card instanceof Device && incumbentOf(view, card) === profile.connection.uuid;
 
-export function whyChosen(forecast: Forecast, card: Card): string {
-  const entry = entryOn(forecast, card);
+export function whyChosen(dryRun: DryRun, card: Card): string {
+  const entry = entryOn(dryRun, card);
   if (!card.managed.managed) return `it is unmanaged: ${card.managed.reason}`;
   if (!entry) return 'no profile is for it';
-  if (isIncumbent(forecast, card, entry)) return 'it has this profile now, and the root file system is on the network';
+  if (isIncumbent(dryRun, card, entry)) return 'it has this profile now, and the root file system is on the network';
   if (isAutomatic(entry)) return 'no profile fits it, and no-auto-default does not list it';
   const [source, s] = isGenerated(entry) ? ['the kernel arguments', ''] : ['the profile', 's'];
   if (namesDevice(entry.profile)) {
-    const isShared = forecast.contenders.has(card);
+    const isShared = dryRun.contenders.has(card);
     return `${source} name${s} ${isShared ? 'a MAC address that several cards have, and carrier will decide' : 'it'}`;
   }
-  if (fansOut(entry.profile)) return `${source} ask${s} for every card that fits`;
-  const condition = forecast.contenders.has(card) ? 'if it turns out to be' : 'and it is';
+  if (isMultiConnect(entry.profile)) return `${source} ask${s} for every card that fits`;
+  const condition = dryRun.contenders.has(card) ? 'if it turns out to be' : 'and it is';
   return `${source} name${s} no device, ${condition} the first with carrier`;
 }
 
-function whyOutranked(forecast: Forecast, card: Card, entry: ProfileEntry, winner: ProfileEntry): string {
+function whyOutranked(dryRun: DryRun, card: Card, entry: ProfileEntry, winner: ProfileEntry): string {
   const gets = `${card.link.name} gets '${winner.profile.connection.id}'`;
-  if (isIncumbent(forecast, card, winner)) return `${gets}, which it has now`;
+  if (isIncumbent(dryRun, card, winner)) return `${gets}, which it has now`;
   if (priorityOf(winner) > priorityOf(entry)) {
     return `${gets}, whose priority ${priorityOf(winner)} is above ${priorityOf(entry)}`;
   }
@@ -45,21 +45,21 @@ function whyOutranked(forecast: Forecast, card: Card, entry: ProfileEntry, winne
 }
 
 /** For a profile that no device gets. */
-export function whyUnused(forecast: Forecast, entry: ProfileEntry): string {
-  const { catalog, context } = forecast.outlook;
+export function whyUnused(dryRun: DryRun, entry: ProfileEntry): string {
+  const { catalog, context } = dryRun.view;
   const { profile } = entry;
   const { uuid, type, 'interface-name': name } = profile.connection;
   if (!catalog.get(uuid)) return `${type} profiles like it are not supported`;
   if (!catalog.wanted.has(entry)) return 'its autoconnect is off';
-  const namesake = forecast.cards.find(({ link }) => link.name === name);
-  const fitting = forecast.cards.filter((card) => fits(entry, card, context.kernelArguments));
+  const namesake = dryRun.cards.find(({ link }) => link.name === name);
+  const fitting = dryRun.cards.filter((card) => fits(entry, card, context.kernelArguments));
   const card = fitting.find(({ managed }) => managed.managed) ?? fitting[0] ?? namesake;
-  const winner = card && entryOn(forecast, card);
+  const winner = card && entryOn(dryRun, card);
   const match = card && matchesDevice(profile, card.facts, context.kernelArguments);
   if (card && match && !match.matches) return `it does not fit ${card.link.name}: ${match.reason}`;
   if (card && !card.managed.managed) return `${card.link.name} is unmanaged: ${card.managed.reason}`;
   if (card && !card.settings.allows(profile)) return `allowed-connections does not let it onto ${card.link.name}`;
-  if (card && winner) return whyOutranked(forecast, card, entry, winner);
+  if (card && winner) return whyOutranked(dryRun, card, entry, winner);
   if (!card && !isVirtual(profile)) return name ? `this machine has no ${name}` : 'it fits no device of this machine';
   if (isPort(profile)) return `its controller ${catalog.controllerName(profile)} would not come up`;
   return parentOf(profile) ? 'its parent is missing' : 'the configuration or its [match] rules its device out';

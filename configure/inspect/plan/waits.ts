@@ -1,19 +1,19 @@
 import type { Duration } from '../../../src/base/time.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
 import { deviceSettings } from '../../../src/config/devices.ts';
+import { dependsOnPorts, goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
-import { type Card, fits } from '../../../src/engine/assignment.ts';
-import { plannedFacts } from '../../../src/engine/device.ts';
-import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/grace.ts';
+import { plannedFacts } from '../../../src/engine/device/device.ts';
+import { wantsOneNicByMac } from '../../../src/engine/device/shared-mac.ts';
 import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
-import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/requirements.ts';
-import { wantsOneNicByMac } from '../../../src/engine/shared-mac.ts';
-import { asksForAddress, fansOut, hardwareAddressOf } from '../../../src/engine/traits.ts';
-import { dependsOnPorts, goesWithoutWire } from '../../../src/engine/uplink.ts';
+import { type Card, fits } from '../../../src/engine/policy/assignment.ts';
+import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/readiness/grace.ts';
+import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/readiness/requirements.ts';
+import { asksForAddress, hardwareAddressOf, isMultiConnect } from '../../../src/engine/traits.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
-import type { Forecast } from '../forecast.ts';
+import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { isEnabled, type Learning, learningOf } from './changes.ts';
 import { entryOn } from './reasons.ts';
@@ -65,12 +65,12 @@ function addressSteps(profile: Profile): Awaited[][] {
   return families.some(({ answers }) => answers.length === 0) ? [] : [families.flatMap(({ answers }) => answers)];
 }
 
-function cardWait({ outlook }: Forecast, { config }: Setup, card: Card, entry: ProfileEntry): DeviceWait {
+function cardWait({ view }: DryRun, { config }: Setup, card: Card, entry: ProfileEntry): DeviceWait {
   const { link, facts, settings } = card;
-  const { kernel } = outlook.context.platform;
+  const { kernel } = view.context.platform;
   const profile = withDefaults(entry.profile, facts, config);
   const present = kernel.links.get(link.index);
-  const needsPath = !goesWithoutWire(profile, settings.ignoreCarrier) || dependsOnPorts(outlook.catalog, profile);
+  const needsPath = !goesWithoutCarrier(profile, settings.ignoreCarrier) || dependsOnPorts(view.catalog, profile);
   const steps = [
     present && !kernel.details(present).initialized ? [awaited('udev', settings.carrierWaitTimeout)] : [],
     needsPath && !link.carrier ? [awaited('carrier', settings.carrierWaitTimeout)] : [],
@@ -80,25 +80,25 @@ function cardWait({ outlook }: Forecast, { config }: Setup, card: Card, entry: P
 }
 
 /** Nothing is waited for where the device is here but goes to another profile, or to none. */
-function absenceWait({ outlook, cards }: Forecast, { config }: Setup, entry: ProfileEntry): DeviceWait[] {
+function absenceWait({ view, cards }: DryRun, { config }: Setup, entry: ProfileEntry): DeviceWait[] {
   const { profile } = entry;
   const { id, type, 'interface-name': name } = profile.connection;
-  const isHere = cards.some((card) => fits(entry, card, outlook.context.kernelArguments));
+  const isHere = cards.some((card) => fits(entry, card, view.context.kernelArguments));
   if (isHere || !awaitsDevice(entry) || (isVirtual(profile) && !parentOf(profile))) return [];
   const device = name ?? hardwareAddressOf(profile) ?? id;
   const timeout = deviceTimeoutOf(entry) ?? deviceSettings(config, plannedFacts(device, type)).carrierWaitTimeout;
   return [{ device, steps: [[awaited(isVirtual(profile) ? 'parent' : 'device', timeout)]] }];
 }
 
-export function waitsOf(forecast: Forecast, setup: Setup, wait: 'auto' | 'all'): Wait[] {
-  const { catalog } = forecast.outlook;
+export function waitsOf(dryRun: DryRun, setup: Setup, wait: 'auto' | 'all'): Wait[] {
+  const { catalog } = dryRun.view;
   const cardsOf = new Map<ProfileEntry | undefined, Card[]>();
-  for (const card of forecast.cards) {
-    const entry = entryOn(forecast, card);
+  for (const card of dryRun.cards) {
+    const entry = entryOn(dryRun, card);
     cardsOf.set(entry, [...(cardsOf.get(entry) ?? []), card]);
   }
   const devicesOf = (entry: ProfileEntry): DeviceWait[] =>
-    cardsOf.get(entry)?.map((card) => cardWait(forecast, setup, card, entry)) ?? absenceWait(forecast, setup, entry);
+    cardsOf.get(entry)?.map((card) => cardWait(dryRun, setup, card, entry)) ?? absenceWait(dryRun, setup, entry);
 
   const waits: Wait[] = [];
   const ports = new Map<string | undefined, DeviceWait[]>();
@@ -114,7 +114,8 @@ export function waitsOf(forecast: Forecast, setup: Setup, wait: 'auto' | 'all'):
       const isRequired = kind === 'required' && !(devices.length > 1 && entries.some(wantsOneNicByMac));
       const isChoice = (kind === 'alternatives' || kind === 'automatic') && devices.length > 1;
       // A profile that takes only one card has nothing to wait for once that card is up.
-      const hasGrace = isSpare || (isChoice && entries.some(({ profile }) => kind === 'automatic' || fansOut(profile)));
+      const hasGrace =
+        isSpare || (isChoice && entries.some(({ profile }) => kind === 'automatic' || isMultiConnect(profile)));
       const grace = {
         timeoutMs: GRACE,
         carrierTimeFactor: isSpare ? 0 : CARRIER_TIME_FACTOR,

@@ -1,6 +1,3 @@
-import { takeLock } from '../../../configure/exclusion.ts';
-import { usableConfig } from '../../../configure/run.ts';
-import { exclusionWith } from '../../../configure/start-main.ts';
 import { splitCmdline } from '../../../generator/index.ts';
 import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
@@ -16,6 +13,9 @@ import { watchDirectory } from '../../platform/inotify.ts';
 import { onExit, onSignal, processId } from '../../platform/process.ts';
 import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
+import { usableConfig } from '../../startup/config.ts';
+import { takeLock } from '../../startup/lock.ts';
+import { lockSystem } from '../../startup/program-main.ts';
 import { readBootHints } from '../../state/boot-hints.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
 import { Daemon } from '../daemon.ts';
@@ -73,8 +73,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     onSignal(signal, () => daemon && !isStopping && void answerSignal(daemon, signal));
 
   const platform = await openPlatform();
-  if (!(await takeLock(exclusionWith(platform.clock, log), { role: 'daemon', isCancelled: () => isStopping })))
-    return 0;
+  if (!(await takeLock(lockSystem(platform.clock, log), { role: 'daemon', isCancelled: () => isStopping }))) return 0;
   const applyLogSettings = followLogSettings(logger, flags);
   const rereadConfig = (): Config => {
     applyLogSettings(usableConfig(linuxFiles, configOptions).logging);

@@ -1,12 +1,12 @@
-import { configOptionsOf, withVersionAlias } from '../../../configure/options.ts';
-import { usableConfig } from '../../../configure/run.ts';
 import { runConfigure } from '../../../configure/runner-main.ts';
-import { printUsableConfig, requirePrivilege, runProgram } from '../../../configure/start-main.ts';
 import { parseCommandLine } from '../../cli/command-line.ts';
 import type { Logger } from '../../logging/logger.ts';
 import { continueInBackground } from '../../platform/detach.ts';
 import { linuxFiles } from '../../platform/files.ts';
 import { absolutePath, changeDirectory, environment } from '../../platform/process.ts';
+import { usableConfig } from '../../startup/config.ts';
+import { configOptionsOf, withVersionAlias } from '../../startup/options.ts';
+import { printUsableConfig, requirePrivilege, runProgram } from '../../startup/program-main.ts';
 import { DAEMON, type DaemonFlags } from '../options.ts';
 import { serve } from './serve.ts';
 

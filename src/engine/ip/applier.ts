@@ -4,7 +4,7 @@ import type { Instant } from '../../base/time.ts';
 import { type Family, familyOf } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
 import type { Desired, DesiredAddress } from './desired.ts';
-import type { IpHost, Legacy } from './host.ts';
+import type { InheritedIp, IpHost } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
 import { LocalRule } from './local-rule.ts';
 import { isWeighted } from './multipath.ts';
@@ -59,15 +59,15 @@ export class Applier {
     this.#host = host;
     this.#family = family;
     this.#done = done;
-    const legacy = host.legacy(family);
+    const inherited = host.inherited(family);
     const present = this.#present();
-    for (const address of legacy.addresses) {
+    for (const address of inherited.addresses) {
       const key = addressKey(address);
       if (present.has(key))
         this.#inherit(this.addresses, key, { ...address, validUntil: present.get(key)?.validUntil });
     }
-    for (const route of legacy.routes) this.#inherit(this.routes, routeKey(route), route);
-    for (const rule of legacy.rules) this.#inherit(this.rules, ruleKey(rule), rule);
+    for (const route of inherited.routes) this.#inherit(this.routes, routeKey(route), route);
+    for (const rule of inherited.rules) this.#inherit(this.rules, ruleKey(rule), rule);
     this.#mustSurvey = this.addresses.size > 0;
     this.#localRule = new LocalRule(host, family);
   }
@@ -92,7 +92,7 @@ export class Applier {
   }
 
   /** The kernel drops routes in silence when a link goes down or loses an address. */
-  doubt(route?: KernelRoute): void {
+  unconfirm(route?: KernelRoute): void {
     if (route) {
       this.#confirmed.delete(routeKey(route));
       if (this.#doubtedRoutes !== 'all') this.#doubtedRoutes.add(routeKey(route));
@@ -103,7 +103,7 @@ export class Applier {
   }
 
   /** Closes the books, and removes nothing. */
-  relinquish(): Legacy {
+  relinquish(): InheritedIp {
     this.#localRule.relinquish();
     for (const key of this.rules.keys()) this.#host.context.sharedRules.get(key)?.delete(this);
     return {
@@ -193,7 +193,7 @@ export class Applier {
       this.addresses.set(key, address);
       this.#inherited.delete(key);
       if (found && !isReplaced && isCurrent(found, address, clock.now())) continue;
-      if (!found || isReplaced) this.doubt();
+      if (!found || isReplaced) this.unconfirm();
       // An address that only moves has passed duplicate detection already, and its users must not wait for another.
       const spec = isReplaced && found.state === 'usable' ? { ...address, noDad: true } : address;
       requests.push(kernel.setAddress(index, spec).catch((error) => failed(error, true)));
@@ -202,7 +202,7 @@ export class Applier {
     for (const [key, address] of this.addresses) {
       if (wanted.has(key) || (this.#inherited.has(key) && present.has(key) && !target.mayDrop(address))) continue;
       this.addresses.delete(key);
-      this.doubt();
+      this.unconfirm();
       const found = present.get(key);
       if (!found) continue;
       stale.push(found);
@@ -244,7 +244,7 @@ export class Applier {
     // A route in the slot of a new one has to go first, or its removal could take the new one along.
     const isInTheWay = (route: KernelRoute): boolean => slots.has(routeSlot(route));
     const requests = stale.flatMap(([, route]) => (isInTheWay(route) ? kernel.deleteRoute(route).catch(failed) : []));
-    if (requests.length > 0) this.doubt();
+    if (requests.length > 0) this.unconfirm();
     const doubted = this.#doubtedRoutes;
     const missing: KernelRoute[] = [];
     wanted.forEach((route, key) => {

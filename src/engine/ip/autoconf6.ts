@@ -13,7 +13,7 @@ import {
   dhcp6Machine,
   dhcp6NeedsSocket,
 } from '../../protocol/dhcp6/index.ts';
-import { type Knowledge, type NdiscEvent, type NdiscState, ndiscMachine } from '../../protocol/ndisc/index.ts';
+import { type NdiscEvent, type NdiscState, ndiscMachine, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { usesRfcTimers } from '../context.ts';
 import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
@@ -32,7 +32,7 @@ export class RouterDiscovery {
   #period = { end: -Infinity, changes: 0 };
   #cancelDeferredChange: Cancel | undefined;
 
-  constructor(host: IpHost, recalled: Knowledge, changed: () => void) {
+  constructor(host: IpHost, recalled: RouterInfo, changed: () => void) {
     const { context, link } = host;
     const { clock, random, sockets } = context.platform;
     this.#host = host;
@@ -53,7 +53,7 @@ export class RouterDiscovery {
       rfcTimers: usesRfcTimers(context),
       recalled,
     };
-    let known: Knowledge | undefined;
+    let known: RouterInfo | undefined;
     const machine = ndiscMachine(options, () => random.fraction());
     this.#driver = new Driver(clock, machine, {
       prepare: () => {
@@ -74,7 +74,7 @@ export class RouterDiscovery {
     this.#driver.start();
   }
 
-  get known(): Knowledge {
+  get known(): RouterInfo {
     return this.#driver.state.known;
   }
 
@@ -137,7 +137,7 @@ export class Dhcp6Client {
     this.mode = mode;
     this.#host = host;
     this.seekingSince = clock.now();
-    const legacy = host.legacy(6);
+    const inherited = host.inherited(6);
     const options: Dhcp6Options = {
       mode,
       duid: context.identity.duid(subject),
@@ -145,7 +145,7 @@ export class Dhcp6Client {
       fqdn: nameOptions(host, 6).fqdn,
       mudUrl: mudUrlOf(effective),
       prefixHint: parsePrefix(effective.ipv6?.['dhcp-pd-hint'] ?? '', 6),
-      previousAddress: parseIp(legacy.lease?.ip6_address?.split(' ')[0] ?? '', 6),
+      previousAddress: parseIp(inherited.lease?.ip6_address?.split(' ')[0] ?? '', 6),
       rfcTimers: usesRfcTimers(context),
       get bootWaits(): boolean {
         return context.booting;

@@ -178,13 +178,13 @@ export class Dhcp4Client {
   #memories(): Pick<Dhcp4Options, 'lease' | 'previousAddress'> {
     const { context, link, effective } = this.#host;
     const { files, clock, kernel } = context.platform;
-    const legacy = this.#host.legacy(4);
-    const saved = legacy.lease && restoreDhcp4Lease(legacy.lease, clock.now(), clock.wallClock());
+    const inherited = this.#host.inherited(4);
+    const saved = inherited.lease && restoreDhcp4Lease(inherited.lease, clock.now(), clock.wallClock());
     const isOnLink = (address: Ip): boolean => kernel.addresses(link.index).some((own) => own.address === address);
     return {
       lease: saved && isOnLink(saved.address) ? saved : undefined,
       previousAddress:
-        legacy.addresses.find(({ origin, address }) => origin === 'dhcp' && isOnLink(address))?.address ??
+        inherited.addresses.find(({ origin, address }) => origin === 'dhcp' && isOnLink(address))?.address ??
         readLeasedAddress(files, effective.connection.uuid, link.name),
     };
   }

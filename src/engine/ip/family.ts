@@ -15,7 +15,7 @@ import {
   NOTHING_DESIRED,
   type Source,
 } from './desired.ts';
-import type { IpHost, Legacy } from './host.ts';
+import type { InheritedIp, IpHost } from './host.ts';
 import { addressKey } from './keys.ts';
 import { RootLease } from './root-lease.ts';
 import {
@@ -48,7 +48,7 @@ export abstract class FamilyRun {
   /** Nobody will renew anything after us. */
   protected abandoning: boolean;
   #stale = false;
-  #stirred = false;
+  #needsAdvance = false;
   #penalized = false;
   #pruned = false;
   #overrides: readonly SourceOverride[] = [];
@@ -64,7 +64,7 @@ export abstract class FamilyRun {
     this.sysctls = new Sysctls(host.context, () => host.link.name);
     this.applier = new Applier(host, family, () => {
       this.#planRetry();
-      this.stir();
+      this.requestAdvance();
       host.ipChanged();
     });
   }
@@ -81,7 +81,7 @@ export abstract class FamilyRun {
   abstract carrierReturned(): void;
   abstract get leaseOptions(): DhcpOptions | undefined;
   /** Something would run out with no process to renew it. */
-  abstract get needsKeeper(): boolean;
+  abstract get needsProcess(): boolean;
   /** An address is held back until it is known that no other host uses it. */
   protected abstract get isChecking(): boolean;
   /** The profile's own addresses that another host was found to use. */
@@ -121,13 +121,13 @@ export abstract class FamilyRun {
   }
 
   /** What needs no answer from a server or router is in place. */
-  get hasDoneItsPart(): boolean {
+  get isLocalWorkDone(): boolean {
     return this.applied && !this.isChecking;
   }
 
   /** Nothing is half done, so this is a good moment to exit. */
   get settled(): boolean {
-    return this.hasDoneItsPart;
+    return this.isLocalWorkDone;
   }
 
   protected get applied(): boolean {
@@ -141,7 +141,7 @@ export abstract class FamilyRun {
     const isPenalized = (route: KernelRoute): boolean =>
       isDefaultRoute(route) && route.metric === this.metric + CONNECTIVITY_PENALTY;
     const isChecked = mode === 'daemon' && checksConnectivity(config.connectivity);
-    this.#penalized = isChecked && this.host.legacy(this.family).routes.some(isPenalized);
+    this.#penalized = isChecked && this.host.inherited(this.family).routes.some(isPenalized);
     this.reconfigure();
   }
 
@@ -149,25 +149,25 @@ export abstract class FamilyRun {
     this.configure();
     const keepsLease = this.host.mayCarryRoot && (this.method === 'auto' || this.method === 'dhcp');
     this.#rootLease = keepsLease ? (this.#rootLease ?? new RootLease(this.host, this.family)) : undefined;
-    this.applier.doubt();
+    this.applier.unconfirm();
     this.invalidate();
   }
 
   /** A source has changed what it gives. */
   readonly invalidate = (): void => {
     this.#stale = true;
-    this.stir();
+    this.requestAdvance();
   };
 
   /** Something that `advance` looks at has changed. */
-  readonly stir = (): void => {
-    this.#stirred = true;
+  readonly requestAdvance = (): void => {
+    this.#needsAdvance = true;
     this.host.context.wake();
   };
 
   tick(): void {
-    if (this.#stirred) {
-      this.#stirred = false;
+    if (this.#needsAdvance) {
+      this.#needsAdvance = false;
       this.advance();
       this.#restoreMissing();
       this.#followSources();
@@ -180,8 +180,8 @@ export abstract class FamilyRun {
     if (this.#stale || this.host.context.passed(this.#retryAt)) void this.#apply();
   }
 
-  doubtRoutes(route?: KernelRoute): void {
-    this.applier.doubt(route);
+  recheckRoutes(route?: KernelRoute): void {
+    this.applier.unconfirm(route);
     // Later on, whoever removed a route is taken to have meant it, until the next change.
     if (!route || this.host.context.booting) this.invalidate();
   }
@@ -205,7 +205,7 @@ export abstract class FamilyRun {
   }
 
   /** Leaves everything on the link, for the next activation to keep or remove. */
-  async bequeath(): Promise<Legacy> {
+  async stopAndKeep(): Promise<InheritedIp> {
     const lease = this.leaseOptions;
     this.closeClients(false);
     await this.applier.finished();
@@ -250,7 +250,7 @@ export abstract class FamilyRun {
   }
 
   protected mayDrop(inherited: DesiredAddress | 'routes'): boolean {
-    return this.#pruned && (inherited === 'routes' || !this.host.legacy(this.family).vital);
+    return this.#pruned && (inherited === 'routes' || !this.host.inherited(this.family).carriesRoot);
   }
 
   /** A renewed lease whose new lifetime the kernel has not taken would expire under its users. */
@@ -330,7 +330,7 @@ export abstract class FamilyRun {
     const summary = (overrides: readonly SourceOverride[]): string =>
       overrides.map(({ source, rival }) => `${source.address} ${rival.address}`).join();
     if (summary(this.#findOverrides(this.#present())) === summary(this.#overrides)) return;
-    this.applier.doubt();
+    this.applier.unconfirm();
     this.#stale = true;
   }
 

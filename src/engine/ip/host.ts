@@ -9,7 +9,7 @@ import type { Context } from '../context.ts';
 import type { Subject } from '../identity/index.ts';
 
 /** What an earlier run, of ours or of NetworkManager, left on the link in one family. */
-export interface Legacy {
+export interface InheritedIp {
   readonly addresses: readonly AddressReport[];
   readonly routes: readonly KernelRoute[];
   readonly rules: readonly RoutingRule[];
@@ -18,10 +18,10 @@ export interface Legacy {
   /** What routers said that the kernel does not hold. */
   readonly advertised?: AdvertisedReport;
   /** The root file system may be behind these addresses, so none is removed. */
-  readonly vital?: boolean;
+  readonly carriesRoot?: boolean;
 }
 
-export const NO_LEGACY: Legacy = { addresses: [], routes: [], rules: [] };
+export const NOTHING_INHERITED: InheritedIp = { addresses: [], routes: [], rules: [] };
 
 /** The activation, as the IP layer sees it. The properties are live. */
 export interface IpHost {
@@ -37,7 +37,7 @@ export interface IpHost {
   /** The root file system is on the network, and this link was up in time to carry it. */
   readonly mayCarryRoot: boolean;
   defaultMetric(): number;
-  legacy(family: Family): Legacy;
+  inherited(family: Family): InheritedIp;
   /** The name to give DHCP servers, where the profile has none. */
   hostname(): string | undefined;
   /** What is applied has changed. */

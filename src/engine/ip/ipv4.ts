@@ -41,7 +41,7 @@ export class Ipv4Run extends FamilyRun {
     return this.#leaseOptions;
   }
 
-  get needsKeeper(): boolean {
+  get needsProcess(): boolean {
     // A link that makes do with other addresses still wants its lease.
     return this.lease ? this.lease.expiresAt < Infinity : this.#dhcp !== undefined && this.hasAddress;
   }
@@ -85,7 +85,7 @@ export class Ipv4Run extends FamilyRun {
     else this.sysctls.restore();
     if (this.method !== 'auto') this.#closeDhcp(true);
     else if (this.#dhcp) this.#dhcp.reconfigure();
-    else this.#dhcp = new Dhcp4Client(this.host, this.stir);
+    else this.#dhcp = new Dhcp4Client(this.host, this.requestAdvance);
   }
 
   protected advance(): void {

@@ -3,7 +3,7 @@ import { type Instant, seconds } from '../../base/time.ts';
 import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
-import { dhcp6ModeOf, type Knowledge, ndiscIpConfig } from '../../protocol/ndisc/index.ts';
+import { dhcp6ModeOf, ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
@@ -15,16 +15,16 @@ import { dhcpTimeout, routerTimeout } from './dhcp-settings.ts';
 import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';
 import { FamilyRun } from './family.ts';
 import { isExpiring, KernelShare } from './handover6.ts';
-import type { IpHost, Legacy } from './host.ts';
+import type { InheritedIp, IpHost } from './host.ts';
 import {
   conf6,
-  disconnectKernel,
+  disableKernelAutoconf,
   hearsRouters,
   IP6_MIN_MTU,
-  isSilenced,
+  isKernelAutoconfDisabled,
+  restoreKernelAutoconf,
   setAddressGeneration,
-  silenceKernel,
-  unsilenceKernel,
+  stopKernelAutoconf,
 } from './kernel6.ts';
 import { advertisedReport, deprecateWithdrawn, earlierAdvertisements } from './takeover6.ts';
 import { Tuning6 } from './tuning6.ts';
@@ -49,7 +49,7 @@ export class Ipv6Run extends FamilyRun {
   /** What `#dhcp` had when it was closed. */
   #lastLease: DhcpOptions | undefined;
   /** What `#discovery` knew when it was closed. */
-  #lastKnown: Knowledge | undefined;
+  #lastKnown: RouterInfo | undefined;
   /** The advertised routes that were on the link before this activation. */
   #earlierRoutes: readonly KernelRoute[] = [];
   #preparedFor: string | undefined;
@@ -76,10 +76,10 @@ export class Ipv6Run extends FamilyRun {
   get advertised(): AdvertisedReport | undefined {
     const known = this.#discovery?.known ?? this.#lastKnown;
     if (this.method !== 'auto') return undefined;
-    return known ? advertisedReport(known) : this.host.legacy(6).advertised;
+    return known ? advertisedReport(known) : this.host.inherited(6).advertised;
   }
 
-  get needsKeeper(): boolean {
+  get needsProcess(): boolean {
     return this.desired.addresses.some(({ origin }) => origin === 'ra' || origin === 'dhcp');
   }
 
@@ -106,18 +106,18 @@ export class Ipv6Run extends FamilyRun {
     const { context, link } = this.host;
     if (this.#preparedFor === this.method || link.hardware === 'loopback') return this.#noteAvailability();
     this.#mtuSuffices = link.mtu >= IP6_MIN_MTU;
-    const wasOurs = this.#preparedFor !== undefined || this.host.legacy(6).addresses.length > 0;
+    const wasOurs = this.#preparedFor !== undefined || this.host.inherited(6).addresses.length > 0;
     this.#preparedFor = this.method;
     if (this.method === 'ignore') {
-      if (wasOurs || isSilenced(this.sysctls)) unsilenceKernel(context, link);
+      if (wasOurs || isKernelAutoconfDisabled(this.sysctls)) restoreKernelAutoconf(context, link);
       return;
     }
-    const { vital, addresses } = this.host.legacy(6);
+    const { carriesRoot, addresses } = this.host.inherited(6);
     // Switching IPv6 off removes every address at once.
-    if (this.method === 'disabled' && vital && addresses.some(({ origin }) => origin !== 'link-local')) return;
+    if (this.method === 'disabled' && carriesRoot && addresses.some(({ origin }) => origin !== 'link-local')) return;
     this.#warnOfSmallMtu();
     const wasListening = link.up && this.enabled && hearsRouters(this.sysctls);
-    const quiet = silenceKernel(context, link);
+    const quiet = disableKernelAutoconf(context, link);
     if (this.method === 'disabled') {
       this.sysctls.set(conf6('disable_ipv6'), 1);
       return quiet;
@@ -145,12 +145,12 @@ export class Ipv6Run extends FamilyRun {
     await super.stop();
     await this.#showToken(undefined);
     if (this.method === 'ignore' && context.mode === 'daemon' && link.hardware !== 'loopback')
-      await disconnectKernel(context, link);
+      await stopKernelAutoconf(context, link);
   }
 
-  override async bequeath(): Promise<Legacy> {
+  override async stopAndKeep(): Promise<InheritedIp> {
     await this.#showToken(undefined);
-    return { ...(await super.bequeath()), advertised: this.advertised };
+    return { ...(await super.stopAndKeep()), advertised: this.advertised };
   }
 
   override async leave(): Promise<void> {
@@ -158,7 +158,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.#discovery || this.#dhcp) this.#lastProgress = this.learnt();
     await this.#tokenChange;
     await super.leave();
-    this.#tuning.calm();
+    this.#tuning.restoreDad();
     const { context, link, effective } = this.host;
     if (!this.enabled || !this.#available || link.hardware === 'loopback') return;
     if (this.method === 'auto') {
@@ -202,7 +202,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'auto') this.#tuning.setPrivacy();
     if (this.method === 'auto' && !this.#discovery) {
       const learnt = present.flatMap(({ address, validUntil }) => (isLinkLocal(address) || !validUntil ? [] : address));
-      this.#share.takeOver(this.metric || 1024, learnt, this.host.legacy(6).routes.some(isDefaultRoute));
+      this.#share.takeOver(this.metric || 1024, learnt, this.host.inherited(6).routes.some(isDefaultRoute));
     }
     void this.#showToken(this.method === 'auto' ? effective.ipv6?.token : undefined);
   }
@@ -248,7 +248,7 @@ export class Ipv6Run extends FamilyRun {
       sources.push({ origin: 'link-local', config });
     }
     const wanted = sources.flatMap(({ config }) => config.addresses.map(({ address }) => address));
-    if (this.#duplicates.expect(wanted)) this.#tuning.hurry();
+    if (this.#duplicates.expect(wanted)) this.#tuning.shortenDad();
     this.#tuning.follow(known);
     return sources;
   }
@@ -335,9 +335,9 @@ export class Ipv6Run extends FamilyRun {
     this.#closeDhcp(false);
     this.#closeDiscovery();
     this.#duplicates.checking.clear();
-    this.#tuning.calm();
+    this.#tuning.restoreDad();
     if (suffices && this.method !== 'ignore') {
-      void silenceKernel(context, link);
+      void disableKernelAutoconf(context, link);
       this.sysctls.set(conf6('disable_ipv6'), Number(!this.enabled));
     }
     this.#noteAvailability();
@@ -359,7 +359,7 @@ export class Ipv6Run extends FamilyRun {
     const mayHaveSome =
       this.method === 'auto'
         ? wasListening || kernel.addresses(link.index).some(isGlobal)
-        : wasListening && !this.host.legacy(6).vital;
+        : wasListening && !this.host.inherited(6).carriesRoot;
     if (!mayHaveSome) return;
     this.#earlierRoutes = await kernel.routes(6, ['ra'], link.index).catch(() => []);
     // The kernel's own routes go when forwarding starts. One that equals ours would be taken for it, and not replaced.
@@ -430,6 +430,6 @@ export class Ipv6Run extends FamilyRun {
     }
     if (taken.length > 0 || this.desired.routes.some(({ attributes }) => ended.has(attributes?.src))) this.invalidate();
     if (!checking.has(this.#linkLocal ?? '')) this.#startedOptimistically = false;
-    if (checking.size === 0) this.#tuning.calm();
+    if (checking.size === 0) this.#tuning.restoreDad();
   }
 }

@@ -27,18 +27,18 @@ export const setAddressGeneration = (context: Context, link: Link, mode: 'eui64'
   context.platform.kernel.changeLink(link.index, { ip6AddressGeneration: mode }).catch(() => {});
 
 /** Keeps a link that has no profile yet from configuring itself when it comes up. */
-export function silenceKernel(context: Context, link: Link): Promise<void> {
+export function disableKernelAutoconf(context: Context, link: Link): Promise<void> {
   new Sysctls(context, () => link.name).set(conf6('accept_ra'), 0);
   return setAddressGeneration(context, link, 'none');
 }
 
 /** The same for a link that is up already, where the kernel may have learnt routes. */
-export async function disconnectKernel(context: Context, link: Link): Promise<void> {
+export async function stopKernelAutoconf(context: Context, link: Link): Promise<void> {
   const { kernel } = context.platform;
   if (!hearsRouters(new Sysctls(context, () => link.name))) return;
   const [routes] = await Promise.all([
     kernel.routes(6, ['ra'], link.index).catch(() => []),
-    silenceKernel(context, link),
+    disableKernelAutoconf(context, link),
   ]);
   await Promise.allSettled(routes.map((route) => kernel.deleteRoute(route)));
 }
@@ -46,10 +46,11 @@ export async function disconnectKernel(context: Context, link: Link): Promise<vo
 export const hearsRouters = (sysctls: Sysctls): boolean => Number(sysctls.get(conf6('accept_ra'))) > 0;
 
 /** Whether we or NetworkManager have been at the link's settings. Otherwise they are the administrator's. */
-export const isSilenced = (sysctls: Sysctls): boolean => sysctls.get(conf6('addr_gen_mode')) === NO_ADDRESS_GENERATION;
+export const isKernelAutoconfDisabled = (sysctls: Sysctls): boolean =>
+  sysctls.get(conf6('addr_gen_mode')) === NO_ADDRESS_GENERATION;
 
 /** Gives IPv6 on the link back to the kernel, as a new link would have it. */
-export function unsilenceKernel(context: Pick<Context, 'platform' | 'log'>, link: Link): void {
+export function restoreKernelAutoconf(context: Pick<Context, 'platform' | 'log'>, link: Link): void {
   const sysctls = new Sysctls(context, () => link.name);
   // Unlike the netlink request, the sysctl also makes the link-local address at once.
   for (const setting of [...STEERING, conf6('disable_ipv6'), conf6('addr_gen_mode')]) {

@@ -21,7 +21,7 @@ export class LinkLocal4 {
       hardwareAddress: link.mac ?? '00:00:00:00:00:00',
       duration: Math.max(LEAST_PROBING, probingTime(host)),
       isOwnMac: context.isOwnMac,
-      previousAddress: host.legacy(4).addresses.find(({ address }) => isLinkLocal(address))?.address,
+      previousAddress: host.inherited(4).addresses.find(({ address }) => isLinkLocal(address))?.address,
     };
     let [heard, claimed] = ['', ''];
     const machine = ipv4llMachine(options, () => random.fraction());

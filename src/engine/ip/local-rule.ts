@@ -17,7 +17,8 @@ export class LocalRule {
     this.#family = family;
     this.#key = `without local rule ${family}`;
     this.#mayBeMissing =
-      host.effective[`ipv${family}`]?.['replace-local-rule'] === 0 || host.legacy(family).rules.some(leadsToLocalTable);
+      host.effective[`ipv${family}`]?.['replace-local-rule'] === 0 ||
+      host.inherited(family).rules.some(leadsToLocalTable);
   }
 
   /** `rules` are the profile's own, among which the replacement may be. */

@@ -103,7 +103,7 @@ export class IpStack {
       const run = this.family(found.family);
       const hasRemoved = await removeExternal(context, link, found, run.applier);
       // A route of ours may have depended on one of them, or have been refused as its duplicate.
-      if (hasRemoved) run.doubtRoutes();
+      if (hasRemoved) run.recheckRoutes();
       return hasRemoved;
     };
     return (await Promise.all(listed.map(removeFrom))).includes(true);

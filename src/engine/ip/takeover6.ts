@@ -1,6 +1,6 @@
 import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
 import { familyOf, type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
-import { type Knowledge, NO_KNOWLEDGE, recall } from '../../protocol/ndisc/index.ts';
+import { NO_ROUTER_INFO, type RouterInfo, recall } from '../../protocol/ndisc/index.ts';
 import { finite } from '../../protocol/timing.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
 import type { IpHost } from './host.ts';
@@ -9,7 +9,7 @@ export const slaacPrefixOf = (address: Ip): Ip => networkOf({ address, length: 6
 
 /** The link's addresses that we, the kernel or another program formed from an advertised prefix. */
 export function slaacAddresses(host: IpHost): KernelAddress[] {
-  const origins = new Map(host.legacy(6).addresses.map(({ address, origin }) => [address, origin]));
+  const origins = new Map(host.inherited(6).addresses.map(({ address, origin }) => [address, origin]));
   return host.context.platform.kernel.addresses(host.link.index).filter((own) => {
     const { address, length, validUntil, secondary } = own;
     if (familyOf(address) !== 6 || length !== 64 || secondary || isLinkLocal(address)) return false;
@@ -21,17 +21,17 @@ export function slaacAddresses(host: IpHost): KernelAddress[] {
  * What routers said before this activation began. The kernel has the addresses and routes, with their current
  * lifetimes. Only the last report has the rest.
  */
-export function earlierAdvertisements(host: IpHost, routes: readonly KernelRoute[]): Knowledge {
+export function earlierAdvertisements(host: IpHost, routes: readonly KernelRoute[]): RouterInfo {
   const addresses = slaacAddresses(host);
-  const { advertised } = host.legacy(6);
-  if (addresses.length + routes.length === 0) return NO_KNOWLEDGE;
+  const { advertised } = host.inherited(6);
+  if (addresses.length + routes.length === 0) return NO_ROUTER_INFO;
   const prefixes = addresses.map((own) => ({ ...own, address: slaacPrefixOf(own.address) }));
   return recall({ ...advertised, prefixes, routes }, host.context.platform.clock.now());
 }
 
 /** The part of what routers said that the kernel cannot hold for the next process. */
-export function advertisedReport(known: Knowledge): AdvertisedReport {
-  const entries = (list: Knowledge['nameServers']): AdvertisedReport['nameServers'] =>
+export function advertisedReport(known: RouterInfo): AdvertisedReport {
+  const entries = (list: RouterInfo['nameServers']): AdvertisedReport['nameServers'] =>
     list.map(({ key, validUntil }) => ({ value: key, validUntil: finite(Math.floor(validUntil)) }));
   const { nameServers, searchDomains, dhcpHints, mtu } = known;
   return { nameServers: entries(nameServers), searchDomains: entries(searchDomains), dhcpHints, mtu };
@@ -41,7 +41,7 @@ export function advertisedReport(known: Knowledge): AdvertisedReport {
  * An address with another interface id than ours is left to run out, since a connection may use it. Once its
  * prefix is withdrawn, new connections must not start from it (RFC 4862 §5.5.4).
  */
-export function deprecateWithdrawn(host: IpHost, known: Knowledge, isOurs: (address: Ip) => boolean): void {
+export function deprecateWithdrawn(host: IpHost, known: RouterInfo, isOurs: (address: Ip) => boolean): void {
   const { kernel, clock } = host.context.platform;
   const now = clock.now();
   for (const { key, validUntil, preferredUntil } of known.prefixes) {

@@ -1,4 +1,4 @@
-import type { Knowledge } from '../../protocol/ndisc/index.ts';
+import type { RouterInfo } from '../../protocol/ndisc/index.ts';
 import { usesRfcTimers } from '../context.ts';
 import { methodOf } from '../traits.ts';
 import type { IpHost } from './host.ts';
@@ -20,9 +20,9 @@ export class Tuning6 {
   readonly #host: IpHost;
   readonly #sysctls: Sysctls;
   readonly #advertised = new Map<SysctlName, number>();
-  #hurrying = false;
+  #isDadShortened = false;
   #linkMtu: number | undefined;
-  #known: Knowledge | undefined;
+  #known: RouterInfo | undefined;
 
   constructor(host: IpHost, sysctls: Sysctls) {
     this.#host = host;
@@ -59,17 +59,17 @@ export class Tuning6 {
   }
 
   /** Shortens duplicate detection from up to 2 s. The kernel draws its random delay from the solicitation delay. */
-  hurry(): void {
-    if (this.#hurrying || usesRfcTimers(this.#host.context)) return;
-    this.#hurrying = true;
+  shortenDad(): void {
+    if (this.#isDadShortened || usesRfcTimers(this.#host.context)) return;
+    this.#isDadShortened = true;
     this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS);
     this.#sysctls.borrow(SOLICITATION_DELAY, 0);
     if (this.isOptimistic) this.#sysctls.borrow(OPTIMISTIC_DAD, 1);
   }
 
-  /** A run that was killed in a hurry has left our values. The link's own are lost, so it gets the usual ones. */
+  /** A run that was killed in a shortenDad has left our values. The link's own are lost, so it gets the usual ones. */
   recover(): void {
-    if (this.#hurrying) return;
+    if (this.#isDadShortened) return;
     const excess = Number(this.#sysctls.get(RETRANS_TIME)) - BRIEF_RETRANS_MS;
     if (!(excess >= 0 && excess < LONGEST_TICK_MS) || this.#sysctls.get(SOLICITATION_DELAY) !== '0') return;
     this.#sysctls.set(RETRANS_TIME, RFC_RETRANS_MS);
@@ -77,9 +77,9 @@ export class Tuning6 {
     this.#sysctls.set(OPTIMISTIC_DAD, this.#sysctls.get(OPTIMISTIC_DAD, 'default') ?? 0);
   }
 
-  calm(): void {
-    if (!this.#hurrying) return;
-    this.#hurrying = false;
+  restoreDad(): void {
+    if (!this.#isDadShortened) return;
+    this.#isDadShortened = false;
     this.#sysctls.restore(FOR_SPEED);
     const advertised = this.#advertised.get(RETRANS_TIME);
     if (advertised !== undefined) this.#sysctls.set(RETRANS_TIME, advertised);
@@ -90,7 +90,7 @@ export class Tuning6 {
     if (this.#linkMtu !== this.#host.link.mtu) this.follow(this.#known);
   }
 
-  follow(known: Knowledge | undefined): void {
+  follow(known: RouterInfo | undefined): void {
     const { effective, link } = this.#host;
     this.#known = known;
     this.#linkMtu = link.mtu;
@@ -104,7 +104,7 @@ export class Tuning6 {
     for (const [setting, value] of settings) {
       if (!value) continue;
       // A kernel that hears advertisements has just taken the router's slow timer.
-      if (setting === RETRANS_TIME && this.#hurrying) this.#sysctls.set(setting, BRIEF_RETRANS_MS);
+      if (setting === RETRANS_TIME && this.#isDadShortened) this.#sysctls.set(setting, BRIEF_RETRANS_MS);
       else if (this.#sysctls.get(setting) !== String(value)) this.#sysctls.borrow(setting, value);
       this.#advertised.set(setting, value);
     }

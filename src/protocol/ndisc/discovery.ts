@@ -3,8 +3,8 @@ import { familyOf, type Ip, isLinkLocal } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Jitter, Machine, Step } from '../machine.ts';
 import { BOOT_RETRY_CAP, backoff, FAST_RETRY } from '../timing.ts';
-import { earliest, type Knowledge, learn, NO_KNOWLEDGE, withoutExpired } from './knowledge.ts';
 import { decodeAdvertisement, encodeSolicitation } from './message.ts';
+import { earliest, learn, NO_ROUTER_INFO, type RouterInfo, withoutExpired } from './router-info.ts';
 
 export interface NdiscOptions {
   /** Lets a router answer without first resolving our address. */
@@ -16,7 +16,7 @@ export interface NdiscOptions {
   /** Up to 1 s of delay before the first solicitation, and 4 s before the second. */
   readonly rfcTimers?: boolean;
   /** What routers said before this machine started. It holds until they speak again. */
-  readonly recalled?: Knowledge;
+  readonly recalled?: RouterInfo;
 }
 
 export type NdiscEvent =
@@ -28,7 +28,7 @@ export interface NdiscState {
   /** `soliciting` lasts until the first advertisement after a start or a `confirm`. */
   readonly phase: 'soliciting' | 'listening';
   /** The same object until an advertisement comes or something expires. */
-  readonly known: Knowledge;
+  readonly known: RouterInfo;
   readonly counters: { readonly sent: number; readonly advertisements: number; readonly invalid: number };
   /** Solicitations since nothing was last missing. */
   readonly tries: number;
@@ -104,7 +104,7 @@ export function ndiscMachine(options: NdiscOptions, jitter: Jitter): Machine<Ndi
 
   return {
     start: (now) =>
-      begin({ known: options.recalled ?? NO_KNOWLEDGE, counters: { sent: 0, advertisements: 0, invalid: 0 } }, now),
+      begin({ known: options.recalled ?? NO_ROUTER_INFO, counters: { sent: 0, advertisements: 0, invalid: 0 } }, now),
     step(before, event, now): NdiscStep {
       const state = { ...before, known: withoutExpired(before.known, now) };
       if (event.type === 'packet') return onPacket(state, event.payload, event.router, now);

@@ -1,3 +1,3 @@
 export { type NdiscEvent, type NdiscOptions, type NdiscState, ndiscMachine } from './discovery.ts';
-export { dhcp6ModeOf, type Knowledge, NO_KNOWLEDGE, ndiscIpConfig, recall } from './knowledge.ts';
 export { decodeAdvertisement, type RouterAdvertisement } from './message.ts';
+export { dhcp6ModeOf, NO_ROUTER_INFO, ndiscIpConfig, type RouterInfo, recall } from './router-info.ts';

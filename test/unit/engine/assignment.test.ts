@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { assign } from '../../../src/engine/assignment.ts';
 import { Catalog } from '../../../src/engine/catalog.ts';
-import { Device } from '../../../src/engine/device.ts';
-import { requirementsOf } from '../../../src/engine/requirements.ts';
+import { Device } from '../../../src/engine/device/device.ts';
+import { assign } from '../../../src/engine/policy/assignment.ts';
+import { requirementsOf } from '../../../src/engine/readiness/requirements.ts';
 import { linkWith, profileWith } from '../../support/link-fixtures.ts';
 import { load } from '../config/fixtures.ts';
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { Metrics } from '../../../src/engine/metrics.ts';
+import { Metrics } from '../../../src/engine/device/metrics.ts';
 import { profileWith } from '../../support/link-fixtures.ts';
 import { SimulatedMachine } from '../../support/simulation/machine.ts';
 

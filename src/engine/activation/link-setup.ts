@@ -1,0 +1,118 @@
+import { messageOf } from '../../base/errors.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { Device } from '../device/device.ts';
+import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from '../device/mtu.ts';
+import { attachedPorts, controllerDevice, type Network, parentDevice } from '../device/network.ts';
+import { firstPortMac } from '../device/port-mac.ts';
+import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
+import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from '../links/index.ts';
+import type { Activation } from './activation.ts';
+
+export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
+  const { platform, log, identity } = network.context;
+  const parent = parentDevice(network, profile);
+  return {
+    platform,
+    log,
+    identity,
+    profile,
+    name,
+    parent: parent?.link,
+    parentMtu: parent && inheritedMtu(parent),
+    mac: isControllerType(profile.connection.type) ? firstPortMac(network, profile) : undefined,
+    owned: network.deviceNamed(name)?.owned,
+  };
+}
+
+/** The links that the daemon found up and unused. What an administrator sets on one afterwards is left alone. */
+const foundUp = new WeakSet<Device>();
+
+/** Brings up a link that has no profile, and keeps the kernel from configuring it. */
+export async function raise({ context }: Network, device: Device): Promise<void> {
+  if (context.mode === 'daemon' && device.link.up && device.managed.managed && !device.external) {
+    if (foundUp.has(device)) return;
+    foundUp.add(device);
+    return stopKernelAutoconf(context, device.link);
+  }
+  if (device.link.up || device.raised || device.heldDown || !device.managed.managed) return;
+  device.raised = true;
+  try {
+    await Promise.all([
+      disableKernelAutoconf(context, device.link),
+      context.platform.kernel.changeLink(device.link.index, { up: true }),
+    ]);
+  } catch (error) {
+    context.log('warning', 'DEVICE', messageOf(error));
+  }
+}
+
+async function relyOn(network: Network, device: Device | undefined): Promise<void> {
+  if (!device) return;
+  device.carriesOthers = true;
+  if (!device.current) await raise(network, device);
+}
+
+/** Creates the activation's link, or adopts the one that is there. */
+export async function obtainLink(network: Network, activation: Activation): Promise<Device> {
+  const { effective, name } = activation;
+  await relyOn(network, parentDevice(network, effective));
+  const { link, created } = await realize(linkContext(network, effective, name));
+  const device = network.bind(activation, link.index, created);
+  const peer = link.kind === 'veth' ? network.devices.get(link.parent ?? 0) : undefined;
+  // A veth has carrier only while its other end is up.
+  if (peer && device.owned && !network.isMaking(peer.link.name)) {
+    peer.owned = true;
+    peer.assess(network.context.config);
+    await relyOn(network, peer);
+  }
+  return device;
+}
+
+/** A card's name may still change. If udev hangs, half the carrier time-out is left for the ports that we have. */
+function awaitsCards({ devices, context, isRenaming }: Network): boolean {
+  const isAwaited = ({ managed, seenAt, settings }: Device): boolean =>
+    managed.by === 'udev-pending' && !context.passed(seenAt + settings.carrierWaitTimeout / 2);
+  return isRenaming || [...devices.values()].some(isAwaited);
+}
+
+/** The controller's link, once it can take the port. Ports join in their listed order, as the first is preferred. */
+export function readyController(network: Network, port: Activation): Device | undefined {
+  const device = controllerDevice(network, port.effective);
+  const controller = device?.current;
+  if (!device || !controller) return network.catalog.controllerOf(port.effective) ? undefined : device;
+  if (!controller.hasLink) return undefined;
+  const order = network.catalog.portsOf(controller.effective).map(({ profile }) => profile.connection.uuid);
+  const earlier = new Set(order.slice(0, Math.max(0, order.indexOf(port.uuid))));
+  const placed = [...network.devices.values()].flatMap(({ current }) =>
+    current && earlier.has(current.uuid) ? current : [],
+  );
+  const isAboutToJoin = placed.some(({ hasLink, isUnderWay }) => !hasLink && isUnderWay);
+  // Only the first port to join lends its MAC address, so later ones need not wait for a card to turn up.
+  const mayTurnUp = placed.length < earlier.size && attachedPorts(network, device).length === 0 && awaitsCards(network);
+  return isAboutToJoin || mayTurnUp ? undefined : device;
+}
+
+export async function join(network: Network, port: Device, profile: Profile, controller: Device): Promise<void> {
+  const { name, kind } = controller.link;
+  // Someone else's bridge or bond has no profile of ours.
+  const standIn = { connection: { id: name, uuid: '', type: controller.facts.type } };
+  const own = controller.current?.effective ?? standIn;
+  const mtu = kind === 'bridge' ? Math.max(mtuOf(own) ?? 0, controller.mtuFloor) : 0;
+  if (mtu > 0) await raiseMtu(network, port, mtu, controller);
+  if (mtuOf(profile) !== undefined) port.originalMtu ??= port.link.mtu;
+  await attachPort(linkContext(network, own, name), controller.link, profile, port.link);
+  await fitToController(network, port, controller);
+}
+
+/** Undoes what the profile did to a link that stays. */
+export async function releaseLink(network: Network, device: Device, profile: Profile): Promise<void> {
+  const { kernel } = network.context.platform;
+  const { index, name, controller } = device.link;
+  if (controller !== undefined && profile.connection.controller !== undefined) {
+    await kernel.changeLink(index, { controller: 0 });
+    // A bond takes its ports down as it lets them go.
+    if (!device.link.up && !device.heldDown) await kernel.changeLink(index, { up: true });
+  }
+  await release(linkContext(network, profile, name), device.link);
+  await restoreMtu(network, device);
+}

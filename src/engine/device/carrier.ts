@@ -1,0 +1,58 @@
+import { type Duration, formatDuration, type Instant, seconds } from '../../base/time.ts';
+import { canForward, isControllerType } from '../links/index.ts';
+import type { Device } from './device.ts';
+import { attachedPorts, type Network } from './network.ts';
+
+/** Spanning tree takes up to 60 s to let a port forward, and LACP 30 s. */
+const NEGOTIATION_TIME = seconds(65);
+/** Many drivers reset the link for a new MTU, and take longer than usual to get carrier again. */
+const CARRIER_TIME_AFTER_MTU = seconds(10);
+const FOLLOWS_PARENT = /^(vlan|macvlan|macvtap)$/;
+const MAX_DEPTH = 8;
+
+const parentOf = ({ devices }: Network, { link }: Device): Device | undefined =>
+  FOLLOWS_PARENT.test(link.kind ?? '') ? devices.get(link.parent ?? 0) : undefined;
+
+const portsOf = (network: Network, device: Device): Device[] =>
+  isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];
+
+/** The lowest link in the device's stack that keeps frames from the wire. Undefined where they get there. */
+export function obstacleOf(network: Network, device: Device, depth = 0): Device | undefined {
+  const parent = depth < MAX_DEPTH ? parentOf(network, device) : undefined;
+  const below = parent && obstacleOf(network, parent, depth + 1);
+  if (below) return below;
+  const ports = depth < MAX_DEPTH ? portsOf(network, device) : [];
+  const links = ports.map(({ link }) => link);
+  if (!device.link.running || !canForward(device.link, links)) return device;
+  const obstacles = ports.map((port) => obstacleOf(network, port, depth + 1));
+  return obstacles.includes(undefined) ? undefined : obstacles[0];
+}
+
+const isNegotiating = (network: Network, device: Device): boolean =>
+  portsOf(network, device).some(({ link }) => link.carrier);
+
+export const patienceWith = (network: Network, obstacle: Device, usual: Duration): Duration =>
+  isNegotiating(network, obstacle) ? Math.max(usual, NEGOTIATION_TIME) : usual;
+
+/** The earliest time at which missing carrier counts against the device, given the last change of an MTU below it. */
+export const endOfMtuGrace = (network: Network, device: Device): Instant =>
+  Math.max(device.mtuChangedAt, obstacleOf(network, device)?.mtuChangedAt ?? -Infinity) + CARRIER_TIME_AFTER_MTU;
+
+export function explainObstacle(network: Network, device: Device, obstacle: Device, waited: Duration): string {
+  const subject = obstacle === device ? '' : `is on ${obstacle.link.name}, which `;
+  const after = `after ${formatDuration(waited)}`;
+  const { type } = obstacle.facts;
+  if (!obstacle.link.up) return `${subject}is down ${after}; another program took it down, or it cannot be brought up`;
+  if (!isControllerType(type)) {
+    const longer = 'or wait longer with rd.net.timeout.carrier or carrier-wait-timeout';
+    return `${subject}has no carrier ${after}; check the cable and the switch port, ${longer}`;
+  }
+  const names = portsOf(network, obstacle).map(({ link }) => link.name);
+  if (names.length === 0) return `${subject}has no port ${after}; check the names of its ports`;
+  if (!isNegotiating(network, obstacle)) {
+    return `${subject}has no port with carrier ${after} (${names.join(', ')}); check the cables and the switch ports`;
+  }
+  const fix =
+    type === 'bridge' ? 'look for a loop, or set bridge.stp=false' : 'check that the switch uses the same mode';
+  return `${subject}has carrier, but no port forwards ${after} (${names.join(', ')}); ${fix}`;
+}

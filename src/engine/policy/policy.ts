@@ -1,0 +1,355 @@
+import { messageOf } from '../../base/errors.ts';
+import type { Link } from '../../net/link.ts';
+import { changedProperties } from '../../profile/inspect.ts';
+import { Activation, type Ending } from '../activation/activation.ts';
+import { raise } from '../activation/link-setup.ts';
+import type { EngineOptions, ProfileEntry, StateReason } from '../api.ts';
+import { Catalog } from '../catalog.ts';
+import { endOfMtuGrace } from '../device/carrier.ts';
+import type { Device } from '../device/device.ts';
+import { describes, incumbentOf } from '../device/inherited.ts';
+import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
+import { noteExternalUse } from '../device/ownership.ts';
+import { wantsOneNicByMac } from '../device/shared-mac.ts';
+import { isVirtual, needsCarrier, parentOf } from '../links/index.ts';
+import { problemOf } from '../progress.ts';
+import { isGenerated, isPort } from '../traits.ts';
+import { type AssignmentInput, assign } from './assignment.ts';
+import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
+import { missingDependency } from './dependencies.ts';
+import { Retries } from './retries.ts';
+
+const WIRED = ['ethernet', 'veth', 'infiniband'];
+
+/** Starts and ends activations as links, carrier and profiles come and go. */
+export class Policy {
+  /** Oldest first. */
+  readonly activations = new Set<Activation>();
+  /** By UUID: why the profile was last given up. */
+  readonly failures = new Map<string, { readonly name: string; readonly problem: string }>();
+  readonly retries: Retries;
+  readonly loopbackUp: Promise<void>;
+  catalog: Catalog;
+  profiles: readonly ProfileEntry[];
+  enabled: boolean;
+  readonly #network: Network;
+  readonly #storeDefault: EngineOptions['storeDefault'];
+  /** A card that has had a profile gets no automatic one later: a script may be about to add the next. */
+  readonly #hadProfile = new WeakSet<Device>();
+  /** Activations that are kept in spite of a fault, which has been logged. */
+  readonly #reportedFaults = new WeakSet<Activation>();
+  /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
+  #vanished: Activation[] = [];
+  /** The UUIDs of the profiles that have been tried on several cards with one MAC address. */
+  readonly #triedOnSeveral = new Set<string>();
+  #isStale = true;
+
+  constructor(network: Network, { profiles, enabled = true, storeDefault }: EngineOptions) {
+    this.#network = network;
+    this.#storeDefault = storeDefault;
+    this.enabled = enabled;
+    this.profiles = profiles;
+    this.catalog = new Catalog(profiles);
+    this.retries = new Retries(network.context);
+    const { kernel } = network.context.platform;
+    const loopback = kernel.linkNamed('lo');
+    // NFS locking and iscsid need it, and an initrd without systemd has nothing else to bring it up.
+    this.loopbackUp =
+      loopback?.up === false ? kernel.changeLink(loopback.index, { up: true }).catch(() => {}) : Promise.resolve();
+  }
+
+  /** The next pass will assign profiles anew. */
+  get isUnsettled(): boolean {
+    return this.#isStale && !this.#network.isRenaming;
+  }
+
+  readonly reconsider = (): void => {
+    this.#isStale = true;
+    this.#network.context.wake();
+  };
+
+  setProfiles(profiles: readonly ProfileEntry[]): void {
+    this.profiles = profiles;
+    this.catalog = new Catalog(profiles);
+    this.reconsider();
+  }
+
+  tick(): void {
+    if (this.retries.tick()) this.#isStale = true;
+    if (this.isUnsettled) this.#assign();
+    for (const activation of this.activations) {
+      activation.tick();
+      if (activation.ending) continue;
+      const { fault } = activation;
+      if (!fault) this.#reportedFaults.delete(activation);
+      if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
+      else if (fault) this.#onFault(activation);
+      else if (activation.hasLink) this.#supervise(activation);
+      else this.#checkDependencies(activation);
+    }
+  }
+
+  /** Takes the place of whatever the device is doing. */
+  start(entry: ProfileEntry, place: Device | string, manual: boolean, profile = entry.profile): Activation {
+    const name = typeof place === 'string' ? place : place.link.name;
+    const previous =
+      typeof place === 'string' ? [...this.activations].findLast((other) => other.name === name) : place.current;
+    const isOfLink = (property: string): boolean =>
+      !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(property);
+    const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
+    const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
+    const activation = new Activation(this.#network, entry, profile, place, manual);
+    if (typeof place !== 'string') Object.assign(place, { current: activation, external: false, wasEmptied: false });
+    if (wantsOneNicByMac(entry) && [...this.activations].some(({ uuid }) => uuid === activation.uuid))
+      this.#triedOnSeveral.add(activation.uuid);
+    this.activations.add(activation);
+    this.failures.delete(activation.uuid);
+    activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
+    this.#network.stateChanged(activation);
+    return activation;
+  }
+
+  succeeded({ name, uuid, profile }: Activation): void {
+    this.retries.resetDevice(name, uuid);
+    const { log, mode, booting } = this.#network.context;
+    log(mode === 'daemon' || !booting ? 'info' : 'debug', 'DEVICE', `${name}: '${profile.connection.id}' is active`);
+  }
+
+  release(activation: Activation): void {
+    const { device } = activation;
+    this.activations.delete(activation);
+    if (device?.current === activation) {
+      device.current = undefined;
+      this.#network.context.metrics.release(device.link.index);
+    }
+    this.reconsider();
+  }
+
+  linkChanged(device: Device, before: Link): void {
+    const { link, current } = device;
+    if (link.up) Object.assign(device, { heldDown: false });
+    else if (before.up && !this.#network.context.booting && (!current || current.hasLink)) device.heldDown = true;
+    if (link.carrier && !before.carrier) this.retries.resetDevice(link.name);
+    const isPicked = current !== undefined && !current.provisional && link.name === before.name;
+    if (isPicked && device.managed.managed) this.#network.context.wake();
+    else this.reconsider();
+  }
+
+  linkRemoved(device: Device): void {
+    const { current } = device;
+    this.retries.resetDevice(device.link.name);
+    this.reconsider();
+    // One that is still at its link may be the very one that is making it anew.
+    if (!current || current.ending || (isVirtual(current.profile) && !current.stack && current.isUnderWay)) return;
+    if (isVirtual(current.profile) && !this.#network.context.booting) this.#vanished.push(current);
+    void current.end({ reason: 'removed' });
+  }
+
+  /** The root file system may be behind it, so nothing but a request takes it down. */
+  #carriesRoot(activation: Activation): boolean {
+    const isInherited =
+      activation.inherited(4).carriesRoot &&
+      activation.inherited(4).addresses.length + activation.inherited(6).addresses.length > 0;
+    return this.#network.context.hints.networkRoot && (isGenerated(activation.entry) || Boolean(isInherited));
+  }
+
+  /** A runner keeps such an activation, and reports it with its verdict. */
+  #checkDependencies(activation: Activation): void {
+    const { context } = this.#network;
+    const problem = context.mode === 'daemon' && missingDependency(this.#network, activation, this.activations);
+    if (!problem) return;
+    context.log(
+      'warning',
+      'DEVICE',
+      `${activation.name}: '${activation.profile.connection.id}' has failed: ${problem}`,
+    );
+    void activation.end({ reason: 'dependency-failed', problem, deleteLink: true });
+  }
+
+  /** The activation that has shown which card a profile means, where several cards have its MAC address. */
+  #chosenFor({ profile }: ProfileEntry): Activation | undefined {
+    const own = [...this.activations].filter(({ uuid, ending }) => uuid === profile.connection.uuid && !ending);
+    return own.find(({ manual }) => manual) ?? own.find(({ stack }) => stack?.hasAddress);
+  }
+
+  #hasLostToOtherCard(activation: Activation): boolean {
+    const { entry, manual, device, uuid } = activation;
+    if (manual || !this.#triedOnSeveral.has(uuid) || !wantsOneNicByMac(entry)) return false;
+    // A card that was handed over with the profile may carry the root file system.
+    if (device?.saved.uuid === uuid && activation.stack?.hasAddress) return false;
+    return (this.#chosenFor(entry) ?? activation) !== activation;
+  }
+
+  #supervise(activation: Activation): void {
+    const { context } = this.#network;
+    const { device, profile } = activation;
+    const { blockedSince, hasWorked } = activation.carrier;
+    if (!device || !activation.hasLink) return;
+    if (isPort(profile)) {
+      const controller = controllerDevice(this.#network, profile);
+      const isOrphan =
+        !controller || (controller.current ? controller.current.ending : this.catalog.controllerOf(profile));
+      if (isOrphan || device.link.controller !== controller?.link.index)
+        void activation.end({ reason: 'dependency-failed', deleteLink: true });
+      return;
+    }
+    const followsCarrier =
+      context.mode === 'daemon' && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
+    if (
+      !followsCarrier ||
+      blockedSince === undefined ||
+      activation.provisional ||
+      !hasWorked ||
+      this.#carriesRoot(activation)
+    )
+      return;
+    if (
+      !context.passed(Math.max(blockedSince + device.settings.carrierWaitTimeout, endOfMtuGrace(this.#network, device)))
+    )
+      return;
+    context.log(
+      'info',
+      'DEVICE',
+      `${activation.name}: has lost its carrier, so '${profile.connection.id}' is taken down`,
+    );
+    void activation.end({ reason: 'carrier' });
+  }
+
+  /** Whether a failed activation stays as it is, with its clients running, so that a late server still counts. */
+  #outlastsFault(activation: Activation, isLastTry: boolean): boolean {
+    const { entry, step, fault, uuid } = activation;
+    if (this.#carriesRoot(activation) || (activation.mayCarryRoot && step === 'activated')) return true;
+    if (this.#network.context.mode !== 'daemon') return isLastTry && !this.#hasFallback(activation);
+    if (step !== 'activated' || !fault || fault.state === 'ready' || !fault.temporary) return false;
+    // A stored profile would take the place of the initrd's, and nothing would restart one that does not autoconnect.
+    const stored = this.catalog.get(uuid);
+    return isGenerated(entry) || !stored || !this.catalog.wanted.has(stored);
+  }
+
+  #onFault(activation: Activation): void {
+    const { context } = this.#network;
+    const { fault, profile, name, uuid } = activation;
+    const isLastTry = this.retries.isLastTry(profile, name);
+    if (this.#outlastsFault(activation, isLastTry)) {
+      // During a run, its verdict names the problem.
+      const isDue = context.mode === 'daemon' || (!context.booting && activation.step === 'activated');
+      if (!isDue || this.#reportedFaults.has(activation)) return;
+      this.#reportedFaults.add(activation);
+      context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' keeps trying: ${activation.problem}`);
+      return;
+    }
+    const problem = (fault && problemOf(fault)) ?? '';
+    const level = this.retries.isExhausted(uuid, name) ? 'debug' : 'warning';
+    context.log(level, 'DEVICE', `${name}: '${profile.connection.id}' has failed: ${problem}`);
+    this.failures.set(uuid, { name, problem });
+    this.retries.noteFailure(profile, name);
+    const isTemporary = fault?.state === 'failed' && fault.temporary;
+    const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
+    if (returnsSoon) this.retries.shortenRests(name);
+    const ipReason = activation.step === 'activated' ? 'ip-config-expired' : 'ip-config-unavailable';
+    const isDuplicate = fault?.state === 'failed' && fault.duplicate;
+    const reason: StateReason = isDuplicate
+      ? 'ip-address-duplicate'
+      : activation.stack?.started
+        ? ipReason
+        : 'config-failed';
+    const ending: Ending = { reason, problem, deleteLink: isLastTry && !returnsSoon };
+    void activation.end(ending);
+  }
+
+  /** What the kernel arguments ask for is never swapped for something else. */
+  #hasFallback(activation: Activation): boolean {
+    const isInService = activation.step === 'activated' && !this.#network.context.booting;
+    return !isGenerated(activation.entry) && !isInService && this.#hasOtherProfile(activation);
+  }
+
+  #hasOtherProfile({ device, uuid }: Activation): boolean {
+    if (!device) return false;
+    const input = this.#input();
+    const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder?.(card));
+    const permits: typeof input.permits = (other, card) =>
+      other.profile.connection.uuid !== uuid && (input.permits?.(other, card) ?? true);
+    return assign({ ...input, holder, permits }).winners.has(device);
+  }
+
+  #input(): AssignmentInput<Device> {
+    const network = this.#network;
+    const { config, kernelArguments } = network.context;
+    const unbound = [...this.activations].filter(({ device }) => !device || !network.devices.has(device.link.index));
+    return {
+      cards: [...network.devices.values()],
+      catalog: this.catalog,
+      config,
+      kernelArguments,
+      creating: new Map(unbound.filter(({ profile }) => isVirtual(profile)).map(({ name, entry }) => [name, entry])),
+      holder: ({ current }) =>
+        current?.provisional && !current.ending && !isVirtual(current.profile) ? undefined : current?.entry,
+      hasFoundCard: (entry) => this.#chosenFor(entry) !== undefined,
+      incumbent: (device) => incumbentOf(network, device),
+      permits: ({ profile }, device) => {
+        const { uuid, 'interface-name': name = '' } = profile.connection;
+        if (this.retries.isBlocked(uuid, device?.link.name ?? name)) return false;
+        // A stray address must not keep a profile off a device that was ours, nor off loopback, which always has some.
+        if (!device?.external || device.claimed || device.link.hardware === 'loopback')
+          return device?.autoconnect ?? true;
+        if (!device.settings.keepConfiguration || uuid === device.saved.uuid) return true;
+        // What a barred profile has left on the link is not another program's work.
+        const earlier = this.catalog.get(device.saved.uuid ?? '');
+        return (earlier && !device.settings.allows(earlier.profile)) || describes(network, device, profile);
+      },
+    };
+  }
+
+  #assign(): void {
+    const network = this.#network;
+    const { mode } = network.context;
+    this.#isStale = false;
+    for (const { profile, uuid } of this.#vanished.splice(0)) {
+      if (!parentOf(profile) || parentDevice(network, profile)) this.retries.block(uuid);
+    }
+    for (const device of network.devices.values()) {
+      // Whoever takes a device from us on request may be logged in over it.
+      const keep = device.managed.by === 'user' ? 'link-and-addresses' : undefined;
+      if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged', keep });
+      noteExternalUse(network, device);
+    }
+    if (!this.enabled) return;
+    this.#addDefaults();
+    const input = this.#input();
+    const { winners, toCreate, toWatch } = assign(input);
+    for (const [name, entry] of toCreate) this.start(entry, name, false);
+    for (const device of network.devices.values()) {
+      const { current } = device;
+      const winner = winners.get(device);
+      if (winner && winner !== current?.entry) this.start(winner, device, false);
+      else if (!winner && current && !input.holder?.(device)) {
+        // Carrier may be back in a moment, and the profile with it.
+        void current.end({ reason: 'none', keep: toWatch.includes(device) ? 'link-and-addresses' : undefined });
+      }
+      const isWired = mode === 'daemon' && WIRED.includes(device.facts.type) && !device.external;
+      if (!device.current && (isWired || toWatch.includes(device))) void raise(network, device);
+    }
+  }
+
+  #addDefaults(): void {
+    const network = this.#network;
+    const { platform, log } = network.context;
+    if (!this.#storeDefault || network.context.mode === 'initrd') return;
+    for (const device of [...network.devices.values()]) {
+      const { link } = device;
+      if (this.#hadProfile.has(device) || !device.managed.managed) continue;
+      if (hasProfile(network, device)) this.#hadProfile.add(device);
+      if (!lacksProfile(network, device)) continue;
+      this.#hadProfile.add(device);
+      try {
+        const profile = defaultProfileFor(device, this.profiles, platform.files.readText('/etc/machine-id') ?? '');
+        const entry = this.#storeDefault(profile, device);
+        const others = this.profiles.filter((other) => other.profile.connection.uuid !== profile.connection.uuid);
+        this.profiles = [...others, entry];
+        this.catalog = new Catalog(this.profiles);
+      } catch (error) {
+        log('warning', 'SETTINGS', `${link.name}: gets no automatic profile: ${messageOf(error)}`);
+      }
+    }
+  }
+}

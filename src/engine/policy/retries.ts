@@ -1,0 +1,100 @@
+import { type Instant, seconds } from '../../base/time.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { Context } from '../context.ts';
+
+/** NetworkManager's pause once a profile has used up its tries. */
+const REST = seconds(300);
+/** The pause where no other profile is left to try, so that the device would be offline for all of it. */
+const SHORT_REST = seconds(10);
+const FIRST_BACK_OFF = seconds(1);
+const MAX_BACK_OFF = SHORT_REST;
+
+interface Record {
+  readonly failures: number;
+  readonly notBefore: Instant;
+  readonly restsUntil: Instant;
+  /** Every profile of the device has used up its tries, so each now gets one try at a time. */
+  readonly isExhausted?: boolean;
+}
+
+/** Which profiles may autoconnect, by how they have failed and what users have asked. */
+export class Retries {
+  readonly #context: Context;
+  /** By UUID, then by device name. */
+  readonly #records = new Map<string, Map<string, Record>>();
+  readonly #held = new Set<string>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** Whether one more failure would be the last. A runner tries once, unless the profile asks for more. */
+  isLastTry({ connection }: Profile, name: string): boolean {
+    const { mode, config } = this.#context;
+    const own = connection['autoconnect-retries'] ?? -1;
+    const tries = own >= 0 ? own : mode === 'daemon' ? config.main.autoconnectRetriesDefault : 1;
+    const failures = this.#records.get(connection.uuid)?.get(name)?.failures ?? 0;
+    return this.isExhausted(connection.uuid, name) || (tries > 0 && failures + 1 >= tries);
+  }
+
+  isExhausted(uuid: string, name: string): boolean {
+    return this.#records.get(uuid)?.get(name)?.isExhausted ?? false;
+  }
+
+  /** Lets the resting profiles of a device that has no other one try again soon. */
+  shortenRests(name: string): void {
+    const restsUntil = this.#context.platform.clock.now() + SHORT_REST;
+    for (const records of this.#records.values()) {
+      if (records.get(name)?.restsUntil)
+        records.set(name, { failures: 0, notBefore: 0, restsUntil, isExhausted: true });
+    }
+  }
+
+  noteFailure(profile: Profile, name: string): void {
+    const { uuid } = profile.connection;
+    const now = this.#context.platform.clock.now();
+    const records = this.#records.get(uuid) ?? new Map<string, Record>();
+    const failures = (records.get(name)?.failures ?? 0) + 1;
+    const backOff = Math.min(MAX_BACK_OFF, FIRST_BACK_OFF * 2 ** Math.min(failures - 1, 16));
+    const record = this.isLastTry(profile, name)
+      ? { failures: 0, notBefore: 0, restsUntil: now + REST }
+      : { failures, notBefore: now + backOff, restsUntil: 0 };
+    this.#records.set(uuid, records.set(name, record));
+  }
+
+  notBefore(uuid: string, name: string): Instant {
+    return this.#records.get(uuid)?.get(name)?.notBefore ?? 0;
+  }
+
+  isBlocked(uuid: string, name: string): boolean {
+    return this.#held.has(uuid) || (this.#records.get(uuid)?.get(name)?.restsUntil ?? 0) > 0;
+  }
+
+  /** Until `reset`. */
+  block(uuid: string): void {
+    this.#held.add(uuid);
+  }
+
+  reset(uuid: string): void {
+    this.#held.delete(uuid);
+    this.#records.delete(uuid);
+  }
+
+  /** After a success, a new cable or the link's removal. */
+  resetDevice(name: string, uuid?: string): void {
+    for (const [own, records] of this.#records) if (uuid === undefined || uuid === own) records.delete(name);
+  }
+
+  /** True where a rest has ended. */
+  tick(): boolean {
+    let hasEnded = false;
+    for (const records of this.#records.values()) {
+      for (const [name, record] of records) {
+        if (record.restsUntil === 0 || !this.#context.passed(record.restsUntil)) continue;
+        records.set(name, { ...record, restsUntil: 0 });
+        hasEnded = true;
+      }
+    }
+    return hasEnded;
+  }
+}

@@ -1,0 +1,237 @@
+import type { Duration, Instant } from '../../base/time.ts';
+import type { Activation } from '../activation/activation.ts';
+import type { ProfileEntry } from '../api.ts';
+import type { Catalog } from '../catalog.ts';
+import type { Network } from '../device/network.ts';
+import { wantsOneNicByMac } from '../device/shared-mac.ts';
+import { problemOf } from '../progress.ts';
+import { asksForAddress, isGenerated } from '../traits.ts';
+import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
+import { type Requirement, requirementsOf } from './requirements.ts';
+import { RootProbe } from './root-probe.ts';
+import { devicesFor, orphaned, type ProfileStatus, type Survey, statusesOf, statusOf } from './status.ts';
+
+export interface WaitOptions {
+  readonly wait: 'auto' | 'all';
+  readonly timeout: Duration;
+}
+
+export interface Verdict {
+  readonly ready: boolean;
+  /** A line for each device that was needed and did not come up. */
+  readonly problems: readonly string[];
+  /** The same, for those that could be done without. */
+  readonly warnings: readonly string[];
+}
+
+/** How one requirement stands. With nothing awaited and nothing lacking, it is met. */
+interface Assessment {
+  readonly awaited: readonly ProfileStatus[];
+  readonly lacking: readonly ProfileStatus[];
+  readonly spared?: readonly ProfileStatus[];
+}
+
+const MET: Assessment = { awaited: [], lacking: [] };
+
+const having = (statuses: readonly ProfileStatus[], state: ProfileStatus['progress']['state']): ProfileStatus[] =>
+  statuses.filter(({ progress }) => progress.state === state);
+const describe = ({ name, progress }: ProfileStatus): string => `${name}: ${problemOf(progress) ?? 'is up'}`;
+const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(statuses.map(describe))];
+
+/** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
+export class Readiness {
+  readonly #network: Network;
+  readonly #options: WaitOptions;
+  readonly #probe: RootProbe;
+  readonly #startedAt: Instant;
+  readonly #usableSince = new Map<ProfileEntry | undefined, Instant>();
+  #requirements: { readonly catalog?: Catalog; readonly list: readonly Requirement[] } = { list: [] };
+  #awaited: readonly ProfileStatus[] = [];
+
+  constructor(network: Network, options: WaitOptions) {
+    this.#network = network;
+    this.#options = options;
+    this.#probe = new RootProbe(network.context);
+    this.#startedAt = network.context.platform.clock.now();
+  }
+
+  get awaited(): readonly ProfileStatus[] {
+    return this.#awaited;
+  }
+
+  /** A line for each device that is being waited for. */
+  get waitingFor(): string[] {
+    return lines(this.#awaited);
+  }
+
+  /** Undefined while there is something to wait for. `hurry` asks for the verdict as things stand. */
+  judge(survey: Survey, hurry: boolean): Verdict | undefined {
+    const { catalog, context } = this.#network;
+    if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
+    const isFinal = hurry || context.passed(this.#startedAt + this.#options.timeout);
+    const statuses = this.#requirements.list.map(({ entries }) =>
+      entries.flatMap((entry) => statusesOf(survey, entry)),
+    );
+    const hasOthers = this.#requirements.list.some(({ kind }, at) => kind !== 'automatic' && statuses[at]?.length);
+    const assessments = this.#requirements.list.map((requirement, at) =>
+      this.#assess(survey, requirement, statuses[at] ?? [], hasOthers),
+    );
+    // A profile that was activated by hand, and is now taken over, is no requirement. Its name servers are still due.
+    const byHand = [...survey.activations.values()].flat().filter(({ entry }) => !catalog.wanted.has(entry));
+    this.#awaited = [...assessments.flatMap(({ awaited }) => awaited), ...having(byHand.map(statusOf), 'waiting')];
+    if (this.#awaited.length > 0 && !isFinal) return undefined;
+    if (!isFinal && this.#isRankingRoutes(survey)) return undefined;
+    this.#probe.stop();
+    const problems = lines(assessments.flatMap(({ lacking }) => lacking));
+    const warnings = lines(assessments.flatMap(({ spared = [] }) => spared)).filter((line) => !problems.includes(line));
+    return { ready: problems.length === 0, problems, warnings };
+  }
+
+  #assess(survey: Survey, { kind, entries }: Requirement, statuses: ProfileStatus[], hasOthers: boolean): Assessment {
+    const [entry] = entries;
+    if (!entry) return MET;
+    if (kind === 'required') return this.#required(survey, entry, statuses);
+    if (kind === 'port') return this.#port(survey, entry, statuses);
+    if (kind === 'firmware') return this.#firmware(statuses);
+    const assessment =
+      kind === 'alternatives' ? this.#alternatives(entry, statuses) : this.#automatic(statuses, hasOthers);
+    const isOpen = assessment.awaited.length + assessment.lacking.length > 0;
+    return isOpen && this.#reachesEveryRootServer(survey) ? { ...MET, spared: having(statuses, 'failed') } : assessment;
+  }
+
+  /** From then on, no card that the arguments leave unnamed can be of use to the boot. */
+  #reachesEveryRootServer({ activations }: Survey): boolean {
+    if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
+    const up = [...activations.values()]
+      .flat()
+      .filter(({ stack, progress }) => stack?.hasAddress && progress.state === 'ready');
+    return this.#probe.reachesAll(up);
+  }
+
+  #automatic(statuses: ProfileStatus[], hasOthers: boolean): Assessment {
+    if (!hasOthers) return this.#oneOf(undefined, statuses);
+    const mayCome = this.#options.wait === 'all' || !this.#network.context.passed(this.#startedAt + GRACE);
+    const awaited = having(statuses, 'waiting').filter(
+      ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.#options.wait === 'all',
+    );
+    return { awaited: mayCome ? awaited : [], lacking: [] };
+  }
+
+  /** A bond or bridge with no address of its own still needs a port. */
+  #required(survey: Survey, entry: ProfileEntry, statuses: ProfileStatus[]): Assessment {
+    const { profile } = entry;
+    // Where several cards have the profile's MAC address, one is enough.
+    if (statuses.length > 1 && wantsOneNicByMac(entry) && having(statuses, 'ready').length > 0) return MET;
+    const lacking = statuses.filter(({ progress }) => progress.state !== 'ready');
+    const ports =
+      statuses.length > 0 ? this.#network.catalog.portsOf(profile).flatMap((port) => statusesOf(survey, port)) : [];
+    // Where the controller has no port, the ports' own lines say why.
+    const portless = ports.some(({ activation }) => activation?.hasLink) ? [] : ports;
+    const needsPorts = lacking.length > 0 || !asksForAddress(profile);
+    return { awaited: having(statuses, 'waiting'), lacking: [...lacking, ...(needsPorts ? portless : [])] };
+  }
+
+  /** One dead port holds nothing up. A missing one is waited for only while its controller is not up. */
+  #port(survey: Survey, entry: ProfileEntry, statuses: ProfileStatus[]): Assessment {
+    const { profile } = entry;
+    const controller = this.#network.catalog.controllerOf(profile);
+    const siblings = controller ? this.#network.catalog.portsOf(controller.profile) : [];
+    const isUp = ({ profile: { connection } }: ProfileEntry): boolean =>
+      survey.activations.get(connection.uuid)?.some(({ hasLink, device }) => hasLink && device?.link.carrier) ?? false;
+    const isAttached = ({ profile: { connection } }: ProfileEntry): boolean =>
+      survey.activations.get(connection.uuid)?.some(({ hasLink }) => hasLink) ?? false;
+    const hasController = controller !== undefined && survey.activations.has(controller.profile.connection.uuid);
+    const isServed = siblings.some(controller && asksForAddress(controller.profile) ? isUp : isAttached);
+    const isNeeded = this.#options.wait === 'all' || (hasController && !isServed);
+    const awaited = having(statuses, 'waiting').filter(({ activation }) => activation || isNeeded);
+    const spared = hasController
+      ? statuses.filter(({ progress }) => progress.state !== 'ready')
+      : orphaned(survey, entry);
+    return { awaited, lacking: [], spared };
+  }
+
+  #firmware(all: ProfileStatus[]): Assessment {
+    const { context } = this.#network;
+    // A VLAN's parent is no path by itself.
+    const paths = all.filter(({ activation }) => !activation || asksForAddress(activation.profile));
+    const others = all.filter((status) => !paths.includes(status));
+    const rest = paths.filter(({ progress }) => progress.state !== 'ready');
+    const [up] = having(paths, 'ready');
+    if (!up) return { awaited: having(all, 'waiting'), lacking: paths.length > 0 ? rest : having(others, 'failed') };
+    const isOver =
+      this.#options.wait === 'auto' && context.passed(this.#startedAt + (up.activation?.carrierTimeout ?? 0));
+    return { awaited: isOver ? [] : having(all, 'waiting'), lacking: [], spared: rest };
+  }
+
+  #alternatives(entry: ProfileEntry, own: ProfileStatus[]): Assessment {
+    const taken = devicesFor(this.#network, entry).flatMap(({ current }) =>
+      current && current.entry !== entry && current.uuid !== entry.profile.connection.uuid ? current : [],
+    );
+    if (own.length === 0) return MET;
+    // A card that a stored profile has won does the job in this one's stead.
+    const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
+    const assessment = this.#oneOf(entry, [...own, ...standIns.map(statusOf)]);
+    // With the other cards spoken for, an empty socket is no failure.
+    const isExcused = taken.length > 0 && own.every(({ isAbsent }) => isAbsent);
+    return isExcused ? { ...assessment, lacking: [] } : assessment;
+  }
+
+  #oneOf(key: ProfileEntry | undefined, statuses: ProfileStatus[]): Assessment {
+    const { context } = this.#network;
+    const [up, undecided] = [having(statuses, 'ready'), having(statuses, 'waiting')];
+    if (up.length === 0) return { awaited: undecided, lacking: statuses };
+    if (undecided.length === 0) return MET;
+    const usable = up.flatMap(({ activation }) => (activation && this.#isUsable(activation) ? activation : []));
+    if (usable.length === 0 || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
+    const since = this.#usableSince.get(key) ?? context.platform.clock.now();
+    this.#usableSince.set(key, since);
+    const carrierTime = Math.max(...usable.map(carrierTimeOf));
+    const awaited = undecided.filter(({ activation }) => !context.passed(graceEnd(activation, since, carrierTime)));
+    return { awaited, lacking: [] };
+  }
+
+  #isUsable(activation: Activation): boolean {
+    const { hints } = this.#network.context;
+    const { stack, profile } = activation;
+    if (!asksForAddress(profile)) return true;
+    if (!stack?.hasAddress) return false;
+    if (hints.rootServers.length > 0) return this.#probe.reach(activation) === 'open';
+    if (hints.rootFromDhcp) return Boolean(stack.ipv4.lease?.rootPath ?? stack.ipv6.leaseOptions?.dhcp6_bootfile_url);
+    return stack.families.some(({ desired }) => desired.gateway !== undefined);
+  }
+
+  /**
+   * The default route that leads to the root has to win, also over links that get theirs only after the verdict.
+   * True while that is under way.
+   */
+  #isRankingRoutes({ activations }: Survey): boolean {
+    const { hints, metrics, mode } = this.#network.context;
+    const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
+    if (!hasRoot || hints.bootDevice !== undefined || mode === 'daemon') return false;
+    const metricOf = ({ device }: Activation): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
+    const ranked = [...activations.values()]
+      .flat()
+      .filter((activation) => metricOf(activation) < Infinity)
+      .sort((a, b) => metricOf(a) - metricOf(b));
+    const routers = ranked.filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
+    const best = this.#bestRouteToRoot(routers);
+    if (best === 'unknown') return true;
+    // A link that an earlier run configured is not new, though this run may not have confirmed its addresses yet.
+    const mayComeLater = (other: Activation): boolean =>
+      !other.stack?.hasAddress && other.inherited(4).routes.length === 0;
+    const rivals = ranked
+      .filter((other) => other !== best && (routers.includes(other) || mayComeLater(other)))
+      .map(({ link }) => link.index);
+    if (!best || !metrics.promote(best.link.index, rivals)) return false;
+    for (const run of best.stack?.families ?? []) run.invalidate();
+    return true;
+  }
+
+  /** `routers` are the links with a default route, best first. Where no answer decides, the first stays first. */
+  #bestRouteToRoot(routers: readonly Activation[]): Activation | 'unknown' | undefined {
+    if (routers.length < 2 || this.#network.context.hints.rootServers.length === 0) return routers[0];
+    const reach = routers.map((router) => this.#probe.reach(router));
+    const first = reach.findIndex((each) => each !== 'silent');
+    return reach[first] === 'untried' ? 'unknown' : routers[Math.max(first, 0)];
+  }
+}

@@ -1,0 +1,95 @@
+import type { Cancel, Instant } from '../../base/time.ts';
+import { familyOf, type Ip, parseIp } from '../../net/ip.ts';
+import type { RootServer } from '../../state/boot-hints.ts';
+import type { Activation } from '../activation/activation.ts';
+import type { Context } from '../context.ts';
+
+/** The kernel would repeat a lost SYN only after a second. */
+const INTERVAL = 500;
+/** Tries overlap, so that a server further away than the interval is still heard. */
+const KEPT_ROUNDS = 4;
+
+interface Trial {
+  /** The servers that have answered through this link. */
+  readonly answered: Set<RootServer>;
+  readonly startedAt: Instant;
+  nextAt: Instant;
+  readonly rounds: Cancel[][];
+}
+
+/** Finds out through which links a root server answers on its TCP port. */
+export class RootProbe {
+  readonly #context: Context;
+  readonly #trials = new Map<Activation, Trial>();
+  /** By name. An empty list is a look-up that is under way. */
+  readonly #resolved = new Map<string, readonly Ip[]>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** Keeps trying for as long as it is asked. One server's answer makes a link `open`. `untried` lasts for the first interval. */
+  reach(activation: Activation): 'open' | 'untried' | 'silent' {
+    const { platform, passed } = this.#context;
+    const now = platform.clock.now();
+    const trial = this.#trials.get(activation) ?? { answered: new Set(), startedAt: now, nextAt: now, rounds: [] };
+    this.#trials.set(activation, trial);
+    const servers = trial.answered.size > 0 ? this.#unanswered : this.#context.hints.rootServers;
+    if (servers.length > 0 && passed(trial.nextAt)) {
+      trial.nextAt = now + INTERVAL;
+      passed(trial.nextAt);
+      trial.rounds.push(servers.flatMap((server) => this.#try(activation, server, trial)));
+      for (const cancel of trial.rounds.splice(0, trial.rounds.length - KEPT_ROUNDS).flat()) cancel();
+    }
+    if (trial.answered.size > 0) return 'open';
+    return passed(trial.startedAt + INTERVAL) ? 'silent' : 'untried';
+  }
+
+  /** Whether there are root servers, and each has answered through one of the links. It keeps trying as `reach` does. */
+  reachesAll(activations: readonly Activation[]): boolean {
+    if (this.#context.hints.rootServers.length === 0) return false;
+    for (const activation of activations) this.reach(activation);
+    return this.#unanswered.length === 0;
+  }
+
+  stop(): void {
+    for (const { rounds } of this.#trials.values()) for (const cancel of rounds.flat()) cancel();
+    this.#trials.clear();
+  }
+
+  get #unanswered(): RootServer[] {
+    const trials = [...this.#trials].flatMap(([{ ending }, trial]) => (ending ? [] : trial));
+    return this.#context.hints.rootServers.filter((server) => !trials.some(({ answered }) => answered.has(server)));
+  }
+
+  #try(activation: Activation, server: RootServer, trial: Trial): Cancel[] {
+    const { host, port } = server;
+    const { platform, wake } = this.#context;
+    const done = (outcome: string): void => {
+      if (outcome === 'open') trial.answered.add(server);
+      wake();
+    };
+    const addresses = this.#addressesOf(host).filter(
+      (address) => activation.stack?.family(familyOf(address)).hasAddress,
+    );
+    return addresses.flatMap((address) => {
+      try {
+        return platform.sockets.probe(activation.link, address, port, done);
+      } catch {
+        // The link has gone, or we are out of descriptors: the next round tries again.
+        return [];
+      }
+    });
+  }
+
+  #addressesOf(host: string): readonly Ip[] {
+    const known = parseIp(host) === undefined ? this.#resolved.get(host) : [host];
+    if (known) return known;
+    this.#resolved.set(host, []);
+    void this.#context.platform.sockets.resolve(host).then((addresses) => {
+      if (addresses.length > 0) this.#resolved.set(host, addresses);
+      else this.#resolved.delete(host);
+    });
+    return [];
+  }
+}

@@ -1,0 +1,19 @@
+import { type Diagnostic, formatDiagnostic } from '../base/diagnostic.ts';
+import { UsageError } from '../base/errors.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import type { Log } from '../base/log.ts';
+import type { Config } from '../config/config.ts';
+import { type ConfigOptions, loadConfig } from '../config/load.ts';
+
+export function logDiagnostics(log: Log, diagnostics: readonly Diagnostic[]): void {
+  for (const diagnostic of diagnostics) log(diagnostic.severity, 'SETTINGS', formatDiagnostic(diagnostic));
+}
+
+/** Loads NetworkManager.conf, and throws on any error: the unreadable file may be the one that keeps us off a device. */
+export function usableConfig(files: ReadOnlyFiles, options: ConfigOptions, log?: Log): Config {
+  const { config, diagnostics } = loadConfig(files, options);
+  const error = diagnostics.find(({ severity }) => severity === 'error');
+  if (error) throw new UsageError(formatDiagnostic(error));
+  if (log) logDiagnostics(log, diagnostics);
+  return config;
+}
