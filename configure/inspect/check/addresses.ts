@@ -43,7 +43,7 @@ function* checkOwnAddresses(about: Subject, setting: IpSetting, values: IpValues
         value,
         message: `${value} is a loopback address`,
         fix: 'give it to lo',
-        unconfirm: true,
+        doubt: true,
       };
     }
     if (seen.has(value)) yield { about, property, value, message: `${value} is listed twice`, fix: 'remove one' };
@@ -74,7 +74,7 @@ function* checkGateway(about: Subject, setting: IpSetting, values: IpValues): Ge
     value,
     message,
     fix: 'correct it or the prefix length, unless it is on the link',
-    unconfirm: true,
+    doubt: true,
   };
 }
 
@@ -104,8 +104,8 @@ export function* checkSharedAddresses(together: readonly Subject[]): Generator<F
         if (!first) holders.set(key, { about, prefix });
         if (!first || first.about === about || isLinkLocal(value)) continue;
         // Unnumbered links borrow another's address as a single one.
-        const unconfirm = isSingle(prefix) || isSingle(first.prefix);
-        const shared = { property: `${setting}.addresses`, value, fix: 'give each device its own', unconfirm };
+        const doubt = isSingle(prefix) || isSingle(first.prefix);
+        const shared = { property: `${setting}.addresses`, value, fix: 'give each device its own', doubt };
         yield { about: first.about, message: `${value} is also in ${nameOf(about)}`, ...shared };
         yield { about, message: `${value} is also in ${nameOf(first.about)}`, ...shared };
       }

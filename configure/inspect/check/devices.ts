@@ -54,7 +54,7 @@ function whyNoDevice(about: Subject, around: Surroundings): Finding {
     message: `it fits no device of this machine${reason}`,
     fix: 'correct what it says of its device',
     // Such a profile is meant for some boots and not for others.
-    unconfirm: profile.match?.['kernel-command-line'] !== undefined,
+    doubt: profile.match?.['kernel-command-line'] !== undefined,
   };
 }
 
@@ -76,7 +76,7 @@ function* checkLinkValues(about: Subject): Generator<Finding> {
   if (mtu < IP6_MIN_MTU && ipv6 && !['disabled', 'ignore'].includes(ipv6.method ?? '')) {
     const property = about.places.has('ethernet.mtu') ? 'ethernet.mtu' : `${about.profile.connection.type}.mtu`;
     const message = `IPv6 needs an MTU of ${IP6_MIN_MTU} or more`;
-    yield { about, property, message, fix: 'raise it, or switch IPv6 off', unconfirm: ipv6.method !== 'manual' };
+    yield { about, property, message, fix: 'raise it, or switch IPv6 off', doubt: ipv6.method !== 'manual' };
   }
 }
 
@@ -94,7 +94,7 @@ function* checkRival(
   if (!card || !rival || (priorityOf(rival) !== priorityOf(about) && about.file !== undefined)) return;
   const message = `${card.link.name} gets ${nameOf(rival)} instead`;
   const fix = 'remove one of them, or rank them with autoconnect-priority';
-  yield { about, property: 'connection.interface-name', message, fix, unconfirm: true };
+  yield { about, property: 'connection.interface-name', message, fix, doubt: true };
 }
 
 export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding> {

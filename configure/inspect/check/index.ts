@@ -30,7 +30,7 @@ function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Gen
 
 const unproven = (finding: Finding): Finding => ({
   ...finding,
-  unconfirm: true,
+  doubt: true,
   fix: 'run as root, as a profile that you may not read could mend that',
 });
 

@@ -83,7 +83,7 @@ export class Relations {
     if (!controller && this.#devices.some((device) => device.name === value && device.type === portType)) {
       const message = `no profile is for the controller ${value}, though it exists now`;
       const fix = 'add one, unless another program creates it first';
-      yield { about, property, message, fix, unconfirm: true, absence: true };
+      yield { about, property, message, fix, doubt: true, absence: true };
     } else if (!controller) {
       const fix = this.#adviceForController(value, portType);
       yield { about, property, message: `no profile is for the controller ${value}`, fix, absence: true };

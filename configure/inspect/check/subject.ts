@@ -19,7 +19,7 @@ export interface Finding {
   readonly message: string;
   readonly fix: string;
   /** The profile works all the same. */
-  readonly unconfirm?: boolean;
+  readonly doubt?: boolean;
   /** A profile that we may not read could prove it wrong. */
   readonly absence?: boolean;
 }
@@ -40,10 +40,10 @@ export function argumentNaming(kernelArguments: readonly string[], value: string
 
 /** A profile that does not start by itself cannot spoil a boot, so its faults are warnings. */
 export function diagnosticOf(finding: Finding, kernelArguments: readonly string[]): Diagnostic {
-  const { about, property, value = about.profile.connection['interface-name'], message, fix, unconfirm } = finding;
+  const { about, property, value = about.profile.connection['interface-name'], message, fix, doubt } = finding;
   const place =
     about.file === undefined
       ? { subject: argumentNaming(kernelArguments, value) }
       : { file: about.file, ...placeOf(about.places, property) };
-  return { severity: unconfirm || !autoconnects(about) ? 'warning' : 'error', ...place, message, fix };
+  return { severity: doubt || !autoconnects(about) ? 'warning' : 'error', ...place, message, fix };
 }
