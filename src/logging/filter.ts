@@ -55,6 +55,9 @@ export interface FilterChange {
  * the domains that are not named. Throws a `UsageError` for an unknown level.
  */
 export function changeFilter(current: LogFilter, levelText: string, domainsText: string): FilterChange {
+  if (levelText === '' && domainsText === '' && [...current.domains.values()].every((own) => own === current.level)) {
+    return { filter: current, unknownDomains: [] };
+  }
   const asked = levelText === '' ? current.level : parseLevel(levelText);
   const level = asked === 'KEEP' ? current.level : asked;
   const domains = new Map(asked === 'KEEP' ? current.domains : []);

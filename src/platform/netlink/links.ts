@@ -37,16 +37,14 @@ const IFF_PROMISC = 0x100;
 const IFF_LOWER_UP = 0x10000;
 
 const HARDWARE: Readonly<Record<number, Link['hardware']>> = { 1: 'ether', 32: 'infiniband', 772: 'loopback' };
-const HEX = '0123456789abcdef';
+const HEX_OCTETS = Array.from({ length: 256 }, (_, octet) => octet.toString(16).padStart(2, '0'));
 
-/** `macFromBytes` without its allocations: a large boot decodes thousands of these. */
+/** `macFromBytes` with less work for each octet: a large boot decodes thousands of these. */
 function macOf(bytes: Uint8Array | undefined): Mac | undefined {
-  let mac = '';
-  for (let at = 0; bytes && at < bytes.length; at++) {
-    const octet = bytes[at] ?? 0;
-    mac += `${at === 0 ? '' : ':'}${HEX[octet >> 4]}${HEX[octet & 15]}`;
-  }
-  return mac === '' ? undefined : mac;
+  if (!bytes?.length) return undefined;
+  const octets: (string | undefined)[] = [];
+  for (let at = 0; at < bytes.length; at++) octets[at] = HEX_OCTETS[bytes[at] ?? 0];
+  return octets.join(':');
 }
 
 /** Undefined for the partial messages that bridges and wireless drivers send under the same type. */

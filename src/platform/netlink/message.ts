@@ -45,29 +45,38 @@ export function writeU32(bytes: Uint8Array, at: number, value: number): void {
   bytes[at + 3] = word >> 24;
 }
 
+/** Above the type of any attribute that we read. */
+const MAX_ATTRIBUTE_TYPE = 96;
+
 /** Finds a message's attributes in one pass, and decodes only those that are asked for. */
 export class Fields {
   readonly #bytes: Uint8Array;
-  readonly #starts: number[] = [];
+  /** Where the value of each type begins, or 0. */
+  readonly #starts = new Uint32Array(MAX_ATTRIBUTE_TYPE);
 
   constructor(bytes: Uint8Array, start = 0) {
-    this.#bytes = bytes;
-    for (let at = start; at + 4 <= bytes.length; ) {
-      const size = readU16(bytes, at);
-      if (size < 4 || at + size > bytes.length) break;
-      this.#starts[readU16(bytes, at + 2) & 0x3fff] = at;
+    // Attributes are aligned within their datagram. Bytes that came some other way are copied, which aligns them.
+    this.#bytes = bytes.byteOffset % 2 === 0 ? bytes : bytes.slice();
+    const { buffer, byteOffset, length } = this.#bytes;
+    const headers = new Uint16Array(buffer, byteOffset, length >> 1);
+    const starts = this.#starts;
+    for (let at = start; at + 4 <= length; ) {
+      const size = headers[at >> 1] ?? 0;
+      if (size < 4 || at + size > length) break;
+      const type = (headers[(at >> 1) + 1] ?? 0) & 0x3fff;
+      if (type < MAX_ATTRIBUTE_TYPE) starts[type] = at + 4;
       at += (size + 3) & ~3;
     }
   }
 
   bytes(type: number): Uint8Array | undefined {
     const at = this.#starts[type];
-    return at === undefined ? undefined : this.#bytes.subarray(at + 4, at + readU16(this.#bytes, at));
+    return at ? this.#bytes.subarray(at, at - 4 + readU16(this.#bytes, at - 4)) : undefined;
   }
 
   u32(type: number): number | undefined {
     const at = this.#starts[type];
-    return at === undefined ? undefined : readU32(this.#bytes, at + 4);
+    return at ? readU32(this.#bytes, at) : undefined;
   }
 
   ip(type: number): Ip | undefined {

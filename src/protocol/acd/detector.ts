@@ -34,7 +34,8 @@ export type AcdState = {
   | { readonly phase: 'clear' }
   /** `rival` is the last host that claimed the address. */
   | { readonly phase: 'defending'; readonly defendedAt: Instant; readonly rival?: Mac }
-  | { readonly phase: 'conflict'; readonly rival: Mac }
+  /** With `isProbing`, the rival does not have the address either, and only wants it too. */
+  | { readonly phase: 'conflict'; readonly rival: Mac; readonly isProbing: boolean }
 );
 
 type AcdStep = Step<AcdState, Uint8Array>;
@@ -53,8 +54,8 @@ export const acdPassed = (state: AcdState): boolean => state.phase === 'clear' |
 
 const stepTo = (state: AcdState, ...send: Uint8Array[]): AcdStep => ({ state, send, deadline: state.due });
 
-const conflictWith = (rival: Mac, { proxies }: AcdState): AcdStep =>
-  stepTo({ phase: 'conflict', rival, proxies, due: Infinity });
+const conflictWith = (rival: Mac, { proxies }: AcdState, isProbing = false): AcdStep =>
+  stepTo({ phase: 'conflict', rival, isProbing, proxies, due: Infinity });
 
 /** IPv4 address conflict detection (RFC 5227). Packets are ARP payloads to broadcast. */
 export function acdMachine(options: AcdOptions, jitter: Jitter): Machine<AcdState, AcdEvent, Uint8Array> {
@@ -119,7 +120,7 @@ export function acdMachine(options: AcdOptions, jitter: Jitter): Machine<AcdStat
       if (isReply) return state.phase === 'verifying' ? onControlAnswer(state, arp, now) : stepTo(state);
       // §2.1.1: a host that probes for the same address at the same time is a conflict too.
       const probes = isAnyAddress(arp.senderIp) && arp.targetIp === address;
-      return claims || probes ? conflictWith(rival, state) : stepTo(state);
+      return claims || probes ? conflictWith(rival, state, !claims) : stepTo(state);
     }
     if (!claims) return stepTo(state);
     if (now - state.defendedAt >= DEFEND_INTERVAL)
