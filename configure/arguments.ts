@@ -1,6 +1,6 @@
 import { DEFAULT_FOLDERS, type Generated, writeGenerated } from '../generator/index.ts';
 import type { Files, ReadOnlyFiles } from '../src/base/files.ts';
-import { hardwareAddressOf, isGenerated, namesDevice } from '../src/engine/traits.ts';
+import { hardwareAddressOf, isGenerated, namesDevice } from '../src/engine/profiles/predicates.ts';
 import { loadProfiles } from '../src/profile/store.ts';
 import { readReport } from '../src/state/report.ts';
 

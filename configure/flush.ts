@@ -8,7 +8,7 @@ import { loadIdentity } from '../src/engine/identity/index.ts';
 import { restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
 import { release } from '../src/engine/links/index.ts';
-import { isAutomatic, isGenerated } from '../src/engine/traits.ts';
+import { isAutomatic, isGenerated } from '../src/engine/profiles/predicates.ts';
 import { FAMILIES, familyOf } from '../src/net/ip.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';

@@ -3,7 +3,7 @@ import type { Log } from '../src/base/log.ts';
 import type { Platform } from '../src/base/platform.ts';
 import { isKernelAutoconfDisabled, restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { Sysctls } from '../src/engine/ip/sysctl.ts';
-import { isGenerated } from '../src/engine/traits.ts';
+import { isGenerated } from '../src/engine/profiles/predicates.ts';
 import { familyOf, parseIp } from '../src/net/ip.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';

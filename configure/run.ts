@@ -11,7 +11,7 @@ import type { Processes } from '../src/dns/backend.ts';
 import { DnsManager } from '../src/dns/manager.ts';
 import type { EngineOptions } from '../src/engine/api.ts';
 import { Core } from '../src/engine/core.ts';
-import { isGenerated } from '../src/engine/traits.ts';
+import { isGenerated } from '../src/engine/profiles/predicates.ts';
 import type { Logger } from '../src/logging/logger.ts';
 import { reportUnapplied } from '../src/profile/inspect.ts';
 import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store.ts';

@@ -1,12 +1,14 @@
 import type { Kernel } from '../../src/base/platform.ts';
 import { deviceSettings } from '../../src/config/devices.ts';
 import type { ProfileEntry } from '../../src/engine/api.ts';
-import { Catalog } from '../../src/engine/catalog.ts';
+import { behaviorOf } from '../../src/engine/behavior.ts';
 import { Device, plannedFacts } from '../../src/engine/device/device.ts';
 import { incumbentOf, type NetworkView } from '../../src/engine/device/inherited.ts';
-import { assign, type Card } from '../../src/engine/policy/assignment.ts';
+import type { Card } from '../../src/engine/device/matching.ts';
+import { assign } from '../../src/engine/policy/assignment.ts';
 import { defaultProfileFor, lacksProfile } from '../../src/engine/policy/default-profile.ts';
 import { candidatesFor, makingWay } from '../../src/engine/policy/renames.ts';
+import { Catalog } from '../../src/engine/profiles/catalog.ts';
 import type { Link } from '../../src/net/link.ts';
 import { readDeviceState } from '../../src/state/device-state.ts';
 import type { Setup } from './setup.ts';
@@ -72,7 +74,7 @@ function withAutomatic(
 export function dryRun(setup: Setup, kernel: Kernel, entries: readonly ProfileEntry[]): DryRun {
   const { files, config, hints, kernelArguments, mode } = setup;
   const devices = presentDevices(kernel, setup);
-  const context = { platform: { kernel, files }, hints, kernelArguments, mode };
+  const context = { platform: { kernel, files }, hints, kernelArguments, behavior: behaviorOf(mode) };
   const all = setup.enabled ? withAutomatic({ context, catalog: new Catalog(entries) }, devices, entries) : [];
   const catalog = new Catalog(all);
   const view = { context, catalog };

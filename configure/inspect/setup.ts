@@ -6,7 +6,7 @@ import type { ReadOnlyFiles } from '../../src/base/files.ts';
 import type { Config } from '../../src/config/config.ts';
 import { loadConfig } from '../../src/config/load.ts';
 import { readManagerState } from '../../src/config/state-files.ts';
-import { isGenerated } from '../../src/engine/traits.ts';
+import { isGenerated } from '../../src/engine/profiles/predicates.ts';
 import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile } from '../../src/profile/store.ts';
 import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
 import { isUuidInUse } from '../../src/state/former-uuids.ts';

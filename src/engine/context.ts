@@ -5,7 +5,7 @@ import type { Config } from '../config/config.ts';
 import type { Mac } from '../net/mac.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import type { StateWriter } from '../state/state-writer.ts';
-import type { EngineOptions } from './api.ts';
+import type { Behavior } from './behavior.ts';
 import type { Metrics } from './device/metrics.ts';
 import type { Identity } from './identity/index.ts';
 import type { Multipath } from './ip/multipath.ts';
@@ -14,7 +14,7 @@ import type { Multipath } from './ip/multipath.ts';
 export interface Context {
   readonly platform: Platform;
   readonly log: Log;
-  readonly mode: EngineOptions['mode'];
+  readonly behavior: Behavior;
   readonly stays: boolean;
   readonly hints: BootHints;
   readonly kernelArguments: readonly string[];

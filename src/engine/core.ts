@@ -8,7 +8,7 @@ import type { DeviceReport } from '../state/report.ts';
 import { StateWriter } from '../state/state-writer.ts';
 import type { Activation } from './activation/activation.ts';
 import type { EngineEvent, EngineOptions } from './api.ts';
-import type { Catalog } from './catalog.ts';
+import { behaviorOf } from './behavior.ts';
 import type { Context } from './context.ts';
 import { Device } from './device/device.ts';
 import { Metrics } from './device/metrics.ts';
@@ -19,6 +19,7 @@ import { restoreKernelAutoconf } from './ip/kernel6.ts';
 import { Multipath } from './ip/multipath.ts';
 import { Policy } from './policy/policy.ts';
 import { Renames } from './policy/renames.ts';
+import type { Catalog } from './profiles/catalog.ts';
 import { Publisher } from './publish/publisher.ts';
 import { Readiness, type Verdict, type WaitOptions } from './readiness/readiness.ts';
 import { Scheduler } from './scheduler.ts';
@@ -50,13 +51,14 @@ export class Core implements Network {
 
   constructor(options: EngineOptions, wait: WaitOptions) {
     const { platform, log, mode, stays, hints, kernelArguments, config } = options;
+    const behavior = behaviorOf(mode);
     this.#startedAt = platform.clock.now();
     this.#scheduler = new Scheduler(platform.clock, () => this.#pass());
     this.dispatch = options.dispatch;
     this.hasScripts = options.hasScripts ?? ((): boolean => options.dispatch !== undefined);
     this.context = {
-      ...{ platform, log, mode, stays, hints, kernelArguments, config },
-      identity: loadIdentity(platform, { persist: mode !== 'initrd' }),
+      ...{ platform, log, behavior, stays, hints, kernelArguments, config },
+      identity: loadIdentity(platform, { persist: behavior.persistsState }),
       writer: new StateWriter(platform.files, log),
       metrics: new Metrics(hints),
       multipath: new Multipath(platform.kernel, log),
@@ -68,7 +70,7 @@ export class Core implements Network {
       isOwnMac: (mac) => [...platform.kernel.links.values()].some((link) => link.mac === mac),
     };
     this.policy = new Policy(this, options);
-    this.publisher = new Publisher(this, this.policy.activations, options.dns);
+    this.publisher = new Publisher(this, this.policy.activations, options);
     this.#readiness = new Readiness(this, wait);
     this.#renames = new Renames(this, this.policy.reconsider);
     this.verdict = new Promise((resolve) => {
@@ -228,7 +230,7 @@ export class Core implements Network {
     else if (event.type === 'addresses') {
       const device = this.devices.get(event.index);
       for (const run of device?.current?.stack?.families ?? []) run.requestAdvance();
-      if (device && !device.current && this.context.mode === 'daemon') this.policy.reconsider();
+      if (device && !device.current && this.context.behavior.tracksExternalUse) this.policy.reconsider();
     } else if (event.type === 'route-removed') {
       const { route } = event;
       this.devices.get(route.index)?.current?.stack?.family(familyOf(route.destination.address)).recheckRoutes(route);
@@ -276,7 +278,7 @@ export class Core implements Network {
     const looked = [...this.devices.values()].filter(
       ({ raised, claimed, carriesOthers }) => raised && !claimed && !carriesOthers,
     );
-    for (const { link } of context.mode === 'daemon' ? [] : looked) {
+    for (const { link } of context.behavior.managesIdleDevices ? [] : looked) {
       await context.platform.kernel.changeLink(link.index, { up: false }).catch(() => {});
       restoreKernelAutoconf(context, link);
     }

@@ -18,7 +18,7 @@ import { controllerDevice, parentDevice } from './device/network.ts';
 import { isDefaultRoute, MAIN_TABLE } from './ip/desired.ts';
 import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
-import { asksForAddress, isPort, mayBeActiveTwice } from './traits.ts';
+import { asksForAddress, isPort, mayBeActiveTwice } from './profiles/predicates.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =

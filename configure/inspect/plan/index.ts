@@ -1,7 +1,7 @@
 import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { UsageError } from '../../../src/base/errors.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
-import type { Card } from '../../../src/engine/policy/assignment.ts';
+import type { Card } from '../../../src/engine/device/matching.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
 import { type DryRun, dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';

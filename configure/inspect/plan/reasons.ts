@@ -1,9 +1,15 @@
 import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { Device } from '../../../src/engine/device/device.ts';
 import { incumbentOf } from '../../../src/engine/device/inherited.ts';
+import { type Card, fits } from '../../../src/engine/device/matching.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
-import { type Card, fits } from '../../../src/engine/policy/assignment.ts';
-import { isAutomatic, isGenerated, isMultiConnect, isPort, namesDevice } from '../../../src/engine/traits.ts';
+import {
+  isAutomatic,
+  isGenerated,
+  isMultiConnect,
+  isPort,
+  namesDevice,
+} from '../../../src/engine/profiles/predicates.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';

@@ -1,12 +1,12 @@
 import type { Instant } from '../../base/time.ts';
 import { FAMILIES } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
-import type { Catalog } from '../catalog.ts';
 import { endOfMtuGrace, explainObstacle, obstacleOf, patienceWith } from '../device/carrier.ts';
 import type { Network } from '../device/network.ts';
 import { needsCarrier } from '../links/index.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { asksForAddress } from '../profiles/predicates.ts';
 import { type Progress, READY, waitingUnless } from '../progress.ts';
-import { asksForAddress } from '../traits.ts';
 import type { Activation } from './activation.ts';
 
 /** Static addresses need no wire where carrier is ignored, or a user has asked for them. */
@@ -73,6 +73,8 @@ export class CarrierWatch {
 
   get #isNeeded(): boolean {
     const { context, catalog } = this.#network;
-    return !this.#isDispensable || (context.mode !== 'daemon' && dependsOnPorts(catalog, this.#activation.profile));
+    return (
+      !this.#isDispensable || (context.behavior.requiresPorts && dependsOnPorts(catalog, this.#activation.profile))
+    );
   }
 }

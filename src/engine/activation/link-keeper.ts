@@ -3,7 +3,7 @@ import type { Device } from '../device/device.ts';
 import { hasUnsettledUpper, restoreMtu, setMtu, sharesControllersMtu } from '../device/mtu.ts';
 import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { type LinkContext, mtuOf, parentOf, prepare } from '../links/index.ts';
-import { isPort } from '../traits.ts';
+import { isPort } from '../profiles/predicates.ts';
 import type { Activation } from './activation.ts';
 import { join, linkContext, obtainLink, readyController, releaseLink } from './link-setup.ts';
 import type { Waiter } from './waiter.ts';

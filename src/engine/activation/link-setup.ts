@@ -29,7 +29,7 @@ const foundUp = new WeakSet<Device>();
 
 /** Brings up a link that has no profile, and keeps the kernel from configuring it. */
 export async function raise({ context }: Network, device: Device): Promise<void> {
-  if (context.mode === 'daemon' && device.link.up && device.managed.managed && !device.external) {
+  if (context.behavior.managesIdleDevices && device.link.up && device.managed.managed && !device.external) {
     if (foundUp.has(device)) return;
     foundUp.add(device);
     return stopKernelAutoconf(context, device.link);

@@ -5,10 +5,10 @@ import type { Profile } from '../../profile/profile.ts';
 import type { BootHints } from '../../state/boot-hints.ts';
 import { readLeasedAddress } from '../../state/lease-file.ts';
 import type { AddressReport, AdvertisedReport, DeviceReport } from '../../state/report.ts';
-import type { EngineOptions } from '../api.ts';
-import type { Catalog } from '../catalog.ts';
+import type { Behavior } from '../behavior.ts';
 import { type InheritedIp, NOTHING_INHERITED } from '../ip/host.ts';
-import { isGenerated, methodOf } from '../traits.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { isGenerated, methodOf } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
 import type { Network } from './network.ts';
 
@@ -18,7 +18,7 @@ export interface NetworkView {
     readonly platform: { readonly kernel: Kernel; readonly files: ReadOnlyFiles };
     readonly hints: BootHints;
     readonly kernelArguments: readonly string[];
-    readonly mode: EngineOptions['mode'];
+    readonly behavior: Behavior;
   };
   readonly catalog: Catalog;
 }
@@ -115,9 +115,12 @@ export function describes(network: Network, device: Device, profile: Profile): b
 }
 
 /** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
-export function incumbentOf({ context: { mode, hints }, catalog }: NetworkView, device: Device): string | undefined {
+export function incumbentOf(
+  { context: { behavior, hints }, catalog }: NetworkView,
+  device: Device,
+): string | undefined {
   const { saved, claimed, current } = device;
   const entry = catalog.get(saved.uuid ?? '');
   if (!entry || (claimed && current?.uuid !== saved.uuid)) return undefined;
-  return mode === 'daemon' || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
+  return behavior.resumesProfiles || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
 }

@@ -5,7 +5,7 @@ import type { BootHints } from '../../state/boot-hints.ts';
 import type { DeviceState } from '../../state/device-state.ts';
 import type { ProfileEntry } from '../api.ts';
 import { defaultMetric, isVirtual, needsCarrier } from '../links/index.ts';
-import { isAutomatic, methodOf, namesDevice } from '../traits.ts';
+import { isAutomatic, methodOf, namesDevice } from '../profiles/predicates.ts';
 
 type Metric = NonNullable<DeviceState['metric']>;
 

@@ -2,10 +2,10 @@ import type { DeviceAction, DispatcherEvent } from '../../dispatcher/event.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DeviceReport } from '../../state/report.ts';
 import type { Activation } from '../activation/activation.ts';
-import type { Catalog } from '../catalog.ts';
 import type { Context } from '../context.ts';
-import { findParent } from '../policy/assignment.ts';
+import type { Catalog } from '../profiles/catalog.ts';
 import type { Device } from './device.ts';
+import { findParent } from './matching.ts';
 
 /** What an activation may see of the others, and tell the engine. */
 export interface Network {

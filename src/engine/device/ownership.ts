@@ -15,7 +15,7 @@ function isUnusedVirtualLink(network: Network, device: Device): boolean {
 
 /** Notes whether another program is using a device that has no activation. Only the daemon tells such devices apart. */
 export function noteExternalUse(network: Network, device: Device): void {
-  const isIdle = network.context.mode === 'daemon' && !device.current;
+  const isIdle = network.context.behavior.tracksExternalUse && !device.current;
   const isUsed = isIdle && isInUse(network, device);
   // What an activation of ours left on the link does not make it external, but what is added to an empty link does.
   // The loopback device is never empty, so it counts as such unless a user has disconnected it.

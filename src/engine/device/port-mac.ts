@@ -2,8 +2,8 @@ import { type Mac, parseMac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isVirtual, parentOf } from '../links/index.ts';
-import { fits } from '../policy/assignment.ts';
 import type { Device } from './device.ts';
+import { fits } from './matching.ts';
 import { type Network, parentDevice } from './network.ts';
 
 /** Profiles may name each other in a circle. */

@@ -3,7 +3,7 @@ import type { Link } from '../../net/link.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isVirtual } from '../links/index.ts';
-import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect } from '../traits.ts';
+import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect } from '../profiles/predicates.ts';
 
 /**
  * Whether the kernel has made the link a port of another NIC. Hyper-V's netvsc and virtio's failover do that to a

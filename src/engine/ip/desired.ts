@@ -18,7 +18,7 @@ import type { Address, IpConfig, Route, RoutingRule } from '../../net/ip-config.
 import type { Profile } from '../../profile/profile.ts';
 import type { AddressReport } from '../../state/report.ts';
 import { extraRouting } from '../links/index.ts';
-import { methodOf, noteOf } from '../traits.ts';
+import { methodOf, noteOf } from '../profiles/predicates.ts';
 
 export type Origin = AddressReport['origin'];
 

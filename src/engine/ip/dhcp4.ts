@@ -219,7 +219,7 @@ export class Dhcp4Client {
   #record(lease: Dhcp4Lease | undefined): void {
     const { context, effective, link } = this.#host;
     if (!lease) return;
-    for (const folder of context.mode === 'initrd' ? [RUN_DIRECTORY] : [RUN_DIRECTORY, LIB_DIRECTORY]) {
+    for (const folder of context.behavior.persistsState ? [RUN_DIRECTORY, LIB_DIRECTORY] : [RUN_DIRECTORY]) {
       const path = leasePath(folder, effective.connection.uuid, link.name);
       context.writer.write(path, formatLease(lease.address));
     }

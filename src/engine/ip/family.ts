@@ -4,8 +4,8 @@ import { checksConnectivity } from '../../config/config.ts';
 import { type Family, familyOf, type Ip } from '../../net/ip.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
+import { methodOf } from '../profiles/predicates.ts';
 import { failed, type Progress, waiting } from '../progress.ts';
-import { methodOf } from '../traits.ts';
 import { Applier, type Target } from './applier.ts';
 import {
   type Desired,
@@ -135,12 +135,12 @@ export abstract class FamilyRun {
   }
 
   start(): void {
-    const { platform, config, mode } = this.host.context;
+    const { platform, config, behavior } = this.host.context;
     this.startedAt = platform.clock.now();
     // A route that had failed its check must not win again just because the daemon has restarted.
     const isPenalized = (route: KernelRoute): boolean =>
       isDefaultRoute(route) && route.metric === this.metric + CONNECTIVITY_PENALTY;
-    const isChecked = mode === 'daemon' && checksConnectivity(config.connectivity);
+    const isChecked = behavior.checksConnectivity && checksConnectivity(config.connectivity);
     this.#penalized = isChecked && this.host.inherited(this.family).routes.some(isPenalized);
     this.reconfigure();
   }

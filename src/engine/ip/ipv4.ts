@@ -136,7 +136,7 @@ export class Ipv4Run extends FamilyRun {
     const [duplicate] = this.#staticWith('duplicate');
     const verdict = duplicate === undefined ? undefined : this.#conflicts.verdict(duplicate);
     // A daemon that gave up would take the profile's good addresses down with the bad one.
-    const tolerated = context.mode === 'daemon' && this.#staticWith('clear').length > 0;
+    const tolerated = context.behavior.toleratesDuplicates && this.#staticWith('clear').length > 0;
     if (duplicate !== undefined && typeof verdict === 'object' && !tolerated) {
       return duplicateAddress(duplicate, verdict.rival);
     }

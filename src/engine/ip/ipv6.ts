@@ -144,7 +144,7 @@ export class Ipv6Run extends FamilyRun {
     const { context, link } = this.host;
     await super.stop();
     await this.#showToken(undefined);
-    if (this.method === 'ignore' && context.mode === 'daemon' && link.hardware !== 'loopback')
+    if (this.method === 'ignore' && context.behavior.managesIdleDevices && link.hardware !== 'loopback')
       await stopKernelAutoconf(context, link);
   }
 
@@ -294,7 +294,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'shared') return failed(() => 'ipv6.method=shared is not supported; use manual');
     if (!this.#available) return failed(() => NO_IPV6);
     const [duplicate] = this.#duplicates.statics;
-    const isTolerated = context.mode === 'daemon' && (this.hasAddress || this.isChecking);
+    const isTolerated = context.behavior.toleratesDuplicates && (this.hasAddress || this.isChecking);
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);
     const taken = this.#duplicates.irreplaceable;
     const hasOwn = this.desired.addresses.some(({ origin }) => origin !== 'link-local');

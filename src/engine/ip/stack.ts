@@ -43,7 +43,7 @@ export class IpStack {
     const mayFail = (run: FamilyRun): boolean => run.values['may-fail'] ?? true;
     // With nothing to fall back on, a runner has to say so even where the family may fail.
     const isFatal = (progress: Progress): boolean =>
-      progress.state === 'failed' && Boolean(progress.duplicate) && this.#host.context.mode !== 'daemon';
+      progress.state === 'failed' && Boolean(progress.duplicate) && !this.#host.context.behavior.toleratesDuplicates;
     const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && !mayFail(run)));
     if (fatal) return fatal.progress;
 

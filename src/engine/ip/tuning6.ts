@@ -1,6 +1,6 @@
 import type { RouterInfo } from '../../protocol/ndisc/index.ts';
 import { usesRfcTimers } from '../context.ts';
-import { methodOf } from '../traits.ts';
+import { methodOf } from '../profiles/predicates.ts';
 import type { IpHost } from './host.ts';
 import { conf6, RETRANS_TIME } from './kernel6.ts';
 import type { SysctlName, Sysctls } from './sysctl.ts';

@@ -1,12 +1,9 @@
 import type { Config } from '../../config/config.ts';
-import { type DeviceSettings, deviceSettings, type ManagedVerdict, managedVerdict } from '../../config/devices.ts';
-import type { DeviceFacts, Link } from '../../net/link.ts';
-import { sameMac } from '../../net/mac.ts';
+import { deviceSettings, managedVerdict } from '../../config/devices.ts';
 import { matchesDevice } from '../../profile/match.ts';
-import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
-import type { Catalog } from '../catalog.ts';
 import { plannedFacts } from '../device/device.ts';
+import { type Card, findParent, fits } from '../device/matching.ts';
 import {
   isPortOfNic,
   learnsAllAddresses,
@@ -15,17 +12,8 @@ import {
   wantsOneNicByMac,
 } from '../device/shared-mac.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from '../links/index.ts';
-import { isMultiConnect, isPort, namesDevice } from '../traits.ts';
-
-/** A link that exists. */
-export interface Card {
-  readonly link: Link;
-  readonly facts: DeviceFacts;
-  readonly managed: ManagedVerdict;
-  readonly settings: DeviceSettings;
-  /** With the profile that an earlier run had on it. */
-  readonly saved?: { readonly uuid?: string };
-}
+import type { Catalog } from '../profiles/catalog.ts';
+import { isMultiConnect, isPort, namesDevice } from '../profiles/predicates.ts';
 
 /** What the engine knows beyond links and profiles. The defaults are those of a first run. */
 export interface Circumstances<C extends Card> {
@@ -56,32 +44,6 @@ export interface Assignment<C extends Card> {
   readonly toCreate: ReadonlyMap<string, ProfileEntry>;
   /** Cards that a profile would take if they were the first with carrier. */
   readonly toWatch: readonly C[];
-}
-
-export const fits = ({ profile }: ProfileEntry, { facts, link }: Card, kernelArguments: readonly string[]): boolean =>
-  // A profile that names no device is not meant for the port of someone else's bridge.
-  (namesDevice(profile) || isPort(profile) || link.controller === undefined) &&
-  matchesDevice(profile, facts, kernelArguments).matches;
-
-/** Undefined where the profile has no parent, or its link is missing. */
-export function findParent<C extends Card>(
-  profile: Profile,
-  cards: Iterable<C>,
-  catalog: Catalog,
-  uuidOn: (card: C) => string | undefined,
-): C | undefined {
-  const parent = parentOf(profile);
-  if (!parent) return undefined;
-  const all = [...cards];
-  if ('mac' in parent) {
-    const links = all.map(({ link }) => link);
-    const matching = all.filter(
-      ({ facts, link }) => link.kind !== 'vlan' && facts.mac !== undefined && sameMac(facts.mac, parent.mac),
-    );
-    return matching.find(({ link }) => !servesOtherNic(link, links)) ?? matching[0];
-  }
-  const name = catalog.parentOf(profile)?.profile.connection['interface-name'] ?? parent.reference;
-  return all.find((card) => uuidOn(card) === parent.reference) ?? all.find(({ link }) => link.name === name);
 }
 
 /** Decides which profile each link gets. It changes nothing. */

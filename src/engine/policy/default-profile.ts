@@ -4,7 +4,7 @@ import { uuidFromText } from '../../profile/uuid.ts';
 import type { ProfileEntry } from '../api.ts';
 import type { Device } from '../device/device.ts';
 import { isInUse, type NetworkView } from '../device/inherited.ts';
-import { type Card, fits } from './assignment.ts';
+import { type Card, fits } from '../device/matching.ts';
 
 /** Whether any profile is active on the device, or could be. */
 export const hasProfile = ({ catalog, context }: NetworkView, device: Device): boolean =>

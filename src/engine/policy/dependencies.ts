@@ -1,6 +1,6 @@
 import type { Activation } from '../activation/activation.ts';
 import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
-import { isPort } from '../traits.ts';
+import { isPort } from '../profiles/predicates.ts';
 
 /** Says why an activation that waits for its controller or parent would wait for ever. Undefined while it may come. */
 export function missingDependency(

@@ -4,7 +4,6 @@ import { changedProperties } from '../../profile/inspect.ts';
 import { Activation, type Ending } from '../activation/activation.ts';
 import { raise } from '../activation/link-setup.ts';
 import type { EngineOptions, ProfileEntry, StateReason } from '../api.ts';
-import { Catalog } from '../catalog.ts';
 import { endOfMtuGrace } from '../device/carrier.ts';
 import type { Device } from '../device/device.ts';
 import { describes, incumbentOf } from '../device/inherited.ts';
@@ -12,8 +11,9 @@ import { controllerDevice, type Network, parentDevice } from '../device/network.
 import { noteExternalUse } from '../device/ownership.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, needsCarrier, parentOf } from '../links/index.ts';
+import { Catalog } from '../profiles/catalog.ts';
+import { isGenerated, isPort } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
-import { isGenerated, isPort } from '../traits.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
 import { missingDependency } from './dependencies.ts';
@@ -111,8 +111,12 @@ export class Policy {
 
   succeeded({ name, uuid, profile }: Activation): void {
     this.retries.resetDevice(name, uuid);
-    const { log, mode, booting } = this.#network.context;
-    log(mode === 'daemon' || !booting ? 'info' : 'debug', 'DEVICE', `${name}: '${profile.connection.id}' is active`);
+    const { log, behavior, booting } = this.#network.context;
+    log(
+      behavior.reportsDuringStartup || !booting ? 'info' : 'debug',
+      'DEVICE',
+      `${name}: '${profile.connection.id}' is active`,
+    );
   }
 
   release(activation: Activation): void {
@@ -156,7 +160,8 @@ export class Policy {
   /** A runner keeps such an activation, and reports it with its verdict. */
   #checkDependencies(activation: Activation): void {
     const { context } = this.#network;
-    const problem = context.mode === 'daemon' && missingDependency(this.#network, activation, this.activations);
+    const problem =
+      context.behavior.restartsFailedActivations && missingDependency(this.#network, activation, this.activations);
     if (!problem) return;
     context.log(
       'warning',
@@ -194,7 +199,7 @@ export class Policy {
       return;
     }
     const followsCarrier =
-      context.mode === 'daemon' && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
+      context.behavior.followsCarrier && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
     if (
       !followsCarrier ||
       blockedSince === undefined ||
@@ -219,7 +224,7 @@ export class Policy {
   #outlastsFault(activation: Activation, isLastTry: boolean): boolean {
     const { entry, step, fault, uuid } = activation;
     if (this.#carriesRoot(activation) || (activation.mayCarryRoot && step === 'activated')) return true;
-    if (this.#network.context.mode !== 'daemon') return isLastTry && !this.#hasFallback(activation);
+    if (!this.#network.context.behavior.restartsFailedActivations) return isLastTry && !this.#hasFallback(activation);
     if (step !== 'activated' || !fault || fault.state === 'ready' || !fault.temporary) return false;
     // A stored profile would take the place of the initrd's, and nothing would restart one that does not autoconnect.
     const stored = this.catalog.get(uuid);
@@ -232,7 +237,7 @@ export class Policy {
     const isLastTry = this.retries.isLastTry(profile, name);
     if (this.#outlastsFault(activation, isLastTry)) {
       // During a run, its verdict names the problem.
-      const isDue = context.mode === 'daemon' || (!context.booting && activation.step === 'activated');
+      const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.step === 'activated');
       if (!isDue || this.#reportedFaults.has(activation)) return;
       this.#reportedFaults.add(activation);
       context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' keeps trying: ${activation.problem}`);
@@ -302,7 +307,7 @@ export class Policy {
 
   #assign(): void {
     const network = this.#network;
-    const { mode } = network.context;
+    const { behavior } = network.context;
     this.#isStale = false;
     for (const { profile, uuid } of this.#vanished.splice(0)) {
       if (!parentOf(profile) || parentDevice(network, profile)) this.retries.block(uuid);
@@ -326,7 +331,7 @@ export class Policy {
         // Carrier may be back in a moment, and the profile with it.
         void current.end({ reason: 'none', keep: toWatch.includes(device) ? 'link-and-addresses' : undefined });
       }
-      const isWired = mode === 'daemon' && WIRED.includes(device.facts.type) && !device.external;
+      const isWired = behavior.managesIdleDevices && WIRED.includes(device.facts.type) && !device.external;
       if (!device.current && (isWired || toWatch.includes(device))) void raise(network, device);
     }
   }
@@ -334,7 +339,7 @@ export class Policy {
   #addDefaults(): void {
     const network = this.#network;
     const { platform, log } = network.context;
-    if (!this.#storeDefault || network.context.mode === 'initrd') return;
+    if (!this.#storeDefault || !network.context.behavior.makesDefaultProfiles) return;
     for (const device of [...network.devices.values()]) {
       const { link } = device;
       if (this.#hadProfile.has(device) || !device.managed.managed) continue;

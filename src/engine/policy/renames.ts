@@ -67,7 +67,7 @@ export class Renames {
 
   tick(): void {
     const { context, devices } = this.#network;
-    if (context.hints.renames.length === 0 || context.mode === 'daemon' || this.#busy > 0) return;
+    if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#busy > 0) return;
     const moves = new Map<Device, string>();
     const hadToWait = this.#awaitsCarrier;
     this.#awaitsCarrier = false;

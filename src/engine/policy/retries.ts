@@ -30,9 +30,9 @@ export class Retries {
 
   /** Whether one more failure would be the last. A runner tries once, unless the profile asks for more. */
   isLastTry({ connection }: Profile, name: string): boolean {
-    const { mode, config } = this.#context;
+    const { behavior, config } = this.#context;
     const own = connection['autoconnect-retries'] ?? -1;
-    const tries = own >= 0 ? own : mode === 'daemon' ? config.main.autoconnectRetriesDefault : 1;
+    const tries = own >= 0 ? own : behavior.restartsFailedActivations ? config.main.autoconnectRetriesDefault : 1;
     const failures = this.#records.get(connection.uuid)?.get(name)?.failures ?? 0;
     return this.isExhausted(connection.uuid, name) || (tries > 0 && failures + 1 >= tries);
   }

@@ -62,10 +62,10 @@ export class Hostname {
     this.#changed = changed;
   }
 
-  /** In an initrd, /etc/hostname is a copy from whichever machine built the image, so the arguments win there. */
+  /** The name from /etc/hostname or the kernel arguments. */
   get configured(): string | undefined {
     const paths = ['/etc/hostname', `${INITRD_DIRECTORY}/hostname`];
-    if (this.#context.mode === 'initrd') paths.reverse();
+    if (this.#context.behavior.prefersBootHostname) paths.reverse();
     this.#configured ??= { name: paths.map((path) => this.#read(path)).find(isSpecific) };
     return this.#configured.name;
   }

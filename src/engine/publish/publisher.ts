@@ -34,7 +34,11 @@ export class Publisher {
   #dueAt: Instant = Infinity;
   #lastDns: string | undefined;
 
-  constructor(network: Network, activations: ReadonlySet<Activation>, dns: EngineOptions['dns']) {
+  constructor(
+    network: Network,
+    activations: ReadonlySet<Activation>,
+    { dns, mode }: Pick<EngineOptions, 'dns' | 'mode'>,
+  ) {
     const { context } = network;
     const { clock, files } = context.platform;
     this.#network = network;
@@ -45,7 +49,7 @@ export class Publisher {
     this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
     this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
     const started = formatTime(clock.wallClock());
-    this.summary = { mode: context.mode, outcome: 'waiting', started, problems: [] };
+    this.summary = { mode, outcome: 'waiting', started, problems: [] };
     this.hostname = new Hostname(
       context,
       () => dns.settled(),
@@ -68,7 +72,7 @@ export class Publisher {
   touch(device?: Device): void {
     const { context } = this.#network;
     if (device) this.#stale.add(device);
-    const gathering = context.mode === 'daemon' || !context.booting ? GATHERING.daemon : GATHERING.runner;
+    const gathering = context.behavior.reportsDuringStartup || !context.booting ? GATHERING.daemon : GATHERING.runner;
     this.#dueAt = Math.min(this.#dueAt, context.platform.clock.now() + gathering);
     context.wake();
   }
@@ -114,10 +118,11 @@ export class Publisher {
   }
 
   #publishDns(): void {
-    const { mode, config } = this.#network.context;
+    const { behavior, config } = this.#network.context;
     const entries = [...this.#activations].flatMap(dnsEntries);
     // A runner that has configured nothing has nothing to say about DNS.
-    if (mode !== 'daemon' && this.#lastDns === undefined && entries.length === 0 && !config.globalDns) return;
+    if (!behavior.alwaysPublishesDns && this.#lastDns === undefined && entries.length === 0 && !config.globalDns)
+      return;
     const text = JSON.stringify(entries, (key, value) => (key.endsWith('Until') ? undefined : value));
     if (text !== this.#lastDns) this.#dns.update(entries);
     this.#lastDns = text;

@@ -6,7 +6,7 @@ import type { Context } from '../context.ts';
 import type { Device } from '../device/device.ts';
 import { isDefaultRoute } from '../ip/desired.ts';
 import type { FamilyRun } from '../ip/family.ts';
-import { noteOf } from '../traits.ts';
+import { noteOf } from '../profiles/predicates.ts';
 
 function bootFacts({ stack, profile }: Activation): Pick<DeviceReport, 'rootPath' | 'nextServer' | 'bootFile'> {
   const lease = stack?.ipv4.lease;

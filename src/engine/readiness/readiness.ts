@@ -1,11 +1,11 @@
 import type { Duration, Instant } from '../../base/time.ts';
 import type { Activation } from '../activation/activation.ts';
 import type { ProfileEntry } from '../api.ts';
-import type { Catalog } from '../catalog.ts';
 import type { Network } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { asksForAddress, isGenerated } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
-import { asksForAddress, isGenerated } from '../traits.ts';
 import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
 import { type Requirement, requirementsOf } from './requirements.ts';
 import { RootProbe } from './root-probe.ts';
@@ -205,9 +205,9 @@ export class Readiness {
    * True while that is under way.
    */
   #isRankingRoutes({ activations }: Survey): boolean {
-    const { hints, metrics, mode } = this.#network.context;
+    const { hints, metrics, behavior } = this.#network.context;
     const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
-    if (!hasRoot || hints.bootDevice !== undefined || mode === 'daemon') return false;
+    if (!hasRoot || hints.bootDevice !== undefined || !behavior.prefersRouteToRoot) return false;
     const metricOf = ({ device }: Activation): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
     const ranked = [...activations.values()]
       .flat()

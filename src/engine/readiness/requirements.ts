@@ -1,7 +1,7 @@
 import type { ProfileEntry } from '../api.ts';
-import type { Catalog } from '../catalog.ts';
 import { isVirtual } from '../links/index.ts';
-import { isAutomatic, isFromFirmware, isGenerated, isPort, namesDevice } from '../traits.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { isAutomatic, isFromFirmware, isGenerated, isPort, namesDevice } from '../profiles/predicates.ts';
 
 /**
  * What a run waits for. Only profiles that win a device count.

@@ -5,12 +5,12 @@ import { matchesDevice } from '../../profile/match.ts';
 import type { Activation } from '../activation/activation.ts';
 import type { ProfileEntry } from '../api.ts';
 import { type Device, plannedFacts } from '../device/device.ts';
+import { fits } from '../device/matching.ts';
 import { type Network, parentDevice } from '../device/network.ts';
 import { picksNicByMac, wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, parentOf } from '../links/index.ts';
-import { fits } from '../policy/assignment.ts';
+import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect, namesDevice } from '../profiles/predicates.ts';
 import { failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
-import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect, namesDevice } from '../traits.ts';
 import { awaitsDevice, deviceTimeoutOf } from './requirements.ts';
 
 /** How one profile fares on one link, or on the link that it lacks. */
@@ -123,7 +123,7 @@ function idle(survey: Survey, entry: ProfileEntry, device: Device, sharesMac: bo
     ? `is unmanaged: ${managed.reason}`
     : !settings.allows(entry.profile) && 'allowed-connections rules its profile out';
   if (excuse) {
-    const isMeant = isGenerated(entry) && context.mode !== 'daemon';
+    const isMeant = isGenerated(entry) && context.behavior.reportsUnmanagedDevices;
     return isMeant
       ? { name, progress: failed(() => `${excuse}; lift that, or name another device`), isAbsent: true }
       : undefined;

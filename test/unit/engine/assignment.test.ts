@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { Catalog } from '../../../src/engine/catalog.ts';
 import { Device } from '../../../src/engine/device/device.ts';
 import { assign } from '../../../src/engine/policy/assignment.ts';
+import { Catalog } from '../../../src/engine/profiles/catalog.ts';
 import { requirementsOf } from '../../../src/engine/readiness/requirements.ts';
 import { linkWith, profileWith } from '../../support/link-fixtures.ts';
 import { load } from '../config/fixtures.ts';

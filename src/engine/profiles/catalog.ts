@@ -1,9 +1,9 @@
-import { canActivate } from '../profile/inspect.ts';
-import { compareForAutoconnect } from '../profile/match.ts';
-import { type Profile, valueOf } from '../profile/profile.ts';
-import type { ProfileEntry } from './api.ts';
-import { isSupportedType, isVirtual, parentOf } from './links/index.ts';
-import { autoconnects, isPort, namesDevice, noteOf } from './traits.ts';
+import { canActivate } from '../../profile/inspect.ts';
+import { compareForAutoconnect } from '../../profile/match.ts';
+import { type Profile, valueOf } from '../../profile/profile.ts';
+import type { ProfileEntry } from '../api.ts';
+import { isSupportedType, isVirtual, parentOf } from '../links/index.ts';
+import { autoconnects, isPort, namesDevice, noteOf } from './predicates.ts';
 
 /** Between equal priorities, the profile that names its device is the more deliberate one. */
 function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {

@@ -1,7 +1,7 @@
-import { RUN_DIRECTORY } from '../config/paths.ts';
-import { type Profile, valueOf } from '../profile/profile.ts';
-import type { ProfileEntry } from './api.ts';
-import { isVirtual } from './links/index.ts';
+import { RUN_DIRECTORY } from '../../config/paths.ts';
+import { type Profile, valueOf } from '../../profile/profile.ts';
+import type { ProfileEntry } from '../api.ts';
+import { isVirtual } from '../links/index.ts';
 
 const MULTI_CONNECT = { manualMultiple: 2, multiple: 3 } as const;
 const FIRMWARE_SOURCES = ['ibft', 'nbft', 'device-tree'];

@@ -1,0 +1,46 @@
+import type { DeviceSettings, ManagedVerdict } from '../../config/devices.ts';
+import type { DeviceFacts, Link } from '../../net/link.ts';
+import { sameMac } from '../../net/mac.ts';
+import { matchesDevice } from '../../profile/match.ts';
+import type { Profile } from '../../profile/profile.ts';
+import type { ProfileEntry } from '../api.ts';
+import { parentOf } from '../links/index.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { isPort, namesDevice } from '../profiles/predicates.ts';
+import { servesOtherNic } from './shared-mac.ts';
+
+/** A link that a profile can be matched against: a `Device`, or one that `plan` expects to be created. */
+export interface Card {
+  readonly link: Link;
+  readonly facts: DeviceFacts;
+  readonly managed: ManagedVerdict;
+  readonly settings: DeviceSettings;
+  /** Its state file, which names the profile that an earlier run had on it. */
+  readonly saved?: { readonly uuid?: string };
+}
+
+export const fits = ({ profile }: ProfileEntry, { facts, link }: Card, kernelArguments: readonly string[]): boolean =>
+  // A profile that names no device is not meant for the port of someone else's bridge.
+  (namesDevice(profile) || isPort(profile) || link.controller === undefined) &&
+  matchesDevice(profile, facts, kernelArguments).matches;
+
+/** Finds the link that a VLAN or tunnel is on. The result is undefined if it has no parent, or that is missing. */
+export function findParent<C extends Card>(
+  profile: Profile,
+  cards: Iterable<C>,
+  catalog: Catalog,
+  uuidOn: (card: C) => string | undefined,
+): C | undefined {
+  const parent = parentOf(profile);
+  if (!parent) return undefined;
+  const all = [...cards];
+  if ('mac' in parent) {
+    const links = all.map(({ link }) => link);
+    const matching = all.filter(
+      ({ facts, link }) => link.kind !== 'vlan' && facts.mac !== undefined && sameMac(facts.mac, parent.mac),
+    );
+    return matching.find(({ link }) => !servesOtherNic(link, links)) ?? matching[0];
+  }
+  const name = catalog.parentOf(profile)?.profile.connection['interface-name'] ?? parent.reference;
+  return all.find((card) => uuidOn(card) === parent.reference) ?? all.find(({ link }) => link.name === name);
+}
