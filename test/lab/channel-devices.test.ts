@@ -15,7 +15,9 @@ async function channelDevice(lab: Lab, busIdPrefix: string): Promise<void> {
 describe('rd.znet=', CONCURRENT, () => {
   labTest('configures the card that has the subchannels, and sets its options', async (lab) => {
     await channelDevice(lab, '0.0.0a1');
-    assert.equal((await lab.boot(BOOT)).status, 0);
+    const { status, output } = await lab.boot(BOOT);
+    assert.equal(status, 0);
+    assert.doesNotMatch(output, /warning/);
     assert.deepEqual(await lab.addresses('eth0', 4), [`${OFFICE.address}/24`]);
     assert.equal((await lab.must(['cat', `${DEVICE}/buffer_count`])).trim(), '128');
   });

@@ -41,7 +41,8 @@ export const WIRED_SETTINGS = {
     'mac-address-denylist': macDenylist(),
     mtu: mtu(),
     port: choice(['tp', 'aui', 'bnc', 'mii'], UNAPPLIED),
-    's390-nettype': choice(['qeth', 'lcs', 'ctc'], UNAPPLIED),
+    // It describes the device, as in NetworkManager, and asks for no change. Every `rd.znet=` sets it.
+    's390-nettype': choice(['qeth', 'lcs', 'ctc']),
     's390-options': map({ section: 'ethernet-s390-options' }),
     's390-subchannels': strings(expecting('a bus id such as 0.0.0a10', (id) => /^[0-9a-f.]+$/i.test(id))),
     speed: uint(),
