@@ -1,5 +1,6 @@
 import { type Cancel, seconds } from '../base/time.ts';
 import type { GlobalDns } from '../config/global-dns.ts';
+import { adviceToInstall } from '../config/missing-program.ts';
 import { ETC_DIRECTORY, RUN_DIRECTORY } from '../config/paths.ts';
 import { isPlainDeviceName, type NameServer, parseNameServer } from '../net/dns-syntax.ts';
 import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
@@ -100,7 +101,9 @@ export class Dnsmasq implements DnsBackend {
     const { files, host } = this.#context;
     await this.withdraw();
     const program = host.findProgram('dnsmasq');
-    if (program === undefined) throw new Error('dnsmasq is not installed; install it or change dns= in [main]');
+    if (program === undefined) {
+      throw new Error(`dnsmasq is not installed; ${adviceToInstall(files, 'dnsmasq')}, or change dns= in [main]`);
+    }
     await runHelper(host, program, [
       '--conf-file=/dev/null',
       '--no-resolv',

@@ -1,3 +1,4 @@
+import { adviceToInstall } from '../config/missing-program.ts';
 import type { NameServer } from '../net/dns-syntax.ts';
 import { familyOf } from '../net/ip.ts';
 import { type DnsBackend, type DnsContext, runHelper } from './backend.ts';
@@ -116,10 +117,11 @@ export class Resolved implements DnsBackend {
   }
 
   async #resolvectl(verb: string, index: number, values: readonly string[]): Promise<void> {
-    const { host } = this.#context;
+    const { host, files } = this.#context;
     const program = host.findProgram('resolvectl');
-    if (program === undefined)
-      throw new Error('resolvectl is missing; install systemd-resolved or change dns= in [main]');
+    if (program === undefined) {
+      throw new Error(`resolvectl is missing; ${adviceToInstall(files, 'resolvectl')}, or change dns= in [main]`);
+    }
     await runHelper(host, program, [verb, String(index), ...values]);
   }
 }
