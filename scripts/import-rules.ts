@@ -11,7 +11,7 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/profile', 'src/logging'],
   ['src/config', 'src/platform/system-log.ts'],
   ['src/state'],
-  ['src/dns', 'src/dispatcher', 'generator'],
+  ['src/dns', 'src/dispatcher', 'src/supplicant', 'generator'],
   ['src/engine', 'src/startup'],
   ['configure'],
   ['src/daemon'],

@@ -13,6 +13,7 @@ export type LogDomain =
   | 'DNS'
   | 'DISPATCH'
   | 'CONCHECK'
+  | 'SUPPLICANT'
   | 'AGENTS'
   | 'AUDIT';
 

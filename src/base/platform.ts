@@ -178,6 +178,27 @@ export interface Host {
   findProgram(name: string): string | undefined;
   /** Never through a shell. Rejects only where the program cannot be started. */
   run(program: string, args: readonly string[], options: RunOptions): Promise<RunResult>;
+  /** Loads the code for programs that keep running. */
+  daemons(): Promise<Daemons>;
+}
+
+export interface ProgramEvents {
+  /** Standard output and standard error alike. */
+  output?(bytes: Uint8Array): void;
+  /** There is no status where a signal, given by name, ended the program. */
+  exited(status: number | undefined, signal?: string): void;
+}
+
+/** Programs that run beside us and may outlive us, such as wpa_supplicant. */
+export interface Daemons {
+  /** Starts a program in a session of its own, never through a shell, and gives its process id. */
+  start(path: string, args: readonly string[], events: ProgramEvents): Promise<number>;
+  /** A process that has gone is no error. */
+  signal(pid: number, name: 'SIGTERM' | 'SIGKILL'): void;
+  /** Calls back when a process ends that is not our child. */
+  onExit(pid: number, callback: () => void): Cancel;
+  /** Opens a Unix datagram socket that hears only the one at `path`. Undefined where nothing listens there. */
+  connect(path: string, receive: (payload: Uint8Array) => void): DatagramSocket | undefined;
 }
 
 /** After each packet that it sends, a DHCPv4 socket also receives this many of other clients' messages to servers. */

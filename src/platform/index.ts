@@ -18,6 +18,6 @@ export async function openPlatform(): Promise<Platform> {
     files: linuxFiles,
     kernel,
     sockets: openSockets(),
-    host: { ...programs, hostname, setHostname },
+    host: { ...programs, hostname, setHostname, daemons: async () => (await import('./daemons.ts')).linuxDaemons },
   };
 }
