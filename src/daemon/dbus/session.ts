@@ -37,6 +37,8 @@ export class Session {
   #isRefused = false;
   #restUntil: Instant = 0;
   #cancelRound: Cancel | undefined;
+  /** These are kept until something changes, because nmcli asks for every profile in turn. */
+  #externalProfilePaths: ReadonlySet<string> | undefined;
 
   constructor(
     private readonly connection: Connection,
@@ -62,6 +64,7 @@ export class Session {
   /** Anything may be different. */
   changed(): void {
     this.#isStale = true;
+    this.#externalProfilePaths = undefined;
     if (this.#isEnded) return;
     this.#cancelRound ??= this.model.services.platform.clock.at(this.#restUntil, () => this.#settle());
   }
@@ -112,7 +115,8 @@ export class Session {
     if (name === PROPERTIES) return /\/(IP[46]Config|Devices)\//.test(path);
     if (name === OBJECT_MANAGER || /^(Reapply|GetAppliedConnection|ActivateConnection|CheckpointCreate)$/.test(member))
       return true;
-    return path.includes('/Settings/') && this.model.externals.some(({ entry }) => profilePath(entry) === path);
+    this.#externalProfilePaths ??= new Set(this.model.externals.map(({ entry }) => profilePath(entry)));
+    return this.#externalProfilePaths.has(path);
   }
 
   #objects(): BusObject[] {

@@ -1,7 +1,9 @@
 import { system } from '#host';
 import { concatBytes, fromUtf8 } from '../../base/bytes.ts';
+import { adviceToInstall } from '../../config/missing-program.ts';
 import { familyOf } from '../../net/ip.ts';
 import { checked } from '../../platform/errno.ts';
+import { linuxFiles } from '../../platform/files.ts';
 import { environment, onExit } from '../../platform/process.ts';
 import { programs } from '../../platform/programs.ts';
 import { SYS, syscall } from '../../platform/syscall.ts';
@@ -78,7 +80,7 @@ function runCurl(path: string, args: string[], input: string, bodyBytes: number,
 export async function fetchWithCurl(request: PageRequest, address: WebAddress, onEnd: OnEnd): Promise<Page> {
   const path = programs.findProgram('curl');
   if (path === undefined)
-    throw new Error('an https:// check needs the program curl; install the package curl, or use an http:// address');
+    throw new Error(`an https:// check needs curl; ${adviceToInstall(linuxFiles, 'curl')}, or use an http:// address`);
   const run = (...more: string[]): Promise<Page> => {
     const args = [...argumentsFor(request, address), ...more];
     return runCurl(path, args, inputFor(address), request.bodyBytes, onEnd);

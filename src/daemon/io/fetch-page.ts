@@ -5,7 +5,7 @@ import { connectThrough } from '../../platform/sockets/tcp.ts';
 import { formatRequest, pageReceiver } from '../connectivity/http.ts';
 import type { FetchPage, Page, PageRequest } from '../connectivity/request.ts';
 import { parseWebAddress, type WebAddress } from '../connectivity/uri.ts';
-import { fetchWithCurl, type OnEnd } from './curl.ts';
+import type { OnEnd } from './curl.ts';
 
 function exchange(socket: Socket, address: WebAddress, bodyBytes: number, onEnd: OnEnd): Promise<Page> {
   return new Promise((resolve, reject) => {
@@ -21,7 +21,7 @@ function exchange(socket: Socket, address: WebAddress, bodyBytes: number, onEnd:
 
 async function get(request: PageRequest, onEnd: OnEnd): Promise<Page> {
   const address = parseWebAddress(request.uri);
-  if (address.isSecure) return fetchWithCurl(request, address, onEnd);
+  if (address.isSecure) return (await import('./curl.ts')).fetchWithCurl(request, address, onEnd);
   let failure = new Error('there is no address to try');
   for (const ip of request.addresses) {
     const outcome = await new Promise<Socket | Error>((resolve) =>
