@@ -1,9 +1,9 @@
 #!/bin/sh
-# Runs in the guest. Each line on the second serial port is a script in base64; the answer is one line with its
-# exit status, its output and its errors.
+# Runs in the guest. Each line on AGENT_PORT, by default the second serial port, is a script in base64; the answer is
+# one line with its exit status, its output and its errors.
 export PATH=/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin LC_ALL=C HOME=/root
-exec </dev/ttyS1 >/dev/ttyS1
-stty raw -echo
+exec <>"${AGENT_PORT:-/dev/ttyS1}" >&0
+[ ! -t 0 ] || stty raw -echo
 echo ready
 while read -r script; do
   echo "$script" | base64 -d >/dev/agent.sh

@@ -18,7 +18,28 @@ export type Card = { readonly mac?: string } & (
     }
 );
 
+/** The kind of computer that QEMU plays. */
+export interface Board {
+  /** QEMU, with the machine and the processor. */
+  readonly qemu: readonly string[];
+  /** The kernel's name for the first serial port. */
+  readonly console: string;
+  /** The network card's model, with any options that it needs. */
+  readonly nic: string;
+  /** The arguments that give the guest a port on the character device `agent`. */
+  readonly agentPort: readonly string[];
+}
+
+export const PC: Board = {
+  qemu: ['qemu-system-x86_64', '-cpu', 'qemu64,+rdrand'],
+  console: 'ttyS0',
+  nic: 'virtio-net-pci,romfile=',
+  agentPort: ['-serial', 'chardev:agent'],
+};
+
 export interface MachineOptions {
+  /** The default is an x86-64 PC. */
+  readonly board?: Board;
   readonly kernel: string;
   readonly initrd: string;
   readonly cmdline: string;
@@ -35,15 +56,15 @@ export interface GuestOutcome {
   readonly stderr: string;
 }
 
-const KERNEL_ARGUMENTS = 'console=ttyS0 net.ifnames=0 mitigations=off cryptomgr.notests no_timer_check nowatchdog';
+const KERNEL_ARGUMENTS = 'net.ifnames=0 mitigations=off cryptomgr.notests no_timer_check nowatchdog';
 const FIRST_TRUNK_HUB = 1000;
 
 export const macOfCard = (index: number): string => `02:00:00:00:01:${(index + 1).toString(16).padStart(2, '0')}`;
 
-function cardArguments(card: Card, index: number, prefix: string, tap: string): string[] {
+function cardArguments(board: Board, card: Card, index: number, prefix: string, tap: string): string[] {
   const id = `eth${index}`;
-  const model = `virtio-net-pci,id=card${index},netdev=${id},mac=${card.mac ?? macOfCard(index)}`;
-  const device = ['-device', `${model},speed=1000,duplex=full,romfile=`];
+  const model = `${board.nic},id=card${index},netdev=${id},mac=${card.mac ?? macOfCard(index)}`;
+  const device = ['-device', `${model},speed=1000,duplex=full`];
   const netdevs = (...specs: string[]): string[] => [...specs.flatMap((spec) => ['-netdev', spec]), ...device];
   if ('wire' in card) return netdevs(`hubport,id=${id},hubid=${card.wire}`);
   const tapNamed = (name: string): string => `tap,id=${name},ifname=${tap},script=no,downscript=no`;
@@ -98,7 +119,7 @@ export class Machine {
 
   static async start(
     lab: Lab,
-    { kernel, initrd, cmdline, cards, disk, memory = 1024 }: MachineOptions,
+    { board = PC, kernel, initrd, cmdline, cards, disk, memory = 1024 }: MachineOptions,
   ): Promise<Machine> {
     const name = `vm${++machines}`;
     const prefix = `${SCRATCH}/${name}`;
@@ -109,12 +130,13 @@ export class Machine {
     }
     const qemu = await lab.spawn(
       [
-        ...['qemu-system-x86_64', '-nodefaults', '-display', 'none', '-no-reboot', '-S', '-m', String(memory)],
-        ...['-accel', 'tcg', '-cpu', 'qemu64,+rdrand', '-kernel', kernel, '-initrd', initrd],
-        ...['-append', `${KERNEL_ARGUMENTS} ${cmdline}`, '-serial', 'stdio'],
-        ...['-serial', `unix:${prefix}.agent,server=on,wait=off`, '-qmp', `unix:${prefix}.monitor,server=on,wait=off`],
+        ...[...board.qemu, '-nodefaults', '-display', 'none', '-no-reboot', '-S', '-m', String(memory)],
+        ...['-accel', 'tcg', '-kernel', kernel, '-initrd', initrd],
+        ...['-append', `console=${board.console} ${KERNEL_ARGUMENTS} ${cmdline}`, '-serial', 'stdio'],
+        ...['-chardev', `socket,id=agent,path=${prefix}.agent,server=on,wait=off`, ...board.agentPort],
+        ...['-qmp', `unix:${prefix}.monitor,server=on,wait=off`],
         ...(disk ? ['-drive', `file=${disk},format=raw,if=virtio,snapshot=on`] : []),
-        ...cards.flatMap((card, index) => cardArguments(card, index, prefix, tapOf(index))),
+        ...cards.flatMap((card, index) => cardArguments(board, card, index, prefix, tapOf(index))),
       ],
       { side: 'net', env: { TMPDIR: SCRATCH } },
     );
