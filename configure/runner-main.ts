@@ -100,6 +100,8 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
   if (command === 'stop') return 0;
   const flushes = command === 'flush' || hints.handover === 'flush';
   if (flushes && hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
+  // A supplicant that carries the root file system is worth more than a link that is free for the next manager.
+  if (!hints.networkRoot) await (await import('../src/supplicant/leftovers.ts')).stopSupplicants(platform, log);
   const isClean = !flushes || (await (await import('./flush.ts')).flush(platform, log));
   const hasIpconfigFiles = platform.files.list('/run').some((name) => /^net6?-.+\.conf$/.test(name));
   if (command === 'handover' && (options.export === 'initramfs-tools' || hasIpconfigFiles))

@@ -97,6 +97,14 @@ nmc_install_network_manager_interface() {
   chmod 755 "$generator"
 }
 
+nmc_install_supplicant() {
+  local file
+  # shellcheck source=initrd/supplicant.sh
+  . "$nmc_package/initrd/supplicant.sh"
+  while read -r file; do inst_binary "$file"; done < <(nmc_supplicant_programs "$initdir" "${dracutsysrootdir-}")
+  while read -r file; do inst_simple -H "$file"; done < <(nmc_supplicant_files "$initdir" "${dracutsysrootdir-}")
+}
+
 nmc_install_unit() {
   local unit=nm-configure-initrd.service
   inst_simple "$moddir/$unit" "$systemdsystemunitdir/$unit"
@@ -119,6 +127,7 @@ install() {
   if [[ $hostonly ]]; then
     while read -r file; do inst_simple -H "$file"; done < <(nmc_host_files "${dracutsysrootdir-}")
     inst_multiple -H -o '/etc/systemd/network/*.link'
+    nmc_install_supplicant
   fi
 
   inst_script "$moddir/nm-configure-start.sh" "$nmc_home/start"

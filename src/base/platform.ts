@@ -178,6 +178,8 @@ export interface Host {
   findProgram(name: string): string | undefined;
   /** Never through a shell. Rejects only where the program cannot be started. */
   run(program: string, args: readonly string[], options: RunOptions): Promise<RunResult>;
+  /** Asks whoever is at the machine, without echo. Undefined where nobody can be asked, or once `withdrawn` resolves. */
+  askPassword(prompt: string, withdrawn: Promise<void>): Promise<string | undefined>;
   /** Loads the code for programs that keep running. */
   daemons(): Promise<Daemons>;
 }

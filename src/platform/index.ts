@@ -18,6 +18,12 @@ export async function openPlatform(): Promise<Platform> {
     files: linuxFiles,
     kernel,
     sockets: openSockets(),
-    host: { ...programs, hostname, setHostname, daemons: async () => (await import('./daemons.ts')).linuxDaemons },
+    host: {
+      ...programs,
+      hostname,
+      setHostname,
+      askPassword: async (...question) => (await import('./ask-password.ts')).askPassword(...question),
+      daemons: async () => (await import('./daemons.ts')).linuxDaemons,
+    },
   };
 }

@@ -2,6 +2,7 @@ import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
 import type { Daemons, Platform } from '../base/platform.ts';
 import { type Cancel, type Duration, type Instant, seconds } from '../base/time.ts';
+import { adviceToInstall } from '../config/missing-program.ts';
 import type { Link } from '../net/link.ts';
 import { ControlConnection, commandName } from './control.ts';
 import { findOtherSupplicant, findOwnSupplicant } from './other-supplicants.ts';
@@ -10,9 +11,6 @@ import { CONTROL_DIRECTORY, linkDirectory, removeLinkFiles } from './paths.ts';
 const START_TIMEOUT = seconds(20);
 const STOP_TIMEOUT = seconds(3);
 const LONGEST_RESTART_DELAY = seconds(30);
-
-export const NOT_INSTALLED =
-  'wpa_supplicant is not installed; install the package wpasupplicant (wpa_supplicant on Fedora), and rebuild the initrd if it logs in';
 
 export interface SupplicantOptions {
   readonly link: Link;
@@ -136,7 +134,7 @@ export class Supplicant {
     const other = findOtherSupplicant(files, link);
     if (other) throw new Error(`another program runs ${other} on this link; stop it, or leave the link to it`);
     const program = host.findProgram('wpa_supplicant');
-    if (!program) throw new Error(NOT_INSTALLED);
+    if (!program) throw new Error(`wpa_supplicant is not installed; ${adviceToInstall(files, 'wpa_supplicant')}`);
 
     // A supplicant that outlives us would die of SIGPIPE if it wrote to our pipe, so its errors go to a file.
     const errorLog = `${linkDirectory(link.name)}/errors`;

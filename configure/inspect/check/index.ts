@@ -12,6 +12,7 @@ import { checkConfigurationFile } from './configuration.ts';
 import { checkDevice, type Surroundings } from './devices.ts';
 import { orNothing, repeatedKeys } from './files.ts';
 import { checkInstallation } from './installation.ts';
+import { checkLogIn } from './log-in.ts';
 import { adviceForMac, hasMac } from './machine.ts';
 import { Relations } from './relations.ts';
 import { type Scope, scopeOf } from './scope.ts';
@@ -84,7 +85,8 @@ export async function check(request: InspectRequest): Promise<Answer> {
   const devices = foreseen.cards.filter((card) => card instanceof Device).map(({ facts }) => facts);
   const around = { setup, foreseen, devices, relations: new Relations(supported, devices) };
   const context = new Set(scope.others);
-  const findings = [...checkProfiles(supported, around)]
+  const machine = { files: setup.files, now: request.clock.wallClock(), hasNetworkRoot: setup.hints.networkRoot };
+  const findings = [...checkProfiles(supported, around), ...supported.flatMap((about) => checkLogIn(about, machine))]
     .filter(({ about }) => !context.has(about))
     .map((finding) => (finding.absence && !setup.seesAllProfiles ? unproven(finding) : finding));
   const diagnostics = inOrder([

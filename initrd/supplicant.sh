@@ -1,0 +1,62 @@
+# shellcheck shell=sh
+# What an image needs for the profiles in it that log in with wpa_supplicant. Both image builders source this.
+
+# Usage: nmc_log_in_needs IMAGE. Prints "program" and "system-ca" where they are needed, and "path PATH" for each
+# certificate, key or directory of certificates. A profile that does not start by itself needs nothing.
+nmc_log_in_needs() {
+  for nmc_profile in "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/*; do
+    [ -f "$nmc_profile" ] || continue
+    nmc_directory=${nmc_profile#"$1"}
+    nmc_directory=${nmc_directory%/*} awk '
+      { sub(/^[ \t]+/, ""); sub(/[ \t\r]+$/, "") }
+      /^\[/ { section = $0; if (section == "[802-1x]") needs = needs "program\n"; next }
+      { key = value = $0; sub(/[ \t]*=.*/, "", key); sub(/^[^=]*=[ \t]*/, "", value) }
+      section == "[connection]" && key == "autoconnect" { isManual = value ~ /^(false|no|off|0)$/ }
+      section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|802-11-wireless)$/ { needs = needs "program\n" }
+      section != "[802-1x]" { next }
+      key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n" }
+      key ~ /^((phase2-)?(ca-cert|ca-path|client-cert|private-key)|pac-file)$/ && value !~ /^(pkcs11:|data:|[0-9;]*$)/ {
+        sub(/^file:\/\//, "", value)
+        gsub(/\\s/, " ", value)
+        needs = needs "path " (value ~ /^\// ? "" : ENVIRON["nmc_directory"] "/") value "\n"
+      }
+      END { if (!isManual) printf "%s", needs }' <"$nmc_profile"
+  done | sort -u
+}
+
+# Usage: nmc_supplicant_programs IMAGE ROOT. The executables and plug-ins to copy with their libraries.
+nmc_supplicant_programs() {
+  nmc_log_in_needs "$1" | grep -qx program || return 0
+  for nmc_program in /usr/sbin/wpa_supplicant /sbin/wpa_supplicant /usr/bin/wpa_supplicant ''; do
+    [ ! -x "$2$nmc_program" ] || break
+  done
+  if [ -z "$nmc_program" ]; then
+    echo "W: nm-configure: a profile logs in with wpa_supplicant, which is not installed; install it and rebuild" >&2
+    return 0
+  fi
+  echo "$nmc_program"
+  # OpenSSL 3 loads MD4 and DES, which MSCHAPv2 needs, from this plug-in.
+  for nmc_file in "$2"/usr/lib/*/ossl-modules/legacy.so "$2"/usr/lib*/ossl-modules/legacy.so; do
+    [ ! -f "$nmc_file" ] || printf '%s\n' "${nmc_file#"$2"}"
+  done
+}
+
+# Usage: nmc_supplicant_files IMAGE ROOT. The certificates and keys to copy.
+nmc_supplicant_files() {
+  nmc_log_in_needs "$1" | while read -r nmc_need nmc_path; do
+    case $nmc_need in
+      system-ca)
+        for nmc_path in /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/ca-bundle.pem \
+          /etc/ssl/cert.pem; do
+          [ ! -f "$2$nmc_path" ] || { echo $nmc_path && break; }
+        done
+        ;;
+      path)
+        [ -e "$2$nmc_path" ] || echo "W: nm-configure: a profile names $nmc_path, which does not exist" >&2
+        for nmc_file in "$2$nmc_path" "$2$nmc_path"/*; do
+          [ ! -f "$nmc_file" ] || printf '%s\n' "${nmc_file#"$2"}"
+        done
+        ;;
+    esac
+  done
+}
