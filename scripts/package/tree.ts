@@ -1,7 +1,6 @@
-// The files that a package installs, under a prefix such as /usr.
-import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+// The files that each package installs, under a prefix such as /usr.
+import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { RUNNER } from '../../configure/options.ts';
 import { PROGRAM as GENERATOR } from '../../generator/options.ts';
@@ -10,6 +9,7 @@ import type { Program } from '../../src/cli/options.ts';
 import { DAEMON } from '../../src/daemon/options.ts';
 import { PROGRAM as ONLINE } from '../../src/online/options.ts';
 import { PROJECT } from '../../test/support/project.ts';
+import { type PackageName, pathsUnder, type Release } from './archives.ts';
 import { manualPage } from './manual.ts';
 
 const PROGRAMS: Readonly<Record<keyof typeof bin, Program>> = {
@@ -39,24 +39,57 @@ function addManual(prefix: string, name: keyof typeof bin, date: Date): void {
   write(`${prefix}/share/man/man${section}/${file}.gz`, gzipSync(page, { level: 9 }));
 }
 
-/** With no code cache: one fits only the Node.js that wrote it, and differs from run to run. */
-export function layOut(prefix: string, architecture: string, date: Date): void {
+const COMMANDS: Readonly<Record<PackageName, readonly (keyof typeof bin)[]>> = {
+  'nm-configure': ['nm-configure', 'nm-configure-generator'],
+  'nm-configure-daemon': ['nm-configure-daemon', 'nm-configure-online'],
+};
+
+/** The manual, and what `nm-configure install` copies or the packages' scripts run. */
+function addSharedFiles(prefix: string): void {
   const home = `${prefix}/lib/nm-configure`;
-  const documents = `${prefix}/share/doc/nm-configure`;
-  const completions = `${prefix}/share/bash-completion/completions`;
-  const build = ['scripts/build.mjs', '--arch', architecture, '--out', `${home}/dist`, '--no-code-cache'];
-  execFileSync(process.execPath, build, { cwd: PROJECT, stdio: 'inherit' });
-  for (const part of ['initrd', 'packaging/dbus', 'packaging/systemd']) {
+  for (const part of ['initrd', 'packaging/dbus', 'packaging/systemd', 'packaging/life-cycle.sh']) {
     cpSync(join(PROJECT, part), `${home}/${part}`, { recursive: true });
   }
+  // A template with an interpreter's line is installed as a program, and the package checkers expect it to be one.
+  for (const path of pathsUnder(`${home}/initrd`).map((name) => `${home}/initrd/${name}`)) {
+    if (statSync(path).isFile()) chmodSync(path, readFileSync(path, 'utf8').startsWith('#!') ? 0o755 : 0o644);
+  }
   const pages = readdirSync(PROJECT).filter((name) => name.endsWith('.md'));
-  for (const name of [...pages, 'docs']) cpSync(join(PROJECT, name), `${documents}/${name}`, { recursive: true });
-  cpSync(`${home}/dist/LICENSES.txt`, `${documents}/copyright`);
-  cpSync(join(PROJECT, 'packaging/completion.bash'), `${completions}/nm-configure`);
+  for (const name of [...pages, 'docs']) {
+    cpSync(join(PROJECT, name), `${prefix}/share/doc/nm-configure/${name}`, { recursive: true });
+  }
+  // The units' Documentation= lines point here.
+  link(`${home}/docs`, '../../share/doc/nm-configure/docs');
+  cpSync(join(PROJECT, 'packaging/completion.bash'), `${prefix}/share/bash-completion/completions/nm-configure`);
+  for (const command of Object.keys(bin).filter((name) => name !== 'nm-configure')) {
+    link(`${prefix}/share/bash-completion/completions/${command}`, 'nm-configure');
+  }
   cpSync(join(PROJECT, 'packaging/completion.zsh'), `${prefix}/share/zsh/vendor-completions/_nm-configure`);
-  for (const name of Object.keys(bin) as (keyof typeof bin)[]) {
-    link(`${prefix}/bin/${name}`, `../lib/nm-configure/${bin[name]}`);
-    if (name !== 'nm-configure') link(`${completions}/${name}`, 'nm-configure');
-    addManual(prefix, name, date);
+}
+
+/** `bundles` is a build of the Node.js programs, for those who name a Node.js. */
+export function layOut(name: PackageName, prefix: string, { work, date }: Release, bundles?: string): void {
+  const dist = `${prefix}/lib/nm-configure/dist`;
+  let copyright = readFileSync(`${work}/native/LICENSES.txt`, 'utf8');
+  if (name === 'nm-configure') {
+    addSharedFiles(prefix);
+    if (bundles) {
+      cpSync(bundles, dist, { recursive: true });
+      copyright +=
+        '\nThe programs for Node.js have their licences beside them, in lib/nm-configure/dist/LICENSES.txt.\n';
+    }
+  }
+  write(`${prefix}/share/doc/${name}/copyright`, copyright);
+
+  const programs: string[] = [];
+  for (const command of COMMANDS[name]) {
+    const program = basename(bin[command]);
+    const bytes = readFileSync(`${work}/native/${program}`);
+    const same = programs.find((other) => bytes.equals(readFileSync(`${dist}/native/${other}`)));
+    if (same) link(`${dist}/native/${program}`, same);
+    else write(`${dist}/native/${program}`, bytes, 0o755);
+    programs.push(program);
+    link(`${prefix}/bin/${command}`, `../lib/nm-configure/dist/native/${program}`);
+    addManual(prefix, command, date);
   }
 }

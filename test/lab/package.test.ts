@@ -1,7 +1,7 @@
 // Each way of installing, tried outside the checkout.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { after, before, describe, test } from 'node:test';
 import { promisify } from 'node:util';
@@ -70,37 +70,26 @@ describe('installed', CONCURRENT, () => {
   );
 
   describe('from npm run package', { concurrency: 1 }, () => {
-    const make = (flags: string) => sh(`cd source; node --import tsx scripts/package/main.ts ${flags}`);
+    const make = (flags: string, setUp = ':') =>
+      sh(`${setUp}; cd source; node --import tsx scripts/package/main.ts --arch ${process.arch} ${flags}`);
     before(() => make('--out ../first'));
 
-    test('the same bytes come again, whatever the umask, and each architecture has its own addons', async () => {
-      await sh(
-        `umask 077; cd source; node --import tsx scripts/package/main.ts --arch ${process.arch} --out ../second`,
-      );
-      assert.equal(readdirSync(`${folder}/first`).length, 4);
-      for (const name of readdirSync(`${folder}/second`)) await sh(`cmp first/${name} second/${name}`);
-      for (const [architecture, elfMachine] of [
-        ['x64', 62],
-        ['arm64', 183],
-      ]) {
-        await sh(
-          `mkdir ${architecture}; tar -xf first/*-${architecture}.tar.gz -C ${architecture} --strip-components=1`,
-        );
-        for (const addon of ['koffi', 'netlink']) {
-          assert.equal(
-            readFileSync(`${folder}/${architecture}/lib/nm-configure/dist/${addon}.node`).readUInt16LE(18),
-            elfMachine,
-          );
-        }
-      }
+    test('the same bytes come again, whatever the umask', async () => {
+      await make('--out ../second', 'umask 077');
+      assert.equal(readdirSync(`${folder}/first`).length, 6);
+      await sh('diff -r first second');
     });
 
     labTest(
-      'the tarball works under any prefix',
+      'the tarballs work under any prefix, with no Node.js',
       async (lab) => {
         await lab.sh(
-          `mkdir ${SCRATCH}/opt; tar -xf ${folder}/first/*-${process.arch}.tar.gz -C ${SCRATCH}/opt --strip-components=1 --no-same-owner`,
+          `mkdir ${SCRATCH}/opt
+          for tarball in ${folder}/first/*.tar.gz; do tar -xf $tarball -C ${SCRATCH}/opt --strip-components=1 --no-same-owner; done`,
         );
+        for (const name of Object.keys(bin)) {
+          assert.match(await lab.must([`${SCRATCH}/opt/bin/${name}`, '--help'], { env: { PATH: '/none' } }), /--help/);
+        }
         await assertWorks(lab, `${SCRATCH}/opt`);
       },
       WRITABLE,
@@ -109,24 +98,27 @@ describe('installed', CONCURRENT, () => {
     labTest(
       "the .deb enables nothing, has none of NetworkManager's names, and leaves nothing when removed",
       async (lab) => {
-        const dpkg = `dpkg --admindir=${SCRATCH}/dpkg --log=/dev/null --force-depends`;
+        const dpkg = `dpkg --admindir=${SCRATCH}/dpkg --log=/dev/null`;
         await lab.sh(
           `mkdir -p ${SCRATCH}/dpkg/updates; : >${SCRATCH}/dpkg/status; ${dpkg} --install ${folder}/first/*_${DEBIAN_ARCHITECTURE}.deb`,
         );
         const files = await lab.sh(
-          `${dpkg} --listfiles nm-configure | while read -r path; do [ -d $path ] || echo $path; done`,
+          `${dpkg} --listfiles nm-configure nm-configure-daemon | while read -r path; do [ -d $path ] || echo $path; done`,
         );
         assert.deepEqual(
           files
             .split('\n')
-            .filter((path) => path && !/^\/usr\/(lib|share\/doc)\/nm-configure\/|\/_?nm-configure[^/]*$/.test(path)),
+            .filter(
+              (path) => path && !/^\/usr\/(lib|share\/doc)\/nm-configure(-daemon)?\/|\/_?nm-configure[^/]*$/.test(path),
+            ),
           [],
         );
         assert.match(await lab.must('zcat /usr/share/man/man8/nm-configure.8.gz'), /configure\\-and\\-quit/);
-        assert.match(lab.files.read('/usr/share/doc/nm-configure/copyright'), /koffi/);
+        assert.match(lab.files.read('/usr/share/doc/nm-configure/copyright'), /QuickJS/);
+        assert.match(lab.files.read('/usr/lib/nm-configure/dist/LICENSES.txt'), /koffi/);
         assert.ok(lab.files.exists('/usr/lib/nm-configure/dist/nm-configure.cache'));
         await assertWorks(lab, '/usr');
-        await lab.sh(`${dpkg} --remove nm-configure`);
+        await lab.sh(`${dpkg} --remove nm-configure nm-configure-daemon`);
         assert.deepEqual(
           [MODULE, '/usr/lib/nm-configure', '/usr/bin/nm-configure'].filter((path) => lab.files.exists(path)),
           [],

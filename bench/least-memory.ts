@@ -1,0 +1,60 @@
+// Finds the least RAM in which a small dracut image boots to an NBD root, with our module and with NetworkManager's.
+import { BOOT_TIME, MARKER, SERVER, Site, SMALL_DISK } from '../test/vm/boot/site.ts';
+import { Machine } from '../test/vm/harness/index.ts';
+
+const STEP = 8;
+const [TOO_LITTLE, PLENTY] = [64, 192];
+const FAILURE = /Kernel panic|Out of memory|Initramfs unpacking failed|Could not boot/;
+
+/** NetworkManager's module cannot do without systemd. */
+const IMAGES = {
+  'nm-configure': 'nm-configure',
+  'nm-configure-with-systemd': 'nm-configure dracut-systemd',
+  NetworkManager: 'network-manager dracut-systemd',
+};
+
+/** It has only the drivers of this machine. */
+const SMALL_DRACUT = `dracut --quiet --force --no-hostonly --compress zstd --drivers 'virtio_pci virtio_net nbd ext4 crc32c_generic'`;
+
+async function boots(site: Site, initrd: string, memory: number): Promise<boolean> {
+  const cmdline = `quiet panic=-1 rd.shell=0 rd.emergency=poweroff ip=dhcp root=nbd:${SERVER}:root:ext4`;
+  const options = { kernel: site.root.kernel, initrd, cmdline, cards: [{ lan: 'lan' }], memory };
+  const { console } = await Machine.start(site.lab, options);
+  const outcome = new RegExp(`${MARKER}|${FAILURE.source}`);
+  // A kernel with too little memory to unpack itself hangs or resets without a word.
+  const [seen] = await console.waitFor(outcome, BOOT_TIME / 2).catch(() => []);
+  await console.stop();
+  return seen === MARKER;
+}
+
+async function leastMemory(site: Site, initrd: string): Promise<number> {
+  let [fails, works] = [TOO_LITTLE, PLENTY + STEP];
+  while (works - fails > STEP) {
+    const memory = fails + STEP * Math.ceil((works - fails) / STEP / 2);
+    const hasBooted = await boots(site, initrd, memory);
+    console.error(`${initrd} ${hasBooted ? 'boots' : 'does not boot'} in ${memory} MB`);
+    if (hasBooted) works = memory;
+    else fails = memory;
+  }
+  if (works > PLENTY) throw new Error(`${initrd} does not boot in ${PLENTY} MB`);
+  return works;
+}
+
+async function main(): Promise<void> {
+  const site = await Site.open();
+  try {
+    await site.makeSmallRoot();
+    await site.serveNbd(SMALL_DISK);
+    await site.dhcp();
+    for (const [name, modules] of Object.entries(IMAGES)) {
+      const omitted = `qemu qemu-net ${modules.includes('systemd') ? '' : 'systemd systemd-initrd dracut-systemd'}`;
+      const initrd = await site.build(name, `${SMALL_DRACUT} --modules 'base nbd ${modules}' --omit '${omitted}'`);
+      const bytes = Number(await site.lab.must(['stat', '-c', '%s', initrd]));
+      console.log(`${name}: an image of ${(bytes / 1e6).toFixed(1)} MB boots in ${await leastMemory(site, initrd)} MB`);
+    }
+  } finally {
+    await site.lab.close();
+  }
+}
+
+void main();

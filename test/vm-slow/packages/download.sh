@@ -1,0 +1,25 @@
+#!/bin/bash
+# Usage: download.sh PACKAGE...
+# Prints a folder in the cache with the .deb files that the guest's Debian root lacks of these packages.
+set -euo pipefail
+
+root=$("$(dirname "$0")/../../vm/harness/debian-root.sh")
+folder=$root.debs-$(echo "$*" | sha256sum | cut -c1-12)
+exec 9>"$folder.lock"
+flock 9
+if [ ! -d "$folder" ]; then
+  rm -rf "$folder.partial"
+  mkdir -p "$folder.partial"/{upper,work,root}
+  # shellcheck disable=SC2016 # The inner shell expands them.
+  unshare --mount bash -ec 'cd "$1"
+    mount -t overlay -o "lowerdir=$0,upperdir=upper,workdir=work" root root
+    cp /etc/hosts /etc/resolv.conf root/etc
+    apt-config dump Acquire::http Acquire::https Acquire::Check-Valid-Until Acquire::Check-Date >root/etc/apt/apt.conf.d/90host
+    chroot root apt-get -o Acquire::Languages=none update
+    chroot root apt-get -o Acquire::Retries=5 install --yes --no-install-recommends --download-only "${@:2}"
+    mkdir debs
+    cp root/var/cache/apt/archives/*.deb debs' "$root" "$folder.partial" "$@" >&2
+  mv "$folder.partial/debs" "$folder"
+  rm -rf --one-file-system "$folder.partial"
+fi
+echo "$folder"
