@@ -2,7 +2,7 @@
 // Builds a dracut image for each network handler, and for each further Node.js binary, and boots them in turn.
 import { resolve } from 'node:path';
 import { parseArgs } from 'node:util';
-import { MARKER, SERVER, Site, SMALL_DISK } from '../test/vm/boot/site.ts';
+import { MARKER, SERVER, Site, SMALL_DISK, WITH_NODE } from '../test/vm/boot/site.ts';
 import { SLOW } from '../test/vm/harness/index.ts';
 import { median } from './table.ts';
 
@@ -13,16 +13,25 @@ interface Contender {
 }
 
 const DRACUT = 'dracut --quiet --force --no-hostonly --zstd';
+/** It has the drivers, so that they do not count as growth. */
+const NO_NETWORK = `${DRACUT} --omit 'network ifcfg' --add kernel-network-modules`;
+/** What dracut's own modules `network` and `nbd` install, whichever handler there is. */
+const ROOT_TOOLS = 'ip sed awk grep pgrep tr arping nbd-client';
 const OURS = `${DRACUT} --add 'nm-configure nbd'`;
 
 const nodeInRoot = (index: number): string => `/opt/node${index}`;
 
 const contenders = (nodes: readonly string[]): Contender[] => [
-  // With the drivers, so that they do not count as growth.
-  { name: 'No network', command: `${DRACUT} --omit 'network ifcfg' --add kernel-network-modules`, boots: false },
+  { name: 'No network', command: NO_NETWORK, boots: false },
+  { name: 'No handler', command: `${NO_NETWORK} --add-drivers nbd --install '${ROOT_TOOLS}'`, boots: false },
   { name: 'NetworkManager', command: `${DRACUT} --add 'network-manager nbd'`, boots: true },
   { name: 'nm-configure', command: OURS, boots: true },
-  { name: 'nm-configure, `NM_CONFIGURE_TRIM=n`', command: `NM_CONFIGURE_TRIM=n ${OURS}`, boots: true },
+  { name: 'nm-configure, Node.js', command: `${WITH_NODE} ${OURS}`, boots: true },
+  {
+    name: 'nm-configure, Node.js, `NM_CONFIGURE_TRIM=n`',
+    command: `${WITH_NODE} NM_CONFIGURE_TRIM=n ${OURS}`,
+    boots: true,
+  },
   ...nodes.map((node, index) => ({
     name: `nm-configure, ${node}`,
     command: `NM_CONFIGURE_NODE=${nodeInRoot(index)} ${OURS}`,
@@ -43,6 +52,8 @@ async function measure(site: Site, nodes: readonly string[], rounds: number): Pr
   await site.makeSmallRoot();
   await Promise.all([site.dhcp(), site.serveNbd(SMALL_DISK)]);
   site.root.write('/etc/dracut.conf.d/bench.conf', 'omit_dracutmodules+=" nfs iscsi livenet url-lib cifs "\n');
+  // Both handlers add teamd and its libraries where they find it, and few machines have it.
+  await site.root.sh('rm /usr/bin/teamd');
   for (const [index, node] of nodes.entries()) {
     await site.lab.must(['cp', resolve(node), site.root.path + nodeInRoot(index)]);
   }
@@ -59,9 +70,12 @@ async function measure(site: Site, nodes: readonly string[], rounds: number): Pr
     for (const { boots, image, times } of results) if (boots) times.push(await secondsToRoot(site, image));
   }
 
-  console.log('| Image | Bytes | Growth | Power-on to the real root | Range |\n| --- | --: | --: | --: | --: |');
+  console.log('| Image | Bytes | Over no network | Over no handler | Power-on to the real root | Range |');
+  console.log('| --- | --: | --: | --: | --: | --: |');
   for (const { name, bytes, times } of results) {
-    const sizes = [bytes, bytes - results[0].bytes].map((size) => size.toLocaleString('en-US'));
+    const sizes = [bytes, bytes - results[0].bytes, bytes - results[1].bytes].map((size) =>
+      size > 0 ? size.toLocaleString('en-US') : '',
+    );
     const [middle, least, most] = [median(times), Math.min(...times), Math.max(...times)].map((s) => s.toFixed(1));
     const boot = times.length > 0 ? [`${middle} s`, `${least}–${most}`] : ['', ''];
     console.log(`| ${[name, ...sizes, ...boot].join(' | ')} |`);

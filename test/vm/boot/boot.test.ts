@@ -7,6 +7,7 @@ import {
   DRACUT,
   ISCSI_TARGET,
   LEASED,
+  LIST_INITRD_RUNS,
   MARKER,
   NFS_PATH,
   SERVER,
@@ -17,6 +18,7 @@ import {
 
 const NO_NETWORK_MANAGER = 'systemd.mask=NetworkManager.service systemd.mask=NetworkManager-wait-online.service';
 const STATIC = '198.51.100.20';
+const NATIVE_GENERATOR = / usr\/lib\/nm-configure\/nm-initrd-generator -> nm-configure$/m;
 
 let site: Site;
 const images = { systemd: '', plain: '', initramfsTools: '' };
@@ -43,11 +45,6 @@ async function bootToRoot(...args: Parameters<Site['boot']>): Promise<Machine> {
 
 const rootMount = (machine: Machine): Promise<string> => machine.sh(`awk '$2 == "/" { print $1, $3 }' /proc/mounts`);
 
-const listing = (image: string): Promise<string> =>
-  site.lab
-    .sh(`cp ${image} ${site.root.path}/tmp/listed`)
-    .then(() => site.root.sh('lsinitrd /tmp/listed; rm /tmp/listed'));
-
 before(async () => {
   site = await Site.open();
   await site.makeSystemDisk();
@@ -60,6 +57,7 @@ before(async () => {
   );
   // dropbear takes every link down before switch-root, which would hide whether we do.
   await site.root.sh("find /usr/share/initramfs-tools -name dropbear -delete -o -name 'crypt*' -delete");
+  site.root.write('/etc/initramfs-tools/conf.d/without-busybox', 'BUSYBOX=n\n');
   images.systemd = await site.build('systemd', `${DRACUT} --add 'nm-configure nbd iscsi livenet'`);
   images.plain = await site.build(
     'plain',
@@ -78,8 +76,10 @@ after(() => site?.lab.close());
 
 describe('dracut', { timeout: SLOW }, () => {
   test('a generic image has no other network handler, and nothing of the machine that built it', async () => {
-    const files = await listing(images.systemd);
+    const files = await site.listing(images.systemd);
     assert.match(files, /^nm-configure$/m);
+    assert.match(files, NATIVE_GENERATOR);
+    assert.doesNotMatch(files, /\/node$|\.node$/m);
     assert.doesNotMatch(files, /^(network-manager|network-legacy|systemd-networkd)$/m);
     assert.doesNotMatch(files, /secret_key|host\.nmconnection|sbin\/(NetworkManager|dhclient)/);
     assert.doesNotMatch(files, / [1-9]\d* \w{3} .* etc\/machine-id$/m);
@@ -87,7 +87,7 @@ describe('dracut', { timeout: SLOW }, () => {
 
   test("a host-only image has the machine's profiles and identity", async () => {
     const hostOnly = "--hostonly --no-hostonly-default-device --no-kernel --modules 'base nm-configure'";
-    const files = await listing(await site.build('host-only', `${DRACUT} ${hostOnly}`));
+    const files = await site.listing(await site.build('host-only', `${DRACUT} ${hostOnly}`));
     assert.match(files, /^-rw------- .* etc\/NetworkManager\/system-connections\/host\.nmconnection$/m);
     assert.match(files, /^-rw------- .* var\/lib\/NetworkManager\/secret_key$/m);
     assert.match(files, / 33 \w{3} .* etc\/machine-id$/m);
@@ -98,7 +98,7 @@ describe('dracut', { timeout: SLOW }, () => {
     const masks = `systemd.mask=nm-configure.service ${NO_NETWORK_MANAGER}`;
     const machine = await bootToRoot(images.systemd, `ip=dhcp root=nbd:${SERVER}:root:ext4 rw rd.net.stay=1 ${masks}`);
     assert.match(await rootMount(machine), /^\/dev\/nbd0 ext4$/m);
-    assert.equal(await machine.sh('grep -las /usr/lib/nm-configure/nod[e] /proc/[0-9]*/cmdline || true'), '');
+    assert.equal(await machine.sh(LIST_INITRD_RUNS), '');
 
     await machine.sh(`systemctl is-system-running --wait || true
       ip -oneline monitor address >/run/addresses &
@@ -153,15 +153,14 @@ describe('dracut', { timeout: SLOW }, () => {
     assert.doesNotMatch(addresses, /inet /);
   });
 
-  test('with no DHCP server the console says so, and the emergency shell opens after the time-out', async () => {
+  test('with no DHCP server the console says so, and the emergency shell opens after rd.retry', async () => {
     const machine = await powerOn(
       images.systemd,
-      `ip=dhcp rd.net.timeout.dhcp=5 root=nbd:${SERVER}:root:ext4 rd.shell SYSTEMD_SULOGIN_FORCE=1`,
+      `ip=dhcp rd.net.timeout.dhcp=5 rd.retry=2 root=nbd:${SERVER}:root:ext4 rd.shell SYSTEMD_SULOGIN_FORCE=1`,
     );
     const { console } = machine;
     await console.waitFor(/Press Enter for (system )?maintenance/, BOOT_TIME);
     assert.match(console.output, /eth0: .*sent \d+ DHCP requests in [56](\.\d)? s/);
-    assert.doesNotMatch(console.output, /dracut-initqueue timeout/);
     console.child.stdin?.write('\n');
     await console.waitFor(/# $/, BOOT_TIME);
     console.child.stdin?.write('nm-configure status; echo exit $?\n');
@@ -170,7 +169,13 @@ describe('dracut', { timeout: SLOW }, () => {
   });
 });
 
-describe('initramfs-tools', { timeout: SLOW }, () => {
+describe('initramfs-tools, without BusyBox', { timeout: SLOW }, () => {
+  test('the image has the native program, and neither Node.js nor grep', async () => {
+    const files = await site.listing(images.initramfsTools);
+    assert.match(files, NATIVE_GENERATOR);
+    assert.doesNotMatch(files, /\/(node|grep|busybox)$/m);
+  });
+
   test('NFS root, by DHCP on a VLAN', async () => {
     await dhcp();
     const cmdline = `root=/dev/nfs nfsroot=${SERVER}:${NFS_PATH} vlan=eth0.7:eth0 ip=eth0.7:dhcp`;
