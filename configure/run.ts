@@ -135,11 +135,11 @@ export async function run(request: RunRequest): Promise<number> {
   const verdict = await core.verdict;
   stopReminding();
   const status = verdict.ready ? 0 : 1;
-  const holdsLease = core.all.some(({ stack }) => stack?.families.some(({ needsProcess }) => needsProcess));
+  const needsProcess = core.all.some((activation) => activation.needsProcess);
   // After a power cut a server may be up before its switch, and nobody is there to run us again.
   const isAskedToStay = mode === 'true' || Boolean(options.stay || hints.stay);
   const keepsTrying = enabled && (isAskedToStay || Boolean(options['keep-trying'])) && hasWorkLeft(core, verdict);
-  const stays = detach && !isInterrupted && (keepsTrying || (isAskedToStay && holdsLease));
+  const stays = detach && !isInterrupted && (keepsTrying || (isAskedToStay && needsProcess));
   if (!stays) await core.leave();
   await settle();
   announce(core, verdict, clock.now() - startedAt, log);

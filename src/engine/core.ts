@@ -2,14 +2,15 @@ import type { KernelEvent } from '../base/platform.ts';
 import { type Cancel, type Instant, seconds } from '../base/time.ts';
 import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
 import { familyOf } from '../net/ip.ts';
-import type { Link } from '../net/link.ts';
+import type { Link, LinkDetails } from '../net/link.ts';
 import { readDeviceState } from '../state/device-state.ts';
 import type { DeviceReport } from '../state/report.ts';
 import { StateWriter } from '../state/state-writer.ts';
-import type { Activation } from './activation/activation.ts';
+import type { Activation, ActivationHooks } from './activation/activation.ts';
 import type { EngineEvent, EngineOptions } from './api.ts';
 import { behaviorOf } from './behavior.ts';
-import type { Context } from './context.ts';
+import type { IpContext } from './ip/host.ts';
+import type { ProfileStatus } from './readiness/status.ts';
 import { Device } from './device/device.ts';
 import { Metrics } from './device/metrics.ts';
 import type { Network } from './device/network.ts';
@@ -27,13 +28,12 @@ import { Scheduler } from './scheduler.ts';
 /** Links that keep vanishing must not put the verdict off for ever. */
 const MAX_RETURN_WAIT = seconds(60);
 
-/** Follows the kernel, and runs the passes in which policy, activations, readiness and state files take turns. */
-export class Core implements Network {
-  readonly context: Context;
+/** Follows the kernel, and runs the passes in which policy, activations, readiness and publishing take turns. */
+export class Core {
+  readonly context: IpContext;
+  readonly network: Network;
   readonly devices = new Map<number, Device>();
-  readonly dispatch: ((event: DispatcherEvent) => Promise<void>) | undefined;
-  readonly hasScripts: (action: DeviceAction) => boolean;
-  /** Resolves once, with the state files written. */
+  /** It resolves at the first verdict. */
   readonly verdict: Promise<Verdict>;
   protected readonly policy: Policy;
   protected readonly publisher: Publisher;
@@ -53,26 +53,32 @@ export class Core implements Network {
     const { platform, log, mode, stays, hints, kernelArguments, config } = options;
     const behavior = behaviorOf(mode);
     this.#startedAt = platform.clock.now();
-    this.#scheduler = new Scheduler(platform.clock, () => this.#pass());
-    this.dispatch = options.dispatch;
-    this.hasScripts = options.hasScripts ?? ((): boolean => options.dispatch !== undefined);
+    this.#scheduler = new Scheduler(platform.clock, (now) => this.#pass(now));
     this.context = {
       ...{ platform, log, behavior, stays, hints, kernelArguments, config },
       identity: loadIdentity(platform, { persist: behavior.persistsState }),
       writer: new StateWriter(platform.files, log),
-      metrics: new Metrics(hints),
       multipath: new Multipath(platform.kernel, log),
       sharedRules: new Map(),
       booting: true,
       wake: this.#scheduler.wake,
-      passed: this.#scheduler.passed,
       republish: () => this.publisher.touch(),
       isOwnMac: (mac) => [...platform.kernel.links.values()].some((link) => link.mac === mac),
     };
-    this.policy = new Policy(this, options);
-    this.publisher = new Publisher(this, this.policy.activations, options);
-    this.#readiness = new Readiness(this, wait);
-    this.#renames = new Renames(this, this.policy.reconsider);
+    const catalog = (): Catalog => this.policy.catalog;
+    this.network = {
+      context: this.context,
+      devices: this.devices,
+      metrics: new Metrics(hints),
+      deviceNamed: (name) => this.devices.get(platform.kernel.linkNamed(name)?.index ?? 0),
+      get catalog(): Catalog {
+        return catalog();
+      },
+    };
+    this.policy = new Policy(this.network, this.#hooks(options), options);
+    this.publisher = new Publisher(this.network, this.policy.activations, options);
+    this.#readiness = new Readiness(this.network, wait);
+    this.#renames = new Renames(this.network, this.policy.reconsider);
     this.verdict = new Promise((resolve) => {
       this.#resolveVerdict = resolve;
     });
@@ -85,37 +91,13 @@ export class Core implements Network {
     return this.policy.catalog;
   }
 
-  get isRenaming(): boolean {
-    return this.#renames.isBusy;
-  }
-
   get waitingFor(): string[] {
     return this.#readiness.waitingFor;
   }
 
-  /** Those that have not ended, provisional ones too. */
+  /** The activations that have not ended, including provisional ones. */
   get all(): Activation[] {
     return [...this.policy.activations];
-  }
-
-  get awaitsOtherLinks(): boolean {
-    return this.context.booting && this.#readiness.awaited.some(({ activation }) => !activation?.lookups.pending);
-  }
-
-  isMaking(name: string): boolean {
-    return this.all.some((each) => each.name === name && !each.stack && each.isUnderWay);
-  }
-
-  deviceNamed(name: string): Device | undefined {
-    return this.devices.get(this.context.platform.kernel.linkNamed(name)?.index ?? 0);
-  }
-
-  ownHostname(): string | undefined {
-    return this.publisher.hostname.configured;
-  }
-
-  earlierReport(device: Device): DeviceReport | undefined {
-    return this.publisher.earlierReport(device);
   }
 
   subscribe(listener: (event: EngineEvent) => void): Cancel {
@@ -129,37 +111,6 @@ export class Core implements Network {
     this.context.wake();
   }
 
-  bind(activation: Activation, index: number, created: boolean): Device {
-    const link = this.context.platform.kernel.links.get(index);
-    const device = this.devices.get(index) ?? (link && this.#add(link));
-    if (!device) throw new Error(`another program removed ${activation.name} at once`);
-    activation.device = device;
-    device.current = activation;
-    if (created) {
-      device.owned = true;
-      device.assess(this.context.config);
-      // At once: after a crash, the next run has to know the link for ours.
-      this.publisher.writeState(device);
-    }
-    this.policy.reconsider();
-    return device;
-  }
-
-  stateChanged(activation: Activation): void {
-    const { device } = activation;
-    if (device?.current === activation) this.refreshState(device);
-    if (activation.state === 'deactivated') this.policy.release(activation);
-    else if (activation.state === 'activated') this.policy.succeeded(activation);
-    if (!activation.provisional) this.#emit({ type: 'activation-state', activation });
-    if (device) this.refreshState(device);
-    this.publisher.touch(device);
-  }
-
-  touch({ device }: Activation, now = false): void {
-    this.publisher.touch(device);
-    if (now) this.publisher.publish();
-  }
-
   publish(): void {
     this.publisher.publish();
   }
@@ -169,7 +120,7 @@ export class Core implements Network {
     return this.#left;
   }
 
-  protected refreshState(device: Device): void {
+  #refreshState(device: Device): void {
     const previous = device.state;
     const next = stateOf(device, this.policy.enabled);
     if (next.state === previous) return;
@@ -182,26 +133,66 @@ export class Core implements Network {
     for (const listener of this.#listeners) listener(event);
   }
 
-  #pass(): void {
-    this.#renames.tick();
-    this.policy.tick();
-    if (this.#listeners.size > 0) for (const device of this.devices.values()) this.refreshState(device);
-    const mayYetSucceed = this.context.stays && this.publisher.summary.outcome === 'not-ready';
-    if (this.context.booting || mayYetSucceed) this.#judge();
-    this.publisher.tick();
-    this.#emit({ type: 'changed' });
+  #hooks({ dispatch, hasScripts = (): boolean => dispatch !== undefined }: EngineOptions): ActivationHooks {
+    const needsDns = ({ progress }: ProfileStatus): boolean => progress.state !== 'ready' && Boolean(progress.needsDns);
+    return {
+      dispatch,
+      hasScripts,
+      isRenaming: () => this.#renames.isBusy,
+      awaitsOtherLinks: () => this.context.booting && !this.#readiness.awaited.every(needsDns),
+      isMaking: (name) => this.all.some((each) => each.name === name && !each.stack && each.isUnderWay),
+      hostname: () => this.publisher.hostname.configured,
+      earlierReport: (device) => this.publisher.earlierReport(device),
+      deviceOf: (index) => {
+        const link = this.context.platform.kernel.links.get(index);
+        return this.devices.get(index) ?? (link && this.#add(link));
+      },
+      linkObtained: (device, created) => {
+        // The file is written at once, so that the run after a crash knows the link for ours.
+        if (created) this.publisher.writeState(device);
+        this.policy.reconsider();
+      },
+      stateChanged: (activation) => this.#onActivationState(activation),
+      changed: (device, now) => {
+        this.publisher.touch(device);
+        if (now) this.publisher.publish();
+      },
+    };
   }
 
-  #judge(): void {
-    const { context, policy, publisher } = this;
+  #onActivationState(activation: Activation): void {
+    const { device } = activation;
+    if (device?.current === activation) this.#refreshState(device);
+    if (activation.state === 'deactivated') this.policy.release(activation);
+    else if (activation.state === 'activated') this.policy.succeeded(activation);
+    if (!activation.provisional) this.#emit({ type: 'activation-state', activation });
+    if (device) this.#refreshState(device);
+    this.publisher.touch(device);
+  }
+
+  /** Returns the time at which the next pass is due, if nothing happens before. */
+  #pass(now: Instant): Instant {
+    let next = Math.min(this.#renames.tick(now), this.policy.tick(now));
+    if (this.#listeners.size > 0) for (const device of this.devices.values()) this.#refreshState(device);
+    const mayYetSucceed = this.context.stays && this.publisher.summary.outcome === 'not-ready';
+    if (this.context.booting || mayYetSucceed) next = Math.min(next, this.#judge(now));
+    next = Math.min(next, this.publisher.tick(now));
+    this.#emit({ type: 'changed' });
+    return next;
+  }
+
+  #judge(now: Instant): Instant {
+    const { context, network, policy, publisher } = this;
+    if (policy.isUnsettled && !this.#hurry) return Infinity;
     const activations = new Map<string, Activation[]>();
     for (const each of policy.activations) activations.set(each.uuid, [...(activations.get(each.uuid) ?? []), each]);
     const since = Math.max(this.#startedAt, this.#lastRemoval);
-    if (policy.isUnsettled && !this.#hurry) return;
+    const survey = { network, activations, now, since, failures: policy.failures, isRenaming: this.#renames.isBusy };
     const verdict = policy.enabled
-      ? this.#readiness.judge({ network: this, activations, since, failures: policy.failures }, this.#hurry)
+      ? this.#readiness.judge(survey, this.#hurry)
       : { ready: false, problems: ['networking is switched off'], warnings: [] };
-    if (!verdict || (!context.booting && !verdict.ready)) return;
+    if (typeof verdict === 'number') return verdict;
+    if (!context.booting && !verdict.ready) return Infinity;
     context.booting = false;
     const took = Math.round(context.platform.clock.now() - this.#startedAt);
     const outcome = verdict.ready ? 'ready' : 'not-ready';
@@ -209,15 +200,16 @@ export class Core implements Network {
     // A process that goes no further writes its files once, as it leaves.
     if (context.stays) publisher.publish();
     this.#resolveVerdict(verdict);
+    return Infinity;
   }
 
   #add(link: Link): Device {
-    const { platform, config, metrics } = this.context;
+    const { platform, config } = this.context;
     const saved = readDeviceState(platform.files, link.index);
-    const device = new Device(link, saved, platform.clock.now(), (own) => platform.kernel.details(own));
+    const details = (own: Link): LinkDetails => platform.kernel.details(own);
+    const device = new Device(link, saved, platform.clock.now(), details, this.publisher.earlierMtu(link));
     device.assess(config);
-    device.originalMtu = this.publisher.earlierMtu(device);
-    if (saved.metric && saved.uuid !== undefined) metrics.restore(link.index, saved.metric, saved.uuid);
+    if (saved.metric && saved.uuid !== undefined) this.network.metrics.restore(link.index, saved.metric, saved.uuid);
     this.devices.set(link.index, device);
     this.#emit({ type: 'device-added', device });
     this.policy.reconsider();
@@ -244,10 +236,7 @@ export class Core implements Network {
     const device = this.devices.get(link.index);
     if (!device) return void this.#add(link);
     const before = device.link;
-    device.link = link;
-    if (link.mtu !== before.mtu) device.mtuChangedAt = this.context.platform.clock.now();
-    if (link.name !== before.name || device.managed.by === 'udev-pending' || link === before)
-      device.assess(this.context.config);
+    device.update(link, this.context.platform.clock.now(), this.context);
     const stack = device.current?.stack;
     if (before.up && !link.up) stack?.ipv6.linkWentDown();
     for (const run of stack?.started ? stack.families : []) {
@@ -264,7 +253,7 @@ export class Core implements Network {
     this.devices.delete(index);
     if (device.current)
       this.#lastRemoval = Math.min(this.context.platform.clock.now(), this.#startedAt + MAX_RETURN_WAIT);
-    this.context.metrics.release(index);
+    this.network.metrics.release(index);
     this.policy.linkRemoved(device);
     this.publisher.forget(device);
     this.#emit({ type: 'device-removed', device });
@@ -274,7 +263,7 @@ export class Core implements Network {
     const { context, policy, publisher } = this;
     this.#scheduler.stop();
     await Promise.all(this.all.map((activation) => activation.leave()));
-    // A card that was only looked at goes back to how it was.
+    // A NIC that was brought up only to see its carrier goes back to how it was.
     const looked = [...this.devices.values()].filter(
       ({ raised, claimed, carriesOthers }) => raised && !claimed && !carriesOthers,
     );

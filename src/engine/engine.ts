@@ -3,7 +3,7 @@ import { FAMILIES, type Family } from '../net/ip.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import { type Profile, withValues } from '../profile/profile.ts';
-import type { Activation } from './activation/activation.ts';
+import { type Activation, activationOn } from './activation/activation.ts';
 import {
   type ActivationView,
   type DeviceView,
@@ -117,22 +117,23 @@ class ServingEngine extends Core implements Engine {
 
   async disconnect(view: DeviceView): Promise<void> {
     const device = this.#device(view);
-    const { activation, external, link } = device;
+    const { external, link } = device;
+    const activation = device.activation && activationOn(device);
     if (!activation && !external) throw new EngineError('not-active', `${link.name} is not active`);
     this.setAutoconnect(device, false);
     if (activation && isVirtual(activation.profile)) this.policy.retries.block(activation.uuid);
     if (activation) return activation.end({ reason: 'user-requested', deleteLink: true });
     for (const family of FAMILIES)
       await removeExternal(this.context, link, await listRemovable(this.context, link, family, 'all'));
-    // Not before: clients take the change of state for the end of the job.
-    device.claimed = true;
-    device.wasEmptied = false;
+    // This comes last, since clients take the change of state for the end of the job.
+    device.claim(undefined);
     this.policy.reconsider();
   }
 
   async reapply(view: DeviceView, given?: Profile, keepsExternal = false): Promise<void> {
-    const { activation, link } = this.#device(view);
-    if (!activation?.hasLink) throw new EngineError('not-active', `${link.name} is not active`);
+    const device = this.#device(view);
+    const activation = device.activation && activationOn(device);
+    if (!activation?.hasLink) throw new EngineError('not-active', `${device.link.name} is not active`);
     const entry = given ? activation.entry : (this.catalog.get(activation.uuid) ?? activation.entry);
     const profile = given ?? entry.profile;
     const ofLink = changedProperties(activation.profile, profile).filter((property) => !OF_ADDRESSES.test(property));
@@ -143,9 +144,7 @@ class ServingEngine extends Core implements Engine {
 
   setManaged(view: DeviceView, managed: boolean): void {
     const device = this.#device(view);
-    device.userManaged = managed;
-    device.assess(this.context.config);
-    if (!managed) device.claimed = false;
+    device.setManaged(managed, this.context.config);
     this.publisher.touch(device);
     this.policy.reconsider();
   }
@@ -156,7 +155,8 @@ class ServingEngine extends Core implements Engine {
   }
 
   async deleteDevice(view: DeviceView): Promise<void> {
-    const { link, current } = this.#device(view);
+    const device = this.#device(view);
+    const [link, current] = [device.link, activationOn(device)];
     if (link.kind === undefined) throw new EngineError('not-software', `${link.name} is not a virtual link`);
     if (current) this.policy.retries.block(current.uuid);
     await current?.end({ reason: 'user-requested' });
@@ -187,14 +187,14 @@ class ServingEngine extends Core implements Engine {
     return needsWire && link.up && !link.carrier && !settings.ignoreCarrier ? 'the device has no carrier' : undefined;
   }
 
-  /** The device that has it already, else a free one, else any. */
+  /** Chooses the device that has the profile already, else a free one, else any that fits. */
   #placeFor(entry: ProfileEntry, given: Device | undefined): Device | string {
     const { profile } = entry;
     const { id, uuid } = profile.connection;
     const refuse = (why: string): EngineError =>
       new EngineError('not-available', `'${id}' cannot be activated: ${why}`);
     if (isVirtual(profile)) {
-      const parent = parentDevice(this, profile);
+      const parent = parentDevice(this.network, profile);
       if (parentOf(profile) && !parent && !this.catalog.parentOf(profile)) throw refuse('its parent link is missing');
       const name = virtualName(
         profile,
@@ -202,7 +202,7 @@ class ServingEngine extends Core implements Engine {
       );
       if (name === undefined) throw refuse('it has no interface name');
       if (given && given.link.name !== name) throw refuse(`it is for ${name}`);
-      return this.deviceNamed(name) ?? name;
+      return this.network.deviceNamed(name) ?? name;
     }
     const rank = ({ current, managed, link }: Device): number =>
       (current?.uuid === uuid && !mayBeActiveTwice(profile) ? 0 : 4) +
@@ -212,7 +212,7 @@ class ServingEngine extends Core implements Engine {
     const devices = given ? [given] : [...this.devices.values()].sort((a, b) => rank(a) - rank(b));
     const device = devices.find((each) => this.#objection(entry, each) === undefined);
     if (device) return device;
-    const meant = given ?? this.deviceNamed(profile.connection['interface-name'] ?? '');
+    const meant = given ?? this.network.deviceNamed(profile.connection['interface-name'] ?? '');
     if (!meant) throw new EngineError('unknown-device', `no device fits '${id}'`);
     throw refuse(`on ${meant.link.name}, ${this.#objection(entry, meant)}`);
   }
@@ -227,7 +227,7 @@ class ServingEngine extends Core implements Engine {
     const place = this.#placeFor({ profile }, given);
     visited.add(entry);
     const controller = catalog.controllerOf(profile);
-    if (isPort(profile) && !controller && !controllerDevice(this, profile)) {
+    if (isPort(profile) && !controller && !controllerDevice(this.network, profile)) {
       throw new EngineError('not-available', `its controller ${profile.connection.controller} has no profile or link`);
     }
     const isIdle = (other: ProfileEntry): boolean =>

@@ -1,9 +1,11 @@
-/** `problem` follows the device's name: where it is stuck, what was seen and what to try. */
+/** How far something has got. `problem` is printed after the device's name, and says where it is stuck and what to try. */
 export type Progress =
   | { readonly state: 'ready' }
   | {
       readonly state: 'waiting' | 'failed';
       readonly problem: () => string;
+      /** It cannot go on until a name server answers, so it will not be the link that brings one. */
+      readonly needsDns?: boolean;
       readonly duplicate?: boolean;
       /** The cause lies in the network, so the same profile may work later. */
       readonly temporary?: boolean;

@@ -1,20 +1,25 @@
 import type { Cancel, Clock, Instant } from '../base/time.ts';
 
+/** The first of the deadlines that is still ahead, or Infinity if there is none. */
+export function earliestAfter(now: Instant, deadlines: readonly (Instant | undefined)[]): Instant {
+  let earliest = Infinity;
+  for (const each of deadlines) if (each !== undefined && each > now && each < earliest) earliest = each;
+  return earliest;
+}
+
 /**
- * Runs the engine's pass when anything may have changed. A pass asks `passed` about every deadline that it cares
- * about, and so sets the one timer that there is.
+ * Runs a pass of the engine whenever something may have changed, and at the deadline that the last pass returned.
+ * A pass must return every deadline that was ahead when it began, so that none is lost while it runs.
  */
 export class Scheduler {
   readonly #clock: Clock;
-  readonly #pass: () => void;
+  readonly #pass: (now: Instant) => Instant;
   #queued = false;
-  #passing = false;
   #stopped = false;
-  #wanted: Instant = Infinity;
   #armed: Instant = Infinity;
   #disarm: Cancel | undefined;
 
-  constructor(clock: Clock, pass: () => void) {
+  constructor(clock: Clock, pass: (now: Instant) => Instant) {
     this.#clock = clock;
     this.#pass = pass;
   }
@@ -22,19 +27,14 @@ export class Scheduler {
   readonly wake = (): void => {
     if (this.#queued || this.#stopped) return;
     this.#queued = true;
-    // A few turns' delay lets the links whose requests were answered together share a pass.
+    // A delay of a few microtasks lets the links whose requests were answered together share one pass.
     void Promise.resolve()
       .then()
       .then()
-      .then(() => this.#run());
-  };
-
-  readonly passed = (deadline: Instant): boolean => {
-    if (deadline === Infinity) return false;
-    if (this.#clock.now() >= deadline) return true;
-    this.#wanted = Math.min(this.#wanted, deadline);
-    if (!this.#passing) this.#arm();
-    return false;
+      .then(() => {
+        this.#queued = false;
+        if (!this.#stopped) this.#arm(this.#pass(this.#clock.now()));
+      });
   };
 
   stop(): void {
@@ -42,27 +42,14 @@ export class Scheduler {
     this.#disarm?.();
   }
 
-  #run(): void {
-    this.#queued = false;
-    if (this.#stopped) return;
-    this.#wanted = Infinity;
-    this.#passing = true;
-    try {
-      this.#pass();
-    } finally {
-      this.#passing = false;
-      this.#arm();
-    }
-  }
-
-  #arm(): void {
-    if (this.#wanted === this.#armed || this.#stopped) return;
+  #arm(deadline: Instant): void {
+    if (deadline === this.#armed || this.#stopped) return;
     this.#disarm?.();
-    this.#armed = this.#wanted;
+    this.#armed = deadline;
     const ring = (): void => {
       this.#armed = Infinity;
       this.wake();
     };
-    this.#disarm = this.#armed === Infinity ? undefined : this.#clock.at(this.#armed, ring);
+    this.#disarm = deadline === Infinity ? undefined : this.#clock.at(deadline, ring);
   }
 }

@@ -1,12 +1,13 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Profile } from '../../profile/profile.ts';
-import type { Device } from '../device/device.ts';
+import type { ActiveConnection, Device } from '../device/device.ts';
 import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from '../device/mtu.ts';
 import { attachedPorts, controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from '../links/index.ts';
-import type { Activation } from './activation.ts';
+import type { StepHost } from './step.ts';
+import type { Instant } from '../../base/time.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
   const { platform, log, identity } = network.context;
@@ -53,30 +54,27 @@ async function relyOn(network: Network, device: Device | undefined): Promise<voi
 }
 
 /** Creates the activation's link, or adopts the one that is there. */
-export async function obtainLink(network: Network, activation: Activation): Promise<Device> {
-  const { effective, name } = activation;
+export async function obtainLink({ network, engine, connection, bind }: StepHost): Promise<void> {
+  const { effective, name } = connection;
   await relyOn(network, parentDevice(network, effective));
   const { link, created } = await realize(linkContext(network, effective, name));
-  const device = network.bind(activation, link.index, created);
+  const device = bind(link.index, created);
   const peer = link.kind === 'veth' ? network.devices.get(link.parent ?? 0) : undefined;
   // A veth has carrier only while its other end is up.
-  if (peer && device.owned && !network.isMaking(peer.link.name)) {
-    peer.owned = true;
-    peer.assess(network.context.config);
+  if (peer && device.owned && !engine.isMaking(peer.link.name)) {
+    peer.markCreated(network.context.config);
     await relyOn(network, peer);
   }
-  return device;
 }
 
-/** A card's name may still change. If udev hangs, half the carrier time-out is left for the ports that we have. */
-function awaitsCards({ devices, context, isRenaming }: Network): boolean {
-  const isAwaited = ({ managed, seenAt, settings }: Device): boolean =>
-    managed.by === 'udev-pending' && !context.passed(seenAt + settings.carrierWaitTimeout / 2);
-  return isRenaming || [...devices.values()].some(isAwaited);
+/** Until when udev may still rename a NIC into a port. If udev hangs, half the carrier time-out is left for the others. */
+export function endOfUdevWait({ devices }: Network): Instant {
+  const pending = [...devices.values()].filter(({ managed }) => managed.by === 'udev-pending');
+  return Math.max(...pending.map(({ seenAt, settings }) => seenAt + settings.carrierWaitTimeout / 2));
 }
 
 /** The controller's link, once it can take the port. Ports join in their listed order, as the first is preferred. */
-export function readyController(network: Network, port: Activation): Device | undefined {
+export function readyController(network: Network, port: ActiveConnection, isRenaming: boolean): Device | undefined {
   const device = controllerDevice(network, port.effective);
   const controller = device?.current;
   if (!device || !controller) return network.catalog.controllerOf(port.effective) ? undefined : device;
@@ -88,7 +86,8 @@ export function readyController(network: Network, port: Activation): Device | un
   );
   const isAboutToJoin = placed.some(({ hasLink, isUnderWay }) => !hasLink && isUnderWay);
   // Only the first port to join lends its MAC address, so later ones need not wait for a card to turn up.
-  const mayTurnUp = placed.length < earlier.size && attachedPorts(network, device).length === 0 && awaitsCards(network);
+  const isFirst = placed.length < earlier.size && attachedPorts(network, device).length === 0;
+  const mayTurnUp = isFirst && (isRenaming || network.context.platform.clock.now() < endOfUdevWait(network));
   return isAboutToJoin || mayTurnUp ? undefined : device;
 }
 

@@ -1,4 +1,7 @@
-/** Thrown into the steps that are left when an activation ends. */
+import type { Clock, Instant } from '../../base/time.ts';
+import { earliestAfter } from '../scheduler.ts';
+
+/** A wait throws this when its activation ends, which skips the remaining steps. */
 export class Ended extends Error {}
 
 interface Wait {
@@ -6,50 +9,62 @@ interface Wait {
   resolve(): void;
   reject(error: Error): void;
   readonly lacks?: () => string;
+  readonly deadline?: Instant;
 }
 
-/** Lets a sequence of steps wait for conditions, which each pass looks at anew. */
+/** Lets the steps of one activation wait for conditions, which every pass checks. */
 export class Waiter {
+  readonly #clock: Clock;
   readonly #wake: () => void;
-  /** A reapply may wait beside the steps. */
+  /** There can be several, since a reapply may wait while a step does. */
   readonly #waits = new Set<Wait>();
   #isEnded = false;
 
-  constructor(wake: () => void) {
+  constructor(clock: Clock, wake: () => void) {
+    this.#clock = clock;
     this.#wake = wake;
   }
 
-  /** Says what is missing, where the wait is for another link. */
+  /** Describes the other link that is being waited for, if there is one. */
   get lacks(): (() => string) | undefined {
     return [...this.#waits].find(({ lacks }) => lacks)?.lacks;
   }
 
-  /** Always resolves in a pass, so that profiles have been assigned anew by then. */
-  until(isMet: () => boolean, lacks?: () => string): Promise<void> {
-    this.#wake();
-    return new Promise((resolve, reject) => {
-      if (this.#isEnded) reject(new Ended());
-      else this.#waits.add({ isMet, resolve, reject, lacks });
-    });
-  }
+  /** The promise always resolves during a pass, so profiles have been assigned to links anew by then. */
+  readonly until = (isMet: () => boolean, lacks?: () => string): Promise<void> => this.#wait({ isMet, lacks });
 
-  /** Unlike a plain `await`, it gives way to `end`. */
-  untilDone(work: Promise<void>): Promise<void> {
+  readonly sleepUntil = (deadline: Instant): Promise<void> =>
+    this.#wait({ isMet: () => this.#clock.now() >= deadline, deadline });
+
+  /** Unlike a plain `await`, this is cut short when the activation ends. */
+  readonly untilDone = async <T>(work: Promise<T>): Promise<T> => {
     let isDone = false;
-    void work.then(() => {
+    const finish = (): void => {
       isDone = true;
       this.#wake();
-    });
-    return this.until(() => isDone);
-  }
+    };
+    work.then(finish, finish);
+    await this.until(() => isDone);
+    return work;
+  };
 
-  tick(): void {
+  tick(now: Instant): Instant {
     for (const wait of this.#waits) if (wait.isMet() && this.#waits.delete(wait)) wait.resolve();
+    const deadlines = Array.from(this.#waits, ({ deadline }) => deadline);
+    return earliestAfter(now, deadlines);
   }
 
   end(): void {
     this.#isEnded = true;
     for (const wait of this.#waits) wait.reject(new Ended());
     this.#waits.clear();
+  }
+
+  #wait(wait: Omit<Wait, 'resolve' | 'reject'>): Promise<void> {
+    this.#wake();
+    return new Promise((resolve, reject) => {
+      if (this.#isEnded) reject(new Ended());
+      else this.#waits.add({ ...wait, resolve, reject });
+    });
   }
 }

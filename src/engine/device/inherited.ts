@@ -12,7 +12,7 @@ import { isGenerated, methodOf } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
 import type { Network } from './network.ts';
 
-/** As much of a `Network` as it takes to look at a link. `plan` has no more. */
+/** The part of a `Network` that it takes to look at a link. `plan` runs no engine, and has only this much. */
 export interface NetworkView {
   readonly context: {
     readonly platform: { readonly kernel: Kernel; readonly files: ReadOnlyFiles };
@@ -25,10 +25,10 @@ export interface NetworkView {
 
 const NOTHING = { 4: NOTHING_INHERITED, 6: NOTHING_INHERITED };
 
-const addressesOn = ({ context }: NetworkView, { link }: Device): readonly KernelAddress[] =>
+export const addressesOn = ({ context }: NetworkView, { link }: Device): readonly KernelAddress[] =>
   context.platform.kernel.addresses(link.index);
 
-/** Our own report names all that we applied. NetworkManager's files name only its leases. */
+/** What an earlier process left on the link. Our report lists all that we applied, and NetworkManager's files only its leases. */
 export function inheritedFromFiles(
   network: NetworkView,
   device: Device,
@@ -71,50 +71,10 @@ function guessAdvertised({ ipv6 }: DeviceReport, present: readonly KernelAddress
   return { nameServers: entries(ipv6.nameServers), searchDomains: entries(ipv6.searchDomains), dhcpHints: [] };
 }
 
-/** What the activation finds on the link that is ours: left by the one before it, or by an earlier process. */
-export function inherit(network: Network, device: Device, uuid: string): Readonly<Record<Family, InheritedIp>> {
-  const { inherited, claimed, lastUuid } = device;
-  device.inherited = undefined;
-  device.claimed = true;
-  device.lastUuid = uuid;
-  if (!claimed) return inheritedFromFiles(network, device, uuid, network.earlierReport(device));
-  if (!inherited) return NOTHING;
-  return lastUuid === uuid
-    ? inherited
-    : { 4: { ...inherited[4], lease: undefined }, 6: { ...inherited[6], lease: undefined } };
-}
-
-const isOwnWork = ({ address }: KernelAddress): boolean => !isLinkLocal(address) && !isLoopback(address);
-
-/** Whether the link does something that taking it over could disturb. */
-export function isInUse(network: NetworkView, device: Device): boolean {
-  const { link, owned, settings, facts } = device;
-  if (link.controller !== undefined) return true;
-  const addresses = addressesOn(network, device);
-  if (settings.assumeIpv6LinkLocalOnly ? addresses.length > 0 : addresses.some(isOwnWork)) return true;
-  // Nothing but a program brings a virtual link up.
-  return link.up && !owned && !['ethernet', 'veth', 'infiniband', 'wifi'].includes(facts.type);
-}
-
-/** Whether activating the profile would leave the link as someone has configured it. */
-export function describes(network: Network, device: Device, profile: Profile): boolean {
-  const { link } = device;
-  const controller = network.devices.get(link.controller ?? 0)?.link.name;
-  if (controller !== network.catalog.controllerName(profile)) return false;
-  return FAMILIES.every((family) => {
-    const present = addressesOn(network, device).filter((own) => familyOf(own.address) === family && isOwnWork(own));
-    const own = profile[`ipv${family}`]?.addresses ?? [];
-    const mayLearn = ['auto', 'dhcp', 'ignore'].includes(methodOf(profile, family));
-    return (
-      own.every(({ address, length }) =>
-        present.some((found) => found.address === address && found.length === length),
-      ) &&
-      present.every((found) => own.some(({ address }) => address === found.address) || (mayLearn && found.validUntil))
-    );
-  });
-}
-
-/** A daemon goes on with what it finds. A runner applies the profiles as they are now, unless the root needs it. */
+/**
+ * The UUID of the profile that an earlier process had on the device, if that profile is to stay there. The daemon goes on
+ * with what it finds. The runner chooses anew, unless the root file system depends on the profile.
+ */
 export function incumbentOf(
   { context: { behavior, hints }, catalog }: NetworkView,
   device: Device,

@@ -1,35 +1,18 @@
-import type { DeviceAction, DispatcherEvent } from '../../dispatcher/event.ts';
 import type { Profile } from '../../profile/profile.ts';
-import type { DeviceReport } from '../../state/report.ts';
-import type { Activation } from '../activation/activation.ts';
-import type { Context } from '../context.ts';
+import type { IpContext } from '../ip/host.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import type { Device } from './device.ts';
 import { findParent } from './matching.ts';
+import type { Metrics } from './metrics.ts';
 
-/** What an activation may see of the others, and tell the engine. */
+/** The machine's devices and the profiles that can be activated on them. The properties are live. */
 export interface Network {
-  readonly context: Context;
+  readonly context: IpContext;
+  /** The key is the interface index. */
   readonly devices: ReadonlyMap<number, Device>;
   readonly catalog: Catalog;
-  /** Names are about to change. */
-  readonly isRenaming: boolean;
-  /** The boot waits for a link that needs no name server to come up. */
-  readonly awaitsOtherLinks: boolean;
-  /** An activation is still creating or adopting the link of this name. */
-  isMaking(name: string): boolean;
+  readonly metrics: Metrics;
   deviceNamed(name: string): Device | undefined;
-  /** The host name to give DHCP servers. */
-  ownHostname(): string | undefined;
-  dispatch?: (event: DispatcherEvent) => Promise<void>;
-  hasScripts(action: DeviceAction): boolean;
-  /** A virtual link has been made or found for the activation. */
-  bind(activation: Activation, index: number, created: boolean): Device;
-  /** What an earlier process of ours reported of the device. */
-  earlierReport(device: Device): DeviceReport | undefined;
-  stateChanged(activation: Activation): void;
-  /** What the state files say of it is out of date. With `now`, they are written before this returns. */
-  touch(activation: Activation, now?: boolean): void;
 }
 
 export const parentDevice = (network: Network, profile: Profile): Device | undefined =>

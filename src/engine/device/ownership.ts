@@ -1,26 +1,31 @@
-import { isLinkLocal } from '../../net/ip.ts';
-import type { Device } from './device.ts';
-import { isInUse } from './inherited.ts';
-import { attachedPorts, type Network } from './network.ts';
+/** Whose configuration a link has. */
+export type Ownership =
+  /** This process has not activated the link, and no other program is known to use it. */
+  | { readonly kind: 'unclaimed' }
+  /** We have activated it. Whatever else is on it may be left over from that, so it does not count as external. */
+  | { readonly kind: 'ours' }
+  /** It was ours and has been empty since, so anything that is added now is another program's. */
+  | { readonly kind: 'released' }
+  | { readonly kind: 'external'; readonly wasOurs: boolean }
+  /** Another program has created this virtual link and not yet configured it. It is shown as unmanaged. */
+  | { readonly kind: 'unfinished'; readonly isInUse: boolean };
 
-/** Whether the device is another program's virtual link, and is down or has no address, port or controller yet. */
-function isUnusedVirtualLink(network: Network, device: Device): boolean {
-  const { link, owned, claimed, userManaged } = device;
-  if (link.kind === undefined || link.kind === 'veth' || owned || claimed || userManaged) return false;
-  if (!link.up) return true;
-  const addresses = network.context.platform.kernel.addresses(link.index);
-  const hasAddress = addresses.some(({ address }) => !isLinkLocal(address));
-  return !hasAddress && link.controller === undefined && attachedPorts(network, device).length === 0;
+/** What can be seen of a link that has no activation. */
+export interface LinkUse {
+  readonly isInUse: boolean;
+  readonly isEmpty: boolean;
+  readonly isUnfinished: boolean;
 }
 
-/** Notes whether another program is using a device that has no activation. Only the daemon tells such devices apart. */
-export function noteExternalUse(network: Network, device: Device): void {
-  const isIdle = network.context.behavior.tracksExternalUse && !device.current;
-  const isUsed = isIdle && isInUse(network, device);
-  // What an activation of ours left on the link does not make it external, but what is added to an empty link does.
-  // The loopback device is never empty, so it counts as such unless a user has disconnected it.
-  const isEmpty = !isUsed || (device.link.hardware === 'loopback' && device.autoconnect);
-  device.wasEmptied = isIdle && (device.wasEmptied || isEmpty);
-  device.external = isUsed && (!device.claimed || device.wasEmptied);
-  device.awaitsItsCreator = isIdle && isUnusedVirtualLink(network, device);
+export const isClaimed = (ownership: Ownership): boolean =>
+  ownership.kind === 'external' ? ownership.wasOurs : ownership.kind === 'ours' || ownership.kind === 'released';
+
+/** `use` is undefined for a link that has an activation, or whose use by others is not tracked. */
+export function nextOwnership(before: Ownership, use: LinkUse | undefined): Ownership {
+  const wasOurs = isClaimed(before);
+  if (!use) return { kind: wasOurs ? 'ours' : 'unclaimed' };
+  if (before.kind === 'ours' && !use.isEmpty) return before;
+  if (use.isUnfinished && !wasOurs) return { kind: 'unfinished', isInUse: use.isInUse };
+  if (use.isInUse) return { kind: 'external', wasOurs };
+  return { kind: wasOurs ? 'released' : 'unclaimed' };
 }

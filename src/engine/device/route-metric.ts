@@ -1,15 +1,15 @@
-import type { Activation } from '../activation/activation.ts';
+import type { ActiveConnection } from './device.ts';
 import { defaultMetric } from '../links/index.ts';
 import { isAutomatic, namesDevice } from '../profiles/predicates.ts';
 import type { Network } from './network.ts';
 
 /** A profile that names its device counts before the link is up, which saves moving routes when it comes. */
-const competes = ({ device, ending, entry, profile }: Activation): boolean =>
+const competes = ({ device, ending, entry, profile }: ActiveConnection): boolean =>
   device !== undefined && !ending && (device.link.carrier || (namesDevice(profile) && !isAutomatic(entry)));
 
 /** The metric for the activation's routes. Where it outranks a device that came up sooner, that one's routes move. */
-export function routeMetricOf({ context, devices }: Network, activation: Activation): number {
-  const { metrics, hints, booting } = context;
+export function routeMetricOf({ context, devices, metrics }: Network, activation: ActiveConnection): number {
+  const { hints, booting } = context;
   const { index } = activation.link;
   const chosen = metrics.chosenFor(index, activation.effective);
   if (chosen !== undefined) return chosen;

@@ -1,9 +1,8 @@
-import type { Step } from '../activation/activation.ts';
 import type { DeviceState, StateReason } from '../api.ts';
 import { isControllerType, needsCarrier } from '../links/index.ts';
-import type { Device } from './device.ts';
+import type { Device, Phase } from './device.ts';
 
-const BY_STEP: Readonly<Record<Step, DeviceState>> = {
+const BY_PHASE: Readonly<Record<Phase, DeviceState>> = {
   link: 'prepare',
   carrier: 'config',
   ip: 'ip-config',
@@ -18,12 +17,12 @@ export function stateOf(device: Device, enabled: boolean): { state: DeviceState;
   if (ending) return { state: ending.problem === undefined ? 'deactivating' : 'failed', reason: ending.reason };
   if (activation) {
     // NetworkManager shows a bond or bridge that waits for its ports as getting its addresses.
-    const awaitsPorts = activation.step === 'carrier' && isControllerType(facts.type);
-    return { state: awaitsPorts ? 'ip-config' : BY_STEP[activation.step], reason: 'none' };
+    const awaitsPorts = activation.phase === 'carrier' && isControllerType(facts.type);
+    return { state: awaitsPorts ? 'ip-config' : BY_PHASE[activation.phase], reason: 'none' };
   }
   if (!enabled) return { state: 'unmanaged', reason: 'sleeping' };
   if (!managed.managed) return { state: 'unmanaged', reason: 'now-unmanaged' };
-  if (device.awaitsItsCreator) return { state: 'unmanaged', reason: 'connection-assumed' };
+  if (device.ownership.kind === 'unfinished') return { state: 'unmanaged', reason: 'connection-assumed' };
   if (device.external) return { state: 'activated', reason: 'connection-assumed' };
   const lacksCarrier = needsCarrier(facts.type) && !settings.ignoreCarrier && !link.carrier;
   const wasActive = device.state === 'deactivating' || device.state === 'failed';

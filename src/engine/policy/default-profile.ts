@@ -3,7 +3,8 @@ import type { Profile } from '../../profile/profile.ts';
 import { uuidFromText } from '../../profile/uuid.ts';
 import type { ProfileEntry } from '../api.ts';
 import type { Device } from '../device/device.ts';
-import { isInUse, type NetworkView } from '../device/inherited.ts';
+import { isInUse } from '../device/external-use.ts';
+import type { NetworkView } from '../device/inherited.ts';
 import { type Card, fits } from '../device/matching.ts';
 
 /** Whether any profile is active on the device, or could be. */
@@ -19,7 +20,7 @@ export function lacksProfile(view: NetworkView, device: Device): boolean {
   return !isInUse(view, device) && !hasProfile(view, device);
 }
 
-/** DHCP on both families, below every other profile. The same card gets the same UUID on every boot. */
+/** Makes a profile with DHCP and SLAAC that ranks below every other. The same card gets the same UUID on every boot. */
 export function defaultProfileFor({ link, facts }: Card, others: readonly ProfileEntry[], machineId: string): Profile {
   const names = new Set(others.map(({ profile }) => profile.connection.id));
   let number = 1;

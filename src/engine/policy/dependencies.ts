@@ -1,16 +1,16 @@
-import type { Activation } from '../activation/activation.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { isPort } from '../profiles/predicates.ts';
 
 /** Says why an activation that waits for its controller or parent would wait for ever. Undefined while it may come. */
 export function missingDependency(
   network: Network,
-  { profile, manual }: Activation,
-  activations: ReadonlySet<Activation>,
+  { profile, manual }: ActiveConnection,
+  activations: ReadonlySet<ActiveConnection>,
 ): string | undefined {
   const { catalog } = network;
   // An automatic activation would be started again at once if it gave up on one that is still being taken down.
-  const isComing = (isMeant: (other: Activation) => boolean): boolean =>
+  const isComing = (isMeant: (other: ActiveConnection) => boolean): boolean =>
     [...activations].some((other) => isMeant(other) && (other.isUnderWay || !manual));
 
   const parent = catalog.parentOf(profile)?.profile.connection;

@@ -1,14 +1,16 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Link } from '../../net/link.ts';
 import { changedProperties } from '../../profile/inspect.ts';
-import { Activation, type Ending } from '../activation/activation.ts';
+import { Activation, type ActivationHooks, activationOn } from '../activation/activation.ts';
 import { raise } from '../activation/link-setup.ts';
 import type { EngineOptions, ProfileEntry, StateReason } from '../api.ts';
 import { endOfMtuGrace } from '../device/carrier.ts';
 import type { Device } from '../device/device.ts';
-import { describes, incumbentOf } from '../device/inherited.ts';
+import type { Instant } from '../../base/time.ts';
+import { carrierLossDeadline, failureReason, hasLostController, outlastsFault } from './supervision.ts';
+import { incumbentOf } from '../device/inherited.ts';
 import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
-import { noteExternalUse } from '../device/ownership.ts';
+import { describes, externalUseOf } from '../device/external-use.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, needsCarrier, parentOf } from '../links/index.ts';
 import { Catalog } from '../profiles/catalog.ts';
@@ -23,9 +25,9 @@ const WIRED = ['ethernet', 'veth', 'infiniband'];
 
 /** Starts and ends activations as links, carrier and profiles come and go. */
 export class Policy {
-  /** Oldest first. */
+  /** The oldest comes first. */
   readonly activations = new Set<Activation>();
-  /** By UUID: why the profile was last given up. */
+  /** Why each profile was last given up, by UUID. */
   readonly failures = new Map<string, { readonly name: string; readonly problem: string }>();
   readonly retries: Retries;
   readonly loopbackUp: Promise<void>;
@@ -33,19 +35,21 @@ export class Policy {
   profiles: readonly ProfileEntry[];
   enabled: boolean;
   readonly #network: Network;
+  readonly #hooks: ActivationHooks;
   readonly #storeDefault: EngineOptions['storeDefault'];
   /** A card that has had a profile gets no automatic one later: a script may be about to add the next. */
   readonly #hadProfile = new WeakSet<Device>();
   /** Activations that are kept in spite of a fault, which has been logged. */
   readonly #reportedFaults = new WeakSet<Activation>();
-  /** Virtual links that vanished. One whose parent is still there was deleted on purpose. */
+  /** The activations of virtual links that have vanished. A link whose parent is still there was deleted on purpose. */
   #vanished: Activation[] = [];
   /** The UUIDs of the profiles that have been tried on several cards with one MAC address. */
   readonly #triedOnSeveral = new Set<string>();
   #isStale = true;
 
-  constructor(network: Network, { profiles, enabled = true, storeDefault }: EngineOptions) {
+  constructor(network: Network, hooks: ActivationHooks, { profiles, enabled = true, storeDefault }: EngineOptions) {
     this.#network = network;
+    this.#hooks = hooks;
     this.#storeDefault = storeDefault;
     this.enabled = enabled;
     this.profiles = profiles;
@@ -60,7 +64,7 @@ export class Policy {
 
   /** The next pass will assign profiles anew. */
   get isUnsettled(): boolean {
-    return this.#isStale && !this.#network.isRenaming;
+    return this.#isStale && !this.#hooks.isRenaming();
   }
 
   readonly reconsider = (): void => {
@@ -74,38 +78,41 @@ export class Policy {
     this.reconsider();
   }
 
-  tick(): void {
-    if (this.retries.tick()) this.#isStale = true;
+  /** Runs in every pass, and returns the next deadline. */
+  tick(now: Instant): Instant {
+    if (this.retries.endPauses(now)) this.#isStale = true;
     if (this.isUnsettled) this.#assign();
+    let next = Infinity;
     for (const activation of this.activations) {
-      activation.tick();
+      next = Math.min(next, activation.tick(now));
       if (activation.ending) continue;
       const { fault } = activation;
       if (!fault) this.#reportedFaults.delete(activation);
       if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
       else if (fault) this.#onFault(activation);
-      else if (activation.hasLink) this.#supervise(activation);
+      else if (activation.hasLink) next = Math.min(next, this.#supervise(activation, now));
       else this.#checkDependencies(activation);
     }
+    return Math.min(next, this.retries.nextDeadline);
   }
 
-  /** Takes the place of whatever the device is doing. */
+  /** Starts an activation in place of the one that the device has. */
   start(entry: ProfileEntry, place: Device | string, manual: boolean, profile = entry.profile): Activation {
     const name = typeof place === 'string' ? place : place.link.name;
     const previous =
-      typeof place === 'string' ? [...this.activations].findLast((other) => other.name === name) : place.current;
+      typeof place === 'string' ? [...this.activations].findLast((other) => other.name === name) : activationOn(place);
     const isOfLink = (property: string): boolean =>
       !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(property);
     const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
     const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
-    const activation = new Activation(this.#network, entry, profile, place, manual);
-    if (typeof place !== 'string') Object.assign(place, { current: activation, external: false, wasEmptied: false });
+    const activation = new Activation(this.#network, this.#hooks, { entry, profile, manual }, place);
+    if (typeof place !== 'string') place.attach(activation);
     if (wantsOneNicByMac(entry) && [...this.activations].some(({ uuid }) => uuid === activation.uuid))
       this.#triedOnSeveral.add(activation.uuid);
     this.activations.add(activation);
     this.failures.delete(activation.uuid);
     activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
-    this.#network.stateChanged(activation);
+    this.#hooks.stateChanged(activation);
     return activation;
   }
 
@@ -123,16 +130,14 @@ export class Policy {
     const { device } = activation;
     this.activations.delete(activation);
     if (device?.current === activation) {
-      device.current = undefined;
-      this.#network.context.metrics.release(device.link.index);
+      device.detach();
+      this.#network.metrics.release(device.link.index);
     }
     this.reconsider();
   }
 
   linkChanged(device: Device, before: Link): void {
     const { link, current } = device;
-    if (link.up) Object.assign(device, { heldDown: false });
-    else if (before.up && !this.#network.context.booting && (!current || current.hasLink)) device.heldDown = true;
     if (link.carrier && !before.carrier) this.retries.resetDevice(link.name);
     const isPicked = current !== undefined && !current.provisional && link.name === before.name;
     if (isPicked && device.managed.managed) this.#network.context.wake();
@@ -140,24 +145,16 @@ export class Policy {
   }
 
   linkRemoved(device: Device): void {
-    const { current } = device;
+    const current = activationOn(device);
     this.retries.resetDevice(device.link.name);
     this.reconsider();
-    // One that is still at its link may be the very one that is making it anew.
+    // An activation that is still creating its link may have deleted the old one itself.
     if (!current || current.ending || (isVirtual(current.profile) && !current.stack && current.isUnderWay)) return;
     if (isVirtual(current.profile) && !this.#network.context.booting) this.#vanished.push(current);
     void current.end({ reason: 'removed' });
   }
 
-  /** The root file system may be behind it, so nothing but a request takes it down. */
-  #carriesRoot(activation: Activation): boolean {
-    const isInherited =
-      activation.inherited(4).carriesRoot &&
-      activation.inherited(4).addresses.length + activation.inherited(6).addresses.length > 0;
-    return this.#network.context.hints.networkRoot && (isGenerated(activation.entry) || Boolean(isInherited));
-  }
-
-  /** A runner keeps such an activation, and reports it with its verdict. */
+  /** Ends an activation whose parent or controller will never come. The runner keeps it, and reports it in its verdict. */
   #checkDependencies(activation: Activation): void {
     const { context } = this.#network;
     const problem =
@@ -185,59 +182,26 @@ export class Policy {
     return (this.#chosenFor(entry) ?? activation) !== activation;
   }
 
-  #supervise(activation: Activation): void {
-    const { context } = this.#network;
-    const { device, profile } = activation;
-    const { blockedSince, hasWorked } = activation.carrier;
-    if (!device || !activation.hasLink) return;
-    if (isPort(profile)) {
-      const controller = controllerDevice(this.#network, profile);
-      const isOrphan =
-        !controller || (controller.current ? controller.current.ending : this.catalog.controllerOf(profile));
-      if (isOrphan || device.link.controller !== controller?.link.index)
-        void activation.end({ reason: 'dependency-failed', deleteLink: true });
-      return;
+  /** Ends an activation that has lost its controller or its carrier, and returns when to look again. */
+  #supervise(activation: Activation, now: Instant): Instant {
+    const deadline = carrierLossDeadline(this.#network, activation);
+    if (hasLostController(this.#network, activation)) {
+      void activation.end({ reason: 'dependency-failed', deleteLink: true });
+    } else if (now >= deadline) {
+      const message = `${activation.name}: has lost its carrier, so '${activation.profile.connection.id}' is taken down`;
+      this.#network.context.log('info', 'DEVICE', message);
+      void activation.end({ reason: 'carrier' });
     }
-    const followsCarrier =
-      context.behavior.followsCarrier && needsCarrier(profile.connection.type) && !device.settings.ignoreCarrier;
-    if (
-      !followsCarrier ||
-      blockedSince === undefined ||
-      activation.provisional ||
-      !hasWorked ||
-      this.#carriesRoot(activation)
-    )
-      return;
-    if (
-      !context.passed(Math.max(blockedSince + device.settings.carrierWaitTimeout, endOfMtuGrace(this.#network, device)))
-    )
-      return;
-    context.log(
-      'info',
-      'DEVICE',
-      `${activation.name}: has lost its carrier, so '${profile.connection.id}' is taken down`,
-    );
-    void activation.end({ reason: 'carrier' });
-  }
-
-  /** Whether a failed activation stays as it is, with its clients running, so that a late server still counts. */
-  #outlastsFault(activation: Activation, isLastTry: boolean): boolean {
-    const { entry, step, fault, uuid } = activation;
-    if (this.#carriesRoot(activation) || (activation.mayCarryRoot && step === 'activated')) return true;
-    if (!this.#network.context.behavior.restartsFailedActivations) return isLastTry && !this.#hasFallback(activation);
-    if (step !== 'activated' || !fault || fault.state === 'ready' || !fault.temporary) return false;
-    // A stored profile would take the place of the initrd's, and nothing would restart one that does not autoconnect.
-    const stored = this.catalog.get(uuid);
-    return isGenerated(entry) || !stored || !this.catalog.wanted.has(stored);
+    return activation.ending ? Infinity : deadline;
   }
 
   #onFault(activation: Activation): void {
     const { context } = this.#network;
     const { fault, profile, name, uuid } = activation;
     const isLastTry = this.retries.isLastTry(profile, name);
-    if (this.#outlastsFault(activation, isLastTry)) {
-      // During a run, its verdict names the problem.
-      const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.step === 'activated');
+    if (outlastsFault(this.#network, activation, isLastTry, () => this.#hasOtherProfile(activation))) {
+      // While the runner waits, the problem is left for its verdict to name.
+      const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.phase === 'activated');
       if (!isDue || this.#reportedFaults.has(activation)) return;
       this.#reportedFaults.add(activation);
       context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' keeps trying: ${activation.problem}`);
@@ -250,22 +214,8 @@ export class Policy {
     this.retries.noteFailure(profile, name);
     const isTemporary = fault?.state === 'failed' && fault.temporary;
     const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
-    if (returnsSoon) this.retries.shortenRests(name);
-    const ipReason = activation.step === 'activated' ? 'ip-config-expired' : 'ip-config-unavailable';
-    const isDuplicate = fault?.state === 'failed' && fault.duplicate;
-    const reason: StateReason = isDuplicate
-      ? 'ip-address-duplicate'
-      : activation.stack?.started
-        ? ipReason
-        : 'config-failed';
-    const ending: Ending = { reason, problem, deleteLink: isLastTry && !returnsSoon };
-    void activation.end(ending);
-  }
-
-  /** What the kernel arguments ask for is never swapped for something else. */
-  #hasFallback(activation: Activation): boolean {
-    const isInService = activation.step === 'activated' && !this.#network.context.booting;
-    return !isGenerated(activation.entry) && !isInService && this.#hasOtherProfile(activation);
+    if (returnsSoon) this.retries.shortenPauses(name);
+    void activation.end({ reason: failureReason(activation), problem, deleteLink: isLastTry && !returnsSoon });
   }
 
   #hasOtherProfile({ device, uuid }: Activation): boolean {
@@ -313,10 +263,10 @@ export class Policy {
       if (!parentOf(profile) || parentDevice(network, profile)) this.retries.block(uuid);
     }
     for (const device of network.devices.values()) {
-      // Whoever takes a device from us on request may be logged in over it.
+      // A user who makes a device unmanaged may be logged in over it, so its addresses stay.
       const keep = device.managed.by === 'user' ? 'link-and-addresses' : undefined;
-      if (device.current && !device.managed.managed) void device.current.end({ reason: 'now-unmanaged', keep });
-      noteExternalUse(network, device);
+      if (!device.managed.managed) void activationOn(device)?.end({ reason: 'now-unmanaged', keep });
+      device.noteUse(externalUseOf(network, device));
     }
     if (!this.enabled) return;
     this.#addDefaults();
@@ -324,7 +274,7 @@ export class Policy {
     const { winners, toCreate, toWatch } = assign(input);
     for (const [name, entry] of toCreate) this.start(entry, name, false);
     for (const device of network.devices.values()) {
-      const { current } = device;
+      const current = activationOn(device);
       const winner = winners.get(device);
       if (winner && winner !== current?.entry) this.start(winner, device, false);
       else if (!winner && current && !input.holder?.(device)) {

@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import type { Instant } from '../../base/time.ts';
 import { sameMac } from '../../net/mac.ts';
 import type { Rename } from '../../state/boot-hints.ts';
 import { raise } from '../activation/link-setup.ts';
@@ -48,7 +49,7 @@ export function makingWay(
   return { aside, displaced: new Map(others.map((device, at) => [device, vacated[at] ?? spareName(device)])) };
 }
 
-/** `ifname=NAME:MAC`. Each card is tried once, when udev has finished with it. */
+/** Carries out `ifname=NAME:MAC`. Each card is tried once, when udev has finished with it. */
 export class Renames {
   readonly #network: Network;
   readonly #done: () => void;
@@ -65,9 +66,11 @@ export class Renames {
     return this.#busy > 0 || this.#awaitsCarrier;
   }
 
-  tick(): void {
+  /** Runs in every pass, and returns the next deadline. */
+  tick(now: Instant): Instant {
     const { context, devices } = this.#network;
-    if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#busy > 0) return;
+    if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#busy > 0) return Infinity;
+    let next = Infinity;
     const moves = new Map<Device, string>();
     const hadToWait = this.#awaitsCarrier;
     this.#awaitsCarrier = false;
@@ -76,7 +79,9 @@ export class Renames {
       const candidates = candidatesFor(rename, all);
       const [first] = candidates;
       if (!first || candidates.some((each) => each.managed.by === 'udev-pending' || this.#tried.has(each))) continue;
-      if (candidates.length > 1 && !context.passed(first.seenAt + first.settings.carrierWaitTimeout)) {
+      const deadline = first.seenAt + first.settings.carrierWaitTimeout;
+      if (candidates.length > 1 && now < deadline) {
+        next = Math.min(next, deadline);
         this.#awaitsCarrier = true;
         for (const candidate of candidates) void raise(this.#network, candidate);
         continue;
@@ -86,6 +91,7 @@ export class Renames {
     }
     if (moves.size > 0) void this.#renameAll(moves);
     else if (hadToWait && !this.#awaitsCarrier) this.#done();
+    return next;
   }
 
   async #renameAll(moves: ReadonlyMap<Device, string>): Promise<void> {

@@ -3,26 +3,26 @@ import type { Profile } from '../../profile/profile.ts';
 import type { Context } from '../context.ts';
 
 /** NetworkManager's pause once a profile has used up its tries. */
-const REST = seconds(300);
+const PAUSE = seconds(300);
 /** The pause where no other profile is left to try, so that the device would be offline for all of it. */
-const SHORT_REST = seconds(10);
+const SHORT_PAUSE = seconds(10);
 const FIRST_BACK_OFF = seconds(1);
-const MAX_BACK_OFF = SHORT_REST;
+const MAX_BACK_OFF = SHORT_PAUSE;
 
 interface Record {
   readonly failures: number;
   readonly notBefore: Instant;
-  readonly restsUntil: Instant;
+  readonly pausedUntil: Instant;
   /** Every profile of the device has used up its tries, so each now gets one try at a time. */
   readonly isExhausted?: boolean;
 }
 
-/** Which profiles may autoconnect, by how they have failed and what users have asked. */
+/** Decides which profiles may autoconnect, by how they have failed and what users have asked. */
 export class Retries {
   readonly #context: Context;
-  /** By UUID, then by device name. */
+  /** The keys are the UUID and then the device's name. */
   readonly #records = new Map<string, Map<string, Record>>();
-  readonly #held = new Set<string>();
+  readonly #blocked = new Set<string>();
 
   constructor(context: Context) {
     this.#context = context;
@@ -41,12 +41,12 @@ export class Retries {
     return this.#records.get(uuid)?.get(name)?.isExhausted ?? false;
   }
 
-  /** Lets the resting profiles of a device that has no other one try again soon. */
-  shortenRests(name: string): void {
-    const restsUntil = this.#context.platform.clock.now() + SHORT_REST;
+  /** Lets the paused profiles of a device that has no other one try again soon. */
+  shortenPauses(name: string): void {
+    const pausedUntil = this.#context.platform.clock.now() + SHORT_PAUSE;
     for (const records of this.#records.values()) {
-      if (records.get(name)?.restsUntil)
-        records.set(name, { failures: 0, notBefore: 0, restsUntil, isExhausted: true });
+      if (records.get(name)?.pausedUntil)
+        records.set(name, { failures: 0, notBefore: 0, pausedUntil, isExhausted: true });
     }
   }
 
@@ -57,8 +57,8 @@ export class Retries {
     const failures = (records.get(name)?.failures ?? 0) + 1;
     const backOff = Math.min(MAX_BACK_OFF, FIRST_BACK_OFF * 2 ** Math.min(failures - 1, 16));
     const record = this.isLastTry(profile, name)
-      ? { failures: 0, notBefore: 0, restsUntil: now + REST }
-      : { failures, notBefore: now + backOff, restsUntil: 0 };
+      ? { failures: 0, notBefore: 0, pausedUntil: now + PAUSE }
+      : { failures, notBefore: now + backOff, pausedUntil: 0 };
     this.#records.set(uuid, records.set(name, record));
   }
 
@@ -67,34 +67,39 @@ export class Retries {
   }
 
   isBlocked(uuid: string, name: string): boolean {
-    return this.#held.has(uuid) || (this.#records.get(uuid)?.get(name)?.restsUntil ?? 0) > 0;
+    return this.#blocked.has(uuid) || (this.#records.get(uuid)?.get(name)?.pausedUntil ?? 0) > 0;
   }
 
-  /** Until `reset`. */
+  /** Keeps the profile from autoconnecting until `reset`. */
   block(uuid: string): void {
-    this.#held.add(uuid);
+    this.#blocked.add(uuid);
   }
 
   reset(uuid: string): void {
-    this.#held.delete(uuid);
+    this.#blocked.delete(uuid);
     this.#records.delete(uuid);
   }
 
-  /** After a success, a new cable or the link's removal. */
+  /** Forgets the failures on a device, after a success, a new cable or the link's removal. */
   resetDevice(name: string, uuid?: string): void {
     for (const [own, records] of this.#records) if (uuid === undefined || uuid === own) records.delete(name);
   }
 
-  /** True where a rest has ended. */
-  tick(): boolean {
+  /** Ends the pauses that are over, and returns whether there were any. */
+  endPauses(now: Instant): boolean {
     let hasEnded = false;
     for (const records of this.#records.values()) {
       for (const [name, record] of records) {
-        if (record.restsUntil === 0 || !this.#context.passed(record.restsUntil)) continue;
-        records.set(name, { ...record, restsUntil: 0 });
+        if (record.pausedUntil === 0 || now < record.pausedUntil) continue;
+        records.set(name, { ...record, pausedUntil: 0 });
         hasEnded = true;
       }
     }
     return hasEnded;
+  }
+
+  get nextDeadline(): Instant {
+    const all = [...this.#records.values()].flatMap((records) => [...records.values()]);
+    return Math.min(...all.map(({ pausedUntil }) => pausedUntil || Infinity));
   }
 }

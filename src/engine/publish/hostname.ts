@@ -1,25 +1,26 @@
 import { messageOf } from '../../base/errors.ts';
+import type { Instant } from '../../base/time.ts';
 import { isDomainName, shortenHostname } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
-import type { Activation } from '../activation/activation.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import type { Context } from '../context.ts';
 import type { FamilyRun } from '../ip/family.ts';
 import type { ReverseLookup } from './reverse-lookup.ts';
 
 const DEFAULT_PRIORITY = 100;
 
-/** False for the placeholders that a machine has until it is named. */
+/** This is false for the placeholders that a machine has until it is named. */
 const isSpecific = (name: string): boolean => isDomainName(name) && !/^localhost6?(\.localdomain6?)?\.?$/i.test(name);
 
 interface Candidate {
-  readonly activation: Activation;
+  readonly activation: ActiveConnection;
   readonly run: FamilyRun;
   readonly priority: number;
 }
 
-/** By `hostname.priority`, where a negative one shuts out all higher ones; then default routes, then age. */
-function candidatesOf(activations: Iterable<Activation>): Candidate[] {
+/** Sorts by `hostname.priority`, then by having a default route, then by age. A negative priority excludes higher ones. */
+function candidatesOf(activations: Iterable<ActiveConnection>): Candidate[] {
   const routes = ({ run }: Candidate): number => Number(run.desired.gateway !== undefined);
   const all = [...activations]
     .flatMap((activation) => {
@@ -40,7 +41,7 @@ interface Lookup {
   running?: ReverseLookup;
 }
 
-/** The kernel's host name: a configured one, else a lease's, else what DNS says of our address. */
+/** Sets the kernel's host name: to the configured one, else a lease's, else what DNS says of our address. */
 export class Hostname {
   readonly #context: Context;
   readonly #dnsSettled: () => Promise<void>;
@@ -74,11 +75,11 @@ export class Hostname {
     this.#configured = undefined;
   }
 
-  tick(): void {
-    this.#lookup?.running?.tick();
+  tick(now: Instant): Instant {
+    return this.#lookup?.running?.tick(now) ?? Infinity;
   }
 
-  update(activations: Iterable<Activation>): void {
+  update(activations: Iterable<ActiveConnection>): void {
     const { config, platform, booting } = this.#context;
     const lookup = this.#lookup;
     this.#lookup = undefined;

@@ -1,4 +1,5 @@
 import { formatTime, type Instant, seconds } from '../../base/time.ts';
+import type { Link } from '../../net/link.ts';
 import { deviceStatePath, formatDeviceState } from '../../state/device-state.ts';
 import { REPORT_PATH } from '../../state/paths.ts';
 import {
@@ -8,14 +9,14 @@ import {
   type RunSummary,
   readReport,
 } from '../../state/report.ts';
-import type { Activation } from '../activation/activation.ts';
+
 import type { EngineOptions } from '../api.ts';
-import type { Device } from '../device/device.ts';
+import type { ActiveConnection, Device } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
 import { Hostname } from './hostname.ts';
 import { deviceReport, deviceState, dnsEntries } from './snapshots.ts';
 
-/** Changes come in bursts. Most boots are over by the time this has passed, and write each file once. */
+/** How many milliseconds a burst of changes is collected for. Most boots are over by then, and write each file once. */
 const GATHERING = { runner: 250, daemon: 20 };
 /** A take-over must not publish a resolv.conf that lacks the servers which it is about to learn again. */
 const TAKE_OVER_TIME = seconds(5);
@@ -25,7 +26,7 @@ export class Publisher {
   readonly hostname: Hostname;
   summary: RunSummary;
   readonly #network: Network;
-  readonly #activations: ReadonlySet<Activation>;
+  readonly #activations: ReadonlySet<ActiveConnection>;
   readonly #dns: EngineOptions['dns'];
   readonly #earlier: Map<number, DeviceReport>;
   readonly #earlierBare: Map<number, BareLinkReport>;
@@ -36,8 +37,8 @@ export class Publisher {
 
   constructor(
     network: Network,
-    activations: ReadonlySet<Activation>,
-    { dns, mode }: Pick<EngineOptions, 'dns' | 'mode'>,
+    activations: ReadonlySet<ActiveConnection>,
+    { dns, mode, dispatch }: Pick<EngineOptions, 'dns' | 'mode' | 'dispatch'>,
   ) {
     const { context } = network;
     const { clock, files } = context.platform;
@@ -55,7 +56,7 @@ export class Publisher {
       () => dns.settled(),
       () => {
         this.#lastDns &&= '?';
-        void network.dispatch?.({ action: 'hostname' });
+        void dispatch?.({ action: 'hostname' });
       },
     );
   }
@@ -64,11 +65,12 @@ export class Publisher {
     return this.#earlier.get(link.index);
   }
 
-  /** What the link had before an earlier process changed it. */
-  earlierMtu({ link }: Device): number | undefined {
+  /** The MTU that the link had before an earlier process changed it. */
+  earlierMtu(link: Link): number | undefined {
     return (this.#earlier.get(link.index) ?? this.#earlierBare.get(link.index))?.originalMtu;
   }
 
+  /** Has everything published soon, including the device's state file. */
   touch(device?: Device): void {
     const { context } = this.#network;
     if (device) this.#stale.add(device);
@@ -84,16 +86,17 @@ export class Publisher {
     this.touch();
   }
 
-  tick(): void {
-    this.hostname.tick();
-    if (this.#network.context.passed(this.#dueAt)) this.publish();
+  /** Runs in every pass, and returns the next deadline. */
+  tick(now: Instant): Instant {
+    if (now >= this.#dueAt) this.publish();
+    return Math.min(this.#dueAt, this.hostname.tick(now));
   }
 
   writeState(device: Device): void {
-    const { context, devices } = this.#network;
+    const { context, devices, metrics } = this.#network;
     this.#stale.delete(device);
     if (!devices.has(device.link.index)) return;
-    context.writer.write(deviceStatePath(device.link.index), formatDeviceState(deviceState(context, device)));
+    context.writer.write(deviceStatePath(device.link.index), formatDeviceState(deviceState(device, metrics.of(device.link.index))));
   }
 
   publish(): void {
@@ -112,8 +115,8 @@ export class Publisher {
     const { context } = this.#network;
     if (!context.booting || context.platform.clock.now() > this.#startedAt + TAKE_OVER_TIME) return false;
     return [...this.#activations].some(
-      ({ device, step }) =>
-        device?.saved.uuid !== undefined && step !== 'activated' && step !== 'pre-up' && device.link.carrier,
+      ({ device, phase }) =>
+        device?.saved.uuid !== undefined && phase !== 'activated' && phase !== 'pre-up' && device.link.carrier,
     );
   }
 
@@ -128,7 +131,7 @@ export class Publisher {
     this.#lastDns = text;
   }
 
-  /** What an earlier run did to a link that this one leaves alone is still so. */
+  /** The report keeps an earlier run's entries for the links that this run has left alone. */
   #report(): Report {
     const { devices } = this.#network;
     const own = [...this.#activations]

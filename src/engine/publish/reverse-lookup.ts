@@ -20,11 +20,11 @@ async function nameOf({ files, host, sockets }: Platform, address: Ip): Promise<
 }
 
 export interface ReverseLookupOptions {
-  /** The first that has a name gives it. */
+  /** The name is taken from the first of these that has one. */
   readonly addresses: readonly Ip[];
   /** Resolves once the resolver knows the current name servers. */
   dnsSettled(): Promise<void>;
-  /** False passes a name over. */
+  /** Returns false for a name that is not to be used. */
   accept(name: string): boolean;
   found(name: string, address: Ip): void;
 }
@@ -41,10 +41,11 @@ export class ReverseLookup {
     this.#options = options;
   }
 
-  tick(): void {
-    if (!this.#context.passed(this.#dueAt)) return;
+  tick(now: Instant): Instant {
+    if (now < this.#dueAt) return this.#dueAt;
     this.#dueAt = Infinity;
     void this.#ask();
+    return Infinity;
   }
 
   async #ask(): Promise<void> {

@@ -1,14 +1,13 @@
 import type { DnsEntry } from '../../dns/entries.ts';
 import type { DeviceState } from '../../state/device-state.ts';
 import type { DeviceReport, FamilyReport } from '../../state/report.ts';
-import type { Activation } from '../activation/activation.ts';
-import type { Context } from '../context.ts';
-import type { Device } from '../device/device.ts';
+
+import type { ActiveConnection, Device } from '../device/device.ts';
 import { isDefaultRoute } from '../ip/desired.ts';
 import type { FamilyRun } from '../ip/family.ts';
-import { noteOf } from '../profiles/predicates.ts';
+import { asksForAddress, isPort, noteOf } from '../profiles/predicates.ts';
 
-function bootFacts({ stack, profile }: Activation): Pick<DeviceReport, 'rootPath' | 'nextServer' | 'bootFile'> {
+function bootFacts({ stack, profile }: ActiveConnection): Pick<DeviceReport, 'rootPath' | 'nextServer' | 'bootFile'> {
   const lease = stack?.ipv4.lease;
   return {
     rootPath: lease?.rootPath,
@@ -18,7 +17,7 @@ function bootFacts({ stack, profile }: Activation): Pick<DeviceReport, 'rootPath
 }
 
 /** The device's file, as NetworkManager reads it. */
-export function deviceState({ metrics }: Context, device: Device): DeviceState {
+export function deviceState(device: Device, metric: DeviceState['metric']): DeviceState {
   const { link, facts, saved, current, claimed } = device;
   const fakePermanentMac = link.permanentMac === undefined ? facts.mac : undefined;
   const base = {
@@ -36,7 +35,7 @@ export function deviceState({ metrics }: Context, device: Device): DeviceState {
     // NetworkManager takes a UUID here as a reason to activate that profile, carrier or not.
     uuid:
       current.provisional && link.controller === undefined && saved.uuid !== current.uuid ? undefined : current.uuid,
-    metric: metrics.of(link.index),
+    metric,
     ...bootFacts(current),
     ntpServers: stack?.families.flatMap(({ desired }) => desired.ntpServers),
     dhcp4: leaseOf(4),
@@ -67,11 +66,12 @@ function familyReport(run: FamilyRun): FamilyReport {
   };
 }
 
-export function deviceReport(activation: Activation, controller: string | undefined): DeviceReport {
+export function deviceReport(activation: ActiveConnection, controller: string | undefined): DeviceReport {
   const { device, profile, stack, entry } = activation;
   const { id, uuid, type } = profile.connection;
   const reportOn = (run: FamilyRun | undefined): FamilyReport | undefined =>
     run && (run.enabled || run.applier.addresses.size + run.applier.rules.size > 0) ? familyReport(run) : undefined;
+  const needsNoCarrier = activation.hasLink && !activation.fault && !asksForAddress(profile) && !isPort(profile);
   const ipv6 = reportOn(stack?.ipv6);
   return {
     name: activation.name,
@@ -80,18 +80,18 @@ export function deviceReport(activation: Activation, controller: string | undefi
     mtu: device?.link.mtu ?? 0,
     originalMtu: device?.originalMtu,
     profile: { id, uuid, type, path: entry.path },
-    state: activation.step,
+    state: activation.phase,
     owned: device?.owned ?? false,
     controller,
     steps: activation.timings,
-    problem: activation.shortfall,
+    problem: needsNoCarrier ? undefined : activation.problem,
     ipv4: reportOn(stack?.ipv4),
     ipv6: ipv6 && { ...ipv6, advertised: stack?.ipv6.advertised },
     ...bootFacts(activation),
   };
 }
 
-export function dnsEntries(activation: Activation): DnsEntry[] {
+export function dnsEntries(activation: ActiveConnection): DnsEntry[] {
   const { stack, effective, device, ending } = activation;
   if (!stack || !device || (ending && !ending.keep)) return [];
   const { mdns, llmnr, 'dns-over-tls': dnsOverTls, dnssec } = effective.connection;

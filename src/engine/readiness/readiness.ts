@@ -1,15 +1,16 @@
 import type { Duration, Instant } from '../../base/time.ts';
-import type { Activation } from '../activation/activation.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import type { ProfileEntry } from '../api.ts';
 import type { Network } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { asksForAddress, isGenerated } from '../profiles/predicates.ts';
+import { earliestAfter } from '../scheduler.ts';
 import { problemOf } from '../progress.ts';
 import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
 import { type Requirement, requirementsOf } from './requirements.ts';
 import { RootProbe } from './root-probe.ts';
-import { devicesFor, orphaned, type ProfileStatus, type Survey, statusesOf, statusOf } from './status.ts';
+import { devicesFor, orphanStatus, type ProfileStatus, type Survey, statusesOf, statusOf } from './status.ts';
 
 export interface WaitOptions {
   readonly wait: 'auto' | 'all';
@@ -20,7 +21,7 @@ export interface Verdict {
   readonly ready: boolean;
   /** A line for each device that was needed and did not come up. */
   readonly problems: readonly string[];
-  /** The same, for those that could be done without. */
+  /** A line for each device that did not come up, but that the boot can do without. */
   readonly warnings: readonly string[];
 }
 
@@ -28,7 +29,10 @@ export interface Verdict {
 interface Assessment {
   readonly awaited: readonly ProfileStatus[];
   readonly lacking: readonly ProfileStatus[];
+  /** These have failed or are missing, but the boot can do without them. */
   readonly spared?: readonly ProfileStatus[];
+  /** The times at which the assessment may change by itself. */
+  readonly deadlines?: readonly Instant[];
 }
 
 const MET: Assessment = { awaited: [], lacking: [] };
@@ -64,11 +68,12 @@ export class Readiness {
     return lines(this.#awaited);
   }
 
-  /** Undefined while there is something to wait for. `hurry` asks for the verdict as things stand. */
-  judge(survey: Survey, hurry: boolean): Verdict | undefined {
-    const { catalog, context } = this.#network;
+  /** Returns the verdict, or the time to ask again at the latest. `hurry` asks for the verdict as things stand. */
+  judge(survey: Survey, hurry: boolean): Verdict | Instant {
+    const { catalog } = this.#network;
     if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
-    const isFinal = hurry || context.passed(this.#startedAt + this.#options.timeout);
+    const end = this.#startedAt + this.#options.timeout;
+    const isFinal = hurry || survey.now >= end;
     const statuses = this.#requirements.list.map(({ entries }) =>
       entries.flatMap((entry) => statusesOf(survey, entry)),
     );
@@ -79,8 +84,11 @@ export class Readiness {
     // A profile that was activated by hand, and is now taken over, is no requirement. Its name servers are still due.
     const byHand = [...survey.activations.values()].flat().filter(({ entry }) => !catalog.wanted.has(entry));
     this.#awaited = [...assessments.flatMap(({ awaited }) => awaited), ...having(byHand.map(statusOf), 'waiting')];
-    if (this.#awaited.length > 0 && !isFinal) return undefined;
-    if (!isFinal && this.#isRankingRoutes(survey)) return undefined;
+    if (!isFinal && (this.#awaited.length > 0 || this.#isRankingRoutes(survey))) {
+      const ofLinks = [...statuses.flat(), ...this.#awaited].map(({ deadline }) => deadline);
+      const ofRules = assessments.flatMap(({ deadlines = [] }) => deadlines);
+      return earliestAfter(survey.now, [end, ...ofLinks, ...ofRules, ...this.#probe.deadlines]);
+    }
     this.#probe.stop();
     const problems = lines(assessments.flatMap(({ lacking }) => lacking));
     const warnings = lines(assessments.flatMap(({ spared = [] }) => spared)).filter((line) => !problems.includes(line));
@@ -92,14 +100,14 @@ export class Readiness {
     if (!entry) return MET;
     if (kind === 'required') return this.#required(survey, entry, statuses);
     if (kind === 'port') return this.#port(survey, entry, statuses);
-    if (kind === 'firmware') return this.#firmware(statuses);
+    if (kind === 'firmware') return this.#firmware(survey, statuses);
     const assessment =
-      kind === 'alternatives' ? this.#alternatives(entry, statuses) : this.#automatic(statuses, hasOthers);
+      kind === 'alternatives' ? this.#alternatives(survey, entry, statuses) : this.#automatic(survey, statuses, hasOthers);
     const isOpen = assessment.awaited.length + assessment.lacking.length > 0;
     return isOpen && this.#reachesEveryRootServer(survey) ? { ...MET, spared: having(statuses, 'failed') } : assessment;
   }
 
-  /** From then on, no card that the arguments leave unnamed can be of use to the boot. */
+  /** Once every root server has answered, no card that the arguments leave unnamed can be of use to the boot. */
   #reachesEveryRootServer({ activations }: Survey): boolean {
     if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
     const up = [...activations.values()]
@@ -108,13 +116,13 @@ export class Readiness {
     return this.#probe.reachesAll(up);
   }
 
-  #automatic(statuses: ProfileStatus[], hasOthers: boolean): Assessment {
-    if (!hasOthers) return this.#oneOf(undefined, statuses);
-    const mayCome = this.#options.wait === 'all' || !this.#network.context.passed(this.#startedAt + GRACE);
+  #automatic(survey: Survey, statuses: ProfileStatus[], hasOthers: boolean): Assessment {
+    if (!hasOthers) return this.#oneOf(survey, undefined, statuses);
+    const mayCome = this.#options.wait === 'all' || survey.now < this.#startedAt + GRACE;
     const awaited = having(statuses, 'waiting').filter(
       ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.#options.wait === 'all',
     );
-    return { awaited: mayCome ? awaited : [], lacking: [] };
+    return { awaited: mayCome ? awaited : [], lacking: [], deadlines: [this.#startedAt + GRACE] };
   }
 
   /** A bond or bridge with no address of its own still needs a port. */
@@ -146,51 +154,48 @@ export class Readiness {
     const awaited = having(statuses, 'waiting').filter(({ activation }) => activation || isNeeded);
     const spared = hasController
       ? statuses.filter(({ progress }) => progress.state !== 'ready')
-      : orphaned(survey, entry);
+      : orphanStatus(survey, entry);
     return { awaited, lacking: [], spared };
   }
 
-  #firmware(all: ProfileStatus[]): Assessment {
-    const { context } = this.#network;
+  #firmware({ now }: Survey, all: ProfileStatus[]): Assessment {
     // A VLAN's parent is no path by itself.
     const paths = all.filter(({ activation }) => !activation || asksForAddress(activation.profile));
     const others = all.filter((status) => !paths.includes(status));
     const rest = paths.filter(({ progress }) => progress.state !== 'ready');
     const [up] = having(paths, 'ready');
     if (!up) return { awaited: having(all, 'waiting'), lacking: paths.length > 0 ? rest : having(others, 'failed') };
-    const isOver =
-      this.#options.wait === 'auto' && context.passed(this.#startedAt + (up.activation?.carrierTimeout ?? 0));
-    return { awaited: isOver ? [] : having(all, 'waiting'), lacking: [], spared: rest };
+    const end = this.#options.wait === 'auto' ? this.#startedAt + (up.activation?.carrierTimeout ?? 0) : Infinity;
+    return { awaited: now >= end ? [] : having(all, 'waiting'), lacking: [], spared: rest, deadlines: [end] };
   }
 
-  #alternatives(entry: ProfileEntry, own: ProfileStatus[]): Assessment {
+  #alternatives(survey: Survey, entry: ProfileEntry, own: ProfileStatus[]): Assessment {
     const taken = devicesFor(this.#network, entry).flatMap(({ current }) =>
       current && current.entry !== entry && current.uuid !== entry.profile.connection.uuid ? current : [],
     );
     if (own.length === 0) return MET;
     // A card that a stored profile has won does the job in this one's stead.
     const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
-    const assessment = this.#oneOf(entry, [...own, ...standIns.map(statusOf)]);
-    // With the other cards spoken for, an empty socket is no failure.
+    const assessment = this.#oneOf(survey, entry, [...own, ...standIns.map(statusOf)]);
+    // If other profiles have taken the other cards, a card with no cable is no failure.
     const isExcused = taken.length > 0 && own.every(({ isAbsent }) => isAbsent);
     return isExcused ? { ...assessment, lacking: [] } : assessment;
   }
 
-  #oneOf(key: ProfileEntry | undefined, statuses: ProfileStatus[]): Assessment {
-    const { context } = this.#network;
+  #oneOf({ now }: Survey, key: ProfileEntry | undefined, statuses: ProfileStatus[]): Assessment {
     const [up, undecided] = [having(statuses, 'ready'), having(statuses, 'waiting')];
     if (up.length === 0) return { awaited: undecided, lacking: statuses };
     if (undecided.length === 0) return MET;
     const usable = up.flatMap(({ activation }) => (activation && this.#isUsable(activation) ? activation : []));
     if (usable.length === 0 || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
-    const since = this.#usableSince.get(key) ?? context.platform.clock.now();
+    const since = this.#usableSince.get(key) ?? now;
     this.#usableSince.set(key, since);
     const carrierTime = Math.max(...usable.map(carrierTimeOf));
-    const awaited = undecided.filter(({ activation }) => !context.passed(graceEnd(activation, since, carrierTime)));
-    return { awaited, lacking: [] };
+    const endOf = ({ activation }: ProfileStatus): Instant => graceEnd(activation, since, carrierTime);
+    return { awaited: undecided.filter((status) => now < endOf(status)), lacking: [], deadlines: undecided.map(endOf) };
   }
 
-  #isUsable(activation: Activation): boolean {
+  #isUsable(activation: ActiveConnection): boolean {
     const { hints } = this.#network.context;
     const { stack, profile } = activation;
     if (!asksForAddress(profile)) return true;
@@ -202,13 +207,14 @@ export class Readiness {
 
   /**
    * The default route that leads to the root has to win, also over links that get theirs only after the verdict.
-   * True while that is under way.
+   * The result is true while that is still being arranged.
    */
   #isRankingRoutes({ activations }: Survey): boolean {
-    const { hints, metrics, behavior } = this.#network.context;
+    const { metrics } = this.#network;
+    const { hints, behavior } = this.#network.context;
     const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
     if (!hasRoot || hints.bootDevice !== undefined || !behavior.prefersRouteToRoot) return false;
-    const metricOf = ({ device }: Activation): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
+    const metricOf = ({ device }: ActiveConnection): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
     const ranked = [...activations.values()]
       .flat()
       .filter((activation) => metricOf(activation) < Infinity)
@@ -217,7 +223,7 @@ export class Readiness {
     const best = this.#bestRouteToRoot(routers);
     if (best === 'unknown') return true;
     // A link that an earlier run configured is not new, though this run may not have confirmed its addresses yet.
-    const mayComeLater = (other: Activation): boolean =>
+    const mayComeLater = (other: ActiveConnection): boolean =>
       !other.stack?.hasAddress && other.inherited(4).routes.length === 0;
     const rivals = ranked
       .filter((other) => other !== best && (routers.includes(other) || mayComeLater(other)))
@@ -228,7 +234,7 @@ export class Readiness {
   }
 
   /** `routers` are the links with a default route, best first. Where no answer decides, the first stays first. */
-  #bestRouteToRoot(routers: readonly Activation[]): Activation | 'unknown' | undefined {
+  #bestRouteToRoot(routers: readonly ActiveConnection[]): ActiveConnection | 'unknown' | undefined {
     if (routers.length < 2 || this.#network.context.hints.rootServers.length === 0) return routers[0];
     const reach = routers.map((router) => this.#probe.reach(router));
     const first = reach.findIndex((each) => each !== 'silent');

@@ -1,7 +1,7 @@
 import type { Cancel, Instant } from '../../base/time.ts';
 import { familyOf, type Ip, parseIp } from '../../net/ip.ts';
 import type { RootServer } from '../../state/boot-hints.ts';
-import type { Activation } from '../activation/activation.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import type { Context } from '../context.ts';
 
 /** The kernel would repeat a lost SYN only after a second. */
@@ -20,8 +20,8 @@ interface Trial {
 /** Finds out through which links a root server answers on its TCP port. */
 export class RootProbe {
   readonly #context: Context;
-  readonly #trials = new Map<Activation, Trial>();
-  /** By name. An empty list is a look-up that is under way. */
+  readonly #trials = new Map<ActiveConnection, Trial>();
+  /** The addresses of each host name. An empty list stands for a look-up that is under way. */
   readonly #resolved = new Map<string, readonly Ip[]>();
 
   constructor(context: Context) {
@@ -29,27 +29,30 @@ export class RootProbe {
   }
 
   /** Keeps trying for as long as it is asked. One server's answer makes a link `open`. `untried` lasts for the first interval. */
-  reach(activation: Activation): 'open' | 'untried' | 'silent' {
-    const { platform, passed } = this.#context;
-    const now = platform.clock.now();
+  reach(activation: ActiveConnection): 'open' | 'untried' | 'silent' {
+    const now = this.#context.platform.clock.now();
     const trial = this.#trials.get(activation) ?? { answered: new Set(), startedAt: now, nextAt: now, rounds: [] };
     this.#trials.set(activation, trial);
     const servers = trial.answered.size > 0 ? this.#unanswered : this.#context.hints.rootServers;
-    if (servers.length > 0 && passed(trial.nextAt)) {
+    if (servers.length > 0 && now >= trial.nextAt) {
       trial.nextAt = now + INTERVAL;
-      passed(trial.nextAt);
       trial.rounds.push(servers.flatMap((server) => this.#try(activation, server, trial)));
       for (const cancel of trial.rounds.splice(0, trial.rounds.length - KEPT_ROUNDS).flat()) cancel();
     }
     if (trial.answered.size > 0) return 'open';
-    return passed(trial.startedAt + INTERVAL) ? 'silent' : 'untried';
+    return now >= trial.startedAt + INTERVAL ? 'silent' : 'untried';
   }
 
   /** Whether there are root servers, and each has answered through one of the links. It keeps trying as `reach` does. */
-  reachesAll(activations: readonly Activation[]): boolean {
+  reachesAll(activations: readonly ActiveConnection[]): boolean {
     if (this.#context.hints.rootServers.length === 0) return false;
     for (const activation of activations) this.reach(activation);
     return this.#unanswered.length === 0;
+  }
+
+  /** The times at which `reach` has more to try or to tell. */
+  get deadlines(): Instant[] {
+    return [...this.#trials.values()].flatMap(({ startedAt, nextAt }) => [startedAt + INTERVAL, nextAt]);
   }
 
   stop(): void {
@@ -62,7 +65,7 @@ export class RootProbe {
     return this.#context.hints.rootServers.filter((server) => !trials.some(({ answered }) => answered.has(server)));
   }
 
-  #try(activation: Activation, server: RootServer, trial: Trial): Cancel[] {
+  #try(activation: ActiveConnection, server: RootServer, trial: Trial): Cancel[] {
     const { host, port } = server;
     const { platform, wake } = this.#context;
     const done = (outcome: string): void => {

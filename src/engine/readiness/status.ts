@@ -2,9 +2,9 @@ import { nearest } from '../../base/text.ts';
 import { type Duration, formatDuration, type Instant } from '../../base/time.ts';
 import { deviceSettings } from '../../config/devices.ts';
 import { matchesDevice } from '../../profile/match.ts';
-import type { Activation } from '../activation/activation.ts';
+
 import type { ProfileEntry } from '../api.ts';
-import { type Device, plannedFacts } from '../device/device.ts';
+import { type ActiveConnection, type Device, plannedFacts } from '../device/device.ts';
 import { fits } from '../device/matching.ts';
 import { type Network, parentDevice } from '../device/network.ts';
 import { picksNicByMac, wantsOneNicByMac } from '../device/shared-mac.ts';
@@ -17,18 +17,23 @@ import { awaitsDevice, deviceTimeoutOf } from './requirements.ts';
 export interface ProfileStatus {
   readonly name: string;
   readonly progress: Progress;
-  readonly activation?: Activation;
+  readonly activation?: ActiveConnection;
   /** The link has no carrier, or is missing. */
   readonly isAbsent: boolean;
+  /** When the wait for a link with no activation ends. */
+  readonly deadline?: Instant;
 }
 
+/** All that one judgement of readiness looks at. */
 export interface Survey {
+  readonly now: Instant;
+  readonly isRenaming: boolean;
   readonly network: Network;
-  /** By UUID. */
-  readonly activations: ReadonlyMap<string, readonly Activation[]>;
-  /** From when devices are waited for. */
+  /** The key is the profile's UUID. */
+  readonly activations: ReadonlyMap<string, readonly ActiveConnection[]>;
+  /** The time from which missing devices are waited for. */
   readonly since: Instant;
-  /** By UUID: why the profile was given up. */
+  /** Why each profile was given up, by UUID. */
   readonly failures: ReadonlyMap<string, { readonly name: string; readonly problem: string }>;
 }
 
@@ -37,12 +42,14 @@ const MAX_LISTED = 12;
 const labelOf = ({ profile }: ProfileEntry): string =>
   profile.connection['interface-name'] ?? hardwareAddressOf(profile) ?? profile.connection.id;
 
-export function statusOf(activation: Activation): ProfileStatus {
-  const { name, profile, device } = activation;
-  const asksNothing =
-    !asksForAddress(profile) && activation.hasLink && !activation.fault && !activation.lookups.pending;
-  const progress = asksNothing && activation.stack?.settled ? READY : activation.progress;
+export function statusOf(activation: ActiveConnection): ProfileStatus {
+  const { name, requiredProgress: progress, device } = activation;
   return { name, progress, activation, isAbsent: !device?.link.carrier };
+}
+
+/** The status of a link that is missing or has no carrier, and that is waited for until `deadline`. */
+function absent(name: string, now: Instant, deadline: Instant, problem: () => string): ProfileStatus {
+  return { name, progress: waitingUnless(now >= deadline, problem), isAbsent: true, deadline };
 }
 
 function listCards({ devices }: Network, wanted: string | undefined, withMacs: boolean): string {
@@ -90,34 +97,33 @@ export function devicesFor(network: Network, entry: ProfileEntry): Device[] {
   const devices = name === undefined ? [...network.devices.values()] : [network.deviceNamed(name) ?? []].flat();
   if (name !== undefined && isVirtual(entry.profile)) return devices;
   return devices.filter(
-    (device) => device.current?.uuid === entry.profile.connection.uuid || fitsOrHasPorted(network, entry, device),
+    (device) => device.current?.uuid === entry.profile.connection.uuid || fitsOrIsTaken(network, entry, device),
   );
 }
 
-/** A card that has become our port no longer fits a profile that names no device, but has been spoken for. */
-const fitsOrHasPorted = ({ context }: Network, entry: ProfileEntry, device: Device): boolean =>
+/** A card that has become our port no longer fits a profile that names no device, but it still counts as taken. */
+const fitsOrIsTaken = ({ context }: Network, entry: ProfileEntry, device: Device): boolean =>
   device.current
     ? matchesDevice(entry.profile, device.facts, context.kernelArguments).matches
     : fits(entry, device, context.kernelArguments);
 
-function missing({ network, since }: Survey, entry: ProfileEntry): ProfileStatus {
+function missing({ network, since, now }: Survey, entry: ProfileEntry): ProfileStatus {
   const { context } = network;
   const name = labelOf(entry);
   const usual = deviceSettings(context.config, plannedFacts(name, entry.profile.connection.type)).carrierWaitTimeout;
-  const overdue = context.passed(since + (deviceTimeoutOf(entry) ?? usual));
   const explain = (): string => explainAbsence(network, entry, context.platform.clock.now() - since);
-  return { name, progress: waitingUnless(overdue, explain), isAbsent: true };
+  return absent(name, now, since + (deviceTimeoutOf(entry) ?? usual), explain);
 }
 
-/** A link that fits the profile and has no activation. Undefined where it does not count. */
+/** The status of a link that fits the profile but has no activation. It is undefined if the link does not count. */
 function idle(survey: Survey, entry: ProfileEntry, device: Device, sharesMac: boolean): ProfileStatus | undefined {
   const { context } = survey.network;
   const { managed, link, settings, seenAt } = device;
   const { name } = link;
-  const isOverdue = (): boolean => context.passed(seenAt + settings.carrierWaitTimeout);
+  const deadline = seenAt + settings.carrierWaitTimeout;
   if (managed.by === 'udev-pending') {
     const problem = (): string => 'udev has not finished with it; see whether a udev rule hangs';
-    return { name, progress: waitingUnless(isOverdue(), problem), isAbsent: true };
+    return absent(name, survey.now, deadline, problem);
   }
   const excuse = !managed.managed
     ? `is unmanaged: ${managed.reason}`
@@ -132,17 +138,17 @@ function idle(survey: Survey, entry: ProfileEntry, device: Device, sharesMac: bo
   if (!awaitsCarrier || link.carrier || device.external || !device.autoconnect) return undefined;
   const problem = (): string =>
     `has no carrier after ${formatDuration(context.platform.clock.now() - seenAt)}; check the cable and the switch port`;
-  return { name, progress: waitingUnless(isOverdue(), problem), isAbsent: true };
+  return absent(name, survey.now, deadline, problem);
 }
 
-/** Empty where the profile does not count: it has lost its device to another, or is for a device that is not here. */
+/** The list is empty if the profile does not count: another has won its device, or it is for a device that is not here. */
 export function statusesOf(survey: Survey, entry: ProfileEntry): ProfileStatus[] {
   const { network } = survey;
   const { profile } = entry;
   const { uuid } = profile.connection;
   const own = (survey.activations.get(uuid) ?? []).map(statusOf);
   if (own.length > 0 && (!isMultiConnect(profile) || wantsOneNicByMac(entry))) return own;
-  if (network.isRenaming)
+  if (survey.isRenaming)
     return [{ name: labelOf(entry), progress: waiting(() => 'waits for ifname= renames'), isAbsent: true }];
 
   const devices = devicesFor(network, entry);
@@ -165,8 +171,8 @@ export function statusesOf(survey: Survey, entry: ProfileEntry): ProfileStatus[]
   return late?.progress.state === 'waiting' ? [late] : [];
 }
 
-/** For a port whose controller has not come up: a line for it, if its link is there to be had. */
-export function orphaned({ network, activations }: Survey, entry: ProfileEntry): ProfileStatus[] {
+/** Explains a port whose controller has not come up, provided that the port's own link is available. */
+export function orphanStatus({ network, activations }: Survey, entry: ProfileEntry): ProfileStatus[] {
   const { profile } = entry;
   const isFree = isVirtual(profile) || devicesFor(network, entry).some((card) => card.managed.managed && !card.current);
   if (!isFree || activations.has(profile.connection.uuid)) return [];

@@ -1,17 +1,17 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { Scheduler } from '../../../src/engine/scheduler.ts';
+import { earliestAfter, Scheduler } from '../../../src/engine/scheduler.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
 
 describe('passes', () => {
-  test('a burst of events shares one, and only deadlines that a pass asks about wake it', async () => {
+  test('a burst of events shares one, and only deadlines that a pass returns wake it', async () => {
     const clock = new FakeClock();
     const start = clock.now();
     const times = [];
     let deadlines = [300, 100];
-    const scheduler = new Scheduler(clock, () => {
+    const scheduler = new Scheduler(clock, (now) => {
       times.push(clock.now() - start);
-      for (const deadline of deadlines) scheduler.passed(start + deadline);
+      return earliestAfter(now, deadlines.map((deadline) => start + deadline));
     });
     for (let event = 0; event < 50; event++) scheduler.wake();
     await clock.run(200);

@@ -1,0 +1,124 @@
+import { messageOf } from '../../../base/errors.ts';
+import type { Instant } from '../../../base/time.ts';
+import type { Device, Ending } from '../../device/device.ts';
+import { hasUnsettledUpper, restoreMtu, setMtu, sharesControllersMtu } from '../../device/mtu.ts';
+import { controllerDevice } from '../../device/network.ts';
+import { mtuOf, prepare } from '../../links/index.ts';
+import { isPort } from '../../profiles/predicates.ts';
+import { earliestAfter } from '../../scheduler.ts';
+import { endOfUdevWait, join, linkContext, readyController, releaseLink } from '../link-setup.ts';
+import type { Step, StepHost } from '../step.ts';
+
+const IP6_MIN_MTU = 1280;
+
+/** Gives the link its MAC address, MTU and controller, and brings it up. Afterwards it follows the MTU of a lease. */
+export class SetUpLinkStep implements Step {
+  #hasOwnMtu = false;
+  #leasedMtu: number | undefined;
+  /** Which lease gave the link its MTU. It is undefined until that has been looked into. */
+  #mtuSource: 'own-lease' | 'earlier-lease' | 'none' | undefined;
+  #changes = 0;
+
+  constructor(readonly host: StepHost) {}
+
+  get isBusy(): boolean {
+    return this.#changes > 0;
+  }
+
+  async run(): Promise<void> {
+    const device = this.#device;
+    await this.host.ip.prepare(device, this.host.engine.earlierReport(device));
+    await this.#setUp(device);
+  }
+
+  /** Without `changesLink`, this only undoes a change of the MTU by hand, where the profile or its lease gives one. */
+  async reapply(changesLink: boolean): Promise<void> {
+    if (changesLink) return this.#setUp(this.#device);
+    const { network, connection } = this.host;
+    const mtu = mtuOf(connection.effective);
+    this.#leasedMtu = undefined;
+    if (mtu !== undefined && !sharesControllersMtu(connection.effective)) await setMtu(network, this.#device, mtu);
+  }
+
+  tick(now: Instant): Instant {
+    const { network, connection } = this.host;
+    if (connection.stack?.started) this.#followLeasedMtu(this.#device);
+    return connection.hasLink || !isPort(connection.effective) ? Infinity : earliestAfter(now, [endOfUdevWait(network)]);
+  }
+
+  async undo(ending: Ending): Promise<void> {
+    const { network, connection, ip } = this.host;
+    // The link may hold inherited addresses even though the addresses step was never reached.
+    await ip.takeDown(ending);
+    if (connection.device && ending.keep !== 'link-and-addresses')
+      await releaseLink(network, connection.device, connection.effective);
+  }
+
+  get #device(): Device {
+    const { device, name } = this.host.connection;
+    if (!device) throw new Error(`${name} does not exist`);
+    return device;
+  }
+
+  async #setUp(device: Device): Promise<void> {
+    const { network, engine, connection, until } = this.host;
+    const { effective, manual } = connection;
+    const { kernel } = network.context.platform;
+    await prepare(linkContext(network, effective, connection.name), device.link);
+    const mtu = mtuOf(effective);
+    const hadOwnMtu = this.#hasOwnMtu;
+    this.#hasOwnMtu = mtu !== undefined;
+    if (mtu === undefined && hadOwnMtu) await restoreMtu(network, device);
+    else if (mtu !== undefined && !sharesControllersMtu(effective)) await setMtu(network, device, mtu);
+    if (isPort(effective)) {
+      const lacks = (): string => `is a port of ${network.catalog.controllerName(effective)}, which has not come up`;
+      if (!connection.hasLink)
+        await until(() => readyController(network, connection, engine.isRenaming()) !== undefined, lacks);
+      const controller = controllerDevice(network, effective);
+      if (controller) return join(network, device, effective, controller);
+    }
+    const { index, controller } = device.link;
+    if (controller !== undefined) await kernel.changeLink(index, { controller: 0 });
+    if (!device.link.up && (manual || !device.heldDown)) await kernel.changeLink(index, { up: true });
+  }
+
+  #followLeasedMtu(device: Device): void {
+    const { network, connection } = this.host;
+    const { effective, stack } = connection;
+    // Only a `[connection*]` default can say 0, which keeps the link's MTU whatever a lease says.
+    const isKept = (effective.infiniband ?? effective.ethernet)?.mtu === 0;
+    const leased = mtuOf(effective) === undefined && !isKept ? stack?.ipv4.desired.mtu : undefined;
+    if (!leased) {
+      this.#leasedMtu = undefined;
+      if (stack?.ipv4.isLocalWorkDone) this.#dropLeasedMtu(device);
+      return;
+    }
+    const mtu = Math.max(leased, device.mtuFloor, stack?.ipv6.enabled ? IP6_MIN_MTU : 0);
+    if (mtu === this.#leasedMtu || (mtu < device.link.mtu && hasUnsettledUpper(network, device))) return;
+    this.#leasedMtu = mtu;
+    this.#mtuSource = 'own-lease';
+    this.#track(setMtu(network, device, mtu));
+  }
+
+  /** DHCP option 26 belongs to its lease, and ends with it. */
+  #dropLeasedMtu(device: Device): void {
+    const { network, context, connection } = this.host;
+    const { effective, stack } = connection;
+    const earlier = connection.inherited(4).lease ?? device.saved.dhcp4;
+    this.#mtuSource ??= Number(earlier?.interface_mtu) === device.link.mtu ? 'earlier-lease' : 'none';
+    if (mtuOf(effective) !== undefined || isPort(effective)) this.#mtuSource = 'none';
+    // Many NICs reset their link for a new MTU, and the lease that we are waiting for may well ask for the same.
+    const awaitsLease = this.#mtuSource === 'earlier-lease' && stack?.ipv4.method === 'auto' && !stack.ipv4.lease;
+    if (this.#mtuSource === 'none' || awaitsLease || hasUnsettledUpper(network, device)) return;
+    this.#mtuSource = 'none';
+    this.#track(restoreMtu(network, device).catch((error) => context.log('warning', 'DEVICE', messageOf(error))));
+  }
+
+  #track(change: Promise<void>): void {
+    this.#changes++;
+    void change.finally(() => {
+      this.#changes--;
+      this.host.changed();
+    });
+  }
+}
