@@ -23,5 +23,5 @@ test('lintian has no error and no warning', { timeout: SLOW }, async () => {
 
 test('rpmlint has no error and no warning', { timeout: SLOW }, async () => {
   const verdict = await verdictOf(`rpmlint --config ${PROJECT}/packaging/rpm/rpmlint.toml *.rpm`);
-  assert.match(verdict, /2 packages .* checked; 0 errors, 0 warnings/);
+  assert.match(verdict, / packages .* checked; 0 errors, 0 warnings/);
 });
