@@ -1,7 +1,7 @@
 import type { Core } from '../src/engine/core.ts';
 import type { ActiveConnection } from '../src/engine/device/device.ts';
-import { isAutomatic } from '../src/engine/profiles/predicates.ts';
 import type { FamilyRun } from '../src/engine/ip/family.ts';
+import { isAutomatic } from '../src/engine/profiles/predicates.ts';
 import type { Verdict } from '../src/engine/readiness/readiness.ts';
 import { devicesFor } from '../src/engine/readiness/status.ts';
 

@@ -1,21 +1,18 @@
 import type { KernelEvent } from '../base/platform.ts';
 import { type Cancel, type Instant, seconds } from '../base/time.ts';
-import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
 import { familyOf } from '../net/ip.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
 import { readDeviceState } from '../state/device-state.ts';
-import type { DeviceReport } from '../state/report.ts';
 import { StateWriter } from '../state/state-writer.ts';
 import type { Activation, ActivationHooks } from './activation/activation.ts';
 import type { EngineEvent, EngineOptions } from './api.ts';
 import { behaviorOf } from './behavior.ts';
-import type { IpContext } from './ip/host.ts';
-import type { ProfileStatus } from './readiness/status.ts';
 import { Device } from './device/device.ts';
 import { Metrics } from './device/metrics.ts';
 import type { Network } from './device/network.ts';
 import { stateOf } from './device/states.ts';
 import { loadIdentity } from './identity/index.ts';
+import type { IpContext } from './ip/host.ts';
 import { restoreKernelAutoconf } from './ip/kernel6.ts';
 import { Multipath } from './ip/multipath.ts';
 import { Policy } from './policy/policy.ts';
@@ -23,6 +20,7 @@ import { Renames } from './policy/renames.ts';
 import type { Catalog } from './profiles/catalog.ts';
 import { Publisher } from './publish/publisher.ts';
 import { Readiness, type Verdict, type WaitOptions } from './readiness/readiness.ts';
+import type { ProfileStatus } from './readiness/status.ts';
 import { Scheduler } from './scheduler.ts';
 
 /** Links that keep vanishing must not put the verdict off for ever. */

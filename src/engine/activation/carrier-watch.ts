@@ -1,12 +1,9 @@
 import type { Instant } from '../../base/time.ts';
 import { FAMILIES } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
-import { endOfMtuGrace, explainObstacle, obstacleOf, patienceWith } from '../device/carrier.ts';
-import type { Network } from '../device/network.ts';
 import { needsCarrier } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { asksForAddress } from '../profiles/predicates.ts';
-import { type Progress, READY, waitingUnless } from '../progress.ts';
 
 /** Static addresses need no carrier where carrier is ignored, or a user has asked for them. */
 export function goesWithoutCarrier(profile: Profile, ignoresCarrier: boolean): boolean {

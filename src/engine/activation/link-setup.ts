@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import type { Instant } from '../../base/time.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ActiveConnection, Device } from '../device/device.ts';
 import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from '../device/mtu.ts';
@@ -7,7 +8,6 @@ import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from '../links/index.ts';
 import type { StepHost } from './step.ts';
-import type { Instant } from '../../base/time.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
   const { platform, log, identity } = network.context;

@@ -11,7 +11,11 @@ export const STEPS: readonly StepDefinition[] = [
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { Step: SetUpLinkStep },
 
-  { phase: 'carrier', appliesTo: namesPeers, load: async () => (await import('./steps/peer-lookup.ts')).PeerLookupStep },
+  {
+    phase: 'carrier',
+    appliesTo: namesPeers,
+    load: async () => (await import('./steps/peer-lookup.ts')).PeerLookupStep,
+  },
   { phase: 'carrier', Step: CarrierStep },
 
   { phase: 'ip', Step: AddressesStep },

@@ -3,15 +3,15 @@ import type { Config } from '../../config/config.ts';
 import { type DeviceSettings, deviceSettings, type ManagedVerdict, managedVerdict } from '../../config/devices.ts';
 import type { Family } from '../../net/ip.ts';
 import type { DeviceFacts, Link, LinkDetails } from '../../net/link.ts';
-import type { Profile } from '../../profile/profile.ts';
 import type { Mac } from '../../net/mac.ts';
+import type { Profile } from '../../profile/profile.ts';
 import type { DeviceState as SavedState } from '../../state/device-state.ts';
-import type { IpStack } from '../ip/stack.ts';
-import type { Progress } from '../progress.ts';
-import { isClaimed, type LinkUse, nextOwnership, type Ownership } from './ownership.ts';
 import type { ActivationView, DeviceState, DeviceView, StateReason } from '../api.ts';
 import type { InheritedIp } from '../ip/host.ts';
+import type { IpStack } from '../ip/stack.ts';
 import { deviceTypeOf } from '../links/index.ts';
+import type { Progress } from '../progress.ts';
+import { isClaimed, type LinkUse, nextOwnership, type Ownership } from './ownership.ts';
 
 export function factsOf(link: Link, details: () => LinkDetails, firstMac?: Mac): DeviceFacts {
   return {
@@ -126,7 +126,13 @@ export class Device implements DeviceView {
   #inherited: Inheritance | undefined;
   #lastUuid: string | undefined;
 
-  constructor(link: Link, saved: SavedState, seenAt: Instant, details: (link: Link) => LinkDetails, originalMtu?: number) {
+  constructor(
+    link: Link,
+    saved: SavedState,
+    seenAt: Instant,
+    details: (link: Link) => LinkDetails,
+    originalMtu?: number,
+  ) {
     this.link = link;
     this.saved = saved;
     this.seenAt = seenAt;

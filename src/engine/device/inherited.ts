@@ -1,16 +1,14 @@
 import type { ReadOnlyFiles } from '../../base/files.ts';
 import type { Kernel, KernelAddress } from '../../base/platform.ts';
-import { FAMILIES, type Family, familyOf, isLinkLocal, isLoopback } from '../../net/ip.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { type Family, familyOf } from '../../net/ip.ts';
 import type { BootHints } from '../../state/boot-hints.ts';
 import { readLeasedAddress } from '../../state/lease-file.ts';
 import type { AddressReport, AdvertisedReport, DeviceReport } from '../../state/report.ts';
 import type { Behavior } from '../behavior.ts';
 import { type InheritedIp, NOTHING_INHERITED } from '../ip/host.ts';
 import type { Catalog } from '../profiles/catalog.ts';
-import { isGenerated, methodOf } from '../profiles/predicates.ts';
+import { isGenerated } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
-import type { Network } from './network.ts';
 
 /** The part of a `Network` that it takes to look at a link. `plan` runs no engine, and has only this much. */
 export interface NetworkView {

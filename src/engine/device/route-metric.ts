@@ -1,6 +1,6 @@
-import type { ActiveConnection } from './device.ts';
 import { defaultMetric } from '../links/index.ts';
 import { isAutomatic, namesDevice } from '../profiles/predicates.ts';
+import type { ActiveConnection } from './device.ts';
 import type { Network } from './network.ts';
 
 /** A profile that names its device counts before the link is up, which saves moving routes when it comes. */

@@ -90,12 +90,20 @@ export class Duplicates6 {
     const { context } = this.#host;
     for (const [address, since] of this.checking) {
       if (address === skipped || this.#awaitingCarrier.has(address)) continue;
-      return waitingUnless(context.passed(since + (context.hints.ip6DadTimeout || DAD_TIMEOUT)), () => {
+      return waitingUnless(context.platform.clock.now() >= since + this.#timeout, () => {
         const took = formatDuration(context.platform.clock.now() - since);
         return `${address} is still under duplicate detection after ${took}; check that the link keeps its carrier`;
       });
     }
     return undefined;
+  }
+
+  get deadlines(): Instant[] {
+    return Array.from(this.checking.values(), (since) => since + this.#timeout);
+  }
+
+  get #timeout(): number {
+    return this.#host.context.hints.ip6DadTimeout || DAD_TIMEOUT;
   }
 
   #note({ address, origin }: DesiredAddress): void {

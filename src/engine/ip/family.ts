@@ -6,6 +6,7 @@ import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { methodOf } from '../profiles/predicates.ts';
 import { failed, type Progress, waiting } from '../progress.ts';
+import { earliestAfter } from '../scheduler.ts';
 import { Applier, type Target } from './applier.ts';
 import {
   type Desired,
@@ -78,6 +79,8 @@ export abstract class FamilyRun {
   protected abstract learnt(): Progress;
   /** Closes the clients. With `release`, leases are given back where the profile says so. */
   protected abstract closeClients(release: boolean): void;
+  /** Every time at which `progress` or `settled` can change with no event. Each compares the clock only with these. */
+  protected abstract get deadlines(): Readonly<Record<string, Instant | Instant[]>>;
   abstract carrierReturned(): void;
   abstract get leaseOptions(): DhcpOptions | undefined;
   /** Something would run out with no process to renew it. */
@@ -130,6 +133,10 @@ export abstract class FamilyRun {
     return this.isLocalWorkDone;
   }
 
+  protected get now(): Instant {
+    return this.host.context.platform.clock.now();
+  }
+
   protected get applied(): boolean {
     return !this.#stale && this.applier.idle;
   }
@@ -165,19 +172,21 @@ export abstract class FamilyRun {
     this.host.context.wake();
   };
 
-  tick(): void {
+  /** Runs in every pass, and returns the next deadline. */
+  tick(now: Instant): Instant {
     if (this.#needsAdvance) {
       this.#needsAdvance = false;
       this.advance();
       this.#restoreMissing();
       this.#followSources();
     }
-    this.#recheckDuplicates();
+    this.#recheckDuplicates(now);
     if (!this.#pruned && !this.#stale && this.learnt().state === 'ready') {
       this.#pruned = true;
       this.#stale = this.applier.holdsInherited;
     }
-    if (this.#stale || this.host.context.passed(this.#retryAt)) void this.#apply();
+    if (this.#stale || now >= this.#retryAt) void this.#apply();
+    return earliestAfter(now, [this.#retryAt, this.#recheckAt, ...Object.values(this.deadlines).flat()]);
   }
 
   recheckRoutes(route?: KernelRoute): void {
@@ -260,13 +269,13 @@ export abstract class FamilyRun {
     this.#retryAt = this.applier.isIncomplete ? this.host.context.platform.clock.now() + wait : Infinity;
   }
 
-  #recheckDuplicates(): void {
-    const { context, link } = this.host;
+  #recheckDuplicates(now: Instant): void {
+    const { link } = this.host;
     // With no carrier, every address would pass.
     const duplicates = link.carrier && link.running ? this.duplicates : [];
-    const next = duplicates.length > 0 ? context.platform.clock.now() + DUPLICATE_RECHECK_INTERVAL : Infinity;
+    const next = duplicates.length > 0 ? now + DUPLICATE_RECHECK_INTERVAL : Infinity;
     if (duplicates.length === 0 || this.#recheckAt === Infinity) this.#recheckAt = next;
-    if (!context.passed(this.#recheckAt)) return;
+    if (now < this.#recheckAt) return;
     this.#recheckAt = Infinity;
     for (const address of duplicates) this.recheck(address);
     this.invalidate();

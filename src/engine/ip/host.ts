@@ -7,6 +7,7 @@ import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AddressReport, AdvertisedReport } from '../../state/report.ts';
 import type { Context } from '../context.ts';
 import type { Subject } from '../identity/index.ts';
+import type { Multipath } from './multipath.ts';
 
 /** What an earlier run, of ours or of NetworkManager, left on the link in one family. */
 export interface InheritedIp {
@@ -23,9 +24,16 @@ export interface InheritedIp {
 
 export const NOTHING_INHERITED: InheritedIp = { addresses: [], routes: [], rules: [] };
 
+/** What the IP configurations of all links share. */
+export interface IpContext extends Context {
+  readonly multipath: Multipath;
+  /** Who wants each routing rule, by its key. Two profiles may ask for the same rule. */
+  readonly sharedRules: Map<string, Set<object>>;
+}
+
 /** The activation, as the IP layer sees it. The properties are live. */
 export interface IpHost {
-  readonly context: Context;
+  readonly context: IpContext;
   readonly link: Link;
   /** With the defaults from NetworkManager.conf. */
   readonly effective: Profile;

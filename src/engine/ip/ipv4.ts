@@ -1,6 +1,6 @@
 import { toHex } from '../../base/bytes.ts';
 import { counted } from '../../base/text.ts';
-import { seconds } from '../../base/time.ts';
+import { type Instant, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
@@ -47,13 +47,21 @@ export class Ipv4Run extends FamilyRun {
   }
 
   override get settled(): boolean {
-    const confirming = this.#dhcp?.confirmingSince;
-    if (confirming !== undefined && !this.host.context.passed(confirming + CONFIRMATION_WAIT)) return false;
-    if (this.#dhcp?.seemsMoved && !this.host.context.passed(this.startedAt + MOVED_WAIT)) return false;
+    const { confirmation, otherNetwork, linkLocal } = this.deadlines;
+    if (this.now < Math.max(confirmation, otherNetwork)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
-    const awaitsLinkLocal =
-      this.#linkLocal?.isProbing && !this.host.context.passed(this.startedAt + LINK_LOCAL_TIMEOUT);
+    const awaitsLinkLocal = this.#linkLocal?.isProbing && this.now < linkLocal;
     return super.settled && !awaitsVerdict && !awaitsLinkLocal;
+  }
+
+  protected get deadlines(): Record<'lease' | 'confirmation' | 'otherNetwork' | 'linkLocal', Instant> {
+    const dhcp = this.#dhcp;
+    return {
+      lease: dhcp && !dhcp.lease ? dhcp.seekingSince + dhcpTimeout(this.host.effective, 4) : Infinity,
+      confirmation: (dhcp?.confirmingSince ?? -Infinity) + CONFIRMATION_WAIT,
+      otherNetwork: dhcp?.seemsMoved ? this.startedAt + MOVED_WAIT : -Infinity,
+      linkLocal: this.#linkLocal ? this.startedAt + LINK_LOCAL_TIMEOUT : Infinity,
+    };
   }
 
   protected get isChecking(): boolean {
@@ -131,7 +139,7 @@ export class Ipv4Run extends FamilyRun {
   }
 
   protected learnt(): Progress {
-    const { context, effective } = this.host;
+    const { context } = this.host;
     if (this.method === 'shared') return failed(() => 'ipv4.method=shared is not supported; use manual');
     const [duplicate] = this.#staticWith('duplicate');
     const verdict = duplicate === undefined ? undefined : this.#conflicts.verdict(duplicate);
@@ -145,11 +153,10 @@ export class Ipv4Run extends FamilyRun {
     if (probed !== undefined) return waiting(() => `is checking that no other host uses ${probed}`);
     const dhcp = this.#dhcp;
     if (dhcp && !this.lease) {
-      const overdue = !dhcp.lease && context.passed(dhcp.seekingSince + dhcpTimeout(effective, 4));
-      return waitingUnless(overdue || dhcp.isPaused, () => dhcp.explain());
+      return waitingUnless(this.now >= this.deadlines.lease || dhcp.isPaused, () => dhcp.explain());
     }
     if (this.method !== 'link-local' || this.#linkLocal?.config.addresses.length) return READY;
-    return waitingUnless(context.passed(this.startedAt + LINK_LOCAL_TIMEOUT), () => {
+    return waitingUnless(this.now >= this.deadlines.linkLocal, () => {
       const tried = counted(this.#linkLocal?.conflicts ?? 0, 'conflict');
       return `found no free link-local address, after ${tried}; look for a host that answers ARP for any address`;
     });

@@ -36,6 +36,8 @@ const DHCP_GRACE = { needed: seconds(3), optional: seconds(1) };
 /** How long a router has to confirm what it said earlier. It may hold an answer back for 3.5 s (RFC 4861 §6.2.6). */
 const CONFIRMATION_TIME = seconds(4);
 
+type Deadline = 'optionalLease' | 'neededLease' | 'lease' | 'confirmation' | 'router';
+
 export class Ipv6Run extends FamilyRun {
   readonly family = 6;
   readonly #share: KernelShare;
@@ -85,8 +87,22 @@ export class Ipv6Run extends FamilyRun {
 
   override get settled(): boolean {
     if (!this.enabled || !this.#available) return super.settled;
-    const awaitsDhcp = this.#dhcp && !this.#dhcp.lease && !this.#dhcpOverdue(DHCP_GRACE.optional);
+    const awaitsDhcp = this.#dhcp && !this.#dhcp.lease && this.now < this.deadlines.optionalLease;
     return super.settled && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
+  }
+
+  protected get deadlines(): Record<Deadline, Instant> & { duplicateChecks: Instant[] } {
+    const { effective } = this.host;
+    const seekingSince = this.#dhcp && !this.#dhcp.lease ? this.#dhcp.seekingSince : Infinity;
+    const listeningSince = this.#discovery?.startedAt ?? Infinity;
+    return {
+      optionalLease: seekingSince + DHCP_GRACE.optional,
+      neededLease: seekingSince + DHCP_GRACE.needed,
+      lease: seekingSince + dhcpTimeout(effective, 6),
+      confirmation: listeningSince + CONFIRMATION_TIME,
+      router: listeningSince + routerTimeout(effective),
+      duplicateChecks: this.#duplicates.deadlines,
+    };
   }
 
   protected get isChecking(): boolean {
@@ -288,7 +304,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected learnt(): Progress {
-    const { context, effective } = this.host;
+    const { context } = this.host;
     if (!this.enabled) return READY;
     if (this.#lastProgress) return this.#lastProgress;
     if (this.method === 'shared') return failed(() => 'ipv6.method=shared is not supported; use manual');
@@ -304,15 +320,15 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'manual' || this.method === 'link-local') return this.#duplicates.unchecked() ?? READY;
 
     const [discovery, dhcp] = [this.#discovery, this.#dhcp];
-    const keepsEarlier = (since: Instant): boolean =>
-      this.#slaacAddresses().length > 0 && context.passed(since + CONFIRMATION_TIME);
-    const hasEnough = discovery && hasOwn && (discovery.heardRouter || keepsEarlier(discovery.startedAt));
-    if (dhcp && !dhcp.lease && !(hasEnough && this.#dhcpOverdue(DHCP_GRACE.needed))) {
-      return waitingUnless(!hasEnough && this.#dhcpOverdue(dhcpTimeout(effective, 6)), () => dhcp.explain());
+    const { now, deadlines } = this;
+    const keepsEarlier = now >= deadlines.confirmation && this.#slaacAddresses().length > 0;
+    const hasEnough = discovery && hasOwn && (discovery.heardRouter || keepsEarlier);
+    if (dhcp && !dhcp.lease && !(hasEnough && now >= deadlines.neededLease)) {
+      return waitingUnless(!hasEnough && now >= deadlines.lease, () => dhcp.explain());
     }
     if (hasEnough || dhcp?.lease?.bindings.length) return this.#uncheckedInUse() ?? READY;
     if (!discovery) return this.#duplicates.unchecked() ?? waitingUnless(false, () => 'is starting IPv6');
-    return waitingUnless(context.passed(discovery.startedAt + routerTimeout(effective)), () => discovery.explain());
+    return waitingUnless(now >= deadlines.router, () => discovery.explain());
   }
 
   protected closeClients(release: boolean): void {
@@ -400,10 +416,6 @@ export class Ipv6Run extends FamilyRun {
     this.#lastKnown = this.#discovery?.known ?? this.#lastKnown;
     this.#discovery?.close();
     this.#discovery = undefined;
-  }
-
-  #dhcpOverdue(wait: number): boolean {
-    return this.host.context.passed((this.#dhcp?.seekingSince ?? 0) + wait);
   }
 
   #slaacAddresses(): Ip[] {

@@ -1,6 +1,7 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import type { Family } from '../../net/ip.ts';
 import { type Progress, READY } from '../progress.ts';
+import { earliestAfter } from '../scheduler.ts';
 import type { LinkIp } from './external.ts';
 import type { FamilyRun } from './family.ts';
 import type { IpHost } from './host.ts';
@@ -47,8 +48,9 @@ export class IpStack {
     const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && !mayFail(run)));
     if (fatal) return fatal.progress;
 
+    const now = this.#host.context.platform.clock.now();
     const pending = runs.filter(({ progress }) => progress.state === 'waiting');
-    const awaited = pending.find(({ run }) => !mayFail(run) || this.#isStillAwaited(run));
+    const awaited = pending.find(({ run }) => !mayFail(run) || now < this.#requiredUntil(run));
     if (awaited) return awaited.progress;
     // Static addresses carry a profile whose automatic part may fail and has.
     const isUp = runs.some(
@@ -74,11 +76,16 @@ export class IpStack {
   start(): void {
     this.#startedAt = this.#host.context.platform.clock.now();
     for (const run of this.families) run.start();
-    this.tick();
+    this.tick(this.#startedAt);
   }
 
-  tick(): void {
-    if (this.started) for (const run of this.families) run.tick();
+  /** Runs in every pass, and returns the next deadline. */
+  tick(now: Instant): Instant {
+    if (!this.started) return Infinity;
+    return earliestAfter(
+      now,
+      this.families.flatMap((run) => [run.tick(now), this.#requiredUntil(run)]),
+    );
   }
 
   /** What an explicit request may remove from the link, if the profile turns out not to ask for it. */
@@ -109,11 +116,12 @@ export class IpStack {
     return (await Promise.all(listed.map(removeFrom))).includes(true);
   }
 
-  #isStillAwaited(run: FamilyRun): boolean {
+  /** Until when a family that may fail is waited for all the same. */
+  #requiredUntil(run: FamilyRun): Instant {
     const { context } = this.#host;
-    if (this.#wasReady) return false;
+    if (this.#wasReady) return -Infinity;
     const required = run.values['required-timeout'] ?? -1;
     const headStart = run.family === 4 && context.booting && required < 0 ? IPV4_HEAD_START : 0;
-    return !context.passed(this.#startedAt + (required === 0x7fff_ffff ? Infinity : Math.max(required, headStart)));
+    return this.#startedAt + (required === 0x7fff_ffff ? Infinity : Math.max(required, headStart));
   }
 }

@@ -1,25 +1,23 @@
 import { messageOf } from '../../base/errors.ts';
+import type { Instant } from '../../base/time.ts';
 import type { Link } from '../../net/link.ts';
 import { changedProperties } from '../../profile/inspect.ts';
 import { Activation, type ActivationHooks, activationOn } from '../activation/activation.ts';
 import { raise } from '../activation/link-setup.ts';
-import type { EngineOptions, ProfileEntry, StateReason } from '../api.ts';
-import { endOfMtuGrace } from '../device/carrier.ts';
+import type { EngineOptions, ProfileEntry } from '../api.ts';
 import type { Device } from '../device/device.ts';
-import type { Instant } from '../../base/time.ts';
-import { carrierLossDeadline, failureReason, hasLostController, outlastsFault } from './supervision.ts';
-import { incumbentOf } from '../device/inherited.ts';
-import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { describes, externalUseOf } from '../device/external-use.ts';
+import { incumbentOf } from '../device/inherited.ts';
+import { type Network, parentDevice } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
-import { isVirtual, needsCarrier, parentOf } from '../links/index.ts';
+import { isVirtual, parentOf } from '../links/index.ts';
 import { Catalog } from '../profiles/catalog.ts';
-import { isGenerated, isPort } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
 import { missingDependency } from './dependencies.ts';
 import { Retries } from './retries.ts';
+import { carrierLossDeadline, failureReason, hasLostController, outlastsFault } from './supervision.ts';
 
 const WIRED = ['ethernet', 'veth', 'infiniband'];
 

@@ -3,8 +3,8 @@ import type { Instant } from '../../base/time.ts';
 import { isDomainName, shortenHostname } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
-import type { ActiveConnection } from '../device/device.ts';
 import type { Context } from '../context.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import type { FamilyRun } from '../ip/family.ts';
 import type { ReverseLookup } from './reverse-lookup.ts';
 

@@ -96,7 +96,10 @@ export class Publisher {
     const { context, devices, metrics } = this.#network;
     this.#stale.delete(device);
     if (!devices.has(device.link.index)) return;
-    context.writer.write(deviceStatePath(device.link.index), formatDeviceState(deviceState(device, metrics.of(device.link.index))));
+    context.writer.write(
+      deviceStatePath(device.link.index),
+      formatDeviceState(deviceState(device, metrics.of(device.link.index))),
+    );
   }
 
   publish(): void {

@@ -15,7 +15,11 @@ export const carrierTimeOf = ({ timings }: ActiveConnection): Duration =>
  * When the wait for an undecided link ends, given when another became usable and how long that one took to get carrier.
  * Where carrier comes at once, as in a virtual machine, a link that is up and has none has no cable.
  */
-export function graceEnd(undecided: ActiveConnection | undefined, usableSince: Instant, carrierTime: Duration): Instant {
+export function graceEnd(
+  undecided: ActiveConnection | undefined,
+  usableSince: Instant,
+  carrierTime: Duration,
+): Instant {
   const longest = usableSince + GRACE;
   // A link that has had carrier may only have been reset, as by the MTU of its lease.
   if (!undecided?.hasLink || undecided.link.carrier || undecided.carrier.hasWorked) return longest;

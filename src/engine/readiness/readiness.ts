@@ -1,12 +1,12 @@
 import type { Duration, Instant } from '../../base/time.ts';
-import type { ActiveConnection } from '../device/device.ts';
 import type { ProfileEntry } from '../api.ts';
+import type { ActiveConnection } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { asksForAddress, isGenerated } from '../profiles/predicates.ts';
-import { earliestAfter } from '../scheduler.ts';
 import { problemOf } from '../progress.ts';
+import { earliestAfter } from '../scheduler.ts';
 import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
 import { type Requirement, requirementsOf } from './requirements.ts';
 import { RootProbe } from './root-probe.ts';
@@ -102,7 +102,9 @@ export class Readiness {
     if (kind === 'port') return this.#port(survey, entry, statuses);
     if (kind === 'firmware') return this.#firmware(survey, statuses);
     const assessment =
-      kind === 'alternatives' ? this.#alternatives(survey, entry, statuses) : this.#automatic(survey, statuses, hasOthers);
+      kind === 'alternatives'
+        ? this.#alternatives(survey, entry, statuses)
+        : this.#automatic(survey, statuses, hasOthers);
     const isOpen = assessment.awaited.length + assessment.lacking.length > 0;
     return isOpen && this.#reachesEveryRootServer(survey) ? { ...MET, spared: having(statuses, 'failed') } : assessment;
   }
@@ -214,7 +216,8 @@ export class Readiness {
     const { hints, behavior } = this.#network.context;
     const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
     if (!hasRoot || hints.bootDevice !== undefined || !behavior.prefersRouteToRoot) return false;
-    const metricOf = ({ device }: ActiveConnection): number => metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
+    const metricOf = ({ device }: ActiveConnection): number =>
+      metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
     const ranked = [...activations.values()]
       .flat()
       .filter((activation) => metricOf(activation) < Infinity)

@@ -1,8 +1,8 @@
 import type { Cancel, Instant } from '../../base/time.ts';
 import { familyOf, type Ip, parseIp } from '../../net/ip.ts';
 import type { RootServer } from '../../state/boot-hints.ts';
-import type { ActiveConnection } from '../device/device.ts';
 import type { Context } from '../context.ts';
+import type { ActiveConnection } from '../device/device.ts';
 
 /** The kernel would repeat a lost SYN only after a second. */
 const INTERVAL = 500;

@@ -9,8 +9,8 @@ import { fits } from '../device/matching.ts';
 import { type Network, parentDevice } from '../device/network.ts';
 import { picksNicByMac, wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, parentOf } from '../links/index.ts';
-import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect, namesDevice } from '../profiles/predicates.ts';
-import { failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
+import { hardwareAddressOf, isGenerated, isMultiConnect, namesDevice } from '../profiles/predicates.ts';
+import { failed, type Progress, waiting, waitingUnless } from '../progress.ts';
 import { awaitsDevice, deviceTimeoutOf } from './requirements.ts';
 
 /** How one profile fares on one link, or on the link that it lacks. */

@@ -11,7 +11,10 @@ describe('passes', () => {
     let deadlines = [300, 100];
     const scheduler = new Scheduler(clock, (now) => {
       times.push(clock.now() - start);
-      return earliestAfter(now, deadlines.map((deadline) => start + deadline));
+      return earliestAfter(
+        now,
+        deadlines.map((deadline) => start + deadline),
+      );
     });
     for (let event = 0; event < 50; event++) scheduler.wake();
     await clock.run(200);

@@ -8,7 +8,11 @@ const PAUSE = { first: seconds(0.5), later: seconds(10) };
 /** Once all other links are up, DNS may still be a moment behind. */
 const LAST_TRIES = 2;
 
-const lookingUp = (what: string): Progress => ({ state: 'waiting', problem: () => `is looking up ${what}`, needsDns: true });
+const lookingUp = (what: string): Progress => ({
+  state: 'waiting',
+  problem: () => `is looking up ${what}`,
+  needsDns: true,
+});
 
 /** Finds the addresses of a tunnel's peers by name. It comes before the tunnel's routes, which may swallow the queries. */
 export class PeerLookupStep implements Step {

@@ -43,7 +43,9 @@ export class SetUpLinkStep implements Step {
   tick(now: Instant): Instant {
     const { network, connection } = this.host;
     if (connection.stack?.started) this.#followLeasedMtu(this.#device);
-    return connection.hasLink || !isPort(connection.effective) ? Infinity : earliestAfter(now, [endOfUdevWait(network)]);
+    return connection.hasLink || !isPort(connection.effective)
+      ? Infinity
+      : earliestAfter(now, [endOfUdevWait(network)]);
   }
 
   async undo(ending: Ending): Promise<void> {
