@@ -35,12 +35,14 @@ nmc_host_files() {
 }
 
 # Usage: nmc_kernel_modules IMAGE. For the links that kernel arguments can ask for, and those in the image's profiles.
+# Most link types have a module of their own name.
 nmc_kernel_modules() {
   echo af_packet ipv6 bonding 8021q bridge iscsi_ibft
   cat "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/* 2>/dev/null |
-    sed -nE -e 's/^type *= *(dummy|macvlan|tun|veth|vrf|vxlan|wireguard) *$/\1/p' \
+    sed -nE -e '/^type *= *(ethernet|loopback|bond|vlan|wifi|vpn|generic) *$/d' \
       -e 's/^type *= *infiniband *$/ib_ipoib/p' \
-      -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p'
+      -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p' \
+      -e 's/^type *= *([a-z]+) *$/\1/p'
 }
 
 # Usage: nmc_add_native PACKAGE IMAGE. One static file is both programs, and needs nothing else.

@@ -2,6 +2,7 @@ import type { DeviceFacts } from '../net/link.ts';
 import { type Profile, type SettingName, valuesOf } from '../profile/profile.ts';
 import { parseProperty } from '../profile/property.ts';
 import type { Property } from '../profile/schema/index.ts';
+import { isSettingName, settingOf } from '../profile/schema/index.ts';
 import type { Config } from './config.ts';
 import { defaultableProperty } from './known-keys.ts';
 import { rulesFor } from './rules.ts';
@@ -27,13 +28,10 @@ export function readDefaults(reader: SectionReader): PropertyDefault[] {
   return defaults;
 }
 
-/** Types whose device takes its MTU and MAC from `[ethernet]`, even where the profile has no such section. */
-const ETHERNET_LIKE = ['ethernet', 'veth', 'bond', 'bridge', 'team', 'vlan', 'macvlan', 'vxlan', 'dummy', 'macsec'];
-
 function takesSetting(profile: Profile, setting: SettingName): boolean {
   const { type } = profile.connection;
   if (profile[setting] !== undefined || setting === 'hostname' || setting === type) return true;
-  return setting === 'ethernet' && ETHERNET_LIKE.includes(type);
+  return setting === 'ethernet' && isSettingName(type) && settingOf(type).ethernetLike === true;
 }
 
 /** `default-or-eui64` and `default`, which differ only in what follows when no rule names a mode. */

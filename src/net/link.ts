@@ -56,3 +56,6 @@ const RESERVED_NAMES = ['.', '..', 'all', 'default', 'bonding_masters'];
 /** The kernel's `dev_valid_name` rule, less the reserved names. */
 export const isInterfaceName = (name: string): boolean =>
   /^[^\s/:%\0]+$/.test(name) && !RESERVED_NAMES.includes(name) && new TextEncoder().encode(name).length <= 15;
+
+/** The kernel turns IPv6 off on a link with a smaller MTU (RFC 8200, section 5). */
+export const IP6_MIN_MTU = 1280;

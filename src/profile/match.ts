@@ -11,7 +11,6 @@ export type DeviceMatch = { readonly matches: true } | { readonly matches: false
 const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   ethernet: ['ethernet', 'veth'],
   'ip-tunnel': ['iptunnel', 'ip-tunnel'],
-  macvlan: ['macvlan', 'macvtap'],
 };
 
 /** The device's name as the profile gives or implies it. */

@@ -1,12 +1,18 @@
-import { familyOf } from '../net/ip.ts';
 import { checkBondOptions } from './bond-options.ts';
 import type { Report } from './complaint.ts';
-import { type BridgeVlan, type Profile, type Values, valueOf } from './profile.ts';
+import {
+  type BridgeVlan,
+  type Profile,
+  type SettingName,
+  settingsOf,
+  type Values,
+  valueOf,
+  valuesOf,
+} from './profile.ts';
 import { isWireguardKey } from './schema/checks.ts';
-import { IP_TUNNEL_MODES } from './schema/virtual.ts';
+import { settingOf } from './schema/index.ts';
 
 const WAKE = { default: 0x1, magic: 0x40, ignore: 0x8000 };
-const MACVLAN_PASSTHRU = 4;
 
 function checkEthernet(values: Values<'ethernet'>, report: Report): void {
   const wake = values['wake-on-lan'] ?? WAKE.default;
@@ -63,42 +69,13 @@ function checkBridge(profile: Profile, values: Values<'bridge'>, report: Report)
   checkBridgeVlans('bridge.vlans', values.vlans ?? [], report);
 }
 
-function checkParent(profile: Profile, setting: 'vlan' | 'macvlan', report: Report): void {
-  if (profile[setting]?.parent === undefined && profile.ethernet?.['mac-address'] === undefined)
+function checkParent(profile: Profile, setting: SettingName, report: Report): void {
+  if (valuesOf(profile, setting)?.parent === undefined && profile.ethernet?.['mac-address'] === undefined)
     report(
       `${setting}.parent`,
       'the parent is missing',
       `add parent=DEVICE to [${setting}], or its mac-address to [ethernet]`,
     );
-}
-
-function checkVxlan(values: Values<'vxlan'>, report: Report): void {
-  const { local, remote } = values;
-  if (local && remote && familyOf(local) !== familyOf(remote))
-    report('vxlan.local', 'its family differs from that of remote', 'use IPv4 or IPv6 for both');
-  if ((values['source-port-min'] ?? 0) > (values['source-port-max'] ?? 0))
-    report('vxlan.source-port-min', 'it is above source-port-max', 'set both, the lower first');
-}
-
-function checkTunnel(values: Values<'ip-tunnel'>, report: Report): void {
-  const mode = Object.entries(IP_TUNNEL_MODES).find(([, number]) => number === values.mode)?.[0];
-  if (mode === undefined) {
-    report('ip-tunnel.mode', 'the mode is missing', 'add one, as in mode=2 for GRE');
-    return;
-  }
-  const family = mode.includes('6') ? 6 : 4;
-  if (values.remote === undefined) report('ip-tunnel.remote', 'the far end is missing', 'add remote=ADDRESS');
-  for (const name of ['local', 'remote'] as const) {
-    const address = values[name];
-    if (address && familyOf(address) !== family)
-      report(`ip-tunnel.${name}`, `${mode} runs over IPv${family}`, `use an IPv${family} address, or another mode`);
-  }
-  const allowed = { 'input-key': /gre|vti/, 'output-key': /gre|vti/, fwmark: /vti/, flags: /ip6/ } as const;
-  for (const name of ['input-key', 'output-key', 'fwmark', 'flags'] as const)
-    if (values[name] !== undefined && !allowed[name].test(mode))
-      report(`ip-tunnel.${name}`, `${mode} tunnels do not have it`, 'remove it');
-  if (values.ttl && values['path-mtu-discovery'] === false)
-    report('ip-tunnel.ttl', 'a fixed TTL needs path-mtu-discovery', 'remove one of them');
 }
 
 function checkWireguard(profile: Profile, report: Report): void {
@@ -119,24 +96,19 @@ function checkEthtool(values: Values<'ethtool'>, report: Report): void {
 
 /** The rules of the link types that we make. Other types are only kept, so their values alone are checked. */
 export function checkLinks(profile: Profile, report: Report): void {
-  const { connection, macvlan } = profile;
+  const { connection } = profile;
   if (profile.ethernet) checkEthernet(profile.ethernet, report);
   if (profile.ethtool) checkEthtool(profile.ethtool, report);
   if (profile.infiniband) checkInfiniband(profile.infiniband, report);
   if (profile.bond) checkBondOptions(profile.bond.options ?? {}, report);
   if (profile.bridge) checkBridge(profile, profile.bridge, report);
   if (profile['bridge-port']) checkBridgeVlans('bridge-port.vlans', profile['bridge-port'].vlans ?? [], report);
-  if (profile.vlan) checkParent(profile, 'vlan', report);
-  if (profile.vxlan) checkVxlan(profile.vxlan, report);
-  if (profile['ip-tunnel']) checkTunnel(profile['ip-tunnel'], report);
+  for (const setting of settingsOf(profile)) {
+    const { needsParent, check } = settingOf(setting);
+    if (needsParent) checkParent(profile, setting, report);
+    check?.(profile[setting] ?? {}, report);
+  }
   if (profile.wireguard) checkWireguard(profile, report);
-  if (macvlan) checkParent(profile, 'macvlan', report);
-  if (macvlan?.promiscuous === false && macvlan.mode !== MACVLAN_PASSTHRU)
-    report('macvlan.promiscuous', 'only passthru mode can turn it off', 'remove it, or set mode=4');
-  if (profile.veth && profile.veth.peer === undefined)
-    report('veth.peer', 'the other end has no name', 'add peer=NAME to [veth]');
-  if (profile.vrf && profile.vrf.table === undefined)
-    report('vrf.table', 'the routing table is missing', 'add table=NUMBER to [vrf], above 0');
   if (profile.loopback && (connection['interface-name'] ?? 'lo') !== 'lo')
     report('connection.interface-name', 'the loopback device is lo', 'use lo, or remove the key');
   if (profile.loopback && connection.controller !== undefined)

@@ -2,15 +2,12 @@ import type { Diagnostic } from '../base/diagnostic.ts';
 import { quoted, type Report, suggestion } from './complaint.ts';
 import { type Profile, settingsOf, valuesOf } from './profile.ts';
 import { isStorable, valueProblem } from './property.ts';
-import { findProperty, SETTING_NAMES, type SettingName, settingOf } from './schema/index.ts';
+import { findProperty, isSettingName, SETTING_NAMES, type SettingName, settingOf } from './schema/index.ts';
 import { isUuid } from './uuid.ts';
 import { checkIp } from './validate-ip.ts';
 import { checkLinks } from './validate-links.ts';
 
 const TYPES: readonly string[] = SETTING_NAMES.filter((name) => settingOf(name).role === 'type');
-
-/** Software links whose name nothing else implies. */
-const NAMED_TYPES = ['bond', 'bridge', 'team', 'dummy', 'vrf', 'veth', 'wireguard'];
 
 function checkValues(profile: Profile, setting: SettingName, report: Report): void {
   const values = valuesOf(profile, setting) ?? {};
@@ -42,7 +39,7 @@ function checkConnection({ connection }: Profile, report: Report): void {
   if (!isUuid(uuid))
     report('connection.uuid', `${quoted(uuid)} is not a UUID`, 'use what uuidgen prints, or remove it');
 
-  if (NAMED_TYPES.includes(type) && connection['interface-name'] === undefined)
+  if (isSettingName(type) && settingOf(type).needsName && connection['interface-name'] === undefined)
     report('connection.interface-name', `a ${type} needs a device name`, 'add interface-name=NAME to [connection]');
   if (controller !== undefined && portType === undefined)
     report('connection.controller', "the controller's type is missing", 'add port-type=bond, bridge, team or vrf');

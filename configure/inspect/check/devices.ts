@@ -3,6 +3,7 @@ import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { isVirtual, statedMtuOf } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
+import { IP6_MIN_MTU } from '../../../src/net/link.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
@@ -20,7 +21,6 @@ export interface Surroundings {
 }
 
 /** RFC 8200 §5. */
-const IP6_MIN_MTU = 1280;
 
 function candidatesFor(about: Subject, { devices, relations }: Surroundings): readonly DeviceFacts[] {
   const name = relations.deviceName(about);

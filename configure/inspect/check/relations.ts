@@ -1,6 +1,6 @@
 import { nearest } from '../../../src/base/text.ts';
 import { goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
-import { isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
+import { isStackedType, isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { isUuid } from '../../../src/profile/uuid.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
@@ -123,7 +123,7 @@ export class Relations {
       yield { about, property, value, message: `this machine has no parent device ${value}`, fix, absence: true };
     }
     const [mtu = 0, limit = Infinity] = [mtuOf(about.profile), below && mtuOf(below.profile)];
-    if (below && mtu > limit && ['vlan', 'macvlan'].includes(type)) {
+    if (below && mtu > limit && isStackedType(type)) {
       const message = `the MTU ${mtu} is above the parent's, ${limit}`;
       yield { about, property: 'ethernet.mtu', message, fix: `lower it, or raise it in ${nameOf(below)}` };
     }

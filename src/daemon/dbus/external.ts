@@ -1,4 +1,5 @@
 import type { ActivationView, DeviceView, IpView } from '../../engine/api.ts';
+import { typeNameOf } from '../../engine/links/index.ts';
 import { type Family, familyOf, hostPrefix, isLinkLocal, networkOf } from '../../net/ip.ts';
 import { NO_IP_CONFIG, type Route } from '../../net/ip-config.ts';
 import { sameProfile } from '../../profile/inspect.ts';
@@ -12,10 +13,9 @@ import type { KernelQueries } from './kernel-queries.ts';
 import { linkSettings, portSettings } from './link-settings.ts';
 import { compact } from './settings/codec.ts';
 
-/** Where a device's type is not also its profiles'. */
-const PROFILE_TYPES: Readonly<Record<string, string>> = { veth: 'ethernet', iptunnel: 'ip-tunnel', macvtap: 'macvlan' };
-
-export const profileTypeOf = ({ facts }: DeviceView): string => PROFILE_TYPES[facts.type] ?? facts.type;
+/** A veth that someone else made is used with an Ethernet profile. */
+export const profileTypeOf = ({ facts, link }: DeviceView): string =>
+  facts.type === 'veth' ? 'ethernet' : (typeNameOf(link) ?? facts.type);
 
 const isMainDefault = ({ destination, attributes }: Route): boolean =>
   destination.length === 0 && (attributes?.table ?? 254) === 254;

@@ -5,6 +5,7 @@ import { dropVoidChanges } from '../../config/changes.ts';
 import type { Config } from '../../config/config.ts';
 import type { ConfigOptions } from '../../config/load.ts';
 import { startEngine } from '../../engine/engine.ts';
+import { loadLinkTypes } from '../../engine/links/index.ts';
 import type { Logger } from '../../logging/logger.ts';
 import { parentProcess } from '../../platform/detach.ts';
 import { linuxFiles, parentOf } from '../../platform/files.ts';
@@ -73,6 +74,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     onSignal(signal, () => daemon && !isStopping && void answerSignal(daemon, signal));
 
   const platform = await openPlatform();
+  await loadLinkTypes();
   if (!(await takeLock(lockSystem(platform.clock, log), { role: 'daemon', isCancelled: () => isStopping }))) return 0;
   const applyLogSettings = followLogSettings(logger, flags);
   const rereadConfig = (): Config => {

@@ -1,10 +1,8 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Profile } from '../../profile/profile.ts';
-import { mtuOf } from '../links/index.ts';
+import { isStackedType, mtuOf } from '../links/index.ts';
 import type { Device } from './device.ts';
 import { attachedPorts, type Network } from './network.ts';
-
-const NEEDS_PARENTS_MTU = /^(vlan|macvlan|macvtap)$/;
 
 const ownMtu = ({ current }: Device): number | undefined => current && mtuOf(current.effective);
 
@@ -29,7 +27,7 @@ async function makeRoom(network: Network, device: Device, mtu: number): Promise<
   if (link.kind === 'bridge') {
     await Promise.all(attachedPorts(network, device).map((port) => raiseMtu(network, port, mtu, device)));
   }
-  const parent = NEEDS_PARENTS_MTU.test(link.kind ?? '') ? network.devices.get(link.parent ?? 0) : undefined;
+  const parent = isStackedType(device.facts.type) ? network.devices.get(link.parent ?? 0) : undefined;
   return parent ? Math.min(mtu, await raiseMtu(network, parent, mtu, device)) : mtu;
 }
 

@@ -1,10 +1,14 @@
-import { u16, u32 } from '../../net/attributes.ts';
+import { decodeAttributes, u16, u32, unsignedOf } from '../../net/attributes.ts';
+import { ipFromBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import { valueOf } from '../../profile/profile.ts';
+import { macFromBytes } from '../../net/mac.ts';
+import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
 import { bondOptions, primaryOf } from './bond-attributes.ts';
-import { type LinkContext, type LinkType, type Port, portsOf, refreshed } from './link-type.ts';
-import { changeOptions, differing, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
+import { type LinkContext, type Links, type LinkType, type Port, portsOf, refreshed } from './link-type.ts';
+import { changeOptions, differing, reported, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
+import { numberOf } from './reported.ts';
 
+const IFLA_BOND_MODE = 1;
 const IFLA_BOND_PRIMARY = 11;
 const IFLA_BOND_PORT = { state: 1, miiStatus: 2, queueId: 5, priority: 9 } as const;
 const STATE_ACTIVE = 0;
@@ -54,8 +58,26 @@ const isSending = ({ portData }: Link): boolean =>
   reportedNumber(portData, IFLA_BOND_PORT.state) === STATE_ACTIVE &&
   reportedNumber(portData, IFLA_BOND_PORT.miiStatus) === LINK_UP;
 
+function bondOptionText(name: string, value: Uint8Array): string {
+  if (name.endsWith('_target'))
+    return decodeAttributes(value)
+      .map((target) => ipFromBytes(target.value))
+      .join(',');
+  return name === 'ad_actor_system' ? macFromBytes(value) : String(unsignedOf(value));
+}
+
+/** The mode, and the options that differ from what a profile with only that mode would set. */
+function settingOf(link: Link, links: Links): Values<'bond'> {
+  const options: Record<string, string> = { mode: String(numberOf(link, IFLA_BOND_MODE) ?? 0) };
+  const profile: Profile = { connection: { id: link.name, uuid: '', type: 'bond' }, bond: { options } };
+  const defaults = bondOptions(profile, link.kindData);
+  for (const name of differing(link.kindData, defaults))
+    options[name] = bondOptionText(name, reported(link.kindData, defaults[name]?.type ?? 0) ?? new Uint8Array());
+  const primary = links.get(numberOf(link, IFLA_BOND_PRIMARY) ?? 0)?.name;
+  return { options: primary === undefined ? options : { ...options, primary } };
+}
+
 export const bond: LinkType = {
-  kinds: ['bond'],
   metric: 300,
   needsCarrier: true,
   controller: {
@@ -70,4 +92,6 @@ export const bond: LinkType = {
     makesStrays: true,
     adjust: (link) => adjust(context, link),
   }),
+  describe: (link, links) => ({ bond: settingOf(link, links) }),
+  bus: () => ({ type: 10, interfaces: { Bond: { HwAddress: 'daemon', Carrier: 'daemon', Slaves: 'daemon' } } }),
 };

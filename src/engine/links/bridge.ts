@@ -1,11 +1,20 @@
 import { type Attribute, be16, u8, u16, u32, u64 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
-import { macToBytes } from '../../net/mac.ts';
-import { type Profile, valueOf } from '../../profile/profile.ts';
+import { macFromBytes, macToBytes } from '../../net/mac.ts';
+import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
 import { IFLA_BR, setVlans } from './bridge-vlans.ts';
 import { type LinkContext, type LinkType, type Port, refreshed } from './link-type.ts';
-import { changeOptions, differs, type Options, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
-import { etherTypeOf } from './vlan.ts';
+import {
+  changeOptions,
+  differs,
+  type Options,
+  reported,
+  reportedNumber,
+  tryOptions,
+  tryPortOptions,
+} from './options.ts';
+import { flagOf, numberOf } from './reported.ts';
+import { etherTypeOf, protocolOf } from './vlan.ts';
 
 const IFLA_BRPORT = { state: 1, priority: 2, cost: 3, hairpin: 4 } as const;
 const FORWARDING = 3;
@@ -82,10 +91,42 @@ function canForward({ kindData }: Link, ports: readonly Link[]): boolean {
   );
 }
 
+function settingOf(link: Link): Values<'bridge'> {
+  const secondsOf = (type: number): number => Math.round((numberOf(link, type) ?? 0) / TICKS_PER_SECOND);
+  const groupAddress = macFromBytes(reported(link.kindData, 20) ?? new Uint8Array());
+  return {
+    stp: flagOf(link, 5),
+    'forward-delay': secondsOf(1),
+    'hello-time': secondsOf(2),
+    'max-age': secondsOf(3),
+    'ageing-time': secondsOf(4),
+    priority: numberOf(link, 6),
+    'vlan-protocol': protocolOf(link, 8),
+    'group-forward-mask': numberOf(link, 9),
+    'group-address': groupAddress === '01:80:c2:00:00:00' ? undefined : groupAddress,
+    'multicast-router': (['disabled', undefined, 'enabled'] as const)[numberOf(link, 22) ?? 1],
+    'multicast-snooping': flagOf(link, 23),
+    'multicast-query-use-ifaddr': flagOf(link, 24),
+    'multicast-querier': flagOf(link, 25),
+    'multicast-hash-max': numberOf(link, 27),
+    'multicast-last-member-count': numberOf(link, 28),
+    'multicast-startup-query-count': numberOf(link, 29),
+    'multicast-last-member-interval': numberOf(link, 30),
+    'multicast-membership-interval': numberOf(link, 31),
+    'multicast-querier-interval': numberOf(link, 32),
+    'multicast-query-interval': numberOf(link, 33),
+    'multicast-query-response-interval': numberOf(link, 34),
+    'multicast-startup-query-interval': numberOf(link, 35),
+    'vlan-stats-enabled': flagOf(link, 41),
+  };
+}
+
 export const bridge: LinkType = {
-  kinds: ['bridge'],
   metric: 425,
   needsCarrier: true,
   controller: { configurePort, canForward },
   blueprint: (context) => ({ kind: 'bridge', adjust: (link) => adjust(context, link) }),
+  // The link's attributes do not include the VLANs of a bridge that filters them.
+  describe: (link) => (flagOf(link, IFLA_BR.vlanFiltering) ? undefined : { bridge: settingOf(link) }),
+  bus: () => ({ type: 13, interfaces: { Bridge: { HwAddress: 'daemon', Carrier: 'daemon', Slaves: 'daemon' } } }),
 };

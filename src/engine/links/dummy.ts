@@ -1,8 +1,7 @@
-import type { LinkType } from './link-type.ts';
+import type { LinkDriver } from './link-type.ts';
 
-export const dummy: LinkType = {
-  kinds: ['dummy'],
-  metric: 550,
-  needsCarrier: false,
+export const driver: LinkDriver = {
   blueprint: () => ({ kind: 'dummy', makesStrays: true }),
+  describe: () => ({}),
+  bus: () => ({ type: 22, interfaces: { Dummy: { HwAddress: 'daemon' } } }),
 };

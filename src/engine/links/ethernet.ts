@@ -16,4 +16,19 @@ async function applyS390Options({ profile, platform: { files }, log }: LinkConte
   }
 }
 
-export const ethernet: LinkType = { kinds: ['dsa'], metric: 100, needsCarrier: true, prepare: applyS390Options };
+export const WIRED_ON_BUS = {
+  HwAddress: 'daemon',
+  PermHwAddress: 'daemon',
+  Speed: 'daemon',
+  S390Subchannels: 'daemon',
+  Carrier: 'daemon',
+} as const;
+
+export const ethernet: LinkType = {
+  kinds: ['dsa'],
+  metric: 100,
+  needsCarrier: true,
+  prepare: applyS390Options,
+  describe: () => ({}),
+  bus: () => ({ type: 1, interfaces: { Wired: WIRED_ON_BUS } }),
+};

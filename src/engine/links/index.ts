@@ -1,46 +1,57 @@
 import type { Family } from '../../net/ip.ts';
-import type { Link, LinkDetails } from '../../net/link.ts';
-import type { Profile } from '../../profile/profile.ts';
-import { IP6_MIN_MTU } from '../ip/kernel6.ts';
+import { IP6_MIN_MTU, type Link, type LinkDetails } from '../../net/link.ts';
+import { type Profile, type SettingName, valuesOf } from '../../profile/profile.ts';
 import { bond } from './bond.ts';
 import { bridge } from './bridge.ts';
-import { dummy } from './dummy.ts';
 import { ethernet } from './ethernet.ts';
 import { infiniband } from './infiniband.ts';
-import { ipTunnel } from './ip-tunnel.ts';
-import { type ExtraRouting, type LinkContext, type LinkType, type Parent, refreshed } from './link-type.ts';
+import {
+  type ExtraRouting,
+  type LinkContext,
+  type LinkDriver,
+  type LinkType,
+  type Parent,
+  parentBy,
+  refreshed,
+} from './link-type.ts';
 import { loopback } from './loopback.ts';
 import { cloneMac, restoreMac, takePortMac } from './mac-address.ts';
-import { macvlan } from './macvlan.ts';
 import { type Realized, realizeBlueprint } from './realize.ts';
-import { team } from './team.ts';
-import { tun } from './tun.ts';
 import { tune, untune } from './tuning.ts';
 import { veth } from './veth.ts';
 import { vlan } from './vlan.ts';
-import { vrf } from './vrf.ts';
-import { vxlan } from './vxlan.ts';
 import { wireguard } from './wireguard.ts';
 
 export type { ExtraRouting, LinkContext, Parent, Realized };
 
-/** By `connection.type`. */
-const LINK_TYPES: ReadonlyMap<string, LinkType> = new Map(
-  Object.entries({
+/** Every link type, by `connection.type`. A boot loads the file of a rare type only if a profile asks for it. */
+const LINK_TYPES = new Map(
+  Object.entries<LinkType>({
     bond,
     bridge,
-    dummy,
+    dummy: { metric: 550, load: () => import('./dummy.ts') },
     ethernet,
     infiniband,
-    'ip-tunnel': ipTunnel,
+    'ip-tunnel': {
+      kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],
+      deviceType: 'iptunnel',
+      metric: 675,
+      load: () => import('./ip-tunnel.ts'),
+    },
     loopback,
-    macvlan,
-    team,
-    tun,
+    macvlan: {
+      kinds: ['macvlan', 'macvtap'],
+      metric: 410,
+      needsCarrier: true,
+      stacked: true,
+      load: () => import('./macvlan.ts'),
+    },
+    team: { metric: 350, needsCarrier: true, controller: { aggregates: true }, load: () => import('./team.ts') },
+    tun: { metric: 450, load: () => import('./tun.ts') },
     veth,
     vlan,
-    vrf,
-    vxlan,
+    vrf: { metric: 470, controller: {}, load: () => import('./vrf.ts') },
+    vxlan: { metric: 500, load: () => import('./vxlan.ts') },
     wireguard,
   }),
 );
@@ -51,30 +62,58 @@ const RADIOS: Readonly<Record<string, string>> = { wlan: 'wifi', wwan: 'gsm', bl
 
 const typeOf = (profile: Profile): LinkType | undefined => LINK_TYPES.get(profile.connection.type);
 
-const BY_KIND = new Map([...LINK_TYPES].flatMap((entry) => entry[1].kinds.map((kind) => [kind, entry] as const)));
-const entryFor = ({ kind = '' }: Link): [string, LinkType] | undefined => BY_KIND.get(kind);
+/** The properties that mean the same in the setting of every type that has them. */
+const ownSetting = (profile: Profile): { readonly parent?: string; readonly mtu?: number } =>
+  valuesOf(profile, profile.connection.type as SettingName) ?? {};
+
+/** Resolves to the type with its driver, which is loaded on first use. */
+async function loadType(name: string): Promise<LinkType | undefined> {
+  const type = LINK_TYPES.get(name);
+  if (type?.load) LINK_TYPES.set(name, { ...type, ...(await type.load()).driver, load: undefined });
+  return LINK_TYPES.get(name);
+}
+
+/** The daemon shows links of every type on D-Bus, so it loads them all before it starts. */
+export async function loadLinkTypes(): Promise<void> {
+  await Promise.all(Array.from(LINK_TYPES.keys(), loadType));
+}
+
+/** The driver of a rare type is empty until it has been loaded. */
+export const driverOf = (type: string): LinkDriver | undefined => LINK_TYPES.get(type);
+
+const NAMES_BY_KIND = new Map(
+  [...LINK_TYPES].flatMap(([name, { kinds = [name] }]) => kinds.map((kind) => [kind, name] as const)),
+);
+
+/** The `connection.type` of the profiles that make links of this kind. */
+export const typeNameOf = ({ kind = '' }: Link): string | undefined => NAMES_BY_KIND.get(kind);
 
 export const isSupportedType = (type: string): boolean => LINK_TYPES.has(type);
 export const isControllerType = (type: string): boolean => LINK_TYPES.get(type)?.controller !== undefined;
 export const defaultMetric = (type: string): number => LINK_TYPES.get(type)?.metric ?? GENERIC_METRIC;
 export const needsCarrier = (type: string): boolean => LINK_TYPES.get(type)?.needsCarrier ?? false;
+export const isStackedType = (type = ''): boolean => LINK_TYPES.get(type)?.stacked ?? false;
 
 /** Whether the profile's link is ours to create. */
 export function isVirtual(profile: Profile): boolean {
   const type = typeOf(profile);
-  return type?.blueprint !== undefined && (type.isVirtual?.(profile) ?? true);
+  return (type?.blueprint ?? type?.load) !== undefined && (type?.isVirtual?.(profile) ?? true);
 }
 
 /** The link that must exist before this profile's can be created. */
-export const parentOf = (profile: Profile): Parent | undefined => typeOf(profile)?.parent?.(profile);
+export function parentOf(profile: Profile): Parent | undefined {
+  const type = typeOf(profile);
+  if (!type || type.parent) return type?.parent?.(profile);
+  return parentBy(ownSetting(profile).parent, type.stacked ? profile.ethernet?.['mac-address'] : undefined);
+}
 
-/** Undefined while the name depends on a parent that is not known. */
+/** The name of a virtual profile's link. It is undefined while it depends on a parent that is not known. */
 export function virtualName(profile: Profile, parentName?: string): string | undefined {
   const given = profile.connection['interface-name'];
   return given ?? (parentName === undefined ? undefined : typeOf(profile)?.defaultName?.(profile, parentName));
 }
 
-/** As nmcli prints it. Only a card that looks like Ethernet costs a look at its details. */
+/** The device's type as nmcli prints it. Only a card that looks like Ethernet costs a look at its details. */
 export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string {
   if (link.hardware === 'loopback' || link.hardware === 'infiniband') {
     // A bond of InfiniBand ports has their hardware type.
@@ -82,12 +121,12 @@ export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string 
   } else if (link.hardware === 'ether' && link.kind === undefined) {
     return RADIOS[getDetails().deviceType ?? ''] ?? 'ethernet';
   }
-  const [name, type] = entryFor(link) ?? [];
-  return type?.deviceType ?? name ?? 'generic';
+  const name = typeNameOf(link) ?? 'generic';
+  return LINK_TYPES.get(name)?.deviceType ?? name;
 }
 
 export const statedMtuOf = (profile: Profile): number | undefined =>
-  typeOf(profile)?.mtu?.(profile) || profile.ethernet?.mtu || undefined;
+  ownSetting(profile).mtu || profile.ethernet?.mtu || undefined;
 
 /** The MTU that the link is to get: what its profile states, but no less than IPv6 needs if the profile has IPv6. */
 export function mtuOf(profile: Profile): number | undefined {
@@ -104,7 +143,7 @@ export const vrfTable = (profile: Profile): number | undefined =>
 
 /** Whether frames sent on the link reach the wire. A bond, bridge or team with no port cannot. */
 export const canForward = (link: Link, ports: readonly Link[]): boolean =>
-  link.carrier && (entryFor(link)?.[1].controller?.canForward?.(link, ports) ?? true);
+  link.carrier && (LINK_TYPES.get(typeNameOf(link) ?? '')?.controller?.canForward?.(link, ports) ?? true);
 
 /** Routes and rules beyond the profile's own. A route with no metric or table takes the device's. */
 export const extraRouting = (profile: Profile, family: Family): ExtraRouting =>
@@ -112,17 +151,17 @@ export const extraRouting = (profile: Profile, family: Family): ExtraRouting =>
 
 /** Creates a virtual profile's link, or adopts the one of that name and changes only what differs. */
 export async function realize(context: LinkContext): Promise<Realized> {
-  const blueprint = typeOf(context.profile)?.blueprint?.(context);
+  const blueprint = (await loadType(context.profile.connection.type))?.blueprint?.(context);
   if (!blueprint) throw new Error(`a link of type ${context.profile.connection.type} cannot be created`);
   return realizeBlueprint(context, blueprint);
 }
 
-/** What precedes bringing the link up or attaching it. On a link that is as asked, it disturbs nothing. */
+/** Does what precedes bringing the link up or attaching it. On a link that is as asked, it disturbs nothing. */
 export async function prepare(context: LinkContext, link: Link): Promise<void> {
   await takePortMac(context, refreshed(context, link));
   await cloneMac(context, refreshed(context, link));
   await tune(context, refreshed(context, link));
-  await typeOf(context.profile)?.prepare?.(context, refreshed(context, link));
+  await (await loadType(context.profile.connection.type))?.prepare?.(context, refreshed(context, link));
 }
 
 /** Whether the profile has peers that only DNS can find. */
@@ -136,7 +175,7 @@ export async function lookUpPeers(context: LinkContext, link: Link): Promise<str
 /** Leaves the port attached and up, with its port settings. The context is the controller's. */
 export async function attachPort(context: LinkContext, link: Link, profile: Profile, portLink: Link): Promise<void> {
   const { kernel } = context.platform;
-  const controller = typeOf(context.profile)?.controller;
+  const controller = (await loadType(context.profile.connection.type))?.controller;
   const port = (): Link => refreshed(context, portLink);
   if (port().controller !== link.index) {
     await takePortMac(context, refreshed(context, link));
@@ -150,7 +189,7 @@ export async function attachPort(context: LinkContext, link: Link, profile: Prof
 
 /** Undoes `prepare` and stops what `realize` started. Detach a port first; the link itself stays. */
 export async function release(context: LinkContext, link: Link): Promise<void> {
-  await typeOf(context.profile)?.release?.(context, link);
+  await (await loadType(context.profile.connection.type))?.release?.(context, link);
   await untune(context, link);
   await restoreMac(context, link);
 }

@@ -22,12 +22,13 @@ export const infiniband: LinkType = {
     isPartition(profile) ? parentBy(profile.infiniband?.parent, profile.infiniband?.['mac-address']) : undefined,
   defaultName: (profile, parentName) =>
     `${parentName}.${partitionKey(profile).toString(16).padStart(4, '0')}`.slice(0, 15),
-  mtu: (profile) => profile.infiniband?.mtu,
   blueprint: (context) => ({
     kind: 'ipoib',
     module: 'ib_ipoib',
+    lacksMac: true,
     parent: requiredParent(context),
     fixed: { 'p-key': u16(IFLA_IPOIB.partitionKey, partitionKey(context.profile) | FULL_MEMBER) },
   }),
   prepare: (context, link) => changeOptions(context, link, { 'transport-mode': transportMode(context.profile) }),
+  bus: () => ({ type: 9, interfaces: { Infiniband: { HwAddress: 'daemon', Carrier: 'daemon' } } }),
 };

@@ -3,8 +3,9 @@ import { anyAddress, type Family } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { type Values, valueOf } from '../../profile/profile.ts';
 import { IP_TUNNEL_MODES } from '../../profile/schema/virtual.ts';
-import { type Blueprint, type LinkContext, type LinkType, parentBy } from './link-type.ts';
+import type { Blueprint, BusDevice, BusProperty, LinkContext, LinkDriver, Links } from './link-type.ts';
 import { attributesOf, differing, ipAttribute, naming, type Options, reportedNumber } from './options.ts';
+import { bigEndian, ipOf, numberOf } from './reported.ts';
 
 const GRE_KEY = 0x2000;
 const SIT_ISATAP = 1;
@@ -66,7 +67,7 @@ const vti = (tunnel: Tunnel, family: Family): Options => ({
   fwmark: u32(6, tunnel.fwmark ?? 0),
 });
 
-function describe(tunnel: Tunnel): [kind: string, module: string, options: Options] {
+function kindAndOptions(tunnel: Tunnel): [kind: string, module: string, options: Options] {
   switch (tunnel.mode) {
     case IP_TUNNEL_MODES.ipip:
       return ['ipip', 'ipip', overIp4(tunnel)];
@@ -106,7 +107,7 @@ function blueprint({ profile, parent, platform, name }: LinkContext): Blueprint 
     parentIndex: parent?.index ?? 0,
     discoversMtu: valueOf(profile, 'ip-tunnel', 'path-mtu-discovery'),
   };
-  const [kind, module, options] = describe(tunnel);
+  const [kind, module, options] = kindAndOptions(tunnel);
   const attributes = attributesOf(options);
 
   async function adjust(link: Link): Promise<void> {
@@ -120,15 +121,77 @@ function blueprint({ profile, parent, platform, name }: LinkContext): Blueprint 
     const request = platform.kernel.changeLink(link.index, { kindData: { kind, attributes } });
     await naming(`ip-tunnel.${changes.join(', ')}`, link, request);
   }
-  return { kind, module, initial: attributes, adjust };
+  return { kind, module, lacksMac: !kind.endsWith('gretap'), initial: attributes, adjust };
 }
 
-export const ipTunnel: LinkType = {
-  kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],
-  deviceType: 'iptunnel',
-  metric: 675,
-  needsCarrier: false,
-  parent: (profile) => parentBy(profile['ip-tunnel']?.parent),
-  mtu: (profile) => profile['ip-tunnel']?.mtu,
+// The kernel reports the same things under other attribute numbers for each family of tunnels. 0 stands for none.
+const GRE = { input: 4, output: 5, local: 6, remote: 7, ttl: 8, tos: 9, pmtu: 10, limit: 11, flow: 12, flags: 13 };
+const IP_IN_IP = { input: 0, output: 0, local: 2, remote: 3, ttl: 4, tos: 5, pmtu: 10, limit: 6, flow: 7, flags: 8 };
+const VTI = { input: 2, output: 3, local: 4, remote: 5, ttl: 0, tos: 0, pmtu: 0, limit: 0, flow: 0, flags: 0 };
+const IFLA_IPTUN_PROTO = 9;
+
+const layoutOf = ({ kind = '' }: Link): typeof GRE => (/gre/.test(kind) ? GRE : /vti/.test(kind) ? VTI : IP_IN_IP);
+
+function tunnelMode({ kind = '', kindData }: Link): number {
+  const inner = reportedNumber(kindData, IFLA_IPTUN_PROTO) === PROTOCOL.ipv4 ? 'ipip6' : 'ip6ip6';
+  return Reflect.get(IP_TUNNEL_MODES, kind === 'ip6tnl' ? inner : kind) ?? 0;
+}
+
+const tunnelNumber = (link: Link, name: keyof typeof GRE): number =>
+  reportedNumber(link.kindData, layoutOf(link)[name]) ?? 0;
+
+function settingOf(link: Link, links: Links): Values<'ip-tunnel'> {
+  const layout = layoutOf(link);
+  const { kind = '' } = link;
+  const keyOf = (type: number): string | undefined => String(bigEndian(link, type, 4) || '') || undefined;
+  const common = {
+    mode: kind === 'sit' && tunnelNumber(link, 'flags') & 1 ? IP_TUNNEL_MODES.isatap : tunnelMode(link),
+    parent: links.get(numberOf(link, 1) ?? 0)?.name,
+    local: ipOf(link, layout.local),
+    remote: ipOf(link, layout.remote),
+    ttl: tunnelNumber(link, 'ttl'),
+    'input-key': keyOf(layout.input),
+    'output-key': keyOf(layout.output),
+  };
+  if (kind.startsWith('vti')) return { ...common, fwmark: numberOf(link, 6) };
+  if (!kind.startsWith('ip6'))
+    return { ...common, tos: tunnelNumber(link, 'tos'), 'path-mtu-discovery': tunnelNumber(link, 'pmtu') !== 0 };
+  const flowInfo = bigEndian(link, layout.flow, 4);
+  return {
+    ...common,
+    tos: (flowInfo >> 20) & 0xff,
+    'flow-label': flowInfo & 0xf_ffff,
+    'encapsulation-limit': tunnelNumber(link, 'limit'),
+    flags: tunnelNumber(link, 'flags') & 0x3f,
+  };
+}
+
+function tunnelKey(name: 'input' | 'output'): BusProperty {
+  return ['s', (link): string => String(bigEndian(link, layoutOf(link)[name], 4) || '')];
+}
+
+const bus = (): BusDevice => ({
+  type: 17,
+  interfaces: {
+    IPTunnel: {
+      Mode: ['u', tunnelMode],
+      Parent: 'daemon',
+      Local: ['s', (link) => ipOf(link, layoutOf(link).local) ?? ''],
+      Remote: ['s', (link) => ipOf(link, layoutOf(link).remote) ?? ''],
+      Ttl: ['y', (link) => tunnelNumber(link, 'ttl')],
+      Tos: ['y', (link) => tunnelNumber(link, 'tos')],
+      PathMtuDiscovery: ['b', (link) => tunnelNumber(link, 'pmtu') !== 0],
+      InputKey: tunnelKey('input'),
+      OutputKey: tunnelKey('output'),
+      EncapsulationLimit: ['y', (link) => tunnelNumber(link, 'limit')],
+      FlowLabel: ['u', (link) => bigEndian(link, layoutOf(link).flow, 4) & 0xf_ffff],
+      Flags: ['u', (link) => (link.kind?.startsWith('ip6') ? tunnelNumber(link, 'flags') & 0x3f : 0)],
+    },
+  },
+});
+
+export const driver: LinkDriver = {
   blueprint,
+  describe: (link, links) => ({ 'ip-tunnel': settingOf(link, links) }),
+  bus,
 };

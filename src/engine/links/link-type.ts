@@ -5,7 +5,7 @@ import type { Family } from '../../net/ip.ts';
 import type { Route, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
-import type { Profile } from '../../profile/profile.ts';
+import type { DraftProfile, Profile } from '../../profile/profile.ts';
 import type { Identity } from '../identity/index.ts';
 import type { Options } from './options.ts';
 
@@ -16,9 +16,9 @@ export interface LinkContext {
   readonly profile: Profile;
   readonly name: string;
   readonly parent?: Link;
-  /** What a link that follows its parent's MTU starts with. */
+  /** A new stacked link starts with this MTU. */
   readonly parentMtu?: number;
-  /** For a controller: the address of its first listed port. `cloned-mac-address` wins over it. */
+  /** A controller takes this address, which is that of its first listed port. `cloned-mac-address` wins over it. */
   readonly mac?: Mac;
   /** An earlier run made the link of this name, so it may be made anew where it cannot be changed. */
   readonly owned?: boolean;
@@ -39,18 +39,20 @@ export interface Blueprint {
   readonly module?: string;
   /** Loading the module makes links that nobody asked for. */
   readonly makesStrays?: boolean;
+  /** The link has no Ethernet address, so `cloned-mac-address` is not sent when it is created. */
+  readonly lacksMac?: boolean;
   readonly parent?: Link;
-  /** For a new link, in place of the kernel's choice. */
+  /** A new link gets this MTU in place of the kernel's choice. */
   readonly mtu?: number;
-  /** What only a new link can have. */
+  /** These options can be given only to a new link. */
   readonly fixed?: Options;
-  /** Set on a new link, and changed in place on one that exists. */
+  /** These are set on a new link, and changed in place on one that exists. */
   readonly changeable?: Options;
-  /** Sent for a new link and never compared. */
+  /** These are sent for a new link and never compared. */
   readonly initial?: readonly Attribute[];
   /** Names a property, beyond `fixed`, that rules this link out. */
   mismatch?(link: Link): string | undefined;
-  /** In place of the netlink request. */
+  /** Creates the link, if a netlink request cannot. */
   create?(): Promise<Link>;
   /** Runs on new and adopted links alike, and changes only what differs. */
   adjust?(link: Link): Promise<void>;
@@ -67,33 +69,64 @@ export interface Controller {
   readonly aggregates?: boolean;
   beforeAttach?(context: LinkContext, link: Link, port: Port): Promise<void>;
   configurePort?(context: LinkContext, link: Link, port: Port): Promise<void>;
-  /** Beyond having carrier. */
+  /** Tells whether a controller that has carrier also forwards frames. */
   canForward?(link: Link, ports: readonly Link[]): boolean;
 }
 
-/** All that is particular to one `connection.type`. Defining one must cost nothing at start-up. */
-export interface LinkType {
-  /** Its values of `IFLA_INFO_KIND`. */
-  readonly kinds: readonly string[];
-  /** As nmcli prints it, where that is not the profile's type. */
-  readonly deviceType?: string;
-  readonly metric: number;
-  readonly needsCarrier: boolean;
+export type Links = ReadonlyMap<number, Link>;
+
+/**
+ * A property on D-Bus: its signature and how to read it. With the signature `o`, the value is the index of a link.
+ * `daemon` stands for a property of that name which src/daemon/dbus/objects/device-kinds.ts supplies.
+ */
+export type BusProperty = readonly [signature: string, read: (link: Link) => unknown] | 'daemon';
+
+export interface BusDevice {
+  /** The value of `NMDeviceType`. */
+  readonly type: number;
+  /** The properties of each interface, by the name that follows `org.freedesktop.NetworkManager.Device.`. */
+  readonly interfaces: Readonly<Record<string, Readonly<Record<string, BusProperty>>>>;
+}
+
+/** The part of a link type that is needed only to set a link up or to show it, and so can be loaded on demand. */
+export interface LinkDriver {
   readonly controller?: Controller;
-  /** Absent for a type that cannot be created. */
+  /** A type that cannot be created has no blueprint. */
   blueprint?(context: LinkContext): Blueprint;
-  /** For a type of which only some links are created. */
-  isVirtual?(profile: Profile): boolean;
-  parent?(profile: Profile): Parent | undefined;
-  /** For a profile with no `interface-name`. */
-  defaultName?(profile: Profile, parentName: string): string;
-  /** For a type with an MTU property of its own. */
-  mtu?(profile: Profile): number | undefined;
-  routing?(profile: Profile, family: Family): ExtraRouting;
+  /** Runs before the link is brought up or attached, and again on a reapply. */
   prepare?(context: LinkContext, link: Link): Promise<void>;
-  namesPeers?(profile: Profile): boolean;
-  lookUpPeers?(context: LinkContext, link: Link): Promise<string[]>;
+  /** Runs when the profile is deactivated. */
   release?(context: LinkContext, link: Link): Promise<void>;
+  lookUpPeers?(context: LinkContext, link: Link): Promise<string[]>;
+  /**
+   * Describes a link that another program made, as settings that would change nothing if they were applied.
+   * The result is undefined where the kernel does not report all of them.
+   */
+  describe?(link: Link, links: Links): DraftProfile | undefined;
+  bus?(): BusDevice;
+}
+
+/** All that is particular to one `connection.type`, apart from its schema. Defining one must cost nothing at start-up. */
+export interface LinkType extends LinkDriver {
+  /** Its values of `IFLA_INFO_KIND`, if they are other than the type's name. */
+  readonly kinds?: readonly string[];
+  /** The name that nmcli prints, if it is not the profile's type. */
+  readonly deviceType?: string;
+  /** The default route metric. */
+  readonly metric: number;
+  readonly needsCarrier?: boolean;
+  /** Its frames leave through its parent as they are, so it has the parent's carrier and at most the parent's MTU. */
+  readonly stacked?: boolean;
+  /** Loads the driver of a rare type. Such a type counts as virtual unless `isVirtual` says otherwise. */
+  load?(): Promise<{ readonly driver: LinkDriver }>;
+  /** Tells which profiles create their link, if only some do. */
+  isVirtual?(profile: Profile): boolean;
+  /** Finds the parent, if the setting's `parent` property does not name it. */
+  parent?(profile: Profile): Parent | undefined;
+  /** Names the link of a profile that has no `interface-name`. */
+  defaultName?(profile: Profile, parentName: string): string;
+  routing?(profile: Profile, family: Family): ExtraRouting;
+  namesPeers?(profile: Profile): boolean;
 }
 
 export function parentBy(reference: string | undefined, mac?: Mac): Parent | undefined {

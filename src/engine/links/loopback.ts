@@ -1,8 +1,7 @@
 import type { LinkType } from './link-type.ts';
 
 export const loopback: LinkType = {
-  kinds: [],
   metric: 30,
-  needsCarrier: false,
-  mtu: (profile) => profile.loopback?.mtu,
+  describe: () => ({}),
+  bus: () => ({ type: 32, interfaces: { Loopback: {} } }),
 };

@@ -6,7 +6,6 @@ import { type LinkContext, portsOf, refreshed } from './link-type.ts';
 
 const AGGREGATES = /^(bond|team)$/;
 const TAKES_PORT_MAC = /^(bond|team|bridge)$/;
-const ETHERNET_KINDS = /^(bond|team|bridge|vlan|dummy|veth|macvlan|macvtap|vxlan|gretap|ip6gretap|vrf)$/;
 
 /** Lets a later run undo a cloned address, and keep a random one. */
 interface MacRecord {
@@ -32,7 +31,7 @@ function clonedForm(profile: Profile): string | undefined {
 /** Given at creation, the address is safe from udev's MACAddressPolicy. */
 export function initialMac({ profile, mac }: LinkContext, kind: string): Mac | undefined {
   const text = clonedForm(profile) ?? (TAKES_PORT_MAC.test(kind) ? mac : undefined);
-  return text !== undefined && ETHERNET_KINDS.test(kind) ? parseMac(text, [6]) : undefined;
+  return text === undefined ? undefined : parseMac(text, [6]);
 }
 
 async function setMac({ platform: { kernel } }: LinkContext, { index, up }: Link, mac: Mac): Promise<void> {

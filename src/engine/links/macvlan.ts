@@ -1,11 +1,20 @@
 import { u16, u32 } from '../../net/attributes.ts';
-import { valueOf } from '../../profile/profile.ts';
-import { type Blueprint, type LinkContext, type LinkType, parentBy, requiredParent } from './link-type.ts';
-import { reportedNumber } from './options.ts';
+import type { Link } from '../../net/link.ts';
+import { type DraftProfile, valueOf } from '../../profile/profile.ts';
+import {
+  type Blueprint,
+  type BusDevice,
+  type LinkContext,
+  type LinkDriver,
+  type Links,
+  requiredParent,
+} from './link-type.ts';
+import { numberOf } from './reported.ts';
 
 const IFLA_MACVLAN = { mode: 1, flags: 2 } as const;
 const PASSTHRU = 8;
-/** By the profile's mode: vepa, bridge, private, passthru, source. */
+/** The names of the profile's modes, and the kernel's numbers for them. */
+const MODE_NAMES = ['unknown', 'vepa', 'bridge', 'private', 'passthru', 'source'];
 const KERNEL_MODES = [0, 2, 4, 1, PASSTHRU, 16];
 
 function blueprint(context: LinkContext): Blueprint {
@@ -20,15 +29,30 @@ function blueprint(context: LinkContext): Blueprint {
       promiscuous: u16(IFLA_MACVLAN.flags, valueOf(profile, 'macvlan', 'promiscuous') ? 0 : 1),
     },
     // The kernel changes a link neither to nor from passthru.
-    mismatch: ({ kindData }) =>
-      (reportedNumber(kindData, IFLA_MACVLAN.mode) === PASSTHRU) === (mode === PASSTHRU) ? undefined : 'mode',
+    mismatch: (link) => ((numberOf(link, IFLA_MACVLAN.mode) === PASSTHRU) === (mode === PASSTHRU) ? undefined : 'mode'),
   };
 }
 
-export const macvlan: LinkType = {
-  kinds: ['macvlan', 'macvtap'],
-  metric: 410,
-  needsCarrier: true,
-  parent: (profile) => parentBy(profile.macvlan?.parent, profile.ethernet?.['mac-address']),
-  blueprint,
-};
+const modeOf = (link: Link): number => Math.max(0, KERNEL_MODES.indexOf(numberOf(link, IFLA_MACVLAN.mode) ?? 0));
+const isPromiscuous = (link: Link): boolean => ((numberOf(link, IFLA_MACVLAN.flags) ?? 0) & 1) === 0;
+const isTap = (link: Link): boolean => link.kind === 'macvtap';
+
+function describe(link: Link, links: Links): DraftProfile | undefined {
+  const parent = links.get(link.parent ?? 0)?.name;
+  if (parent === undefined) return undefined;
+  return { macvlan: { parent, mode: modeOf(link), promiscuous: isPromiscuous(link), tap: isTap(link) } };
+}
+
+const bus = (): BusDevice => ({
+  type: 18,
+  interfaces: {
+    Macvlan: {
+      Parent: 'daemon',
+      Mode: ['s', (link) => MODE_NAMES[modeOf(link)]],
+      NoPromisc: ['b', (link) => !isPromiscuous(link)],
+      Tap: ['b', isTap],
+    },
+  },
+});
+
+export const driver: LinkDriver = { blueprint, describe, bus };

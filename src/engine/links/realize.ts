@@ -32,7 +32,8 @@ async function create(context: LinkContext, blueprint: Blueprint): Promise<Link>
   const { name, platform } = context;
   const { kind, module = kind, parent, mtu, fixed, changeable, initial = [] } = blueprint;
   const attributes = [...attributesOf(fixed), ...attributesOf(changeable), ...initial];
-  const request = { name, kind, parent: parent?.index, mtu, mac: initialMac(context, kind), attributes };
+  const mac = blueprint.lacksMac ? undefined : initialMac(context, kind);
+  const request = { name, kind, parent: parent?.index, mtu, mac, attributes };
   try {
     return await (blueprint.create?.() ?? platform.kernel.createLink(request));
   } catch (error) {

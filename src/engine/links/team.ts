@@ -1,14 +1,15 @@
 import type { RunResult } from '../../base/platform.ts';
 import { seconds } from '../../base/time.ts';
+import { adviceToInstall } from '../../config/missing-program.ts';
 import type { Link } from '../../net/link.ts';
-import type { Blueprint, LinkContext, LinkType, Port } from './link-type.ts';
+import type { Blueprint, LinkContext, LinkDriver, Port } from './link-type.ts';
 
 const configPath = (link: Link): string => `/run/NetworkManager/nm-configure-team/${link.index}.json`;
 
 function locate({ platform, name }: LinkContext, program: string): string {
   const path = platform.host.findProgram(program);
   if (path !== undefined) return path;
-  const fix = 'install libteam-utils (Debian) or teamd (Fedora), or use a bond';
+  const fix = `${adviceToInstall(platform.files, 'teamd')}, or use a bond`;
   throw new Error(`the team ${name} needs the program ${program}, which is missing; ${fix}`);
 }
 
@@ -55,11 +56,12 @@ async function announcePort(context: LinkContext, link: Link, port: Port): Promi
   await runOrFail(context, 'teamdctl', args, 'team-port.config');
 }
 
-export const team: LinkType = {
-  kinds: ['team'],
-  metric: 350,
-  needsCarrier: true,
+export const driver: LinkDriver = {
   controller: { aggregates: true, beforeAttach: announcePort },
   blueprint,
   release: stopDaemon,
+  bus: () => ({
+    type: 15,
+    interfaces: { Team: { HwAddress: 'daemon', Carrier: 'daemon', Slaves: 'daemon', Config: 'daemon' } },
+  }),
 };

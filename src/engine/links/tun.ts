@@ -1,9 +1,10 @@
 import { hasCode } from '../../base/errors.ts';
 import { u8, u32 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
-import { valueOf } from '../../profile/profile.ts';
-import type { Blueprint, LinkContext, LinkType } from './link-type.ts';
+import { type Values, valueOf } from '../../profile/profile.ts';
+import type { Blueprint, BusDevice, LinkContext, LinkDriver } from './link-type.ts';
 import { missingModule } from './realize.ts';
+import { busFlag, busNumber, flagOf, numberOf } from './reported.ts';
 
 const IFF = { multiQueue: 0x100, noPacketInfo: 0x1000, vnetHeader: 0x4000 } as const;
 
@@ -40,5 +41,29 @@ function blueprint({ profile, platform, name }: LinkContext): Blueprint {
   };
 }
 
-/** It has no carrier until some program opens it. */
-export const tun: LinkType = { kinds: ['tun'], metric: 450, needsCarrier: false, blueprint };
+const settingOf = (link: Link): Values<'tun'> => ({
+  owner: numberOf(link, 1)?.toString(),
+  group: numberOf(link, 2)?.toString(),
+  mode: numberOf(link, 3),
+  pi: flagOf(link, 4),
+  'vnet-hdr': flagOf(link, 5),
+  'multi-queue': flagOf(link, 7),
+});
+
+const bus = (): BusDevice => ({
+  type: 16,
+  interfaces: {
+    Tun: {
+      Owner: busNumber('x', 1, -1),
+      Group: busNumber('x', 2, -1),
+      Mode: ['s', ({ hardware }) => (hardware === 'ether' ? 'tap' : 'tun')],
+      NoPi: ['b', (link) => !flagOf(link, 4)],
+      VnetHdr: busFlag(5),
+      MultiQueue: busFlag(7),
+      HwAddress: 'daemon',
+    },
+  },
+});
+
+/** A tun has no carrier until some program opens it, so we do not wait for that. */
+export const driver: LinkDriver = { blueprint, describe: (link) => ({ tun: settingOf(link) }), bus };

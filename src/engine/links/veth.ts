@@ -1,5 +1,6 @@
 import { text } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
+import { WIRED_ON_BUS } from './ethernet.ts';
 import type { Blueprint, LinkContext, LinkType } from './link-type.ts';
 import { linkMessage } from './options.ts';
 
@@ -18,9 +19,9 @@ function blueprint({ profile, platform }: LinkContext): Blueprint {
 }
 
 export const veth: LinkType = {
-  kinds: ['veth'],
   metric: 100,
   needsCarrier: true,
   isVirtual: (profile) => profile.veth?.peer !== undefined,
   blueprint,
+  bus: () => ({ type: 20, interfaces: { Wired: WIRED_ON_BUS, Veth: { Peer: ['o', (link) => link.parent] } } }),
 };

@@ -1,9 +1,10 @@
 import { concatBytes } from '../../base/bytes.ts';
 import { type Attribute, be16, decodeAttributes, nested, u16, u32, unsignedOf } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
-import { type PriorityMapping, type Profile, valueOf } from '../../profile/profile.ts';
-import { type Blueprint, type LinkContext, type LinkType, parentBy, requiredParent } from './link-type.ts';
+import { type DraftProfile, type PriorityMapping, type Profile, valueOf } from '../../profile/profile.ts';
+import { type Blueprint, type LinkContext, type Links, type LinkType, requiredParent } from './link-type.ts';
 import { changeOptions, reported } from './options.ts';
+import { bigEndian, busNumber, numberOf } from './reported.ts';
 
 const IFLA_VLAN = { id: 1, flags: 2, egress: 3, ingress: 4, protocol: 5 } as const;
 const QOS_MAPPING = 1;
@@ -12,6 +13,18 @@ const KNOWN_FLAGS = 0xf;
 
 export const etherTypeOf = (protocol: string | undefined): number => (protocol === '802.1ad' ? 0x88a8 : 0x8100);
 
+export const protocolOf = (link: Link, type: number): '802.1ad' | undefined =>
+  bigEndian(link, type, 2) === etherTypeOf('802.1ad') ? '802.1ad' : undefined;
+
+const flagsOf = ({ kindData }: Link): number =>
+  unsignedOf(reported(kindData, IFLA_VLAN.flags)?.subarray(0, 4) ?? new Uint8Array()) & KNOWN_FLAGS;
+
+const priorityMapOf = ({ kindData }: Link, type: number): PriorityMapping[] =>
+  decodeAttributes(reported(kindData, type) ?? new Uint8Array()).map(({ value }) => ({
+    from: unsignedOf(value.slice(0, 4)),
+    to: unsignedOf(value.slice(4)),
+  }));
+
 const pair = (type: number, first: number, second: number): Attribute => ({
   type,
   value: concatBytes([u32(0, first).value, u32(0, second).value]),
@@ -19,8 +32,7 @@ const pair = (type: number, first: number, second: number): Attribute => ({
 
 /** The entries that differ. A priority that maps to 0 has no entry, so that is how one is removed. */
 function mapChange(link: Link, type: number, mappings: readonly PriorityMapping[]): Attribute | undefined {
-  const entries = decodeAttributes(reported(link.kindData, type) ?? new Uint8Array());
-  const current = new Map(entries.map(({ value }) => [unsignedOf(value.slice(0, 4)), unsignedOf(value.slice(4))]));
+  const current = new Map(priorityMapOf(link, type).map(({ from, to }) => [from, to]));
   const wanted = new Map(mappings.map(({ from, to }) => [from, to]));
   const changes = [...new Set([...current.keys(), ...wanted.keys()])]
     .filter((from) => (current.get(from) ?? 0) !== (wanted.get(from) ?? 0))
@@ -32,8 +44,6 @@ function blueprint(context: LinkContext): Blueprint {
   const { profile } = context;
   const flags = valueOf(profile, 'vlan', 'flags');
   const flagsChange = pair(IFLA_VLAN.flags, flags, KNOWN_FLAGS);
-  const hasFlags = (link: Link): boolean =>
-    (unsignedOf(reported(link.kindData, IFLA_VLAN.flags)?.subarray(0, 4) ?? new Uint8Array()) & KNOWN_FLAGS) === flags;
   return {
     kind: 'vlan',
     module: '8021q',
@@ -46,7 +56,7 @@ function blueprint(context: LinkContext): Blueprint {
     initial: [flagsChange],
     adjust: (link) =>
       changeOptions(context, link, {
-        flags: hasFlags(link) ? undefined : flagsChange,
+        flags: flagsOf(link) === flags ? undefined : flagsChange,
         'egress-priority-map': mapChange(link, IFLA_VLAN.egress, valueOf(profile, 'vlan', 'egress-priority-map')),
         'ingress-priority-map': mapChange(link, IFLA_VLAN.ingress, valueOf(profile, 'vlan', 'ingress-priority-map')),
       }),
@@ -58,11 +68,30 @@ function defaultName(profile: Profile, parentName: string): string {
   return parentName.slice(0, 15 - suffix.length) + suffix;
 }
 
+function describe(link: Link, links: Links): DraftProfile | undefined {
+  const parent = links.get(link.parent ?? 0)?.name;
+  const values = {
+    parent,
+    id: numberOf(link, IFLA_VLAN.id),
+    flags: flagsOf(link),
+    'egress-priority-map': priorityMapOf(link, IFLA_VLAN.egress),
+    'ingress-priority-map': priorityMapOf(link, IFLA_VLAN.ingress),
+    protocol: protocolOf(link, IFLA_VLAN.protocol),
+  };
+  return parent === undefined ? undefined : { vlan: values };
+}
+
 export const vlan: LinkType = {
-  kinds: ['vlan'],
   metric: 400,
   needsCarrier: true,
-  parent: (profile) => parentBy(profile.vlan?.parent, profile.ethernet?.['mac-address']),
+  stacked: true,
   defaultName,
   blueprint,
+  describe,
+  bus: () => ({
+    type: 11,
+    interfaces: {
+      Vlan: { HwAddress: 'daemon', Carrier: 'daemon', Parent: 'daemon', VlanId: busNumber('u', IFLA_VLAN.id) },
+    },
+  }),
 };

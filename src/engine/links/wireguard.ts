@@ -157,13 +157,11 @@ async function lookUpPeers(context: LinkContext, link: Link): Promise<string[]> 
 }
 
 export const wireguard: LinkType = {
-  kinds: ['wireguard'],
   metric: 50,
-  needsCarrier: false,
-  mtu: (profile) => profile.wireguard?.mtu,
-  blueprint: () => ({ kind: 'wireguard' }),
+  blueprint: () => ({ kind: 'wireguard', lacksMac: true }),
   routing: wireguardRouting,
   prepare,
   namesPeers: (profile) => namedPeers(profile).length > 0,
   lookUpPeers,
+  bus: () => ({ type: 29, interfaces: { WireGuard: { PublicKey: 'daemon', ListenPort: 'daemon', FwMark: 'daemon' } } }),
 };

@@ -56,7 +56,7 @@ export const OTHER_SETTINGS = {
     vepa: bool(false),
   })),
 
-  macsec: setting(TYPE, () => ({
+  macsec: setting({ ...TYPE, ethernetLike: true }, () => ({
     encrypt: bool(true),
     'mka-cak': text(SECRET),
     'mka-cak-flags': secretFlags(),

@@ -1,5 +1,6 @@
 import type { Ip } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
+import type { Report } from '../complaint.ts';
 
 /** How a value is held in a profile and spelled in a keyfile. */
 export type Kind = SingleKeyKind | ManyKeyKind;
@@ -111,13 +112,27 @@ export interface Setting<R extends Rows = Rows> {
   readonly role: 'type' | 'port' | 'other';
   /** Whether its properties are applied, unless a row says otherwise. */
   readonly applied: boolean;
+  /** A profile of this type must have `connection.interface-name`, as nothing else implies a name. */
+  readonly needsName?: boolean;
+  /** A profile of this type must have a `parent`, or pick one by `ethernet.mac-address`. */
+  readonly needsParent?: boolean;
+  /** A link of this type takes its MTU and MAC address from `[ethernet]`, and so from that setting's defaults. */
+  readonly ethernetLike?: boolean;
+  /** Reports the faults that no single value shows. It runs only if each value is valid by itself. */
+  readonly check?: (values: object, report: Report) => void;
   /** Built on first use, so that a boot pays only for the settings that it meets. */
   readonly rows: () => R;
 }
 
-export function setting<R extends Rows>(about: Omit<Setting, 'rows'>, build: () => R): Setting<R> {
+type ValuesIn<R extends Rows> = { readonly [P in keyof R]?: R[P] extends Row<infer T, unknown> ? T : never };
+
+export function setting<R extends Rows>(
+  about: Omit<Setting, 'rows' | 'check'>,
+  build: () => R,
+  check?: (values: ValuesIn<R>, report: Report) => void,
+): Setting<R> {
   let rows: R | undefined;
-  return { ...about, rows: (): R => (rows ??= build()) };
+  return { ...about, check, rows: (): R => (rows ??= build()) };
 }
 
 export const INT32_MIN = -0x8000_0000;

@@ -1,8 +1,10 @@
+import { familyOf } from '../../net/ip.ts';
 import type { WireguardPeer } from '../parts.ts';
 import { decimal, deviceName, deviceOrUuid, wireguardKey } from './checks.ts';
 import { bool, enumeration, flags, ip, list, mtu, SECRET, secretFlags, setting, ternary, text, uint } from './row.ts';
 
 const TYPE = { role: 'type', applied: true } as const;
+const MACVLAN_PASSTHRU = 4;
 const UNSIGNED = { signature: 'u' };
 
 export const IP_TUNNEL_MODES = {
@@ -21,40 +23,70 @@ export const IP_TUNNEL_MODES = {
 
 /** Software links and tunnels that we can make. */
 export const VIRTUAL_SETTINGS = {
-  dummy: setting(TYPE, () => ({})),
+  dummy: setting({ ...TYPE, needsName: true, ethernetLike: true }, () => ({})),
 
-  'ip-tunnel': setting(TYPE, () => ({
-    'encapsulation-limit': uint(0, 0, 255),
-    flags: flags(0, {
-      'ip6-ign-encap-limit': 0x1,
-      'ip6-use-orig-tclass': 0x2,
-      'ip6-use-orig-flowlabel': 0x4,
-      'ip6-mip6-dev': 0x8,
-      'ip6-rcv-dscp-copy': 0x10,
-      'ip6-use-orig-fwmark': 0x20,
+  'ip-tunnel': setting(
+    TYPE,
+    () => ({
+      'encapsulation-limit': uint(0, 0, 255),
+      flags: flags(0, {
+        'ip6-ign-encap-limit': 0x1,
+        'ip6-use-orig-tclass': 0x2,
+        'ip6-use-orig-flowlabel': 0x4,
+        'ip6-mip6-dev': 0x8,
+        'ip6-rcv-dscp-copy': 0x10,
+        'ip6-use-orig-fwmark': 0x20,
+      }),
+      'flow-label': uint(0, 0, 0xf_ffff),
+      fwmark: uint(),
+      'input-key': text(decimal()),
+      local: ip(),
+      mode: enumeration(0, IP_TUNNEL_MODES, UNSIGNED),
+      mtu: mtu(),
+      'output-key': text(decimal()),
+      parent: text(deviceOrUuid()),
+      'path-mtu-discovery': bool(true),
+      remote: ip(),
+      tos: uint(0, 0, 255),
+      ttl: uint(0, 0, 255),
     }),
-    'flow-label': uint(0, 0, 0xf_ffff),
-    fwmark: uint(),
-    'input-key': text(decimal()),
-    local: ip(),
-    mode: enumeration(0, IP_TUNNEL_MODES, UNSIGNED),
-    mtu: mtu(),
-    'output-key': text(decimal()),
-    parent: text(deviceOrUuid()),
-    'path-mtu-discovery': bool(true),
-    remote: ip(),
-    tos: uint(0, 0, 255),
-    ttl: uint(0, 0, 255),
-  })),
+    (values, report) => {
+      const mode = Object.entries(IP_TUNNEL_MODES).find(([, number]) => number === values.mode)?.[0];
+      if (mode === undefined) {
+        report('ip-tunnel.mode', 'the mode is missing', 'add one, as in mode=2 for GRE');
+        return;
+      }
+      const family = mode.includes('6') ? 6 : 4;
+      if (values.remote === undefined) report('ip-tunnel.remote', 'the far end is missing', 'add remote=ADDRESS');
+      for (const name of ['local', 'remote'] as const) {
+        const address = values[name];
+        if (address && familyOf(address) !== family)
+          report(`ip-tunnel.${name}`, `${mode} runs over IPv${family}`, `use an IPv${family} address, or another mode`);
+      }
+      const allowed = { 'input-key': /gre|vti/, 'output-key': /gre|vti/, fwmark: /vti/, flags: /ip6/ } as const;
+      for (const name of ['input-key', 'output-key', 'fwmark', 'flags'] as const)
+        if (values[name] !== undefined && !allowed[name].test(mode))
+          report(`ip-tunnel.${name}`, `${mode} tunnels do not have it`, 'remove it');
+      if (values.ttl && values['path-mtu-discovery'] === false)
+        report('ip-tunnel.ttl', 'a fixed TTL needs path-mtu-discovery', 'remove one of them');
+    },
+  ),
 
   loopback: setting(TYPE, () => ({ mtu: mtu() })),
 
-  macvlan: setting(TYPE, () => ({
-    mode: enumeration(0, { vepa: 1, bridge: 2, private: 3, passthru: 4, source: 5 }, UNSIGNED),
-    parent: text(deviceOrUuid()),
-    promiscuous: bool(true),
-    tap: bool(false),
-  })),
+  macvlan: setting(
+    { ...TYPE, needsParent: true, ethernetLike: true },
+    () => ({
+      mode: enumeration(0, { vepa: 1, bridge: 2, private: 3, passthru: 4, source: 5 }, UNSIGNED),
+      parent: text(deviceOrUuid()),
+      promiscuous: bool(true),
+      tap: bool(false),
+    }),
+    (values, report) => {
+      if (values.promiscuous === false && values.mode !== MACVLAN_PASSTHRU)
+        report('macvlan.promiscuous', 'only passthru mode can turn it off', 'remove it, or set mode=4');
+    },
+  ),
 
   tun: setting(TYPE, () => ({
     group: text(decimal()),
@@ -65,30 +97,53 @@ export const VIRTUAL_SETTINGS = {
     'vnet-hdr': bool(false),
   })),
 
-  veth: setting(TYPE, () => ({ peer: text(deviceName()) })),
+  veth: setting(
+    { ...TYPE, needsName: true, ethernetLike: true },
+    () => ({ peer: text(deviceName()) }),
+    (values, report) => {
+      if (values.peer === undefined) report('veth.peer', 'the other end has no name', 'add peer=NAME to [veth]');
+    },
+  ),
 
-  vrf: setting(TYPE, () => ({ table: uint() })),
+  vrf: setting(
+    { ...TYPE, needsName: true },
+    () => ({ table: uint() }),
+    (values, report) => {
+      if (values.table === undefined)
+        report('vrf.table', 'the routing table is missing', 'add table=NUMBER to [vrf], above 0');
+    },
+  ),
 
-  vxlan: setting(TYPE, () => ({
-    ageing: uint(300),
-    'destination-port': uint(8472, 0, 0xffff),
-    id: uint(0, 0, 0xff_ffff),
-    'l2-miss': bool(false),
-    'l3-miss': bool(false),
-    learning: bool(true),
-    limit: uint(),
-    local: ip(),
-    parent: text(deviceOrUuid()),
-    proxy: bool(false),
-    remote: ip(),
-    rsc: bool(false),
-    'source-port-max': uint(0, 0, 0xffff),
-    'source-port-min': uint(0, 0, 0xffff),
-    tos: uint(0, 0, 255),
-    ttl: uint(0, 0, 255),
-  })),
+  vxlan: setting(
+    { ...TYPE, ethernetLike: true },
+    () => ({
+      ageing: uint(300),
+      'destination-port': uint(8472, 0, 0xffff),
+      id: uint(0, 0, 0xff_ffff),
+      'l2-miss': bool(false),
+      'l3-miss': bool(false),
+      learning: bool(true),
+      limit: uint(),
+      local: ip(),
+      parent: text(deviceOrUuid()),
+      proxy: bool(false),
+      remote: ip(),
+      rsc: bool(false),
+      'source-port-max': uint(0, 0, 0xffff),
+      'source-port-min': uint(0, 0, 0xffff),
+      tos: uint(0, 0, 255),
+      ttl: uint(0, 0, 255),
+    }),
+    (values, report) => {
+      const { local, remote } = values;
+      if (local && remote && familyOf(local) !== familyOf(remote))
+        report('vxlan.local', 'its family differs from that of remote', 'use IPv4 or IPv6 for both');
+      if ((values['source-port-min'] ?? 0) > (values['source-port-max'] ?? 0))
+        report('vxlan.source-port-min', 'it is above source-port-max', 'set both, the lower first');
+    },
+  ),
 
-  wireguard: setting(TYPE, () => ({
+  wireguard: setting({ ...TYPE, needsName: true }, () => ({
     fwmark: uint(),
     'ip4-auto-default-route': ternary(),
     'ip6-auto-default-route': ternary(),

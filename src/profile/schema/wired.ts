@@ -62,12 +62,12 @@ export const WIRED_SETTINGS = {
     'transport-mode': choice(['datagram', 'connected']),
   })),
 
-  bond: setting(TYPE, () => ({ options: map({}) })),
+  bond: setting({ ...TYPE, needsName: true, ethernetLike: true }, () => ({ options: map({}) })),
 
   'bond-port': setting(PORT, () => ({ prio: int(0), 'queue-id': uint(0, 0, 0xffff) })),
 
   /** `ageing-time`, `forward-delay`, `hello-time` and `max-age` are seconds; the intervals are hundredths. */
-  bridge: setting(TYPE, () => ({
+  bridge: setting({ ...TYPE, needsName: true, ethernetLike: true }, () => ({
     'ageing-time': uint(300, 0, 1_000_000),
     'forward-delay': uint(15, 0, 30),
     'group-address': mac(),
@@ -104,7 +104,7 @@ export const WIRED_SETTINGS = {
     vlans: list<BridgeVlan>('bridge-vlans', 'aa{sv}'),
   })),
 
-  team: setting(TYPE, () => ({
+  team: setting({ ...TYPE, needsName: true, ethernetLike: true }, () => ({
     config: text({ ...jsonObject(), invalidCosts: 'value' }),
     'link-watchers': inTeamConfig('aa{sv}'),
     'mcast-rejoin-count': inTeamConfig('i'),
@@ -133,7 +133,7 @@ export const WIRED_SETTINGS = {
     sticky: inTeamConfig('b'),
   })),
 
-  vlan: setting(TYPE, () => ({
+  vlan: setting({ ...TYPE, needsParent: true, ethernetLike: true }, () => ({
     'egress-priority-map': list<PriorityMapping>('priority-map', 'as'),
     flags: flags(1, { 'reorder-headers': 1, gvrp: 2, 'loose-binding': 4, mvrp: 8 }, { alwaysWritten: true }),
     id: uint(0, 0, 4094, { invalidCosts: 'profile' }),

@@ -1,9 +1,10 @@
 // The kinds of link that need kernel modules. test/lab/daemon/adoption.test.ts has the others, on a real kernel.
 import assert from 'node:assert/strict';
-import { test } from 'node:test';
+import { before, test } from 'node:test';
 import { linkSettings, portSettings } from '../../../src/daemon/dbus/link-settings.ts';
 import { bondOptions } from '../../../src/engine/links/bond-attributes.ts';
-import { ipTunnel } from '../../../src/engine/links/ip-tunnel.ts';
+import { loadLinkTypes } from '../../../src/engine/links/index.ts';
+import { driver as ipTunnel } from '../../../src/engine/links/ip-tunnel.ts';
 import { attributesOf, differing } from '../../../src/engine/links/options.ts';
 import { vlan } from '../../../src/engine/links/vlan.ts';
 import { encodeAttributes, u8 } from '../../../src/net/attributes.ts';
@@ -11,6 +12,8 @@ import { normalizeProfile } from '../../../src/profile/normalize.ts';
 import { IP_TUNNEL_MODES } from '../../../src/profile/schema/virtual.ts';
 import { validateProfile } from '../../../src/profile/validate.ts';
 import { linkWith, profileWith } from '../../support/link-fixtures.ts';
+
+before(loadLinkTypes);
 
 const parent = linkWith();
 const links = new Map([[parent.index, parent]]);

@@ -1,9 +1,9 @@
 import type { DeviceView } from '../../../engine/api.ts';
-import { reportedNumber } from '../../../engine/links/options.ts';
+import { driverOf, isControllerType, typeNameOf } from '../../../engine/links/index.ts';
+import type { BusDevice, BusProperty } from '../../../engine/links/link-type.ts';
 import { attributeValue, unsignedOf } from '../../../net/attributes.ts';
 import type { Link } from '../../../net/link.ts';
 import { type BusInterface, type Property, property } from '../bus/interface.ts';
-import { addressIn, bigEndian, layoutOf, tunnelMode, tunnelNumber } from '../link-data.ts';
 import type { Model } from '../model.ts';
 import { NM } from '../names.ts';
 import { sysfsNumber } from '../statistics.ts';
@@ -15,18 +15,16 @@ export interface DeviceSubject {
 
 type DeviceProperty = Property<DeviceSubject>;
 
-const ofLink = (signature: string, get: (link: Link) => unknown): DeviceProperty =>
-  property(signature, ({ device }) => get(device.link));
+/** With the signature `o`, `read` gives the index of a link, and the property is the path of that device. */
+const ofLink = (signature: string, read: (link: Link) => unknown): DeviceProperty =>
+  property(signature, ({ model, device: { link } }) =>
+    signature === 'o' ? model.devicePath(model.engine.devices.get(Number(read(link)))) : read(link),
+  );
 
 export const HwAddress = ofLink('s', ({ mac = '' }) => mac.toUpperCase());
-const Carrier = ofLink('b', ({ carrier }) => carrier);
-
-const Parent: DeviceProperty = property('o', ({ model, device }) =>
-  model.devicePath(model.engine.devices.get(device.link.parent ?? 0)),
-);
 
 export const Ports: DeviceProperty = property('ao', ({ model, device }) => {
-  if (!/^(bond|bridge|team|vrf)$/.test(device.facts.type)) return [];
+  if (!isControllerType(device.facts.type)) return [];
   const ports = model.devices.filter(({ link }) => link.controller === device.link.index);
   return ports.map((port) => model.devicePath(port));
 });
@@ -40,130 +38,50 @@ const Speed: DeviceProperty = property('u', ({ model, device }) => {
   return speed;
 });
 
-// These read `IFLA_INFO_DATA`, by the attribute numbers of linux/if_link.h and linux/if_tunnel.h.
-const number = (signature: string, type: number, absent = 0): DeviceProperty =>
-  ofLink(signature, ({ kindData }) => reportedNumber(kindData, type) ?? absent);
-
-const flag = (type: number): DeviceProperty => ofLink('b', ({ kindData }) => Boolean(reportedNumber(kindData, type)));
-
-const tunnelKey = (name: 'input' | 'output'): DeviceProperty =>
-  ofLink('s', (link) => String(bigEndian(link, layoutOf(link)[name], 4) || ''));
-
-const MACVLAN_MODES: Readonly<Record<number, string>> = {
-  1: 'private',
-  2: 'vepa',
-  4: 'bridge',
-  8: 'passthru',
-  16: 'source',
-};
-
 const wireguard = (signature: string, type: number, read: (bytes: Uint8Array) => unknown): DeviceProperty =>
   property(signature, ({ model, device }) =>
     read(attributeValue(model.queries.wireguard(device), type) ?? new Uint8Array()),
   );
 
-const kind = (name: string, properties: Record<string, DeviceProperty>): BusInterface<DeviceSubject> => ({
-  name: `${NM}.Device.${name}`,
-  properties,
-});
-
-const WIRED = kind('Wired', {
+/** The properties that link types leave to the daemon, because many types share them or the link alone does not tell. */
+const SUPPLIED: Readonly<Record<string, DeviceProperty>> = {
   HwAddress,
   PermHwAddress: ofLink('s', ({ permanentMac = '' }) => permanentMac.toUpperCase()),
+  Carrier: ofLink('b', ({ carrier }) => carrier),
+  Parent: ofLink('o', ({ parent }) => parent),
+  Slaves: Ports,
   Speed,
   S390Subchannels: property('as', ({ device }) => device.facts.details.s390Subchannels?.split(',') ?? []),
-  Carrier,
-});
-
-const CONTROLLER = { HwAddress, Carrier, Slaves: Ports };
-
-const TEAM = kind('Team', {
-  ...CONTROLLER,
   Config: property('s', ({ device }) => device.activation?.profile.team?.config ?? ''),
-});
-
-const TUN = kind('Tun', {
-  Owner: number('x', 1, -1),
-  Group: number('x', 2, -1),
-  Mode: ofLink('s', ({ hardware }) => (hardware === 'ether' ? 'tap' : 'tun')),
-  NoPi: ofLink('b', ({ kindData }) => !reportedNumber(kindData, 4)),
-  VnetHdr: flag(5),
-  MultiQueue: flag(7),
-  HwAddress,
-});
-
-const IP_TUNNEL = kind('IPTunnel', {
-  Mode: ofLink('u', tunnelMode),
-  Parent,
-  Local: ofLink('s', (link) => addressIn(link, layoutOf(link).local)),
-  Remote: ofLink('s', (link) => addressIn(link, layoutOf(link).remote)),
-  Ttl: ofLink('y', (link) => tunnelNumber(link, 'ttl')),
-  Tos: ofLink('y', (link) => tunnelNumber(link, 'tos')),
-  PathMtuDiscovery: ofLink('b', (link) => tunnelNumber(link, 'pmtu') !== 0),
-  InputKey: tunnelKey('input'),
-  OutputKey: tunnelKey('output'),
-  EncapsulationLimit: ofLink('y', (link) => tunnelNumber(link, 'limit')),
-  FlowLabel: ofLink('u', (link) => bigEndian(link, layoutOf(link).flow, 4) & 0xf_ffff),
-  Flags: ofLink('u', (link) => (link.kind?.startsWith('ip6') ? tunnelNumber(link, 'flags') & 0x3f : 0)),
-});
-
-const MACVLAN = kind('Macvlan', {
-  Parent,
-  Mode: ofLink('s', ({ kindData }) => MACVLAN_MODES[reportedNumber(kindData, 1) ?? 0] ?? 'unknown'),
-  NoPromisc: ofLink('b', ({ kindData }) => ((reportedNumber(kindData, 2) ?? 0) & 1) !== 0),
-  Tap: ofLink('b', (link) => link.kind === 'macvtap'),
-});
-
-const VXLAN = kind('Vxlan', {
-  Parent: property('o', ({ model, device }) =>
-    model.devicePath(model.engine.devices.get(reportedNumber(device.link.kindData, 3) ?? 0)),
-  ),
-  HwAddress,
-  Id: number('u', 1),
-  Group: ofLink('s', (link) => addressIn(link, 2, 16)),
-  Local: ofLink('s', (link) => addressIn(link, 4, 17)),
-  Ttl: number('y', 5),
-  Tos: number('y', 6),
-  Learning: flag(7),
-  Ageing: number('u', 8),
-  Limit: number('u', 9),
-  SrcPortMin: ofLink('q', (link) => bigEndian(link, 10, 2)),
-  SrcPortMax: ofLink('q', (link) => bigEndian(link, 10, 2, 2)),
-  Proxy: flag(11),
-  Rsc: flag(12),
-  L2miss: flag(13),
-  L3miss: flag(14),
-  DstPort: ofLink('q', (link) => bigEndian(link, 15, 2)),
-});
-
-const WIREGUARD = kind('WireGuard', {
   PublicKey: wireguard('ay', 4, (bytes) => bytes),
   ListenPort: wireguard('q', 6, unsignedOf),
   FwMark: wireguard('u', 7, unsignedOf),
-});
+  TypeDescription: property('s', ({ device }) => device.link.kind ?? device.facts.type),
+};
+
+const GENERIC: BusDevice = { type: 14, interfaces: { Generic: { HwAddress: 'daemon', TypeDescription: 'daemon' } } };
 
 /** `NMDeviceType`, and the interfaces that go with it. */
 type Kind = readonly [type: number, ...interfaces: BusInterface<DeviceSubject>[]];
 
-const KINDS: Readonly<Record<string, Kind>> = {
-  ethernet: [1, WIRED],
-  infiniband: [9, kind('Infiniband', { HwAddress, Carrier })],
-  bond: [10, kind('Bond', CONTROLLER)],
-  vlan: [11, kind('Vlan', { HwAddress, Carrier, Parent, VlanId: number('u', 1) })],
-  bridge: [13, kind('Bridge', CONTROLLER)],
-  team: [15, TEAM],
-  tun: [16, TUN],
-  iptunnel: [17, IP_TUNNEL],
-  macvlan: [18, MACVLAN],
-  vxlan: [19, VXLAN],
-  veth: [20, WIRED, kind('Veth', { Peer: Parent })],
-  dummy: [22, kind('Dummy', { HwAddress })],
-  wireguard: [29, WIREGUARD],
-  vrf: [31, kind('Vrf', { Table: number('u', 1) })],
-  loopback: [32, kind('Loopback', {})],
-};
+function propertyFor([name, declared]: [string, BusProperty]): [string, DeviceProperty] {
+  const found = declared === 'daemon' ? SUPPLIED[name] : ofLink(...declared);
+  if (!found) throw new Error(`the daemon supplies no device property ${name}`);
+  return [name, found];
+}
 
-const TypeDescription: DeviceProperty = property('s', ({ device }) => device.link.kind ?? device.facts.type);
-const GENERIC: Kind = [14, kind('Generic', { HwAddress, TypeDescription })];
+function kindFor({ type, interfaces }: BusDevice): Kind {
+  const own = Object.entries(interfaces).map(([name, properties]) => ({
+    name: `${NM}.Device.${name}`,
+    properties: Object.fromEntries(Object.entries(properties).map(propertyFor)),
+  }));
+  return [type, ...own];
+}
 
-export const kindOf = ({ facts }: DeviceView): Kind => KINDS[facts.type] ?? GENERIC;
+const kinds = new Map<string, Kind>();
+
+export function kindOf({ facts, link }: DeviceView): Kind {
+  const kind = kinds.get(facts.type) ?? kindFor(driverOf(typeNameOf(link) ?? facts.type)?.bus?.() ?? GENERIC);
+  kinds.set(facts.type, kind);
+  return kind;
+}
