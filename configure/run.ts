@@ -139,7 +139,8 @@ export async function run(request: RunRequest): Promise<number> {
   // After a power cut a server may be up before its switch, and nobody is there to run us again.
   const isAskedToStay = mode === 'true' || Boolean(options.stay || hints.stay);
   const keepsTrying = enabled && (isAskedToStay || Boolean(options['keep-trying'])) && hasWorkLeft(core, verdict);
-  const stays = detach && !isInterrupted && (keepsTrying || (isAskedToStay && needsProcess));
+  const mustStay = core.all.some((activation) => activation.mustStay);
+  const stays = detach && !isInterrupted && (keepsTrying || mustStay || (isAskedToStay && needsProcess));
   if (!stays) await core.leave();
   await settle();
   announce(core, verdict, clock.now() - startedAt, log);

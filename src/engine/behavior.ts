@@ -17,6 +17,8 @@ export interface Behavior {
   readonly requiresPorts: boolean;
   /** A kernel argument that names an unmanaged device is a failure. */
   readonly reportsUnmanagedDevices: boolean;
+  /** A secret that is marked as not stored is asked for on the console, or through systemd's password agents. */
+  readonly asksOnConsole: boolean;
 
   /** A device goes on with the profile that an earlier process had on it, even if a better one exists by now. */
   readonly resumesProfiles: boolean;
@@ -49,6 +51,7 @@ export function behaviorOf(mode: EngineOptions['mode']): Behavior {
     prefersRouteToRoot: !isDaemon,
     requiresPorts: !isDaemon,
     reportsUnmanagedDevices: !isDaemon,
+    asksOnConsole: !isDaemon,
     resumesProfiles: isDaemon,
     tracksExternalUse: isDaemon,
     managesIdleDevices: isDaemon,

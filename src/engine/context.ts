@@ -4,6 +4,7 @@ import type { Config } from '../config/config.ts';
 import type { Mac } from '../net/mac.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import type { StateWriter } from '../state/state-writer.ts';
+import type { SecretSource } from '../supplicant/secrets.ts';
 import type { Behavior } from './behavior.ts';
 import type { Identity } from './identity/index.ts';
 
@@ -17,6 +18,8 @@ export interface Context {
   readonly kernelArguments: readonly string[];
   readonly identity: Identity;
   readonly writer: StateWriter;
+  /** Who is asked for secrets that a profile lacks, in place of the console. */
+  secrets?: SecretSource;
   config: Config;
   /** This is true until the first verdict on whether the network is ready. */
   booting: boolean;

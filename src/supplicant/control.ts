@@ -1,4 +1,5 @@
 import { fromUtf8, toUtf8 } from '../base/bytes.ts';
+import { messageOf } from '../base/errors.ts';
 import type { Daemons, DatagramSocket } from '../base/platform.ts';
 import { type Cancel, type Clock, seconds } from '../base/time.ts';
 
@@ -26,7 +27,7 @@ export class ControlConnection {
     this.#hung = hung;
   }
 
-  /** Undefined where nothing listens at `path`. After `hung`, the connection is closed. */
+  /** Undefined where nothing listens at `path`. `hung` means that the supplicant is out of reach, and ends the connection. */
   static open(
     daemons: Daemons,
     clock: Clock,
@@ -40,6 +41,10 @@ export class ControlConnection {
       else connection.#replied(text);
     });
     return connection.#socket && connection;
+  }
+
+  get isOpen(): boolean {
+    return this.#socket !== undefined;
   }
 
   request(command: string): Promise<string> {
@@ -71,8 +76,8 @@ export class ControlConnection {
     try {
       this.#socket.send(toUtf8(request.command));
     } catch (error) {
-      this.#queue.shift()?.reject(error);
-      this.#sendNext();
+      this.close(messageOf(error));
+      this.#hung();
       return;
     }
     this.#cancelTimeout = this.#clock.at(this.#clock.now() + REPLY_TIMEOUT, () => {

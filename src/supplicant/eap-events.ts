@@ -81,6 +81,10 @@ export class EapExchange {
     const [, wanted] = /^CTRL-REQ-([A-Z_]+)-/.exec(line) ?? [];
     if (wanted) return this.#unanswered(wanted);
     if (line.startsWith('EAP: Failed to initialize EAP method')) {
+      // wpa_supplicant gives no cause, and the likeliest one is a wrong password for the key.
+      const values = this.#profile['802-1x'];
+      if (values?.['private-key-password'] ?? values?.['phase2-private-key-password'])
+        return this.#unanswered('PASSPHRASE');
       const files = 'a certificate or key cannot be loaded, or they do not belong together';
       return failure(`wpa_supplicant cannot start EAP-${this.#exchange.method}: ${files}, or a setting is missing`);
     }
@@ -111,7 +115,7 @@ export class EapExchange {
     const keyPassword = `${phase}private-key-password`;
     switch (wanted) {
       case 'PASSPHRASE':
-        return failure(`the private key cannot be opened; check 802-1x.${keyPassword} and the key`, keyPassword);
+        return failure(`the private key cannot be opened; check 802-1x.${keyPassword} and the files`, keyPassword);
       case 'PIN': {
         const secret = this.#profile['802-1x']?.pin ? 'pin' : keyPassword;
         return failure(`the token's PIN is missing or was refused; check 802-1x.${secret}`, secret);

@@ -48,6 +48,7 @@ export class Supplicant {
   #connection?: ControlConnection;
   #starting?: Promise<void>;
   #isWanted = false;
+  #hasStarted = false;
   #startedAt: Instant = 0;
   #restartDelay: Duration = 0;
   #cancelRestart?: Cancel;
@@ -57,6 +58,11 @@ export class Supplicant {
     this.#log = log;
     this.#options = options;
     this.#listener = listener;
+  }
+
+  /** The supplicant has died or hung, and `restarted` or `lost` will follow. */
+  get isRestarting(): boolean {
+    return this.#isWanted && this.#hasStarted && !this.#connection?.isOpen;
   }
 
   /** Rejects with a message for the user. */
@@ -104,6 +110,7 @@ export class Supplicant {
     try {
       const process = pid === undefined ? await this.#spawn(daemons) : this.#adopt(daemons, pid);
       await this.command('ATTACH');
+      this.#hasStarted = true;
       void process.ended.then((how) => this.#process === process && this.#died(how));
     } catch (error) {
       await this.#terminate();

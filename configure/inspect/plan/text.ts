@@ -38,6 +38,7 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   parent: 'its parent to appear',
   udev: 'udev',
   carrier: 'carrier',
+  'log-in': 'its log-in',
   dhcp4: 'DHCP',
   dhcp6: 'DHCPv6',
   router: 'an IPv6 router',

@@ -8,18 +8,24 @@ import { type Card, fits } from '../../../src/engine/device/matching.ts';
 import { wantsOneNicByMac } from '../../../src/engine/device/shared-mac.ts';
 import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
-import { asksForAddress, hardwareAddressOf, isMultiConnect } from '../../../src/engine/profiles/predicates.ts';
+import {
+  asksForAddress,
+  hardwareAddressOf,
+  isMultiConnect,
+  logsInOnWire,
+} from '../../../src/engine/profiles/predicates.ts';
 import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/readiness/grace.ts';
 import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/readiness/requirements.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
+import { authTimeout } from '../../../src/supplicant/wired-log-in.ts';
 import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { isEnabled, type Learning, learningOf } from './changes.ts';
 import { entryOn } from './reasons.ts';
 
 export interface Awaited {
-  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | Learning;
+  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'log-in' | Learning;
   /** Undefined is for ever. */
   readonly timeoutMs: number | undefined;
 }
@@ -74,6 +80,7 @@ function cardWait({ view }: DryRun, { config }: Setup, card: Card, entry: Profil
   const steps = [
     present && !kernel.details(present).initialized ? [awaited('udev', settings.carrierWaitTimeout)] : [],
     needsPath && !link.carrier ? [awaited('carrier', settings.carrierWaitTimeout)] : [],
+    logsInOnWire(profile) ? [awaited('log-in', authTimeout(profile))] : [],
     ...(asksForAddress(profile) ? addressSteps(profile) : []),
   ];
   return { device: link.name, steps: steps.filter((step) => step.length > 0) };

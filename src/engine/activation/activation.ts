@@ -142,6 +142,10 @@ export class Activation implements ActiveConnection {
     return this.#steps.needsProcess || Boolean(this.stack?.families.some(({ needsProcess }) => needsProcess));
   }
 
+  get mustStay(): boolean {
+    return this.#steps.mustStay;
+  }
+
   get hasLink(): boolean {
     return this.phase !== 'link' && !this.ending;
   }

@@ -45,6 +45,10 @@ export class StepSequence {
     return this.#steps.some(({ isBusy }) => isBusy);
   }
 
+  get mustStay(): boolean {
+    return this.#steps.some(({ mustStay }) => mustStay);
+  }
+
   get needsProcess(): boolean {
     return this.#steps.some(({ needsProcess }) => needsProcess);
   }

@@ -55,6 +55,8 @@ export interface Step {
   readonly isBusy?: boolean;
   /** What the step has set up would end with this process. */
   readonly needsProcess?: boolean;
+  /** The link stops working without a supplicant, so the runner stays to watch over it even if it was not asked to. */
+  readonly mustStay?: boolean;
   /** Runs in every pass, and returns the step's next deadline after `now`, or Infinity. */
   tick?(now: Instant): Instant;
   /** Follows a changed profile. `changesLink` is false if only addresses and the like have changed. */

@@ -1,4 +1,5 @@
 import { isVirtual, namesPeers } from '../links/index.ts';
+import { logsInOnWire } from '../profiles/predicates.ts';
 import type { StepDefinition } from './step.ts';
 import { AddressesStep } from './steps/addresses.ts';
 import { CarrierStep } from './steps/carrier.ts';
@@ -17,6 +18,7 @@ export const STEPS: readonly StepDefinition[] = [
     load: async () => (await import('./steps/peer-lookup.ts')).PeerLookupStep,
   },
   { phase: 'carrier', Step: CarrierStep },
+  { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
 
   { phase: 'ip', Step: AddressesStep },
 

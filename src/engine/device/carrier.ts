@@ -1,5 +1,6 @@
 import { type Duration, formatDuration, type Instant, seconds } from '../../base/time.ts';
 import { canForward, isControllerType } from '../links/index.ts';
+import { logsInOnWire } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
 import { attachedPorts, type Network } from './network.ts';
 
@@ -16,6 +17,13 @@ const parentOf = ({ devices }: Network, { link }: Device): Device | undefined =>
 const portsOf = (network: Network, device: Device): Device[] =>
   isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];
 
+/** Whether the link has carrier, but the switch forwards nothing for the links on top of it yet. */
+const awaitsLogIn = ({ current, link }: Device): boolean =>
+  link.carrier && (current?.phase === 'link' || current?.phase === 'carrier') && logsInOnWire(current.effective);
+
+const isLoggingIn = (device: Device | undefined): boolean =>
+  device !== undefined && awaitsLogIn(device) && !device.current?.fault;
+
 /** The lowest link in the device's stack that keeps frames from the wire. Undefined where they get there. */
 export function obstacleOf(network: Network, device: Device, depth = 0): Device | undefined {
   const parent = depth < MAX_DEPTH ? parentOf(network, device) : undefined;
@@ -24,15 +32,19 @@ export function obstacleOf(network: Network, device: Device, depth = 0): Device 
   const ports = depth < MAX_DEPTH ? portsOf(network, device) : [];
   const links = ports.map(({ link }) => link);
   if (!device.link.running || !canForward(device.link, links)) return device;
+  if (depth > 0 && awaitsLogIn(device)) return device;
   const obstacles = ports.map((port) => obstacleOf(network, port, depth + 1));
-  return obstacles.includes(undefined) ? undefined : obstacles[0];
+  return obstacles.includes(undefined) ? undefined : (obstacles.find(isLoggingIn) ?? obstacles[0]);
 }
 
 const isNegotiating = (network: Network, device: Device): boolean =>
   portsOf(network, device).some(({ link }) => link.carrier);
 
-export const patienceWith = (network: Network, obstacle: Device, usual: Duration): Duration =>
-  isNegotiating(network, obstacle) ? Math.max(usual, NEGOTIATION_TIME) : usual;
+export function patienceWith(network: Network, obstacle: Device, usual: Duration): Duration {
+  // A log-in has a time limit of its own.
+  if (awaitsLogIn(obstacle)) return isLoggingIn(obstacle) ? Infinity : 0;
+  return isNegotiating(network, obstacle) ? Math.max(usual, NEGOTIATION_TIME) : usual;
+}
 
 /** The earliest time at which missing carrier counts against the device, given the last change of an MTU below it. */
 export const endOfMtuGrace = (network: Network, device: Device): Instant =>
@@ -43,6 +55,8 @@ export function explainObstacle(network: Network, device: Device, obstacle: Devi
   const after = `after ${formatDuration(waited)}`;
   const { type } = obstacle.facts;
   if (!obstacle.link.up) return `${subject}is down ${after}; another program took it down, or it cannot be brought up`;
+  if (obstacle !== device && awaitsLogIn(obstacle))
+    return `${subject}has not logged in${obstacle.current?.fault ? `: ${obstacle.current.problem}` : ' yet'}`;
   if (!isControllerType(type)) {
     const longer = 'or wait longer with rd.net.timeout.carrier or carrier-wait-timeout';
     return `${subject}has no carrier ${after}; check the cable and the switch port, ${longer}`;

@@ -55,3 +55,7 @@ export function methodOf(profile: Profile, family: 4 | 6): string {
 
 export const asksForAddress = (profile: Profile): boolean =>
   methodOf(profile, 4) !== 'disabled' || !['disabled', 'ignore'].includes(methodOf(profile, 6));
+
+/** Whether the link carries nothing until 802.1X or MACsec has opened it. Wi-Fi logs in as a part of associating. */
+export const logsInOnWire = (profile: Profile): boolean =>
+  profile.connection.type === 'macsec' || (profile['802-1x'] !== undefined && profile.connection.type !== 'wifi');

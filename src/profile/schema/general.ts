@@ -29,7 +29,7 @@ export const GENERAL_SETTINGS = {
     id: text(),
     uuid: text(),
     type: text(),
-    'auth-retries': int(-1, -1, INT32_MAX, DEFAULTABLE_UNAPPLIED),
+    'auth-retries': int(-1, -1, INT32_MAX, DEFAULTABLE),
     autoconnect: bool(true),
     'autoconnect-ports': ternary({ ...DEFAULTABLE, alias: 'autoconnect-slaves' }),
     'autoconnect-priority': int(0, -999, 999),

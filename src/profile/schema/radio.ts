@@ -112,7 +112,7 @@ export const RADIO_SETTINGS = {
 
   '802-11-olpc-mesh': setting(TYPE, () => ({ channel: uint(), 'dhcp-anycast-address': mac(), ssid: ssid() })),
 
-  '802-1x': setting(OTHER, () => ({
+  '802-1x': setting({ role: 'other', applied: true }, () => ({
     'altsubject-matches': strings({ separators: ';' }),
     'anonymous-identity': text(),
     'auth-timeout': int(0, 0, INT32_MAX, DEFAULTABLE),

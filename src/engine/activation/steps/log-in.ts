@@ -1,0 +1,123 @@
+import type { Instant } from '../../../base/time.ts';
+import { FAMILIES } from '../../../net/ip.ts';
+import type { Link } from '../../../net/link.ts';
+import { valueOf } from '../../../profile/profile.ts';
+import { type LogInState, WiredLogIn } from '../../../supplicant/wired-log-in.ts';
+import { type Progress, READY, waiting } from '../../progress.ts';
+import type { Step, StepHost } from '../step.ts';
+import { SecretPrompt } from './secrets.ts';
+
+/** Logs a wired link in with 802.1X or MACsec, before it gets its addresses. */
+export class LogInStep implements Step {
+  /** Even for 802.1X, a process has to be there when the switch asks again. */
+  readonly needsProcess = true;
+  readonly mustStay: boolean;
+  readonly #host: StepHost;
+  readonly #prompt: SecretPrompt;
+  readonly #logIn: WiredLogIn;
+  readonly #protocol: '802.1X' | 'MACsec';
+  readonly #wireIndex: number;
+  /** Whether the activation goes on when the log-in fails. */
+  readonly #isOptional: boolean;
+  #hadCarrier: boolean;
+  #hasPassed = false;
+  #lastState: LogInState | undefined;
+
+  constructor(host: StepHost) {
+    const { context, connection } = host;
+    const { platform, log, behavior } = context;
+    const { effective, link, manual, device } = connection;
+    const { links } = platform.kernel;
+    const isMacsec = effective.connection.type === 'macsec';
+    const wire = (isMacsec && links.get(link.parent ?? 0)) || link;
+    const controller = links.get(wire.controller ?? 0);
+    // An earlier process opened the port, and ending this activation would take away addresses that are in use.
+    const isTakenOver =
+      behavior.restartsFailedActivations &&
+      !manual &&
+      !isMacsec &&
+      device?.saved.uuid === connection.uuid &&
+      (link.controller !== undefined || FAMILIES.some((family) => connection.inherited(family).addresses.length > 0)) &&
+      context.booting;
+    this.#host = host;
+    this.#prompt = new SecretPrompt(host);
+    this.#protocol = isMacsec ? 'MACsec' : '802.1X';
+    this.#wireIndex = wire.index;
+    this.#hadCarrier = wire.carrier;
+    this.#isOptional = isTakenOver || (!isMacsec && valueOf(effective, '802-1x', 'optional'));
+    this.mustStay = isMacsec;
+    this.#logIn = new WiredLogIn(
+      {
+        platform,
+        log,
+        link: wire,
+        bridge: controller?.kind === 'bridge' ? controller.name : undefined,
+        ask: (...question) => this.#prompt.ask(...question),
+        changed: () => this.#changed(),
+      },
+      effective,
+    );
+  }
+
+  get needsSecrets(): boolean {
+    return this.#prompt.isOpen;
+  }
+
+  get progress(): Progress {
+    const { state } = this.#logIn;
+    if (this.#isSatisfied || (this.#isOptional && this.#hasPassed)) return READY;
+    if (state.name !== 'failed')
+      return waiting(() => `waits for ${state.name === 'asking' ? 'a secret for ' : ''}its ${this.#protocol} log-in`);
+    return { state: 'failed', problem: () => `${this.#protocol}: ${state.problem}`, temporary: state.temporary };
+  }
+
+  async run(): Promise<void> {
+    this.#logIn.start();
+    await this.#host.until(() => this.#isSatisfied);
+    this.#hasPassed = true;
+  }
+
+  tick(now: Instant): Instant {
+    const hasCarrier = this.#wire?.carrier ?? false;
+    if (hasCarrier !== this.#hadCarrier) this.#logIn.carrierChanged(hasCarrier);
+    this.#hadCarrier = hasCarrier;
+    return this.#logIn.tick(now);
+  }
+
+  undo(): Promise<void> {
+    this.#prompt.cancel();
+    return this.#logIn.stop();
+  }
+
+  leave(): Promise<void> {
+    this.#prompt.cancel();
+    return this.#logIn.leave();
+  }
+
+  get #wire(): Link | undefined {
+    return this.#host.context.platform.kernel.links.get(this.#wireIndex);
+  }
+
+  get #isSatisfied(): boolean {
+    const { name } = this.#logIn.state;
+    return name === 'authenticated' || (name === 'failed' && this.#isOptional);
+  }
+
+  #changed(): void {
+    const { context, connection } = this.#host;
+    const { state } = this.#logIn;
+    const isNew = state.name !== this.#lastState?.name;
+    this.#lastState = state;
+    context.wake();
+    if (!isNew) return;
+    this.#host.changed();
+    const subject = `${connection.name}: ${this.#protocol}`;
+    if (state.name === 'failed' && this.#isOptional)
+      context.log('warning', 'SUPPLICANT', `${subject}: ${state.problem}; going on without a log-in`);
+    if (state.name !== 'authenticated') return;
+    const isReported = context.behavior.reportsDuringStartup || !context.booting;
+    context.log(isReported ? 'info' : 'debug', 'SUPPLICANT', `${subject}: logged in`);
+    // Requests that were sent into the closed port are lost, and the switch may have moved the port to another VLAN.
+    if (connection.stack?.started) for (const run of connection.stack.families) run.carrierReturned();
+  }
+}
