@@ -12,7 +12,19 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/config', 'src/platform/system-log.ts'],
   ['src/state'],
   ['src/dns', 'src/dispatcher', 'src/supplicant', 'generator'],
-  ['src/engine', 'src/startup'],
+  ['src/engine/api.ts', 'src/engine/progress.ts', 'src/engine/scheduler.ts', 'src/engine/identity'],
+  ['src/engine/behavior.ts'],
+  ['src/engine/context.ts'],
+  ['src/engine/links'],
+  ['src/engine/profiles'],
+  ['src/engine/ip'],
+  ['src/engine/device'],
+  ['src/engine/activation'],
+  ['src/engine/policy'],
+  ['src/engine/readiness', 'src/engine/publish'],
+  ['src/engine/core.ts'],
+  ['src/engine/engine.ts'],
+  ['src/startup'],
   ['configure'],
   ['src/daemon'],
   ['src/online'],
@@ -93,4 +105,21 @@ export function violations(path: string, source: string): string[] {
     ...globals.filter(isChecked).map((name) => `uses the global ${name}`),
   ];
   return faults.filter((fault) => fault !== undefined).map((fault) => `${path}: ${fault}`);
+}
+
+/** Names each circle of imports among the files. Type imports and `import()` count too. */
+export function cycles(sources: ReadonlyMap<string, string>): string[] {
+  const found: string[] = [];
+  const finished = new Set<string>();
+  const visit = (path: string, trail: readonly string[]): void => {
+    if (trail.includes(path)) {
+      found.push(`${path}: is in a cycle: ${[...trail.slice(trail.indexOf(path)), path].join(' -> ')}`);
+    } else if (!finished.has(path)) {
+      const relative = importsOf(sources.get(path) ?? '').filter((specifier) => specifier.startsWith('.'));
+      for (const specifier of new Set(relative)) visit(posix.join(posix.dirname(path), specifier), [...trail, path]);
+      finished.add(path);
+    }
+  };
+  for (const path of sources.keys()) visit(path, []);
+  return found;
 }

@@ -3,9 +3,8 @@ import { type Profile, type SettingName, valuesOf } from '../profile/profile.ts'
 import { parseProperty } from '../profile/property.ts';
 import type { Property } from '../profile/schema/index.ts';
 import { isSettingName, settingOf } from '../profile/schema/index.ts';
-import type { Config } from './config.ts';
 import { defaultableProperty } from './known-keys.ts';
-import { rulesFor } from './rules.ts';
+import { type Rule, rulesFor } from './rules.ts';
 import type { SectionReader } from './section-reader.ts';
 
 export interface PropertyDefault extends Property {
@@ -45,7 +44,11 @@ function yieldsTo(own: unknown, { name, row, value }: PropertyDefault): boolean 
 }
 
 /** The profile as it applies to this device, with what it leaves open filled in from `[connection*]` sections. */
-export function withDefaults(profile: Profile, facts: DeviceFacts, config: Config): Profile {
+export function withDefaults(
+  profile: Profile,
+  facts: DeviceFacts,
+  config: { readonly connectionRules: readonly Rule<readonly PropertyDefault[]>[] },
+): Profile {
   let filled = profile;
   const decided = new Set<string>();
   for (const fallback of rulesFor(config.connectionRules, facts).flatMap((rule) => rule.values)) {

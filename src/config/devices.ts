@@ -2,10 +2,11 @@ import type { Duration } from '../base/time.ts';
 import { parseBoolean } from '../keyfile/values.ts';
 import type { DeviceFacts } from '../net/link.ts';
 import type { Profile } from '../profile/profile.ts';
-import type { Config } from './config.ts';
+import type { DeviceList } from './device-list.ts';
 import { INTERFACES_FILE } from './ifupdown.ts';
-import { rulesFor } from './rules.ts';
+import { type Rule, rulesFor } from './rules.ts';
 import type { SectionReader } from './section-reader.ts';
+import type { Sections } from './sections.ts';
 import { compileSpecs, isListed, type Spec, type SpecList, splitSpecs, type Test, verdictOf } from './spec-list.ts';
 
 /** What one `[device*]` section says. */
@@ -19,6 +20,18 @@ export interface DeviceValues {
   readonly checkConnectivity?: boolean;
   readonly initrdConnections?: 'keep' | 'volatile';
   readonly allowedConnections?: SpecList<Profile>;
+}
+
+/** The part of `Config` that is about devices. */
+interface DeviceConfig {
+  readonly source: { readonly ifupdownDevices: ReadonlySet<string> };
+  readonly sections: Sections;
+  readonly main: Readonly<Record<'noAutoDefault' | 'ignoreCarrier' | 'assumeIpv6LinkLocalOnly', DeviceList>> & {
+    readonly configureAndQuit: string;
+  };
+  readonly keyfile: { readonly unmanagedDevices: DeviceList };
+  readonly deviceRules: readonly Rule<DeviceValues>[];
+  readonly recordedNoAutoDefault: DeviceList;
 }
 
 export interface DeviceSettings {
@@ -65,7 +78,7 @@ export const readDeviceValues = (reader: SectionReader): DeviceValues => ({
 
 const CONTROLLER_TYPES = ['bond', 'bridge', 'team'];
 
-export function deviceSettings(config: Config, facts: DeviceFacts): DeviceSettings {
+export function deviceSettings(config: DeviceConfig, facts: DeviceFacts): DeviceSettings {
   const { main } = config;
   const rules = rulesFor(config.deviceRules, facts);
   const first = (key: string): DeviceValues | undefined =>
@@ -107,13 +120,13 @@ function udevVerdict(udev: Readonly<Record<string, string>>): ManagedVerdict | u
   return { managed, by: 'udev', reason: `udev gives it to ${manager} (ID_NET_MANAGED_BY)` };
 }
 
-function placeOf(config: Config, section: string, key: string): string {
+function placeOf(config: DeviceConfig, section: string, key: string): string {
   const { file, line } = config.sections.get(section)?.get(key) ?? {};
   return file === undefined || line === undefined ? '' : ` (${file}:${line})`;
 }
 
 /** `userChoice` is an explicit request, from D-Bus or as the device's state file recorded it. */
-export function managedVerdict(config: Config, facts: DeviceFacts, userChoice?: boolean): ManagedVerdict {
+export function managedVerdict(config: DeviceConfig, facts: DeviceFacts, userChoice?: boolean): ManagedVerdict {
   // Every later test could depend on a name that udev is about to change.
   if (!facts.details.initialized) {
     return { managed: false, by: 'udev-pending', reason: 'udev has not finished with it' };

@@ -3,10 +3,11 @@ import { EngineError } from '../../engine/api.ts';
 import { changedProperties } from '../../profile/inspect.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { Persistence, UpdateOptions } from '../services.ts';
+import { isEnding } from './bound-activations.ts';
 import { deviceError } from './errors.ts';
 import type { ExternalUse } from './external.ts';
 import type { Model } from './model.ts';
-import { isEnding, untilReached } from './waiting.ts';
+import { untilReached } from './waiting.ts';
 
 /** Stores the profile and activates it. Resolves once the device can take a reapply, which clients often send next. */
 export async function adoptWithProfile(

@@ -2,7 +2,8 @@ import { messageOf } from '../../base/errors.ts';
 import type { ActivationView } from '../../engine/api.ts';
 import type { DaemonServices } from '../services.ts';
 import { askBus, BUS, type Connection } from './bus/message.ts';
-import { isEnding } from './waiting.ts';
+
+export const isEnding = ({ state }: ActivationView): boolean => state === 'deactivating' || state === 'deactivated';
 
 const departureRule = (client: string): string =>
   `type='signal',sender='${BUS}',interface='${BUS}',member='NameOwnerChanged',arg0='${client}'`;

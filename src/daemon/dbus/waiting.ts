@@ -2,14 +2,13 @@
 import { messageOf } from '../../base/errors.ts';
 import { type Cancel, type Duration, seconds } from '../../base/time.ts';
 import type { ActivationView } from '../../engine/api.ts';
+import { isEnding } from './bound-activations.ts';
 import type { Model } from './model.ts';
 
 const STEP_PATIENCE = seconds(5);
 
 /** Taking a device down takes less than this, unless it waits for scripts. */
 const TAKE_DOWN_PATIENCE: Duration = 250;
-
-export const isEnding = ({ state }: ActivationView): boolean => state === 'deactivating' || state === 'deactivated';
 
 /** Resolves once the activation has come that far or has ended, and after a few seconds in any case. */
 export async function untilReached(model: Model, activation: ActivationView, isReached: () => boolean): Promise<void> {

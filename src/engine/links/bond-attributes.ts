@@ -2,7 +2,8 @@ import { type Attribute, nested, u8, u16, u32 } from '../../net/attributes.ts';
 import { type Family, parseIp } from '../../net/ip.ts';
 import { macToBytes, parseMac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
-import { ipAttribute, type Options, reported } from './options.ts';
+import type { Options } from './link-type.ts';
+import { ipAttribute, reported } from './options.ts';
 
 type Encode = (text: string) => Attribute;
 /** How to send an option, its default, and whether it applies. */

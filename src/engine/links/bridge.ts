@@ -3,16 +3,8 @@ import type { Link } from '../../net/link.ts';
 import { macFromBytes, macToBytes } from '../../net/mac.ts';
 import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
 import { IFLA_BR, setVlans } from './bridge-vlans.ts';
-import { type LinkContext, type LinkType, type Port, refreshed } from './link-type.ts';
-import {
-  changeOptions,
-  differs,
-  type Options,
-  reported,
-  reportedNumber,
-  tryOptions,
-  tryPortOptions,
-} from './options.ts';
+import { type LinkContext, type LinkType, type Options, type Port, refreshed } from './link-type.ts';
+import { changeOptions, differs, reported, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
 import { flagOf, numberOf } from './reported.ts';
 import { etherTypeOf, protocolOf } from './vlan.ts';
 

@@ -3,8 +3,8 @@ import { anyAddress, type Family } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { type Values, valueOf } from '../../profile/profile.ts';
 import { IP_TUNNEL_MODES } from '../../profile/schema/virtual.ts';
-import type { Blueprint, BusDevice, BusProperty, LinkContext, LinkDriver, Links } from './link-type.ts';
-import { attributesOf, differing, ipAttribute, naming, type Options, reportedNumber } from './options.ts';
+import type { Blueprint, BusDevice, BusProperty, LinkContext, LinkDriver, Links, Options } from './link-type.ts';
+import { attributesOf, differing, ipAttribute, naming, reportedNumber } from './options.ts';
 import { bigEndian, ipOf, numberOf } from './reported.ts';
 
 const GRE_KEY = 0x2000;

@@ -7,7 +7,9 @@ import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { DraftProfile, Profile } from '../../profile/profile.ts';
 import type { Identity } from '../identity/index.ts';
-import type { Options } from './options.ts';
+
+/** Netlink attributes in the order to apply them, by the profile property that each stands for. */
+export type Options = Readonly<Record<string, Attribute | undefined>>;
 
 export interface LinkContext {
   readonly platform: Platform;

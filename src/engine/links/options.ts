@@ -10,10 +10,7 @@ import {
 } from '../../net/attributes.ts';
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import { type LinkContext, refreshed } from './link-type.ts';
-
-/** Netlink attributes in the order to apply them, by the profile property that each stands for. */
-export type Options = Readonly<Record<string, Attribute | undefined>>;
+import { type LinkContext, type Options, refreshed } from './link-type.ts';
 
 const RTM_SETLINK = 19;
 

@@ -15,12 +15,13 @@ import {
 } from '../timing.ts';
 import { isHostAddress, numberAt } from '../wire.ts';
 import type { Dhcp4Lease } from './lease.ts';
-import { completed, type Dhcp4Reply, readReply } from './reply.ts';
+import { completed, readReply } from './reply.ts';
 import { packetFor } from './request.ts';
 import {
   type Dhcp4Event,
   type Dhcp4Options,
   type Dhcp4Packet,
+  type Dhcp4Reply,
   type Dhcp4State,
   dhcp4Lease,
   dhcp4NeedsSocket,

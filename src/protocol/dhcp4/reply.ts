@@ -1,18 +1,13 @@
 import { sameBytes } from '../../base/bytes.ts';
 import { type Duration, type Instant, seconds } from '../../base/time.ts';
-import { contains, type Ip } from '../../net/ip.ts';
+import { contains } from '../../net/ip.ts';
 import { INFINITE_SECONDS } from '../timing.ts';
 import { ipList, isHostAddress, NO_BYTES, numberAt, textOf } from '../wire.ts';
 import { type Dhcp4Lease, leaseFromOptions } from './lease.ts';
 import { DHCP4_TYPE, type Dhcp4Message, decodeDhcp4, dhcp4TypeOf, DHCP4_OPTION as OPTION } from './message.ts';
 import { optionTextsOf } from './option-text.ts';
 import { chaddrOf, clientIdOf } from './request.ts';
-import type { Dhcp4Options, Dhcp4State } from './state.ts';
-
-export type Dhcp4Reply = { readonly server?: Ip; readonly truncated: boolean } & (
-  | { readonly type: 'offer' | 'ack' | 'bootp'; readonly lease: Dhcp4Lease }
-  | { readonly type: 'nak'; readonly text?: string }
-);
+import type { Dhcp4Options, Dhcp4Reply, Dhcp4State } from './state.ts';
 
 /** A server's wish that we use IPv6 only. It need not come with an address. */
 export interface Dhcp4Pause {

@@ -3,7 +3,6 @@ import type { Ip, Prefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Fqdn } from '../fqdn.ts';
 import type { Dhcp4Lease } from './lease.ts';
-import type { Dhcp4Reply } from './reply.ts';
 
 /** No option is copied into the state, so a machine with other options can carry a state on. */
 export interface Dhcp4Options {
@@ -34,6 +33,11 @@ export interface Dhcp4Options {
   /** The first retransmission comes after 4 s, not 250 ms, and later ones up to 64 s apart, not 16 s. */
   readonly rfcTimers?: boolean;
 }
+
+export type Dhcp4Reply = { readonly server?: Ip; readonly truncated: boolean } & (
+  | { readonly type: 'offer' | 'ack' | 'bootp'; readonly lease: Dhcp4Lease }
+  | { readonly type: 'nak'; readonly text?: string }
+);
 
 export type Dhcp4Event =
   | { readonly type: 'packet'; readonly payload: Uint8Array }

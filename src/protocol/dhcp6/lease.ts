@@ -16,7 +16,13 @@ import {
   optionValue,
   SUCCESS,
 } from './message.ts';
-import type { Dhcp6Options } from './state.ts';
+
+/** Who the client is, and whether it asks for a prefix. */
+interface Client {
+  readonly duid: Uint8Array;
+  readonly iaid: number;
+  readonly prefixHint?: Prefix;
+}
 
 export interface Binding extends Prefix {
   readonly kind: Association['kind'];
@@ -79,7 +85,7 @@ export function statelessLease(message: Dhcp6Message, now: Instant): Dhcp6Lease 
 }
 
 /** Those that we asked for. §21.4 voids one whose T1 is after its T2. */
-export const ourAssociations = (message: Dhcp6Message, options: Dhcp6Options): Association[] =>
+export const ourAssociations = (message: Dhcp6Message, options: Client): Association[] =>
   associationsOf(message).filter(
     ({ kind, iaid, t1, t2 }) =>
       iaid === options.iaid >>> 0 && (kind === 'address' || options.prefixHint !== undefined) && (t1 <= t2 || t2 === 0),
@@ -112,7 +118,7 @@ function renewalTimes(
  */
 export function statefulLease(
   message: Dhcp6Message,
-  options: Dhcp6Options,
+  options: Client,
   held: readonly Binding[],
   now: Instant,
 ): Dhcp6Lease | undefined {
@@ -158,10 +164,7 @@ export const dhcp6IpConfig = (lease: Dhcp6Lease): IpConfig => ({
 });
 
 /** Under NetworkManager's names, for the state file, dispatcher scripts and D-Bus. */
-export const dhcp6LeaseOptions = (
-  lease: Dhcp6Lease,
-  { duid, iaid }: Pick<Dhcp6Options, 'duid' | 'iaid'>,
-): Readonly<Record<string, string>> =>
+export const dhcp6LeaseOptions = (lease: Dhcp6Lease, { duid, iaid }: Client): Readonly<Record<string, string>> =>
   presentOptions({
     dhcp6_client_id: toHex(duid, ':'),
     dhcp6_server_id: toHex(lease.serverId, ':'),

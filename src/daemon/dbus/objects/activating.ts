@@ -3,6 +3,7 @@ import { compareForAutoconnect } from '../../../profile/match.ts';
 import { type DraftProfile, type Profile, withValues } from '../../../profile/profile.ts';
 import type { Persistence, SettingsEntry } from '../../services.ts';
 import { needs } from '../actions.ts';
+import { isEnding } from '../bound-activations.ts';
 import type { Call, Method } from '../bus/interface.ts';
 import type { Dictionary } from '../bus/message.ts';
 import { NO_OBJECT } from '../bus/tree.ts';
@@ -12,7 +13,7 @@ import { type Model, profilePath } from '../model.ts';
 import { decodeSettings } from '../settings/decode.ts';
 import type { BusSettings } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
-import { isEnding, untilAccepted, untilReached } from '../waiting.ts';
+import { untilAccepted, untilReached } from '../waiting.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
 
