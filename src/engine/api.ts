@@ -11,7 +11,7 @@ import type { DeviceFacts, Link } from '../net/link.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 
-/** A profile and its file. One that changes is a new object. */
+/** A profile and its file. An entry is never changed in place: a changed profile gets a new one. */
 export interface ProfileEntry {
   readonly profile: Profile;
   readonly path?: string;
@@ -29,12 +29,12 @@ export interface EngineOptions {
   readonly profiles: readonly ProfileEntry[];
   readonly hints: BootHints;
   readonly kernelArguments: readonly string[];
-  /** False starts with networking switched off. */
+  /** If this is false, the engine starts with networking switched off. */
   readonly enabled?: boolean;
   readonly dns: { update(entries: readonly DnsEntry[]): void; settled(): Promise<void> };
   /** Runs dispatcher scripts. The engine waits for those of `pre-up` and `pre-down`. */
   readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
-  /** False spares an action that has no scripts the work of preparing its event. */
+  /** Says whether an action has any script. If it has none, the engine does not prepare its event. */
   readonly hasScripts?: (action: DeviceAction) => boolean;
   /** Keeps the automatic profile of a wired card that no other fits. Without it, none is made. */
   readonly storeDefault?: (profile: Profile, device: DeviceView) => ProfileEntry;
@@ -80,7 +80,7 @@ export interface IpView extends IpConfig {
 
 /** One use of a profile on one device. The object is live: it shows the present state. */
 export interface ActivationView {
-  /** Never used twice. */
+  /** No other activation of this process has the same id. */
   readonly id: number;
   /** The stored profile as it was when last activated or reapplied. */
   readonly entry: ProfileEntry;
@@ -91,7 +91,7 @@ export interface ActivationView {
   readonly reason: StateReason;
   /** Where it is stuck or why it failed, as a sentence. */
   readonly problem: string | undefined;
-  /** Undefined until a virtual link has been created. */
+  /** This is undefined until a virtual link has been created. */
   readonly device: DeviceView | undefined;
   readonly controller: ActivationView | undefined;
   /** The DHCP server says that traffic costs money, as a phone's hotspot does. */
@@ -111,7 +111,7 @@ export interface DeviceView {
   /** We made the link. */
   readonly owned: boolean;
   readonly autoconnect: boolean;
-  /** Undefined also while an automatic activation still waits for carrier. */
+  /** The device's activation. An automatic one that still waits for carrier is not shown. */
   readonly activation: ActivationView | undefined;
 }
 
@@ -141,9 +141,9 @@ export class EngineError extends Error {
 
 /** Made by `startEngine` in `engine.ts`. Requests throw an `EngineError`. */
 export interface Engine {
-  /** By interface index. */
+  /** The key is the interface index. */
   readonly devices: ReadonlyMap<number, DeviceView>;
-  /** Those that have not ended, oldest first, less the automatic ones that still wait for carrier. */
+  /** The activations that have not ended, oldest first, without the automatic ones that still wait for carrier. */
   readonly activations: readonly ActivationView[];
   /** Every device and profile that was there at the start has come up, failed or run out of time. */
   readonly startupComplete: boolean;
@@ -153,7 +153,7 @@ export interface Engine {
   availableProfiles(device: DeviceView): readonly ProfileEntry[];
   subscribe(listener: (event: EngineEvent) => void): Cancel;
 
-  /** All of them, each time. A removed profile is deactivated; a changed one stays as it is, and may retry. */
+  /** Replaces the whole list. A removed profile is deactivated; a changed one stays as it is, and may retry. */
   setProfiles(profiles: readonly ProfileEntry[]): void;
   /** Gives the profile's activations its stored `metered` and `zone`, which need no reapply. */
   applyImmediateProperties(uuid: string): void;
@@ -164,7 +164,7 @@ export interface Engine {
 
   /** Replaces what the device is doing, and brings up a controller or parent that the profile needs. */
   activate(uuid: string, device?: DeviceView, inPlaceOfStored?: Profile): ActivationView;
-  /** Until the profile is activated or changed. Call it after `setProfiles`. */
+  /** Keeps the profile from autoconnecting until it is activated or changed. Call this after `setProfiles`. */
   blockAutoconnect(uuid: string): void;
   /** The profile stays down until it is activated or changed. */
   deactivate(activation: ActivationView): Promise<void>;

@@ -4,7 +4,7 @@ import type { Clock } from '../base/time.ts';
 import type { Processes } from '../dns/backend.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 
-/** A runner becomes a keeper once it has given its verdict and stays. */
+/** These words are stored in the lock file. A `keeper` is a runner that has given its verdict and stays to renew leases. */
 export type Role = 'runner' | 'keeper' | 'daemon';
 
 export interface Lock {
@@ -30,13 +30,13 @@ export interface Claim {
   readonly endsRunner?: boolean;
   /** Runs before a keeper is ended, and may throw to spare it. */
   beforeEnding?(): void;
-  /** True stops the waiting. */
+  /** The wait for the lock ends once this returns true. */
   isCancelled?(): boolean;
 }
 
 const RETRY = 20;
 
-/** Waits for a runner, ends a keeper, and refuses to fight a daemon. Undefined once cancelled. */
+/** Waits for a runner, ends a keeper, and refuses to fight a daemon. The result is undefined if the wait is cancelled. */
 export async function takeLock(system: LockSystem, claim: Claim): Promise<Lock | undefined> {
   const { clock, log, pid } = system;
   const stock = system.findNetworkManager();

@@ -24,7 +24,7 @@ const awaitsLogIn = ({ current, link }: Device): boolean =>
 const isLoggingIn = (device: Device | undefined): boolean =>
   device !== undefined && awaitsLogIn(device) && !device.current?.fault;
 
-/** The lowest link in the device's stack that keeps frames from the wire. Undefined where they get there. */
+/** The lowest link in the device's stack that keeps frames from the wire. It is undefined if there is none. */
 export function obstacleOf(network: Network, device: Device, depth = 0): Device | undefined {
   const parent = depth < MAX_DEPTH ? parentOf(network, device) : undefined;
   const below = parent && obstacleOf(network, parent, depth + 1);

@@ -142,7 +142,7 @@ export class Metrics {
     return moved;
   }
 
-  /** Puts the device before its rivals, for good. False where it is first already. */
+  /** Gives the device a lower metric than its rivals, for good. Returns false if it is first already. */
   promote(index: number, rivals: readonly number[]): boolean {
     const assigned = this.#assigned.get(index);
     const best = Math.min(...rivals.map((rival) => this.#assigned.get(rival)?.effective ?? Infinity));

@@ -48,7 +48,7 @@ function expectedMac(network: Network, entry: ProfileEntry, depth: number): Mac 
   return inherited && (parseMac(cloned) ?? inherited);
 }
 
-/** So that a DHCP reservation holds on every boot, whichever port comes up first. */
+/** A controller takes its first listed port's address, so that a DHCP reservation holds whichever port comes up first. */
 export function firstPortMac(network: Network, controller: Profile, depth = 0): Mac | undefined {
   for (const entry of network.catalog.portsOf(controller)) {
     const mac = expectedMac(network, entry, depth);

@@ -19,7 +19,7 @@ export interface HostKey {
 
 /** What tells this host from others. Each part is read on first use. */
 export interface HostSecrets {
-  /** Undefined where the host has none of its own. */
+  /** This is undefined if the host has none of its own. */
   machineId(): Uint8Array | undefined;
   bootId(): string;
   key(): HostKey;

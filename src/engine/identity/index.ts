@@ -23,7 +23,7 @@ export interface Identity {
   keepDuid(subject: Subject): void;
   /** The address in the /64 at `prefix` (`fe80::` too) after so many conflicts; undefined once none is left. */
   address6(subject: Subject, prefix: Ip, conflicts: number): Ip | undefined;
-  /** Undefined leaves the MAC address alone. */
+  /** If the result is undefined, the MAC address is left alone. */
   clonedMac(subject: Subject): Mac | undefined;
 }
 

@@ -31,7 +31,7 @@ const isCurrent = (present: KernelAddress, wanted: AddressSpec, now: Instant): b
   sameEnd(Math.max(now, present.preferredUntil ?? Infinity), Math.max(now, wanted.preferredUntil ?? Infinity)) &&
   Boolean(present.manageTemporary) === Boolean(wanted.manageTemporary);
 
-/** Makes the kernel match what is desired, for one link and family. It removes only what is on its own books. */
+/** Makes the kernel match what is desired, for one link and family. It removes only what it added or inherited. */
 export class Applier {
   readonly addresses = new Map<string, DesiredAddress>();
   routes = new Map<string, KernelRoute>();
@@ -84,14 +84,14 @@ export class Applier {
     await this.#work;
   }
 
-  /** Targets given while one is under way collapse into the last. */
+  /** If several targets are given while one is being applied, only the last of them is applied next. */
   apply(target: Target): Promise<void> {
     this.#next = target;
     this.#work ??= this.#drain();
     return this.#work;
   }
 
-  /** The kernel drops routes in silence when a link goes down or loses an address. */
+  /** Has routes sent again. The kernel drops them with no event when a link goes down or loses an address. */
   unconfirm(route?: KernelRoute): void {
     if (route) {
       this.#confirmed.delete(routeKey(route));
@@ -102,7 +102,7 @@ export class Applier {
     }
   }
 
-  /** Closes the books, and removes nothing. */
+  /** Hands over the list of what it has applied, and removes nothing from the kernel. */
   relinquish(): InheritedIp {
     this.#localRule.relinquish();
     for (const key of this.rules.keys()) this.#host.context.sharedRules.get(key)?.delete(this);
@@ -291,7 +291,7 @@ export class Applier {
       };
       requests.push(platform.kernel.addRule(rule).catch(refused));
     }
-    // Between the additions and the removals, so that some rule always leads to the local table.
+    // This comes between the additions and the removals, so that some rule always leads to the local table.
     requests.push(this.#localRule.set(Boolean(target.replacesLocalRule), target.rules).catch(failed));
     for (const [key, rule] of this.rules) {
       if (wanted.has(key)) continue;

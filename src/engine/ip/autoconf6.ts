@@ -123,7 +123,7 @@ export class RouterDiscovery {
 /** The DHCPv6 client of one link. */
 export class Dhcp6Client {
   readonly mode: Dhcp6Options['mode'];
-  /** Since when there has been no lease. */
+  /** When the client began to look for a lease. */
   seekingSince: Instant;
   lease: Dhcp6Lease | undefined;
   leaseOptions: DhcpOptions | undefined;

@@ -8,9 +8,9 @@ import { usesRfcTimers } from '../context.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
-/** Three probes. A host on the same wire answers within a few milliseconds. */
+/** This is the time for three ARP probes. A host on the same wire answers within a few milliseconds. */
 const BRIEF_PROBING: Duration = 45;
-/** RFC 5227 §2.1.1: its probes and the wait after them. */
+/** RFC 5227 §2.1.1 takes this long for its probes and the wait after them. */
 const RFC_PROBING: Duration = 5000;
 /** A host that is known to have had the address gets longer to answer, whatever the usual time. */
 const LEAST_RECHECK_PROBING: Duration = 1000;
@@ -38,7 +38,7 @@ function verdictOf(state: AcdState): Verdict {
   return state.phase === 'conflict' ? { rival: state.rival } : 'probing';
 }
 
-/** Conflict detection for the IPv4 addresses that a link has or is about to get. */
+/** Address conflict detection (ACD) for the IPv4 addresses that a link has or is about to get. */
 export class Conflicts {
   readonly #host: IpHost;
   readonly #changed: () => void;
@@ -57,7 +57,7 @@ export class Conflicts {
     for (const { address } of present) this.#unchecked.add(address);
   }
 
-  /** Every address of interest, each time. */
+  /** Sets the whole list of addresses to probe and defend. Any that is left out is no longer watched. */
   watch(addresses: readonly Prefix[]): void {
     const wanted = new Map(addresses.map((prefix) => [prefix.address, prefix]));
     for (const address of this.#watches.keys()) if (!wanted.has(address)) this.forget(address);

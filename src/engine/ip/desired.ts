@@ -41,10 +41,10 @@ export interface Desired extends IpConfig {
 
 export interface Placement {
   readonly index: number;
-  /** For routes with none of their own. */
+  /** This is the metric of routes that state none. */
   readonly metric: number;
   readonly table?: number;
-  /** Added to the metric of default routes. */
+  /** This is added to the metric of default routes. */
   readonly penalty?: number;
 }
 
@@ -123,7 +123,7 @@ function place(route: Route, protocol: RouteProtocol, placement: Placement, rank
     : placed;
 }
 
-/** We add it in the kernel's stead, as NetworkManager does, so that it gets the profile's table and metric. */
+/** We add the prefix route instead of the kernel, as NetworkManager does, so that it gets the profile's table and metric. */
 function prefixRoute({ address, length, peer }: Address): Route[] {
   const family = familyOf(address);
   if ((family === 4 && length === 32 && peer === undefined) || length === 0 || isLoopback(address)) return [];
@@ -207,7 +207,7 @@ function dnsRoutes(servers: readonly string[], routes: readonly KernelRoute[], f
   });
 }
 
-/** Earlier sources win. The profile's own comes first. */
+/** Merges the sources. An earlier one wins over a later one, and the profile's own comes first. */
 export function desiredState(
   profile: Profile,
   family: Family,

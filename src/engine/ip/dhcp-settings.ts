@@ -9,7 +9,7 @@ const DEFAULT_TIMEOUT = seconds(45);
 const ROUTER_TIMEOUT = seconds(30);
 const FLAG = { serverUpdate: 1, encoded: 2, noUpdate: 4 } as const;
 
-/** For properties in seconds, where 0 means the default and the largest number means for ever. */
+/** Reads a property in seconds, where 0 means the default and the largest number means for ever. */
 const timeoutOf = (value: number | undefined): Duration | undefined =>
   value === FOR_EVER ? Infinity : value ? seconds(value) : undefined;
 
@@ -33,7 +33,7 @@ function fqdnOf(name: string, flags: number | undefined): Fqdn {
   return { name, serverUpdate: has(FLAG.serverUpdate), encoded: has(FLAG.encoded), noUpdate: has(FLAG.noUpdate) };
 }
 
-/** What the client says of its name. */
+/** The host name or FQDN options that the client sends. */
 export function nameOptions(host: IpHost, family: Family): { hostname?: string; fqdn?: Fqdn } {
   const ip = host.effective[`ipv${family}`] ?? {};
   if (ip['dhcp-send-hostname'] === false) return {};

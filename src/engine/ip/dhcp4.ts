@@ -43,7 +43,7 @@ function unescapeBytes(text: string): Uint8Array {
 
 /** The DHCPv4 client of one link. */
 export class Dhcp4Client {
-  /** Since when there has been no lease. */
+  /** When the client began to look for a lease. */
   seekingSince: Instant;
   readonly #host: IpHost;
   readonly #driver: Driver<Dhcp4State, Dhcp4Event, Dhcp4Packet>;
@@ -96,7 +96,7 @@ export class Dhcp4Client {
     return this.#driver.state.phase === 'paused';
   }
 
-  /** Since when a lease that we already had has been awaiting the server's word. */
+  /** When we began asking the server to confirm a lease that we already had. */
   get confirmingSince(): Instant | undefined {
     const { phase, exchange } = this.#driver.state;
     return phase === 'confirming' ? exchange.began : undefined;
@@ -215,7 +215,7 @@ export class Dhcp4Client {
     return dhcp4Machine(options, () => context.platform.random.fraction());
   }
 
-  /** Before the address is used, so that a run which is killed leaves no address that the next does not know. */
+  /** Writes the lease file before the address is used, so that a killed run leaves no address unknown to the next. */
   #record(lease: Dhcp4Lease | undefined): void {
     const { context, effective, link } = this.#host;
     if (!lease) return;

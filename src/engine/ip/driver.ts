@@ -13,7 +13,7 @@ export interface Wiring<State, Packet> {
 export class Driver<State, Event, Packet> {
   state: State;
   machine: Machine<State, Event, Packet>;
-  /** Why the last packet did not leave. To the machine it was merely lost. */
+  /** Why the last packet could not be sent. The protocol machine treats it as lost on the wire. */
   sendError: string | undefined;
   readonly #clock: Clock;
   readonly #wiring: Wiring<State, Packet>;
@@ -30,7 +30,7 @@ export class Driver<State, Event, Packet> {
     this.state = this.#first.state;
   }
 
-  /** Apart from the constructor, so that the wiring may refer to the driver. */
+  /** This is separate from the constructor, so that the wiring may refer to the driver. */
   start(): void {
     const first = this.#first;
     this.#first = undefined;

@@ -9,16 +9,16 @@ const DAD_TIMEOUT = seconds(10);
 
 /** Follows the kernel's duplicate detection on one link, and forms addresses that avoid what it found. */
 export class Duplicates6 {
-  /** Addresses under detection, and since when. */
+  /** The addresses under duplicate address detection (DAD), and when it began. */
   readonly checking = new Map<Ip, Instant>();
-  /** The profile's own addresses that are taken. */
+  /** The profile's static addresses that another host uses. */
   readonly statics = new Set<Ip>();
-  /** Those of them that are under detection once more. */
+  /** The duplicates that are being checked again. */
   readonly rechecking = new Set<Ip>();
-  /** An address of our making that is taken, where the profile allows no other in its place. */
+  /** An address that we formed and another host uses, if the profile allows no other in its place. */
   irreplaceable: Ip | undefined;
   readonly #host: IpHost;
-  /** By /64: how many of the addresses that we formed there were taken. */
+  /** For each /64, how many of the addresses that we formed in it turned out to be duplicates. */
   readonly #conflicts = new Map<Ip, number>();
   /** The addresses that were added without carrier, and so have not been checked on the wire. */
   readonly #awaitingCarrier = new Set<Ip>();
@@ -27,7 +27,7 @@ export class Duplicates6 {
     this.#host = host;
   }
 
-  /** For a new version of the profile. */
+  /** Forgets the duplicates that were found, because the profile has changed. */
   forget(): void {
     this.statics.clear();
     this.rechecking.clear();
@@ -43,7 +43,7 @@ export class Duplicates6 {
     return this.#host.context.identity.address6(this.#host.subject, prefix, this.#conflicts.get(prefix) ?? 0);
   }
 
-  /** True where one of them is new, and so about to be checked. */
+  /** Notes the addresses that are about to be applied, and returns whether any is new and so needs a check. */
   expect(addresses: readonly Ip[]): boolean {
     const states = this.#states();
     const fresh = addresses.filter((address) => states.get(address) !== 'usable' && !this.checking.has(address));
@@ -69,7 +69,7 @@ export class Duplicates6 {
     return unheard;
   }
 
-  /** The checks that have ended. A failed address stays, marked, if it has no lifetime; one that has just vanishes. */
+  /** Returns the checks that have ended. The kernel marks a duplicate that has no lifetime, and removes any other. */
   collect(wanted: readonly DesiredAddress[]): { ended: Set<Ip | undefined>; taken: DesiredAddress[] } {
     const states = this.#states();
     const ended = new Set([...this.checking.keys()].filter((address) => states.get(address) !== 'tentative'));
@@ -85,7 +85,7 @@ export class Duplicates6 {
     return { ended, taken };
   }
 
-  /** About the first address but `skipped` whose check is not over. Nobody waits for one that needs carrier. */
+  /** Describes the first address that is still being checked, other than `skipped` and those that wait for carrier. */
   unchecked(skipped?: Ip): Progress | undefined {
     const { context } = this.#host;
     for (const [address, since] of this.checking) {
@@ -128,7 +128,7 @@ export class Duplicates6 {
   }
 }
 
-/** Unlike a static duplicate, it leaves the other family to carry the profile. */
+/** Unlike a duplicate static address, this failure still lets the profile come up with IPv4 alone. */
 export function irreplaceableAddress(address: Ip): Progress {
   const fix = 'look for a cloned MAC address or token, or set ipv6.addr-gen-mode=stable-privacy';
   return failed(() => `${address} is a duplicate: another host already uses it; ${fix}`);

@@ -30,9 +30,9 @@ import {
 import { Sysctls } from './sysctl.ts';
 
 const CONNECTIVITY_PENALTY = 20_000;
-/** For a release to leave: it may have to wait for ARP, and would go with the address. */
+/** A DHCP release gets this many milliseconds to leave. It may wait for ARP, and is dropped with the address. */
 const RELEASE_TIME = 100;
-/** Past this, another program is removing our addresses, and we do not fight it. */
+/** After this many restorations another program must be removing our addresses, and we do not fight it. */
 const MAX_RESTORATIONS = 20;
 /** How often a static address that another host had is tried again. */
 const DUPLICATE_RECHECK_INTERVAL = seconds(10);
@@ -46,7 +46,7 @@ export abstract class FamilyRun {
   protected readonly host: IpHost;
   protected readonly sysctls: Sysctls;
   protected startedAt: Instant = Infinity;
-  /** Nobody will renew anything after us. */
+  /** This process is going to exit, and no other will renew what it has applied. */
   protected abandoning: boolean;
   #stale = false;
   #needsAdvance = false;
@@ -75,7 +75,7 @@ export abstract class FamilyRun {
   /** Reacts to the link, its addresses and the clients. */
   protected abstract advance(): void;
   protected abstract sources(): Source[];
-  /** Leaving aside whether the kernel has taken what the sources gave. */
+  /** How far the clients and checks have got, whether or not the kernel has taken their results yet. */
   protected abstract learnt(): Progress;
   /** Closes the clients. With `release`, leases are given back where the profile says so. */
   protected abstract closeClients(release: boolean): void;
@@ -83,7 +83,7 @@ export abstract class FamilyRun {
   protected abstract get deadlines(): Readonly<Record<string, Instant | Instant[]>>;
   abstract carrierReturned(): void;
   abstract get leaseOptions(): DhcpOptions | undefined;
-  /** Something would run out with no process to renew it. */
+  /** A lease or an advertised address would expire with no process to renew it. */
   abstract get needsProcess(): boolean;
   /** An address is held back until it is known that no other host uses it. */
   protected abstract get isChecking(): boolean;
@@ -110,7 +110,7 @@ export abstract class FamilyRun {
     return own !== undefined && own >= 0 ? own : this.host.defaultMetric();
   }
 
-  /** Beyond a link-local one, unless the profile is content with that. */
+  /** Whether an address is usable. A link-local one counts only if the profile asks for no more than that. */
   get hasAddress(): boolean {
     const counts = ({ origin }: DesiredAddress): boolean => origin !== 'link-local' || this.settlesForLinkLocal;
     return this.desired.addresses.some((address) => counts(address) && this.stateOf(address.address) === 'usable');
@@ -123,7 +123,7 @@ export abstract class FamilyRun {
     return learnt.state === 'ready' && !this.applied ? waiting(() => 'the kernel is taking its addresses') : learnt;
   }
 
-  /** What needs no answer from a server or router is in place. */
+  /** Everything that needs no answer from a server or router is in place. */
   get isLocalWorkDone(): boolean {
     return this.applied && !this.isChecking;
   }
@@ -160,13 +160,13 @@ export abstract class FamilyRun {
     this.invalidate();
   }
 
-  /** A source has changed what it gives. */
+  /** Has the desired state worked out and applied again, because a source has changed. */
   readonly invalidate = (): void => {
     this.#stale = true;
     this.requestAdvance();
   };
 
-  /** Something that `advance` looks at has changed. */
+  /** Has `advance` run in the next pass, because the link, an address or a client has changed. */
   readonly requestAdvance = (): void => {
     this.#needsAdvance = true;
     this.host.context.wake();
@@ -191,7 +191,7 @@ export abstract class FamilyRun {
 
   recheckRoutes(route?: KernelRoute): void {
     this.applier.unconfirm(route);
-    // Later on, whoever removed a route is taken to have meant it, until the next change.
+    // After start-up, a route that someone has removed is put back only with the next change.
     if (!route || this.host.context.booting) this.invalidate();
   }
 
@@ -222,7 +222,7 @@ export abstract class FamilyRun {
     return { ...this.applier.relinquish(), lease };
   }
 
-  /** Leaves everything on the link, fit to last without us. */
+  /** Leaves everything on the link, in a form that outlasts this process. */
   async leave(): Promise<void> {
     const wasAbandoning = this.abandoning;
     this.abandoning = true;
@@ -245,7 +245,7 @@ export abstract class FamilyRun {
     return context.platform.kernel.addresses(link.index).find((own) => own.address === address)?.state;
   }
 
-  /** A last look at an address before it goes to the kernel. */
+  /** Adjusts an address's lifetimes and flags just before it goes to the kernel. */
   protected finishAddress(address: DesiredAddress): DesiredAddress {
     // Under a network root, the kernel must not remove a leased address, whatever becomes of its server or of us.
     const { mayCarryRoot, context } = this.host;
@@ -262,7 +262,7 @@ export abstract class FamilyRun {
     return this.#pruned && (inherited === 'routes' || !this.host.inherited(this.family).carriesRoot);
   }
 
-  /** A renewed lease whose new lifetime the kernel has not taken would expire under its users. */
+  /** Schedules another try after a refusal. Otherwise the address of a renewed lease could expire while in use. */
   #planRetry(): void {
     const wait = Math.min(RETRY_TIME.first * 2 ** this.#retries, RETRY_TIME.longest);
     this.#retries = this.applier.isIncomplete ? this.#retries + 1 : 0;
@@ -271,7 +271,7 @@ export abstract class FamilyRun {
 
   #recheckDuplicates(now: Instant): void {
     const { link } = this.host;
-    // With no carrier, every address would pass.
+    // Without carrier nobody can object, so every address would pass the check.
     const duplicates = link.carrier && link.running ? this.duplicates : [];
     const next = duplicates.length > 0 ? now + DUPLICATE_RECHECK_INTERVAL : Infinity;
     if (duplicates.length === 0 || this.#recheckAt === Infinity) this.#recheckAt = next;

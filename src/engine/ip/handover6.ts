@@ -74,7 +74,7 @@ export class KernelShare {
     if (!this.installsDefaultRoute) sysctls.set(conf6('accept_ra'), 0);
   }
 
-  /** True where the kernel needs another advertisement to move its default route to the metric. */
+  /** Returns whether the kernel needs another advertisement to move its default route to the metric. */
   changeMetric(metric: number): boolean {
     if (!this.installsDefaultRoute || metric === this.#metric) return false;
     this.#metric = metric;
@@ -155,7 +155,7 @@ export class KernelShare {
     if (solicits) await Promise.all([this.#setToken(own), needsToken || this.#setToken(NO_TOKEN)]);
   }
 
-  /** False where the kernel refuses. */
+  /** Returns false if the kernel refuses. */
   #setToken(ip6Token: Ip): Promise<boolean> {
     const { context, link } = this.#host;
     return context.platform.kernel.changeLink(link.index, { ip6Token }).then(

@@ -35,12 +35,12 @@ export interface IpContext extends Context {
 export interface IpHost {
   readonly context: IpContext;
   readonly link: Link;
-  /** With the defaults from NetworkManager.conf. */
+  /** The profile, with the defaults of NetworkManager.conf filled in. */
   readonly effective: Profile;
   readonly subject: Subject;
   /** A user or program asked for this activation. */
   readonly manual: boolean;
-  /** Where the link is a VRF or a port of one. */
+  /** The routing table to use if the link is a VRF or a port of one. */
   readonly vrfTable: number | undefined;
   /** The root file system is on the network, and this link was up in time to carry it. */
   readonly mayCarryRoot: boolean;
@@ -48,7 +48,7 @@ export interface IpHost {
   inherited(family: Family): InheritedIp;
   /** The name to give DHCP servers, where the profile has none. */
   hostname(): string | undefined;
-  /** What is applied has changed. */
+  /** Says that the addresses or routes in the kernel have changed. */
   ipChanged(): void;
   leaseChanged(family: Family): void;
 }

@@ -16,7 +16,7 @@ import { LinkLocal4 } from './link-local4.ts';
 
 const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 const LINK_LOCAL_TIMEOUT = seconds(30);
-/** How long an exit waits for the server's word on a lease that is valid anyway. */
+/** How long the runner waits, before it exits, for the server to confirm a lease that is still valid. */
 const CONFIRMATION_WAIT = 1500;
 /** How long it waits for another network's server, which may ping an address for 3 s before it offers it. */
 const MOVED_WAIT = seconds(10);
@@ -174,7 +174,7 @@ export class Ipv4Run extends FamilyRun {
     this.#dhcp = undefined;
   }
 
-  /** New ones wait for each other, as the first that the kernel gets becomes the subnet's source address. */
+  /** The static addresses that may be used. New ones are added together, as the first becomes the subnet's source. */
   #clearStatic(): Address[] {
     const { isChecking } = this;
     return this.#static.addresses.filter(

@@ -31,7 +31,7 @@ import { Tuning6 } from './tuning6.ts';
 
 const LINK_LOCAL_PREFIX = 'fe80::';
 const NO_IPV6 = 'the kernel has no IPv6 on it; look for ipv6.disable=1, a missing module or an MTU below 1280';
-/** With an advertised address in hand, how long to wait for the DHCPv6 that the router promised. */
+/** How long a link that has a SLAAC address still waits for the DHCPv6 server that the RA announced. */
 const DHCP_GRACE = { needed: seconds(3), optional: seconds(1) };
 /** How long a router has to confirm what it said earlier. It may hold an answer back for 3.5 s (RFC 4861 §6.2.6). */
 const CONFIRMATION_TIME = seconds(4);
@@ -48,9 +48,9 @@ export class Ipv6Run extends FamilyRun {
   #linkLocal: Ip | undefined;
   #discovery: RouterDiscovery | undefined;
   #dhcp: Dhcp6Client | undefined;
-  /** What `#dhcp` had when it was closed. */
+  /** The lease that the DHCPv6 client had when it was closed. */
   #lastLease: DhcpOptions | undefined;
-  /** What `#discovery` knew when it was closed. */
+  /** What routers had advertised when router discovery was closed. */
   #lastKnown: RouterInfo | undefined;
   /** The advertised routes that were on the link before this activation. */
   #earlierRoutes: readonly KernelRoute[] = [];
@@ -186,7 +186,7 @@ export class Ipv6Run extends FamilyRun {
         hasRouter,
       );
     }
-    // So that the link-local address comes back if the link is taken down and up.
+    // The kernel takes over, so that the link-local address comes back if the link is taken down and up.
     if (!usesStablePrivacy(effective) || this.#linkLocal === undefined)
       await setAddressGeneration(context, link, 'eui64');
   }
@@ -210,7 +210,7 @@ export class Ipv6Run extends FamilyRun {
 
     const present = context.platform.kernel.addresses(link.index).filter(({ address }) => familyOf(address) === 6);
     const found = present.find(({ address, state }) => isLinkLocal(address) && state !== 'duplicate');
-    // A tunnel with static addresses has no use for one.
+    // A tunnel with static addresses has no use for a link-local address.
     const needsOne = this.method !== 'manual' || !link.noArp;
     this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
     this.#tuning.recover();
@@ -290,7 +290,7 @@ export class Ipv6Run extends FamilyRun {
     const isEarly = ({ attributes }: KernelRoute): boolean => this.#duplicates.checking.has(attributes?.src ?? '');
     const ours = routes.filter((route) => !isKernels(route) && !isEarly(route));
     if (!this.#share.canRoute) return this.#leaving ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
-    // These are left as they are added, so that a second run finds nothing to change.
+    // The routes get their final form at once, so that a second run finds nothing to change.
     return this.host.context.stays
       ? ours
       : ours.map((route) => (isExpiring(route) ? this.#share.withStatedMtu(route) : route));
@@ -298,7 +298,7 @@ export class Ipv6Run extends FamilyRun {
 
   protected override mayDrop(inherited: DesiredAddress | 'routes'): boolean {
     if (inherited === 'routes') return super.mayDrop(inherited) && !this.#share.installsDefaultRoute;
-    // Its router or server may be slower than the first, and it runs out by itself.
+    // The router or server that gave this address may just be slow, and the address expires by itself anyway.
     const mayReturn = inherited.validUntil !== undefined && (this.method === 'auto' || this.method === 'dhcp');
     return !mayReturn && super.mayDrop(inherited);
   }
@@ -342,7 +342,7 @@ export class Ipv6Run extends FamilyRun {
     this.#available = this.enabled && this.sysctls.get(conf6('disable_ipv6')) === '0';
   }
 
-  /** True where the link has lost or regained IPv6. It comes back with the kernel's default settings. */
+  /** Returns whether a new MTU has made the link lose or regain IPv6, which comes back with the default sysctls. */
   #followMtu(): boolean {
     const { context, link } = this.host;
     const suffices = link.mtu >= IP6_MIN_MTU;
@@ -389,7 +389,7 @@ export class Ipv6Run extends FamilyRun {
     return new RouterDiscovery(this.host, recalled, this.invalidate);
   }
 
-  /** One change at a time, since each borrows the same settings. */
+  /** Changes of the token are queued, since each one alters the same sysctls for a moment. */
   #showToken(token: Ip | undefined): Promise<void> | undefined {
     if (token === undefined && !this.#tokenChange) return undefined;
     this.#tokenChange = Promise.resolve(this.#tokenChange).then(() => this.#share.showToken(token));
@@ -435,7 +435,7 @@ export class Ipv6Run extends FamilyRun {
       if (origin === 'dhcp') this.#dhcp?.deliver({ type: 'decline', address });
       if (origin !== 'link-local') continue;
       this.#linkLocal = this.#duplicates.addressIn(LINK_LOCAL_PREFIX);
-      // They may have started from the address while it was optimistic.
+      // The clients may have started from the duplicate address while it was optimistic.
       if (!this.#startedOptimistically) continue;
       this.#closeDhcp(false);
       this.#closeDiscovery();

@@ -32,7 +32,7 @@ export function disableKernelAutoconf(context: Context, link: Link): Promise<voi
   return setAddressGeneration(context, link, 'none');
 }
 
-/** The same for a link that is up already, where the kernel may have learnt routes. */
+/** Stops the kernel's autoconfiguration on a link that is up already, and removes the routes that it has learnt. */
 export async function stopKernelAutoconf(context: Context, link: Link): Promise<void> {
   const { kernel } = context.platform;
   if (!hearsRouters(new Sysctls(context, () => link.name))) return;
@@ -45,7 +45,7 @@ export async function stopKernelAutoconf(context: Context, link: Link): Promise<
 
 export const hearsRouters = (sysctls: Sysctls): boolean => Number(sysctls.get(conf6('accept_ra'))) > 0;
 
-/** Whether we or NetworkManager have been at the link's settings. Otherwise they are the administrator's. */
+/** Whether we or NetworkManager have changed the link's IPv6 sysctls. Otherwise they are the administrator's. */
 export const isKernelAutoconfDisabled = (sysctls: Sysctls): boolean =>
   sysctls.get(conf6('addr_gen_mode')) === NO_ADDRESS_GENERATION;
 

@@ -3,7 +3,7 @@ import { familyOf } from '../../net/ip.ts';
 import type { Address, RoutingRule } from '../../net/ip-config.ts';
 import { MAIN_TABLE } from './desired.ts';
 
-/** Independent of the order of keys, and of values that are as good as unset. */
+/** The result does not depend on the order of keys, or on values that are as good as unset. */
 const fieldsKey = (fields: object, skipped = ''): string =>
   Object.entries(fields)
     .filter(([name, value]) => value !== undefined && value !== false && name !== skipped)

@@ -19,7 +19,7 @@ export class Multipath {
     this.#log = log;
   }
 
-  /** Replaces the link's share. Never rejects. */
+  /** Replaces the next hops that this link contributes. The promise never rejects. */
   async set(index: number, routes: readonly KernelRoute[]): Promise<void> {
     if (routes.length === 0 && !this.#byLink.delete(index)) return;
     if (routes.length > 0) this.#byLink.set(index, routes);

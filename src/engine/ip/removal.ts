@@ -14,7 +14,7 @@ export const localRule = (family: Family): RoutingRule => ({
   protocol: 'kernel',
 });
 
-/** Only these: by default, the kernel removes the rest of a subnet's IPv4 addresses with the first. */
+/** Removes only these addresses. By default, the kernel removes the rest of a subnet's IPv4 addresses with the first. */
 export async function removeAddresses(
   context: Pick<Context, 'platform' | 'log'>,
   link: Link,

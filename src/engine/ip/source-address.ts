@@ -71,7 +71,7 @@ export function ipv4Overrides(
   });
 }
 
-/** For a network root, where a static address cannot be moved ahead of a newer one that was learnt in its prefix. */
+/** This is for a network root, where a static address cannot be moved ahead of a newer one that was learnt in its prefix. */
 export function ipv6Overrides(wanted: readonly DesiredAddress[], present: readonly KernelAddress[]): SourceOverride[] {
   const source = wanted.find((address) => address.origin === 'static' && isGlobal(address));
   const at = present.findIndex(({ address, state }) => address === source?.address && state === 'usable');

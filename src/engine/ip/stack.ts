@@ -42,7 +42,7 @@ export class IpStack {
   get progress(): Progress {
     const runs = this.families.filter(({ enabled }) => enabled).map((run) => ({ run, progress: run.progress }));
     const mayFail = (run: FamilyRun): boolean => run.values['may-fail'] ?? true;
-    // With nothing to fall back on, a runner has to say so even where the family may fail.
+    // The runner reports a duplicate static address as a failure, even if the family may fail.
     const isFatal = (progress: Progress): boolean =>
       progress.state === 'failed' && Boolean(progress.duplicate) && !this.#host.context.behavior.toleratesDuplicates;
     const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && !mayFail(run)));
@@ -52,7 +52,7 @@ export class IpStack {
     const pending = runs.filter(({ progress }) => progress.state === 'waiting');
     const awaited = pending.find(({ run }) => !mayFail(run) || now < this.#requiredUntil(run));
     if (awaited) return awaited.progress;
-    // Static addresses carry a profile whose automatic part may fail and has.
+    // A family whose DHCP or SLAAC has failed still counts as up if it may fail and has a static address.
     const isUp = runs.some(
       ({ run, progress }) => progress.state === 'ready' || (progress.state === 'failed' && run.hasAddress),
     );

@@ -23,7 +23,7 @@ export class Sysctls {
     }
   }
 
-  /** False where it could not be set. */
+  /** Returns false if the value could not be set. */
   set(setting: SysctlName, value: string | number): boolean {
     try {
       this.#context.platform.files.overwrite(pathOf(setting, this.#name()), String(value));
@@ -34,7 +34,7 @@ export class Sysctls {
     }
   }
 
-  /** Sets it until `restore`. */
+  /** Sets the value, and remembers the old one for `restore`. */
   borrow(
     setting: SysctlName,
     value: string | number,

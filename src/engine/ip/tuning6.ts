@@ -29,7 +29,7 @@ export class Tuning6 {
     this.#sysctls = sysctls;
   }
 
-  /** The kernel forms and checks these by itself. */
+  /** The kernel forms and checks temporary (privacy) addresses by itself. */
   get awaitsTemporaryAddress(): boolean {
     const { context, link } = this.#host;
     const addresses = this.usesTemporaryAddresses ? context.platform.kernel.addresses(link.index) : [];
@@ -67,7 +67,7 @@ export class Tuning6 {
     if (this.isOptimistic) this.#sysctls.borrow(OPTIMISTIC_DAD, 1);
   }
 
-  /** A run that was killed in a shortenDad has left our values. The link's own are lost, so it gets the usual ones. */
+  /** A run that was killed during DAD has left our short timers. The link's own are lost, so it gets the usual ones. */
   recover(): void {
     if (this.#isDadShortened) return;
     const excess = Number(this.#sysctls.get(RETRANS_TIME)) - BRIEF_RETRANS_MS;

@@ -21,16 +21,16 @@ export interface Circumstances<C extends Card> {
   holder?(card: C): ProfileEntry | undefined;
   /** The UUID of the profile that an earlier process had on the card, where that should go on. */
   incumbent?(card: C): string | undefined;
-  /** False rules the profile out: on that card, or as a link to create. */
+  /** Returns false to rule the profile out on that card or, with no card, as a link to create. */
   permits?(entry: ProfileEntry, card: C | undefined): boolean;
-  /** True where the profile has an address on some card, or a user has chosen its card. */
+  /** Whether the profile has an address on some card, or a user has chosen its card. */
   hasFoundCard?(entry: ProfileEntry): boolean;
-  /** By name: the links that are being created already. */
+  /** The links that are being created already, by name. */
   readonly creating?: ReadonlyMap<string, ProfileEntry>;
 }
 
 export interface AssignmentInput<C extends Card> extends Circumstances<C> {
-  /** By interface index. */
+  /** These are sorted by interface index. */
   readonly cards: readonly C[];
   readonly catalog: Catalog;
   readonly config: Config;
@@ -38,9 +38,9 @@ export interface AssignmentInput<C extends Card> extends Circumstances<C> {
 }
 
 export interface Assignment<C extends Card> {
-  /** For cards with no holder. */
+  /** The profile for each card that has no active one. */
   readonly winners: ReadonlyMap<C, ProfileEntry>;
-  /** By name. */
+  /** The virtual links to create, by name. */
   readonly toCreate: ReadonlyMap<string, ProfileEntry>;
   /** Cards that a profile would take if they were the first with carrier. */
   readonly toWatch: readonly C[];

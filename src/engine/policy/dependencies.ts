@@ -2,7 +2,7 @@ import type { ActiveConnection } from '../device/device.ts';
 import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { isPort } from '../profiles/predicates.ts';
 
-/** Says why an activation that waits for its controller or parent would wait for ever. Undefined while it may come. */
+/** Says why an activation that waits for its controller or parent would wait for ever. It is undefined while that may come. */
 export function missingDependency(
   network: Network,
   { profile, manual }: ActiveConnection,

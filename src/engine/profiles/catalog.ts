@@ -24,7 +24,7 @@ function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {
   return keyed.map(({ entry }) => entry);
 }
 
-/** As the kernel arguments list them, else by name. */
+/** Sorts ports as the kernel arguments list them, or else by name. */
 function byPortOrder({ profile: a }: ProfileEntry, { profile: b }: ProfileEntry): number {
   const position = (profile: Profile): number => Number(noteOf(profile, 'port-order') ?? 0) || 0;
   const name = ({ connection }: Profile): string =>
@@ -42,7 +42,7 @@ function addTo<Key>(groups: Map<Key, ProfileEntry[]>, key: Key, entry: ProfileEn
 export class Catalog {
   readonly entries: readonly ProfileEntry[];
   readonly virtual: readonly ProfileEntry[];
-  /** Those that autoconnect, and those that such a one needs or brings along. */
+  /** The profiles that autoconnect, and the controllers, parents and ports that they bring up with them. */
   readonly wanted = new Set<ProfileEntry>();
   readonly #byUuid = new Map<string, ProfileEntry>();
   readonly #byName = new Map<string | undefined, ProfileEntry[]>();
@@ -75,7 +75,7 @@ export class Catalog {
     return this.#byUuid.get(uuid);
   }
 
-  /** Those that name the link, and those that name none. */
+  /** The profiles that name this link or name none, most preferred first. */
   candidatesFor(name: string): ProfileEntry[] {
     const rank = (entry: ProfileEntry): number => this.#ranks.get(entry) ?? 0;
     return [...(this.#byName.get(name) ?? []), ...(this.#byName.get(undefined) ?? [])].sort(
@@ -95,7 +95,7 @@ export class Catalog {
     return this.#byUuid.get(controller ?? '')?.profile.connection['interface-name'] ?? controller;
   }
 
-  /** Only where the profile refers to its parent by UUID. */
+  /** The parent's profile, which is known only if the profile refers to it by UUID. */
   parentOf(profile: Profile): ProfileEntry | undefined {
     const parent = parentOf(profile);
     return parent && 'reference' in parent ? this.#byUuid.get(parent.reference) : undefined;

@@ -12,7 +12,7 @@ export const noteOf = (profile: Profile, key: string): string | undefined =>
 
 const isVolatile = ({ path }: ProfileEntry): boolean => path === undefined || path.startsWith(`${RUN_DIRECTORY}/`);
 
-/** From kernel arguments or firmware, by our generator or NetworkManager's. Older ones leave only their priority. */
+/** Whether our generator or NetworkManager's made the profile. Older generators are known only by their priorities. */
 export function isGenerated(entry: ProfileEntry): boolean {
   const { user, connection } = entry.profile;
   if (user?.data?.['org.freedesktop.NetworkManager.origin'] === 'nm-initrd-generator') return isVolatile(entry);
@@ -23,7 +23,7 @@ export function isGenerated(entry: ProfileEntry): boolean {
 export const isFromFirmware = (entry: ProfileEntry): boolean =>
   isGenerated(entry) && FIRMWARE_SOURCES.includes(noteOf(entry.profile, 'source') ?? '');
 
-/** Made for a wired card that no other profile fits. */
+/** Whether the profile is one that was made for a wired NIC that no other profile fits. */
 export const isAutomatic = (entry: ProfileEntry): boolean =>
   entry.profile.connection['autoconnect-priority'] === -999 && isVolatile(entry);
 
