@@ -44,16 +44,18 @@ function subchannelsOf(files: ReadOnlyFiles, name: string): string | undefined {
 
 /** Each part is read when first asked for: most boots need none of them. */
 export function readDetails(files: ReadOnlyFiles, link: Link, withUdev: boolean): LinkDetails {
-  const uevent = once(() => readOptional(files, `/sys/class/net/${link.name}/uevent`) ?? '');
-  const driver = once(() => driverInfo(link.name));
-  const subchannels = once(() => subchannelsOf(files, link.name));
-  const udev = once(() => (withUdev ? readUdevRecord(files, link.index) : WITHOUT_UDEV));
+  // The result is kept in a WeakMap under `link`, and QuickJS never frees an entry whose value refers to its key.
+  const { name, index, kind } = link;
+  const uevent = once(() => readOptional(files, `/sys/class/net/${name}/uevent`) ?? '');
+  const driver = once(() => driverInfo(name));
+  const subchannels = once(() => subchannelsOf(files, name));
+  const udev = once(() => (withUdev ? readUdevRecord(files, index) : WITHOUT_UDEV));
   return {
     get deviceType(): string | undefined {
       return /^DEVTYPE=(.*)$/m.exec(uevent())?.[1];
     },
     get driver(): string | undefined {
-      return driver()[0] ?? udev().properties.ID_NET_DRIVER ?? link.kind;
+      return driver()[0] ?? udev().properties.ID_NET_DRIVER ?? kind;
     },
     get driverVersion(): string | undefined {
       return driver()[1];

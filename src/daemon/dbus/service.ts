@@ -20,6 +20,8 @@ export class Service {
       services.engine.subscribe((event) => {
         if (event.type === 'device-removed') this.#model.statistics.watch(event.device, 0);
         this.#session?.hear(event);
+        // The description refers to its device, so on QuickJS the model's WeakMap would keep both for ever.
+        if (event.type === 'device-removed') this.#model.describeAnew(event.device);
       }),
       services.subscribe(() => {
         this.#session?.changed();
