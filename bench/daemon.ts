@@ -8,7 +8,7 @@ import { elapsed } from './measure.ts';
 import { STOCK } from './programs.ts';
 import type { Figure, Row } from './row.ts';
 
-/** V8 collects the garbage of the start-up after some seconds, and is then still. */
+/** This outlasts the work that follows a start or a burst of events. */
 const SETTLE_MS = 30_000;
 const WATCH_SECONDS = 20;
 const CHURN = 300;
