@@ -41,6 +41,21 @@ describe('the process that stays', CONCURRENT, () => {
     await noProcess(lab);
   });
 
+  labTest('there is none for the automatic profile of a spare card with no cable', async (lab) => {
+    await lab.office();
+    await lab.nic('eth1');
+    assert.equal((await serve(lab, STATIC)).status, 0);
+    const { devices } = JSON.parse((await lab.configure(['status', '--json'])).output);
+    assert.equal(devices.find(({ name }) => name === 'eth1').profile.id, 'Wired connection 1');
+    await noProcess(lab);
+  });
+
+  labTest('there is one for a card with no cable while the network is not ready', async (lab) => {
+    await lab.nic('eth0');
+    assert.equal((await lab.configure(['--configure-and-quit=true', '--timeout=0.3'])).status, 1);
+    assert.equal((await lab.strays()).length, 1);
+  });
+
   labTest('configures a late card and follows a new lease', async (lab) => {
     await lab.office();
     assert.equal((await lab.boot('ip=dhcp', '--stay')).status, 0);
