@@ -1,8 +1,8 @@
 # shellcheck shell=sh
 # What an image needs for the profiles in it that log in with wpa_supplicant. Both image builders source this.
 
-# Usage: nmc_log_in_needs IMAGE. Prints "program" and "system-ca" where they are needed, and "path PATH" for each
-# certificate, key or directory of certificates. A profile that does not start by itself needs nothing.
+# Usage: nmc_log_in_needs IMAGE. Prints "program", "wifi" and "system-ca" where they are needed, and "path PATH" for
+# each certificate, key or directory of certificates. A profile that does not start by itself needs nothing.
 nmc_log_in_needs() {
   for nmc_profile in "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/*; do
     [ -f "$nmc_profile" ] || continue
@@ -13,6 +13,7 @@ nmc_log_in_needs() {
       { key = value = $0; sub(/[ \t]*=.*/, "", key); sub(/^[^=]*=[ \t]*/, "", value) }
       section == "[connection]" && key == "autoconnect" { isManual = value ~ /^(false|no|off|0)$/ }
       section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|802-11-wireless)$/ { needs = needs "program\n" }
+      section == "[connection]" && key == "type" && value ~ /^(wifi|802-11-wireless)$/ { needs = needs "wifi\n" }
       section != "[802-1x]" { next }
       key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n" }
       key ~ /^((phase2-)?(ca-cert|ca-path|client-cert|private-key)|pac-file)$/ && value !~ /^(pkcs11:|data:|[0-9;]*$)/ {
@@ -59,4 +60,20 @@ nmc_supplicant_files() {
         ;;
     esac
   done
+}
+
+# Usage: nmc_module_users SYSFS MODULE. The loaded modules that build on this one, directly or not.
+nmc_module_users() {
+  for nmc_user in "$1/module/$2/holders"/*; do
+    [ ! -e "$nmc_user" ] || { echo "${nmc_user##*/}" && nmc_module_users "$1" "${nmc_user##*/}"; }
+  done
+}
+
+# Usage: nmc_wifi_modules IMAGE SYSFS. The image builder adds the firmware that they name, and regulatory.db.
+# A driver may load further parts of itself at run time, as iwlwifi does, so the card's own module is not enough.
+nmc_wifi_modules() {
+  nmc_log_in_needs "$1" | grep -qx wifi || return 0
+  # mac80211 asks for its ciphers by name, so they are not among its dependencies.
+  echo cfg80211 mac80211 rfkill aes ccm cmac ctr gcm ghash hmac sha256
+  nmc_module_users "$2" cfg80211 | sort -u
 }

@@ -67,8 +67,10 @@ depends() {
 
 installkernel() {
   nmc_load || return 0
+  # shellcheck source=initrd/supplicant.sh
+  . "$nmc_package/initrd/supplicant.sh"
   # shellcheck disable=SC2046 # One word a module.
-  hostonly='' instmods $(nmc_kernel_modules "$initdir")
+  hostonly='' instmods $(nmc_kernel_modules "$initdir") $(nmc_wifi_modules "$initdir" /sys)
 }
 
 nmc_install_node() {
