@@ -2,7 +2,6 @@ import { DEFAULT_FOLDERS } from '../generator/index.ts';
 import { messageOf } from '../src/base/errors.ts';
 import type { Files } from '../src/base/files.ts';
 import type { Log } from '../src/base/log.ts';
-import type { Platform } from '../src/base/platform.ts';
 import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts';
 import { loadIdentity } from '../src/engine/identity/index.ts';
 import { restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
@@ -10,6 +9,7 @@ import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/remova
 import { release } from '../src/engine/links/index.ts';
 import { isAutomatic, isGenerated } from '../src/engine/profiles/predicates.ts';
 import { FAMILIES, familyOf } from '../src/net/ip.ts';
+import type { Platform } from '../src/platform-api.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';
 import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';

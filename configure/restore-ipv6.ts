@@ -1,10 +1,10 @@
 // klibc's ipconfig changes no IPv6 setting, and the real root's network scripts count on finding the kernel's own.
 import type { Log } from '../src/base/log.ts';
-import type { Platform } from '../src/base/platform.ts';
 import { isKernelAutoconfDisabled, restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { Sysctls } from '../src/engine/ip/sysctl.ts';
 import { isGenerated } from '../src/engine/profiles/predicates.ts';
 import { familyOf, parseIp } from '../src/net/ip.ts';
+import type { Platform } from '../src/platform-api.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';
 import { type DeviceReport, readReport } from '../src/state/report.ts';

@@ -1,6 +1,6 @@
 import { SystemError } from '../src/base/errors.ts';
-import type { Host } from '../src/base/platform.ts';
 import { seconds } from '../src/base/time.ts';
+import type { Host } from '../src/platform-api.ts';
 
 /** For `generateFrom`. A module that does not load is no error: the table stays missing, and that gets the warning. */
 export const moduleLoader =

@@ -6,7 +6,7 @@ import { transformSync } from 'esbuild';
 const LAYERS: readonly (readonly string[])[] = [
   ['src/base'],
   ['src/net'],
-  ['src/base/platform.ts'],
+  ['src/platform-api.ts'],
   ['src/keyfile', 'src/protocol', 'src/platform', 'src/cli'],
   ['src/profile', 'src/logging'],
   ['src/config', 'src/platform/system-log.ts'],

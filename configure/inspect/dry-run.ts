@@ -1,4 +1,3 @@
-import type { Kernel } from '../../src/base/platform.ts';
 import { deviceSettings } from '../../src/config/devices.ts';
 import type { ProfileEntry } from '../../src/engine/api.ts';
 import { behaviorOf } from '../../src/engine/behavior.ts';
@@ -10,6 +9,7 @@ import { defaultProfileFor, lacksProfile } from '../../src/engine/policy/default
 import { candidatesFor, makingWay } from '../../src/engine/policy/renames.ts';
 import { Catalog } from '../../src/engine/profiles/catalog.ts';
 import type { Link } from '../../src/net/link.ts';
+import type { Kernel } from '../../src/platform-api.ts';
 import { readDeviceState } from '../../src/state/device-state.ts';
 import type { Setup } from './setup.ts';
 

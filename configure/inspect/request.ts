@@ -1,7 +1,7 @@
 import type { ReadOnlyFiles } from '../../src/base/files.ts';
-import type { Kernel } from '../../src/base/platform.ts';
 import type { Clock } from '../../src/base/time.ts';
 import type { ConfigOptions } from '../../src/config/load.ts';
+import type { Kernel } from '../../src/platform-api.ts';
 
 export interface InspectRequest {
   readonly json: boolean;

@@ -1,6 +1,6 @@
 import { type Diagnostic, formatDiagnostic } from '../../src/base/diagnostic.ts';
-import type { KernelRoute } from '../../src/base/platform.ts';
 import { formatPrefix } from '../../src/net/ip.ts';
+import type { KernelRoute } from '../../src/platform-api.ts';
 
 /** The parts of the JSON that commands share. They are public, so no internal type is printed as it is. */
 

@@ -1,7 +1,6 @@
 import { formatDiagnostic } from '../base/diagnostic.ts';
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
 import { type Cancel, seconds } from '../base/time.ts';
 import { recordNoAutoDefault, setConnectivityEnabled, setGlobalDns } from '../config/changes.ts';
 import type { Config } from '../config/config.ts';
@@ -13,6 +12,7 @@ import { type DnsFacts, DnsManager } from '../dns/manager.ts';
 import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
 import { type AuditRecord, audit } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
+import type { Platform } from '../platform-api.ts';
 import { PROFILE_FOLDERS } from '../profile/store.ts';
 import { isUuidInUse } from '../state/former-uuids.ts';
 import { ConnectivityMonitor } from './connectivity/monitor.ts';

@@ -1,5 +1,4 @@
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
 import type { Cancel } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { GlobalDns } from '../config/global-dns.ts';
@@ -9,6 +8,7 @@ import type { DeviceView, Engine, ProfileEntry } from '../engine/api.ts';
 import type { AuditRecord } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import type { Family } from '../net/ip.ts';
+import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
 
 /** A stored profile. Each change makes a new object with the same `number`. */

@@ -1,8 +1,8 @@
 import { messageOf } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
 import type { Log } from '../base/log.ts';
-import type { Host } from '../base/platform.ts';
 import { type Duration, formatDuration } from '../base/time.ts';
+import type { Host } from '../platform-api.ts';
 import { argumentsOf, environmentOf } from './environment.ts';
 import type { DispatcherEvent } from './event.ts';
 import { findScripts } from './scripts.ts';

@@ -1,8 +1,8 @@
 import type { Files } from '../base/files.ts';
 import type { Log } from '../base/log.ts';
-import type { Host, RunOptions } from '../base/platform.ts';
 import { type Cancel, type Clock, seconds } from '../base/time.ts';
 import type { GlobalDns } from '../config/global-dns.ts';
+import type { Host, RunOptions } from '../platform-api.ts';
 import type { DnsSource } from './entries.ts';
 
 /** Control over a process that is not our child. `src/platform/processes.ts` implements it. */

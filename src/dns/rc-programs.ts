@@ -1,4 +1,4 @@
-import type { Host } from '../base/platform.ts';
+import type { Host } from '../platform-api.ts';
 import { runHelper } from './backend.ts';
 import { formatResolvConf, type ResolvConf } from './resolv-conf.ts';
 

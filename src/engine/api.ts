@@ -1,5 +1,4 @@
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
 import type { Cancel } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { ManagedVerdict } from '../config/devices.ts';
@@ -8,6 +7,7 @@ import type { DnsEntry } from '../dns/entries.ts';
 import type { Family, Ip } from '../net/ip.ts';
 import type { IpConfig } from '../net/ip-config.ts';
 import type { DeviceFacts, Link } from '../net/link.ts';
+import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 

@@ -1,7 +1,7 @@
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
 import type { Config } from '../config/config.ts';
 import type { Mac } from '../net/mac.ts';
+import type { Platform } from '../platform-api.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import type { StateWriter } from '../state/state-writer.ts';
 import type { SecretSource } from '../supplicant/secrets.ts';

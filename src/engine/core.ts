@@ -1,7 +1,7 @@
-import type { KernelEvent } from '../base/platform.ts';
 import { type Cancel, type Instant, seconds } from '../base/time.ts';
 import { familyOf } from '../net/ip.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
+import type { KernelEvent } from '../platform-api.ts';
 import { readDeviceState } from '../state/device-state.ts';
 import { StateWriter } from '../state/state-writer.ts';
 import type { Activation, ActivationHooks } from './activation/activation.ts';

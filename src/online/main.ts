@@ -1,5 +1,4 @@
 import { messageOf, UsageError } from '../base/errors.ts';
-import type { Kernel } from '../base/platform.ts';
 import { printable } from '../base/text.ts';
 import { type Clock, type Duration, seconds } from '../base/time.ts';
 import { parseCommandLine } from '../cli/command-line.ts';
@@ -10,6 +9,7 @@ import { LinuxKernel } from '../platform/kernel.ts';
 import { isLocked } from '../platform/lock-status.ts';
 import { writeStderr, writeStdout } from '../platform/output.ts';
 import { environment, startProgram } from '../platform/process.ts';
+import type { Kernel } from '../platform-api.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 import { readReport } from '../state/report.ts';
 import { followDaemon } from './bus-status.ts';

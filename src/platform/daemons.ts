@@ -1,5 +1,5 @@
 import { system } from '#host';
-import type { Daemons, DatagramSocket, ProgramEvents } from '../base/platform.ts';
+import type { Daemons, DatagramSocket, ProgramEvents } from '../platform-api.ts';
 import { checked, ENOENT, ESRCH } from './errno.ts';
 import { linuxProcesses } from './processes.ts';
 import { AF_UNIX, SOCK_DGRAM, Socket, unixEndpoint } from './sockets/socket.ts';

@@ -1,4 +1,4 @@
-import type { Platform } from '../base/platform.ts';
+import type { Platform } from '../platform-api.ts';
 import { BootClock } from './clock.ts';
 import { linuxFiles } from './files.ts';
 import { hostname, setHostname } from './hostname.ts';

@@ -1,5 +1,10 @@
 import { SystemError } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
+import type { Cancel, Clock, Instant } from '../base/time.ts';
+import type { Attribute } from '../net/attributes.ts';
+import { type Family, familyOf, formatPrefix } from '../net/ip.ts';
+import type { Address, RoutingRule } from '../net/ip-config.ts';
+import type { Link, LinkDetails } from '../net/link.ts';
 import type {
   AddressSpec,
   GenericRequest,
@@ -10,12 +15,7 @@ import type {
   LinkChange,
   NewLink,
   RouteProtocol,
-} from '../base/platform.ts';
-import type { Cancel, Clock, Instant } from '../base/time.ts';
-import type { Attribute } from '../net/attributes.ts';
-import { type Family, familyOf, formatPrefix } from '../net/ip.ts';
-import type { Address, RoutingRule } from '../net/ip-config.ts';
-import type { Link, LinkDetails } from '../net/link.ts';
+} from '../platform-api.ts';
 import { createTun, ethtool } from './device-control.ts';
 import { readDetails } from './link-details.ts';
 import { encodeAddress, encodeAddressIdentity } from './netlink/addresses.ts';

@@ -1,6 +1,6 @@
 import { system } from '#host';
 import { concatBytes, fromUtf8KeepingBom } from '../base/bytes.ts';
-import type { Host, RunOptions, RunResult } from '../base/platform.ts';
+import type { Host, RunOptions, RunResult } from '../platform-api.ts';
 import { BootClock } from './clock.ts';
 import { ENOENT, errnoError } from './errno.ts';
 import { onExit } from './process.ts';

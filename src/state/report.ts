@@ -1,9 +1,9 @@
 import type { ReadOnlyFiles } from '../base/files.ts';
-import type { KernelRoute } from '../base/platform.ts';
 import type { Duration, Instant } from '../base/time.ts';
 import { type Ip, type Prefix, parseIp } from '../net/ip.ts';
 import type { RoutingRule } from '../net/ip-config.ts';
 import type { Mac } from '../net/mac.ts';
+import type { KernelRoute } from '../platform-api.ts';
 import { REPORT_PATH } from './paths.ts';
 
 export interface AddressReport extends Prefix {

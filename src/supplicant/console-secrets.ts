@@ -1,7 +1,7 @@
 import { toHex, toUtf8 } from '../base/bytes.ts';
-import type { Platform } from '../base/platform.ts';
 import { printable } from '../base/text.ts';
 import { seconds } from '../base/time.ts';
+import type { Platform } from '../platform-api.ts';
 import { rowsOf } from '../profile/schema/index.ts';
 import { isNotStored, type SecretQuestion, type SecretRequest, type SecretSource, type Secrets } from './secrets.ts';
 

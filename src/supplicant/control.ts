@@ -1,7 +1,7 @@
 import { fromUtf8, toUtf8 } from '../base/bytes.ts';
 import { messageOf } from '../base/errors.ts';
-import type { Daemons, DatagramSocket } from '../base/platform.ts';
 import { type Cancel, type Clock, seconds } from '../base/time.ts';
+import type { Daemons, DatagramSocket } from '../platform-api.ts';
 
 const REPLY_TIMEOUT = seconds(10);
 

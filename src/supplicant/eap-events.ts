@@ -1,5 +1,5 @@
 import { fromHex } from '../base/bytes.ts';
-import type { Platform } from '../base/platform.ts';
+import type { Platform } from '../platform-api.ts';
 import { type Profile, valueOf } from '../profile/profile.ts';
 import { contentOf, formatDate, sourceOf, type Validity, validities, validityProblem } from './certificates.ts';
 import { hasInnerTls, passwordProperty, usesPassword } from './secrets.ts';

@@ -1,5 +1,5 @@
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
+import type { Platform } from '../platform-api.ts';
 import { findOwnSupplicant } from './other-supplicants.ts';
 import { CONTROL_DIRECTORY } from './paths.ts';
 import { Supplicant } from './supplicant.ts';

@@ -1,9 +1,9 @@
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import type { Daemons, Platform } from '../base/platform.ts';
 import { type Cancel, type Duration, type Instant, seconds } from '../base/time.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
 import type { Link } from '../net/link.ts';
+import type { Daemons, Platform } from '../platform-api.ts';
 import { ControlConnection, commandName } from './control.ts';
 import { findOtherSupplicant, findOwnSupplicant } from './other-supplicants.ts';
 import { CONTROL_DIRECTORY, linkDirectory, removeLinkFiles } from './paths.ts';

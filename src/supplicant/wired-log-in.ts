@@ -1,8 +1,8 @@
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import type { Platform } from '../base/platform.ts';
 import { type Duration, formatDuration, type Instant, seconds } from '../base/time.ts';
 import type { Link } from '../net/link.ts';
+import type { Platform } from '../platform-api.ts';
 import { type Profile, type SettingName, valueOf } from '../profile/profile.ts';
 import { EapExchange, type EapFailure } from './eap-events.ts';
 import { eapFields } from './eap-fields.ts';

@@ -1,4 +1,3 @@
-import type { KernelRoute } from '../../../src/base/platform.ts';
 import type { Config } from '../../../src/config/config.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
@@ -14,6 +13,7 @@ import { isPort, methodOf } from '../../../src/engine/profiles/predicates.ts';
 import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
 import type { RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
+import type { KernelRoute } from '../../../src/platform-api.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import { type DeviceReport, readReport } from '../../../src/state/report.ts';
 import type { DryRun } from '../dry-run.ts';

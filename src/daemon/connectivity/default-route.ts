@@ -1,7 +1,7 @@
 import { concatBytes, HOST_IS_LITTLE_ENDIAN } from '../../base/bytes.ts';
-import type { Kernel } from '../../base/platform.ts';
 import { attributeValue, decodeAttributes, encodeAttributes, unsignedOf } from '../../net/attributes.ts';
 import { bitsOf, type Family, ipToBytes } from '../../net/ip.ts';
+import type { Kernel } from '../../platform-api.ts';
 
 const RTM_GETROUTE = 26;
 const RTM_F_FIB_MATCH = 0x2000;

@@ -1,10 +1,10 @@
 import type { Log } from '../../base/log.ts';
-import type { Platform } from '../../base/platform.ts';
 import { type Cancel, seconds } from '../../base/time.ts';
 import { type Config, checksConnectivity } from '../../config/config.ts';
 import { deviceSettings } from '../../config/devices.ts';
 import type { DeviceView, Engine } from '../../engine/api.ts';
 import { FAMILIES, type Family, type Ip, isLinkLocal, parseIp } from '../../net/ip.ts';
+import type { Platform } from '../../platform-api.ts';
 import type { ConnectivityState } from '../services.ts';
 import { Checker, type CheckSettings } from './checker.ts';
 import { defaultRouteIndex } from './default-route.ts';

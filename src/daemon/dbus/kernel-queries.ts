@@ -1,7 +1,7 @@
-import type { Kernel, KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { DeviceView } from '../../engine/api.ts';
 import { type Attribute, u32 } from '../../net/attributes.ts';
 import { FAMILIES } from '../../net/ip.ts';
+import type { Kernel, KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import { sameValue } from './bus/message.ts';
 
 /** Not those of routing daemons, which may have a million. */

@@ -1,8 +1,8 @@
 import { SystemError } from '../../base/errors.ts';
-import type { Platform } from '../../base/platform.ts';
 import type { Cancel, Duration } from '../../base/time.ts';
 import type { DeviceView } from '../../engine/api.ts';
 import type { Link } from '../../net/link.ts';
+import type { Platform } from '../../platform-api.ts';
 
 const MIN_INTERVAL = 200;
 

@@ -1,7 +1,7 @@
 import type { Log } from '../../base/log.ts';
-import type { Platform } from '../../base/platform.ts';
 import { type Cancel, seconds } from '../../base/time.ts';
 import { formatKeyfile } from '../../keyfile/format.ts';
+import type { Platform } from '../../platform-api.ts';
 import { StateWriter } from '../../state/state-writer.ts';
 import { readTimestamps, TIMESTAMPS_PATH } from '../../state/timestamps.ts';
 

@@ -1,5 +1,5 @@
-import type { KernelAddress } from '../../base/platform.ts';
 import { FAMILIES, familyOf, isLinkLocal, isLoopback } from '../../net/ip.ts';
+import type { KernelAddress } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { methodOf } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';

@@ -1,6 +1,6 @@
 import type { ReadOnlyFiles } from '../../base/files.ts';
-import type { Kernel, KernelAddress } from '../../base/platform.ts';
 import { type Family, familyOf } from '../../net/ip.ts';
+import type { Kernel, KernelAddress } from '../../platform-api.ts';
 import type { BootHints } from '../../state/boot-hints.ts';
 import { readLeasedAddress } from '../../state/lease-file.ts';
 import type { AddressReport, AdvertisedReport, DeviceReport } from '../../state/report.ts';

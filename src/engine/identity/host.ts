@@ -1,7 +1,7 @@
 import { sha256 } from '@noble/hashes/sha2';
 import { concatBytes, fromHex, fromUtf8, toHex, toUtf8 } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
-import type { Platform } from '../../base/platform.ts';
+import type { Platform } from '../../platform-api.ts';
 import { toBase64 } from './encoding.ts';
 
 const STORED_KEY = '/var/lib/NetworkManager/secret_key';

@@ -1,8 +1,8 @@
 import { hasCode, messageOf } from '../../base/errors.ts';
-import type { AddressSpec, KernelAddress, KernelRoute } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
 import { type Family, familyOf } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
+import type { AddressSpec, KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Desired, DesiredAddress } from './desired.ts';
 import type { InheritedIp, IpHost } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';

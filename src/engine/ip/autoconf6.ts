@@ -1,8 +1,8 @@
-import type { DatagramSocket } from '../../base/platform.ts';
 import { counted } from '../../base/text.ts';
 import { type Cancel, formatDuration, type Instant, seconds } from '../../base/time.ts';
 import { type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
 import {
   type Dhcp6Event,
   type Dhcp6Lease,

@@ -1,8 +1,8 @@
-import type { DatagramSocket } from '../../base/platform.ts';
 import type { Duration } from '../../base/time.ts';
 import type { Ip, Prefix } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
 import { type AcdEvent, type AcdOptions, type AcdState, acdMachine, acdPassed } from '../../protocol/acd/index.ts';
 import { usesRfcTimers } from '../context.ts';
 import { Driver } from './driver.ts';

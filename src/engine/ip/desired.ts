@@ -1,4 +1,3 @@
-import type { AddressSpec, KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import {
   contains,
   defaultPrefix,
@@ -15,6 +14,7 @@ import {
   parseIp,
 } from '../../net/ip.ts';
 import type { Address, IpConfig, Route, RoutingRule } from '../../net/ip-config.ts';
+import type { AddressSpec, KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { AddressReport } from '../../state/report.ts';
 import { extraRouting } from '../links/index.ts';

@@ -1,8 +1,8 @@
 import { toUtf8 } from '../../base/bytes.ts';
-import type { Dhcp4Socket } from '../../base/platform.ts';
 import { counted } from '../../base/text.ts';
 import { formatDuration, type Instant } from '../../base/time.ts';
 import { type Ip, type Prefix, parsePrefix } from '../../net/ip.ts';
+import type { Dhcp4Socket } from '../../platform-api.ts';
 import {
   type Dhcp4Event,
   type Dhcp4Lease,

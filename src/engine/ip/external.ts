@@ -1,9 +1,9 @@
 // Addresses and routes that were added by hand or by another program. Only an explicit request removes them.
 import { messageOf } from '../../base/errors.ts';
-import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
 import { counted } from '../../base/text.ts';
 import { type Family, familyOf, formatPrefix, isLinkLocal, isLoopback } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Context } from '../context.ts';
 import { MAIN_TABLE } from './desired.ts';
 import { addressKey, routeSlot } from './keys.ts';

@@ -1,7 +1,7 @@
-import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
 import { type Family, familyOf, type Ip } from '../../net/ip.ts';
+import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { methodOf } from '../profiles/predicates.ts';

@@ -1,5 +1,5 @@
-import type { KernelRoute } from '../../base/platform.ts';
 import { type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
+import type { KernelRoute } from '../../platform-api.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
 import { MAIN_TABLE } from './desired.ts';
 import type { IpHost } from './host.ts';

@@ -1,7 +1,7 @@
-import type { KernelRoute } from '../../base/platform.ts';
 import type { Family } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
+import type { KernelRoute } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AddressReport, AdvertisedReport } from '../../state/report.ts';

@@ -1,7 +1,7 @@
-import type { KernelRoute } from '../../base/platform.ts';
 import { type Instant, seconds } from '../../base/time.ts';
 import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
+import type { KernelRoute } from '../../platform-api.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
 import { dhcp6ModeOf, ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';

@@ -1,6 +1,6 @@
-import type { DatagramSocket } from '../../base/platform.ts';
 import { isLinkLocal } from '../../net/ip.ts';
 import type { IpConfig } from '../../net/ip-config.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
 import { type Ipv4llEvent, type Ipv4llState, ipv4llIpConfig, ipv4llMachine } from '../../protocol/ipv4ll/index.ts';
 import { probingTime } from './conflicts.ts';
 import { Driver } from './driver.ts';

@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Log } from '../../base/log.ts';
-import type { Kernel, KernelRoute } from '../../base/platform.ts';
 import { familyOf } from '../../net/ip.ts';
+import type { Kernel, KernelRoute } from '../../platform-api.ts';
 import { routeKey } from './keys.ts';
 
 export const isWeighted = ({ attributes, gateway }: KernelRoute): boolean =>

@@ -1,5 +1,5 @@
-import type { DatagramSocket } from '../../base/platform.ts';
 import { parseIp } from '../../net/ip.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
 import { decodeArp, encodeArp } from '../../protocol/acd/index.ts';
 import type { Dhcp4Lease } from '../../protocol/dhcp4/index.ts';
 import type { IpHost } from './host.ts';

@@ -1,8 +1,9 @@
 // The first address of a profile is to be the source of outgoing traffic. The kernel has its own idea: in IPv4 it
 // takes the oldest address of a subnet (the primary), and in IPv6 the newest among equals.
-import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
+
 import { contains, familyOf, formatPrefix, type Ip, isLinkLocal, isLoopback, networkOf } from '../../net/ip.ts';
 import type { Address } from '../../net/ip-config.ts';
+import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { DesiredAddress } from './desired.ts';
 import { addressKey } from './keys.ts';
 

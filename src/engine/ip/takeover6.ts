@@ -1,5 +1,5 @@
-import type { KernelAddress, KernelRoute } from '../../base/platform.ts';
 import { familyOf, type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
+import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import { NO_ROUTER_INFO, type RouterInfo, recall } from '../../protocol/ndisc/index.ts';
 import { finite } from '../../protocol/timing.ts';
 import type { AdvertisedReport } from '../../state/report.ts';

@@ -1,10 +1,10 @@
 import type { Log } from '../../base/log.ts';
-import type { Platform } from '../../base/platform.ts';
 import type { Attribute } from '../../net/attributes.ts';
 import type { Family } from '../../net/ip.ts';
 import type { Route, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
+import type { Platform } from '../../platform-api.ts';
 import type { DraftProfile, Profile } from '../../profile/profile.ts';
 import type { Identity } from '../identity/index.ts';
 

@@ -1,6 +1,6 @@
 import { hasCode, messageOf, SystemError } from '../../base/errors.ts';
-import type { Kernel } from '../../base/platform.ts';
 import type { Link } from '../../net/link.ts';
+import type { Kernel } from '../../platform-api.ts';
 import { type Blueprint, type LinkContext, refreshed } from './link-type.ts';
 import { initialMac } from './mac-address.ts';
 import { attributesOf, changeOptions, differing } from './options.ts';

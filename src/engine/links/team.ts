@@ -1,7 +1,7 @@
-import type { RunResult } from '../../base/platform.ts';
 import { seconds } from '../../base/time.ts';
 import { adviceToInstall } from '../../config/missing-program.ts';
 import type { Link } from '../../net/link.ts';
+import type { RunResult } from '../../platform-api.ts';
 import type { Blueprint, LinkContext, LinkDriver, Port } from './link-type.ts';
 
 const configPath = (link: Link): string => `/run/NetworkManager/nm-configure-team/${link.index}.json`;

@@ -1,8 +1,8 @@
 import { messageOf } from '../../base/errors.ts';
-import type { Kernel } from '../../base/platform.ts';
 import { u32 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes, parseMac } from '../../net/mac.ts';
+import type { Kernel } from '../../platform-api.ts';
 import { type AnyValues, type Values, valuesOf } from '../../profile/profile.ts';
 import { amend, ask, type Card, command, setWord } from './ethtool.ts';
 import { setFeatures } from './ethtool-features.ts';

@@ -1,7 +1,7 @@
-import type { Platform } from '../../base/platform.ts';
 import { type Instant, seconds } from '../../base/time.ts';
 import { hostnameFrom } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
+import type { Platform } from '../../platform-api.ts';
 import type { Context } from '../context.ts';
 
 /** The name server may start after us, and a record may be added after the lease. */

@@ -1,7 +1,7 @@
-import type { AddressSpec, KernelAddress } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
 import { familyOf, type Ip, isLinkLocal, isLoopback, lastAddress } from '../../net/ip.ts';
 import type { Address } from '../../net/ip-config.ts';
+import type { AddressSpec, KernelAddress } from '../../platform-api.ts';
 import { Fields, familyNumber, familyOfNumber, octets, Payload, readU8, readU32 } from './message.ts';
 
 const IFA_ADDRESS = 1;

@@ -1,7 +1,7 @@
 import { sameBytes } from '../../base/bytes.ts';
-import type { KernelAddress, KernelEvent } from '../../base/platform.ts';
 import { familyOf } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import type { KernelAddress, KernelEvent } from '../../platform-api.ts';
 import { addressKey } from './addresses.ts';
 
 /** Lifetimes are reported in whole seconds and count down, so the same deadline reads a little differently each time. */

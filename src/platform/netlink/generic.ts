@@ -1,6 +1,6 @@
 import { hasCode, SystemError } from '../../base/errors.ts';
-import type { GenericRequest } from '../../base/platform.ts';
 import { type Attribute, decodeAttributes } from '../../net/attributes.ts';
+import type { GenericRequest } from '../../platform-api.ts';
 import { Channel } from './channel.ts';
 import { Fields, NLM_F_DUMP, octets, Payload, readU16 } from './message.ts';
 

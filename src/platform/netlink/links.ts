@@ -1,8 +1,8 @@
-import type { LinkChange, NewLink } from '../../base/platform.ts';
 import { type Attribute, nested, text, u8, u32 } from '../../net/attributes.ts';
 import { ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { type Mac, macToBytes } from '../../net/mac.ts';
+import type { LinkChange, NewLink } from '../../platform-api.ts';
 import { Fields, Payload, readU8, readU16, readU32 } from './message.ts';
 
 const IFLA_ADDRESS = 1;

@@ -1,7 +1,7 @@
-import type { KernelEvent } from '../../base/platform.ts';
 import type { Cancel, Clock } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import type { KernelEvent } from '../../platform-api.ts';
 import * as bpf from '../sockets/bpf.ts';
 import { addressKey, decodeAddress, encodeAddressDump, encodeIp6Query } from './addresses.ts';
 import { KernelCache } from './cache.ts';

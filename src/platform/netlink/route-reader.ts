@@ -1,6 +1,6 @@
-import type { KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { Clock } from '../../base/time.ts';
 import type { Family } from '../../net/ip.ts';
+import type { KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import type { Channel } from './channel.ts';
 import { familyNumber, NLM_F_DUMP, RTM_GETROUTE, readU8 } from './message.ts';
 import { decodeRoutes, encodeRouteDump, PROTOCOLS } from './routes.ts';

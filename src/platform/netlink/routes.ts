@@ -1,5 +1,4 @@
 import { bytesOf, concatBytes } from '../../base/bytes.ts';
-import type { KernelRoute, RouteProtocol } from '../../base/platform.ts';
 import type { Instant } from '../../base/time.ts';
 import { hostInteger } from '../../net/attributes.ts';
 import {
@@ -13,6 +12,7 @@ import {
   isAnyAddress,
 } from '../../net/ip.ts';
 import type { RouteAttributes, RouteType } from '../../net/ip-config.ts';
+import type { KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import { secondsLeft } from './addresses.ts';
 import {
   aligned,

@@ -1,6 +1,6 @@
 import { system } from '#host';
-import type { Sockets } from '../../base/platform.ts';
 import { type Ip, parseIp } from '../../net/ip.ts';
+import type { Sockets } from '../../platform-api.ts';
 import { ARP_PACKETS, DHCP_PACKETS, openArp, openDhcp4 } from './ipv4.ts';
 import { openDhcp6, openNdisc } from './ipv6.ts';
 import { PacketHub } from './packet-hub.ts';

@@ -1,9 +1,9 @@
 import { sameBytes, viewOf } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
-import { type DatagramSocket, type Dhcp4Socket, OVERHEARD_DHCP_REQUESTS } from '../../base/platform.ts';
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
+import { type DatagramSocket, type Dhcp4Socket, OVERHEARD_DHCP_REQUESTS } from '../../platform-api.ts';
 import * as bpf from './bpf.ts';
 import type { PacketHub, PacketKind } from './packet-hub.ts';
 import { AF_INET, ipEndpoint, SO_RCVBUF, SO_REUSEADDR, SOCK_DGRAM, SOCK_RAW, SOL_SOCKET, Socket } from './socket.ts';

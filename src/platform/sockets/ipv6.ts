@@ -1,7 +1,7 @@
 import { bytesOf, HOST_IS_LITTLE_ENDIAN } from '../../base/bytes.ts';
-import type { DatagramSocket } from '../../base/platform.ts';
 import { type Ip, ipFromBytes, isLinkLocal } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
 import {
   AF_INET6,
   ipEndpoint,

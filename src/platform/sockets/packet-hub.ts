@@ -1,8 +1,8 @@
 import { system } from '#host';
 import { HOST_IS_LITTLE_ENDIAN, viewOf } from '../../base/bytes.ts';
-import type { Closable } from '../../base/platform.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
+import type { Closable } from '../../platform-api.ts';
 import { onExit } from '../process.ts';
 import { closeInBackground } from './background-close.ts';
 import { ACCEPT, attachFilter, DROP, ifEqual, loadPacketType, type Program } from './bpf.ts';

@@ -1,7 +1,7 @@
 import { system } from '#host';
 import { bytesOf, concatBytes, HOST_IS_LITTLE_ENDIAN, toUtf8, viewOf } from '../../base/bytes.ts';
-import type { Closable } from '../../base/platform.ts';
 import { familyOf, type Ip, ipToBytes } from '../../net/ip.ts';
+import type { Closable } from '../../platform-api.ts';
 import { checked, EAGAIN } from '../errno.ts';
 import { SYS, syscall, writePointer } from '../syscall.ts';
 

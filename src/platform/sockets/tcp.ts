@@ -1,9 +1,9 @@
 import { system } from '#host';
 import type { SystemError } from '../../base/errors.ts';
-import type { Sockets } from '../../base/platform.ts';
 import type { Cancel } from '../../base/time.ts';
 import { familyOf, type Ip } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import type { Sockets } from '../../platform-api.ts';
 import { EINPROGRESS, EIO, errnoError } from '../errno.ts';
 import { SYS, syscall } from '../syscall.ts';
 import { AF_INET, AF_INET6, ipEndpoint, SOCK_STREAM, Socket } from './socket.ts';

@@ -1,6 +1,6 @@
-import { OVERHEARD_DHCP_REQUESTS } from '../../base/platform.ts';
 import { type Duration, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
+import { OVERHEARD_DHCP_REQUESTS } from '../../platform-api.ts';
 import { distinct, LIMITS } from '../limits.ts';
 import type { Jitter, Machine } from '../machine.ts';
 import {

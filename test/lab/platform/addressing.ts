@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import type { KernelRoute } from '../../../src/base/platform.ts';
 import { familyOf, parsePrefix } from '../../../src/net/ip.ts';
 import type { RoutingRule } from '../../../src/net/ip-config.ts';
+import type { KernelRoute } from '../../../src/platform-api.ts';
 import { bringUp, ip, lines, named, record, type Scenario, until } from './helpers.ts';
 
 const route = (index: number, destination: string, rest: Partial<KernelRoute> = {}): KernelRoute => ({

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import type { Kernel, KernelEvent, Platform } from '../../../src/base/platform.ts';
 import type { Link } from '../../../src/net/link.ts';
+import type { Kernel, KernelEvent, Platform } from '../../../src/platform-api.ts';
 
 /** Runs inside a lab that has `office()`. */
 export type Scenario = (platform: Platform) => Promise<void>;

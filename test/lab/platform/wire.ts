@@ -3,11 +3,11 @@ import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { concatBytes } from '../../../src/base/bytes.ts';
-import type { Kernel } from '../../../src/base/platform.ts';
 import { ipFromBytes, ipToBytes } from '../../../src/net/ip.ts';
 import type { Link } from '../../../src/net/link.ts';
 import { macToBytes } from '../../../src/net/mac.ts';
 import { AF_INET6, ipEndpoint, SOCK_RAW, Socket } from '../../../src/platform/sockets/socket.ts';
+import type { Kernel } from '../../../src/platform-api.ts';
 import { bringUp, ip, Mailbox, named, type Scenario, until } from './helpers.ts';
 
 const BOOTREPLY = 2;

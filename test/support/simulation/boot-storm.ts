@@ -1,5 +1,5 @@
-import { OVERHEARD_DHCP_REQUESTS } from '../../../src/base/platform.ts';
 import { type Duration, type Instant, seconds } from '../../../src/base/time.ts';
+import { OVERHEARD_DHCP_REQUESTS } from '../../../src/platform-api.ts';
 import type { Machine, Step } from '../../../src/protocol/machine.ts';
 
 /** Many hosts that start one protocol together, against a server that takes one packet at a time. */

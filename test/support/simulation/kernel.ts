@@ -1,4 +1,7 @@
 import { SystemError } from '../../../src/base/errors.ts';
+import { contains, type Family, familyOf, formatPrefix } from '../../../src/net/ip.ts';
+import type { Address } from '../../../src/net/ip-config.ts';
+import type { Link } from '../../../src/net/link.ts';
 import type {
   AddressSpec,
   Kernel,
@@ -7,10 +10,7 @@ import type {
   KernelRoute,
   LinkChange,
   NewLink,
-} from '../../../src/base/platform.ts';
-import { contains, type Family, familyOf, formatPrefix } from '../../../src/net/ip.ts';
-import type { Address } from '../../../src/net/ip-config.ts';
-import type { Link } from '../../../src/net/link.ts';
+} from '../../../src/platform-api.ts';
 import type { FakeClock } from '../fake-clock.ts';
 import { linkWith } from '../link-fixtures.ts';
 import type { MemoryFiles } from '../memory-files.ts';

@@ -1,5 +1,5 @@
-import type { Sockets } from '../../../src/base/platform.ts';
 import type { Link } from '../../../src/net/link.ts';
+import type { Sockets } from '../../../src/platform-api.ts';
 import { decodeDhcp4, dhcp4TypeOf } from '../../../src/protocol/dhcp4/index.ts';
 import { be32, ips, reply4 } from '../dhcp-peers.ts';
 import type { FakeClock } from '../fake-clock.ts';

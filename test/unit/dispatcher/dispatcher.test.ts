@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import type { RunResult } from '../../../src/base/platform.ts';
 import { type DeviceEvent, Dispatcher } from '../../../src/dispatcher/dispatcher.ts';
 import { argumentsOf, environmentOf } from '../../../src/dispatcher/environment.ts';
 import { NO_IP_CONFIG } from '../../../src/net/ip-config.ts';
+import type { RunResult } from '../../../src/platform-api.ts';
 import { settle } from '../../support/fake-clock.ts';
 import { MemoryFiles, type Seed } from '../../support/memory-files.ts';
 

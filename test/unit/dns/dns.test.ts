@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { SystemError } from '../../../src/base/errors.ts';
-import type { RunOptions, RunResult } from '../../../src/base/platform.ts';
 import type { ConfigOptions } from '../../../src/config/load.ts';
 import { formatServersFile } from '../../../src/dns/dnsmasq.ts';
 import { rankEntries } from '../../../src/dns/entries.ts';
@@ -9,6 +8,7 @@ import { type DnsEntry, DnsManager } from '../../../src/dns/manager.ts';
 import { HEADER } from '../../../src/dns/resolv-conf.ts';
 import { planLinks } from '../../../src/dns/resolved.ts';
 import { reverseZones, routeQueries } from '../../../src/dns/routing.ts';
+import type { RunOptions, RunResult } from '../../../src/platform-api.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
 import type { Seed } from '../../support/memory-files.ts';
 import { load, MAIN } from '../config/fixtures.ts';

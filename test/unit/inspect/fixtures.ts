@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { type InspectRequest, inspect } from '../../../configure/inspect/index.ts';
-import type { Kernel } from '../../../src/base/platform.ts';
 import type { Link } from '../../../src/net/link.ts';
+import type { Kernel } from '../../../src/platform-api.ts';
 import { FakeClock } from '../../support/fake-clock.ts';
 import { keyfile, linkWith } from '../../support/link-fixtures.ts';
 import { MemoryFiles, type Seed } from '../../support/memory-files.ts';

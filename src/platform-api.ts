@@ -1,10 +1,10 @@
-import type { Attribute } from '../net/attributes.ts';
-import type { Family, Ip } from '../net/ip.ts';
-import type { Address, Route, RoutingRule } from '../net/ip-config.ts';
-import type { Link, LinkDetails } from '../net/link.ts';
-import type { Mac } from '../net/mac.ts';
-import type { Files } from './files.ts';
-import type { Cancel, Clock, Duration, Random } from './time.ts';
+import type { Files } from './base/files.ts';
+import type { Cancel, Clock, Duration, Random } from './base/time.ts';
+import type { Attribute } from './net/attributes.ts';
+import type { Family, Ip } from './net/ip.ts';
+import type { Address, Route, RoutingRule } from './net/ip-config.ts';
+import type { Link, LinkDetails } from './net/link.ts';
+import type { Mac } from './net/mac.ts';
 
 /** Everything that the core may ask of Linux. `src/platform/` implements it. Failures are `SystemError`s. */
 export interface Platform {
