@@ -18,7 +18,7 @@ const REFUSED: [path: string, source: string, fault: RegExp][] = [
   ['src/engine/policy/a.ts', "import '#host';", /touches the system/],
   ['src/engine/policy/a.ts', 'export const a = Math.random();', /uses the global Math.random/],
   ['src/platform/a.ts', "import { b } from '../dns/b.ts';", /not in a lower layer/],
-  ['src/net/a.ts', "import type { B } from '../base/platform.ts';", /not in a lower layer/],
+  ['src/net/a.ts', "import type { B } from '../platform-api.ts';", /not in a lower layer/],
   ['src/cli/command-line.ts', "import 'yargs';", /not known to be pure/],
   ['src/engine/a.ts', '', /in no layer/],
   ['src/engine/device/a.ts', "import type { B } from '../activation/b.ts';", /not in a lower layer/],
