@@ -158,6 +158,28 @@ describe('traffic crosses', { timeout: SLOW }, () => {
     assert.doesNotMatch(await machine.sh('wg show wg0 latest-handshakes'), /\t0$/m);
   });
 
+  test('a GENEVE tunnel, whose TTL and far end change in place', async () => {
+    await far(`ip link set eth4 up; ip address add 203.0.113.1/24 dev eth4
+      ip link add overlay up type geneve id 7 remote 203.0.113.20 dstport 6082; ip address add 198.18.1.1/24 dev overlay`);
+    const tunnelWith = async (values: object) => {
+      const geneve = { id: 7, remote: '203.0.113.1', 'destination-port': 6082, ...values };
+      await configure(
+        '',
+        ['eth2', 'ethernet', addressed('203.0.113.20/24')],
+        ['gnv7', 'geneve', { geneve, ...addressed('198.18.1.2/24') }],
+      );
+      const { ifindex, linkinfo } = (await links()).gnv7;
+      return { ifindex, ...linkinfo.info_data };
+    };
+    const first = await tunnelWith({ remote: '203.0.113.9', ttl: -1, tos: 16, df: 1 });
+    assertFields(first, { id: 7, remote: '203.0.113.9', port: 6082, ttl: 'inherit', tos: '0x10', df: 'set' });
+    assertFields(await tunnelWith({ ttl: 9 }), { ifindex: first.ifindex, remote: '203.0.113.1', ttl: 9, df: 'unset' });
+    await ping('198.18.1.1');
+    assert.match(await machine.sh('ip route show dev gnv7'), /metric 525/);
+    await assertAdopted();
+    assertFields(await tunnelWith({ remote: '2001:db8::1' }), { remote6: '2001:db8::1' });
+  });
+
   test('a team, through teamd', async () => {
     const team = { config: '{"runner": {"name": "activebackup"}}' };
     await configure(

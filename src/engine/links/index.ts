@@ -31,6 +31,7 @@ const LINK_TYPES = new Map(
     bridge,
     dummy: { metric: 550, load: () => import('./dummy.ts') },
     ethernet,
+    geneve: { metric: 525, load: () => import('./geneve.ts') },
     infiniband,
     'ip-tunnel': {
       kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],

@@ -5,7 +5,6 @@ import {
   DEFAULTABLE,
   enumeration,
   int,
-  ip,
   map,
   SECRET,
   secretFlags,
@@ -30,15 +29,6 @@ export const OTHER_SETTINGS = {
   })),
 
   generic: setting(TYPE, () => ({ 'device-handler': text() })),
-
-  geneve: setting(TYPE, () => ({
-    'destination-port': uint(6081, 0, 0xffff),
-    df: enumeration(0, { unset: 0, set: 1, inherit: 2 }),
-    id: uint(0, 0, 0xff_ffff),
-    remote: ip(),
-    tos: uint(0, 0, 255),
-    ttl: int(0, -1, 255),
-  })),
 
   hsr: setting(TYPE, () => ({
     interlink: text(deviceName()),

@@ -1,7 +1,21 @@
 import { familyOf } from '../../net/ip.ts';
 import type { WireguardPeer } from '../parts.ts';
 import { decimal, deviceName, deviceOrUuid, wireguardKey } from './checks.ts';
-import { bool, enumeration, flags, ip, list, mtu, SECRET, secretFlags, setting, ternary, text, uint } from './row.ts';
+import {
+  bool,
+  enumeration,
+  flags,
+  int,
+  ip,
+  list,
+  mtu,
+  SECRET,
+  secretFlags,
+  setting,
+  ternary,
+  text,
+  uint,
+} from './row.ts';
 
 const TYPE = { role: 'type', applied: true } as const;
 const MACVLAN_PASSTHRU = 4;
@@ -24,6 +38,21 @@ export const IP_TUNNEL_MODES = {
 /** Software links and tunnels that we can make. */
 export const VIRTUAL_SETTINGS = {
   dummy: setting({ ...TYPE, needsName: true, ethernetLike: true }, () => ({})),
+
+  geneve: setting(
+    { ...TYPE, needsName: true, ethernetLike: true },
+    () => ({
+      'destination-port': uint(6081, 0, 0xffff),
+      df: enumeration(0, { unset: 0, set: 1, inherit: 2 }),
+      id: uint(0, 0, 0xff_ffff),
+      remote: ip(),
+      tos: uint(0, 0, 255),
+      ttl: int(0, -1, 255),
+    }),
+    (values, report) => {
+      if (values.remote === undefined) report('geneve.remote', 'the far end is missing', 'add remote=ADDRESS');
+    },
+  ),
 
   'ip-tunnel': setting(
     TYPE,

@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
 import { linkSettings, portSettings } from '../../../src/daemon/dbus/link-settings.ts';
 import { bondOptions } from '../../../src/engine/links/bond-attributes.ts';
+import { driver as geneve } from '../../../src/engine/links/geneve.ts';
 import { loadLinkTypes } from '../../../src/engine/links/index.ts';
 import { driver as ipTunnel } from '../../../src/engine/links/ip-tunnel.ts';
 import { attributesOf, differing } from '../../../src/engine/links/options.ts';
@@ -55,6 +56,24 @@ test('a tunnel or VLAN is described by the settings that would make it', () => {
     const { kind, fixed, initial } = linkType.blueprint({ profile, parent, name: 'made0' });
     assert.deepEqual(described(type, made(kind, [...attributesOf(fixed), ...initial]))[type], values);
   }
+});
+
+test('a GENEVE tunnel is described by the settings that would make it, and needs a far end', () => {
+  const values = { id: 70_000, remote: '2001:db8::2', 'destination-port': 6082, tos: 16, ttl: -1, df: 2 };
+  const { fixed, changeable } = geneve.blueprint({ profile: profileWith('made0', 'geneve', { geneve: values }) });
+  const link = made('geneve', [...attributesOf(fixed), ...attributesOf(changeable), u8(12, 1)]);
+  assert.deepEqual(described('geneve', link).geneve, values);
+  const onBus = Object.entries(geneve.bus().interfaces.Geneve).map(([name, [, read]]) => [name, read(link)]);
+  assert.deepEqual(Object.fromEntries(onBus), {
+    Id: 70_000,
+    Remote: '2001:db8::2',
+    Tos: 16,
+    Ttl: -1,
+    Df: 2,
+    DstPort: 6082,
+  });
+  const [fault] = validateProfile(normalizeProfile(profileWith('made0', 'geneve', { geneve: { id: 7 } })));
+  assert.equal(fault?.subject, 'geneve.remote');
 });
 
 test("a bond's description changes none of its options", () => {
