@@ -21,7 +21,8 @@ const INTRODUCTION = `# Properties
 Every setting and property that a [profile](profiles.md) can hold. \`nm-settings-nmcli(5)\` says what each one means.
 This page is generated from \`src/profile/schema/\` by \`node --import tsx scripts/properties-page.ts\`.
 
-- A property that is not **applied** is still read, checked and written back. \`nm-configure check\` warns of it.
+- A property that is not **applied** has no effect on the network. It is still read, checked and written back, and
+  \`nm-configure check\` warns of it.
 - † marks a property to which a \`[connection*]\` section of \`NetworkManager.conf\` can give another default.
 - Where numbers have names, either may be written. NetworkManager reads only the numbers, except for
   \`ipv6.addr-gen-mode\`.

@@ -27,7 +27,8 @@ const TYPE = { role: 'type', applied: true } as const;
 const PORT = { role: 'port', applied: true } as const;
 const VLAN_PROTOCOLS = ['802.1Q', '802.1ad'] as const;
 
-const inTeamConfig = (signature: string): Row<unknown, undefined> => optional('in-team-config', signature, UNAPPLIED);
+/** A D-Bus client may set these one by one. They are then merged into the JSON of `config`, which teamd applies. */
+const inTeamConfig = (signature: string): Row<unknown, undefined> => optional('in-team-config', signature);
 
 /** Cards, and the links that are usually stacked on them. */
 export const WIRED_SETTINGS = {
