@@ -7,9 +7,11 @@ import type { Card } from '../../../src/engine/device/matching.ts';
 import { type MetricRequest, Metrics } from '../../../src/engine/device/metrics.ts';
 import { type Desired, desiredState, staticConfig } from '../../../src/engine/ip/desired.ts';
 import { type InheritedIp, NOTHING_INHERITED } from '../../../src/engine/ip/host.ts';
+import { MULTICAST } from '../../../src/engine/ip/ipv4.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
-import { mtuOf, vrfTable } from '../../../src/engine/links/index.ts';
-import { isPort, methodOf } from '../../../src/engine/profiles/predicates.ts';
+import type { LinkDifference } from '../../../src/engine/links/desired.ts';
+import { vrfTable } from '../../../src/engine/links/index.ts';
+import { methodOf } from '../../../src/engine/profiles/predicates.ts';
 import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
 import type { RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
@@ -22,15 +24,12 @@ import { type RouteShape, routeShape } from '../shapes.ts';
 export type Change =
   | { readonly action: 'create'; readonly type: string }
   | { readonly action: 'rename'; readonly from: string }
-  | { readonly action: 'set-mac'; readonly from: string | undefined; readonly to: string }
-  | { readonly action: 'set-mtu'; readonly from: number | undefined; readonly to: number }
-  | { readonly action: 'attach' | 'detach'; readonly controller: string }
-  | { readonly action: 'set-up' }
+  | LinkDifference
   | { readonly action: 'add-address' | 'remove-address'; readonly address: string }
   | { readonly action: 'add-route' | 'remove-route'; readonly route: RouteShape }
   | { readonly action: 'add-rule' | 'remove-rule'; readonly family: Family; readonly priority: number };
 
-/** What the network gives, and so cannot be known beforehand. */
+/** These are the sources of addresses whose answer cannot be known beforehand. */
 export type Learning = 'dhcp4' | 'dhcp6' | 'router' | 'link-local4';
 
 const LEARNING: Readonly<Record<string, Learning>> = {
@@ -77,41 +76,32 @@ export class Comparison {
   }
 
   /** `profile` has its defaults filled in. A card with none may still be renamed. */
-  async changesOf(card: Card, profile: Profile | undefined): Promise<Change[]> {
+  async changesOf(card: Card, profile: Profile | undefined, differences: LinkDifference[]): Promise<Change[]> {
     const { view } = this.#dryRun;
     const { name: from } = view.context.platform.kernel.links.get(card.link.index) ?? {};
     const changes: Change[] = [];
     if (from === undefined) changes.push({ action: 'create', type: card.facts.type });
     else if (from !== card.link.name) changes.push({ action: 'rename', from });
+    // A random or stable MAC address was made when the link got the profile that it has now.
+    const isMade = (change: LinkDifference): boolean =>
+      change.action === 'set-mac' &&
+      !parseMac(change.to) &&
+      profile !== undefined &&
+      this.#hasNow(card.link.index, profile);
+    changes.push(...differences.filter((change) => !isMade(change)));
     if (!profile) return changes;
-    changes.push(...this.#linkChanges(card, profile));
     const { uuid } = profile.connection;
     const inherited =
       card instanceof Device && inheritedFromFiles(view, card, uuid, this.#earlier.get(card.link.index));
     const ipChanges: Change[][] = [];
     for (const family of FAMILIES) {
       const desired = this.#desired(card, profile, family);
-      const learns = learningOf(profile, family) !== undefined;
+      const learns = learningOf(profile, family);
       ipChanges.push(
         await this.#ipChanges(card, family, desired, inherited ? inherited[family] : NOTHING_INHERITED, learns),
       );
     }
     return [changes, ...ipChanges].flat();
-  }
-
-  *#linkChanges({ link }: Card, profile: Profile): Generator<Change> {
-    const { catalog } = this.#dryRun.view;
-    const cloned = profile.ethernet?.['cloned-mac-address'] ?? 'preserve';
-    const mac = parseMac(cloned) ?? cloned;
-    const isSet = mac === link.mac || (!parseMac(cloned) && this.#hasNow(link.index, profile));
-    if (mac !== 'preserve' && !isSet) yield { action: 'set-mac', from: link.mac, to: mac };
-    const mtu = mtuOf(profile);
-    if (mtu !== undefined && mtu !== link.mtu) yield { action: 'set-mtu', from: link.mtu || undefined, to: mtu };
-    const present = this.#dryRun.cards.find((card) => card.link.index === link.controller)?.link.name;
-    const wanted = isPort(profile) ? catalog.controllerName(profile) : undefined;
-    if (present !== undefined && present !== wanted) yield { action: 'detach', controller: present };
-    if (wanted !== undefined && present !== wanted) yield { action: 'attach', controller: wanted };
-    if (!link.up) yield { action: 'set-up' };
   }
 
   #hasNow(index: number, { connection }: Profile): boolean {
@@ -142,20 +132,23 @@ export class Comparison {
     family: Family,
     desired: Desired,
     inherited: InheritedIp,
-    learns: boolean,
+    learns: Learning | undefined,
   ): Promise<Change[]> {
     const { kernel } = this.#dryRun.view.context.platform;
     const { index } = card.link;
     const addresses = card instanceof Device ? kernel.addresses(index) : [];
     const routes = card instanceof Device ? await kernel.routes(family, ['kernel', 'static', 'dhcp', 'ra'], index) : [];
     const mayReturn = ({ origin }: InheritedIp['addresses'][number]): boolean =>
-      origin === 'link-local' || (learns && origin !== 'static');
+      origin === 'link-local' || (learns !== undefined && origin !== 'static');
     const [kept, leftBehind] = [
       inherited.addresses.filter(mayReturn),
       inherited.addresses.filter((own) => !mayReturn(own)),
     ];
-    const isLearnt = ({ protocol, attributes }: KernelRoute): boolean =>
-      protocol === 'kernel' ? kept.some(({ address }) => address === attributes?.src) : learns && protocol !== 'static';
+    const isLearnt = ({ protocol, destination, attributes }: KernelRoute): boolean => {
+      if (learns === 'link-local4' && formatPrefix(destination) === formatPrefix(MULTICAST)) return true;
+      if (protocol === 'kernel') return kept.some(({ address }) => address === attributes?.src);
+      return learns !== undefined && protocol !== 'static';
+    };
     const gone = missingFrom(leftBehind, addresses, addressKey);
     const goneRoutes = missingFrom(inherited.routes, routes, routeSlot);
     const stale = {

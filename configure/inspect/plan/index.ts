@@ -1,6 +1,5 @@
 import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { UsageError } from '../../../src/base/errors.ts';
-import { withDefaults } from '../../../src/config/defaults.ts';
 import type { Card } from '../../../src/engine/device/matching.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
 import { type DryRun, dryRun } from '../dry-run.ts';
@@ -8,28 +7,30 @@ import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup, type Setup } from '../setup.ts';
 import { diagnosticShape, profileShape } from '../shapes.ts';
 import { Comparison, learningOf } from './changes.ts';
+import { PlannedLinks } from './links.ts';
 import { entryOn, whyChosen, whyUnused } from './reasons.ts';
 import { type DevicePlan, type Plan, planLines } from './text.ts';
 import { waitsOf } from './waits.ts';
 
 async function planFor(
   card: Card,
-  foreseen: DryRun,
+  outcome: DryRun,
   comparison: Comparison,
-  { config, enabled }: Setup,
+  links: PlannedLinks,
+  { enabled }: Setup,
 ): Promise<DevicePlan> {
   const { link, facts, managed } = card;
-  const entry = entryOn(foreseen, card);
-  const profile = entry && withDefaults(entry.profile, facts, config);
+  const entry = entryOn(outcome, card);
+  const profile = links.profileOf(card);
   return {
     name: link.name,
     type: facts.type,
     mac: facts.mac,
     managed: managed.managed,
     profile: entry && profileShape(entry.profile.connection, entry.path),
-    conditional: foreseen.contenders.has(card),
-    reason: enabled ? whyChosen(foreseen, card) : 'networking is switched off',
-    changes: await comparison.changesOf(card, profile),
+    conditional: outcome.contenders.has(card),
+    reason: enabled ? whyChosen(outcome, card) : 'networking is switched off',
+    changes: await comparison.changesOf(card, profile, links.differencesOf(card)),
     learns: FAMILIES.flatMap((family) => (profile && learningOf(profile, family)) ?? []),
     nameServers: FAMILIES.flatMap((family) => profile?.[`ipv${family}`]?.dns ?? []),
   };
@@ -39,11 +40,12 @@ export async function plan(request: InspectRequest): Promise<Answer> {
   const setup = loadSetup(request);
   const { mode, enabled, hints, profiles, argumentDiagnostics, fileDiagnostics, configurationError } = setup;
   if (configurationError) throw new UsageError(formatDiagnostic(configurationError));
-  const foreseen = dryRun(setup, await request.openKernel(), profiles);
-  const comparison = new Comparison(foreseen, setup.config);
+  const outcome = dryRun(setup, await request.openKernel(), profiles);
+  const comparison = new Comparison(outcome, setup.config);
+  const links = new PlannedLinks(outcome, setup.config);
   const devices: DevicePlan[] = [];
-  for (const card of foreseen.cards) devices.push(await planFor(card, foreseen, comparison, setup));
-  const used = new Set(foreseen.cards.map((card) => entryOn(foreseen, card)));
+  for (const card of outcome.cards) devices.push(await planFor(card, outcome, comparison, links, setup));
+  const used = new Set(outcome.cards.map((card) => entryOn(outcome, card)));
   const json: Plan = {
     mode,
     wait: request.wait,
@@ -53,9 +55,9 @@ export async function plan(request: InspectRequest): Promise<Answer> {
       .filter((entry) => !used.has(entry))
       .map((entry) => ({
         profile: profileShape(entry.profile.connection, entry.path),
-        reason: whyUnused(foreseen, entry),
+        reason: whyUnused(outcome, entry),
       })),
-    waits: waitsOf(foreseen, setup, request.wait),
+    waits: waitsOf(outcome, links, setup, request.wait),
     rootServers: hints.rootServers.map(({ host, port }) => ({ host, port })),
     diagnostics: [...argumentDiagnostics, ...fileDiagnostics].map(diagnosticShape),
   };

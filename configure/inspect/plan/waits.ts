@@ -3,10 +3,13 @@ import { withDefaults } from '../../../src/config/defaults.ts';
 import { deviceSettings } from '../../../src/config/devices.ts';
 import { dependsOnPorts, goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
+import { CARRIER_TIME_AFTER_MTU, NEGOTIATION_TIME } from '../../../src/engine/device/carrier.ts';
 import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { type Card, fits } from '../../../src/engine/device/matching.ts';
 import { wantsOneNicByMac } from '../../../src/engine/device/shared-mac.ts';
 import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
+import { LINK_LOCAL_TIMEOUT, mayFail, requiredTime } from '../../../src/engine/ip/waits.ts';
+import { usesLacp } from '../../../src/engine/links/bond-attributes.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
 import {
   asksForAddress,
@@ -17,22 +20,23 @@ import {
 import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/readiness/grace.ts';
 import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/readiness/requirements.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
-import type { Profile } from '../../../src/profile/profile.ts';
+import { type Profile, valueOf } from '../../../src/profile/profile.ts';
 import { authTimeout } from '../../../src/supplicant/wired-log-in.ts';
 import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { isEnabled, type Learning, learningOf } from './changes.ts';
+import type { PlannedLinks } from './links.ts';
 import { entryOn } from './reasons.ts';
 
 export interface Awaited {
   readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'log-in' | Learning;
-  /** Undefined is for ever. */
+  /** It is undefined if there is no limit. */
   readonly timeoutMs: number | undefined;
 }
 
 export interface DeviceWait {
   readonly device: string;
-  /** One after the other. Within a step, any one is enough. */
+  /** The steps follow each other. Within a step, any one answer is enough. */
   readonly steps: readonly (readonly Awaited[])[];
 }
 
@@ -47,7 +51,7 @@ export interface Grace {
 
 export interface Wait {
   readonly need: 'required' | 'one-of' | 'optional';
-  /** Where the devices are ports. */
+  /** It is the controller's name if the devices are ports. */
   readonly controller: string | undefined;
   readonly devices: readonly DeviceWait[];
   readonly grace: Grace | undefined;
@@ -58,20 +62,50 @@ const awaited = (what: Awaited['for'], timeout: Duration): Awaited => ({
   timeoutMs: Number.isFinite(timeout) ? timeout : undefined,
 });
 
-/** A family that may fail is waited for only while no other is there to fall back on. */
-function addressSteps(profile: Profile): Awaited[][] {
-  const families = FAMILIES.filter((family) => isEnabled(profile, family)).map((family) => {
-    const what = learningOf(profile, family);
-    const timeout = what === 'router' ? routerTimeout(profile) : dhcpTimeout(profile, family);
-    const answers = what === undefined ? [] : [awaited(what, what === 'link-local4' ? Infinity : timeout)];
-    return { answers, mayFail: profile[`ipv${family}`]?.['may-fail'] ?? true };
-  });
-  const needed = families.filter(({ mayFail }) => !mayFail);
-  if (needed.length > 0) return needed.map(({ answers }) => answers);
-  return families.some(({ answers }) => answers.length === 0) ? [] : [families.flatMap(({ answers }) => answers)];
+function timeoutFor(what: Learning, profile: Profile): Duration {
+  if (what === 'link-local4') return LINK_LOCAL_TIMEOUT;
+  return what === 'router' ? routerTimeout(profile) : dhcpTimeout(profile, what === 'dhcp4' ? 4 : 6);
 }
 
-function cardWait({ view }: DryRun, { config }: Setup, card: Card, entry: ProfileEntry): DeviceWait {
+/** A family that may fail is waited for during its required time, and after that only if no other is up. */
+function addressSteps(profile: Profile): Awaited[][] {
+  const enabled = FAMILIES.filter((family) => isEnabled(profile, family));
+  const learning = enabled.flatMap((family) => {
+    const what = learningOf(profile, family);
+    return what ? { what, family, timeout: timeoutFor(what, profile) } : [];
+  });
+  const isChoice = learning.length === enabled.length && enabled.every((family) => mayFail(profile, family));
+  const own = learning.map(({ what, family, timeout }) => {
+    const limit = mayFail(profile, family) ? Math.min(timeout, requiredTime(profile, family, true)) : timeout;
+    return limit > 0 && !(isChoice && learning.length === 1) ? [awaited(what, limit)] : [];
+  });
+  return [...own, isChoice ? learning.map(({ what, timeout }) => awaited(what, timeout)) : []];
+}
+
+/** Carrier gets longer after a change of the MTU, and while spanning tree or LACP keeps a port from forwarding. */
+function carrierTimeout(links: PlannedLinks, card: Card): Duration {
+  const stack = new Set([card]);
+  for (const each of stack) for (const lower of links.below(each)) stack.add(lower);
+  const timeFor = (each: Card): Duration => {
+    const profile = links.profileOf(each);
+    if (profile && negotiates(profile)) return NEGOTIATION_TIME;
+    return links.differencesOf(each).some(({ action }) => action === 'set-mtu') ? CARRIER_TIME_AFTER_MTU : 0;
+  };
+  return Math.max(card.settings.carrierWaitTimeout, ...Array.from(stack, timeFor));
+}
+
+function negotiates(profile: Profile): boolean {
+  if (profile.connection.type === 'bridge') return valueOf(profile, 'bridge', 'stp');
+  return usesLacp(profile);
+}
+
+function cardWait(
+  { view }: DryRun,
+  links: PlannedLinks,
+  { config }: Setup,
+  card: Card,
+  entry: ProfileEntry,
+): DeviceWait {
   const { link, facts, settings } = card;
   const { kernel } = view.context.platform;
   const profile = withDefaults(entry.profile, facts, config);
@@ -79,7 +113,7 @@ function cardWait({ view }: DryRun, { config }: Setup, card: Card, entry: Profil
   const needsPath = !goesWithoutCarrier(profile, settings.ignoreCarrier) || dependsOnPorts(view.catalog, profile);
   const steps = [
     present && !kernel.details(present).initialized ? [awaited('udev', settings.carrierWaitTimeout)] : [],
-    needsPath && !link.carrier ? [awaited('carrier', settings.carrierWaitTimeout)] : [],
+    needsPath && !link.carrier ? [awaited('carrier', carrierTimeout(links, card))] : [],
     logsInOnWire(profile) ? [awaited('log-in', authTimeout(profile))] : [],
     ...(asksForAddress(profile) ? addressSteps(profile) : []),
   ];
@@ -97,7 +131,7 @@ function absenceWait({ view, cards }: DryRun, { config }: Setup, entry: ProfileE
   return [{ device, steps: [[awaited(isVirtual(profile) ? 'parent' : 'device', timeout)]] }];
 }
 
-export function waitsOf(dryRun: DryRun, setup: Setup, wait: 'auto' | 'all'): Wait[] {
+export function waitsOf(dryRun: DryRun, links: PlannedLinks, setup: Setup, wait: 'auto' | 'all'): Wait[] {
   const { catalog } = dryRun.view;
   const cardsOf = new Map<ProfileEntry | undefined, Card[]>();
   for (const card of dryRun.cards) {
@@ -105,7 +139,7 @@ export function waitsOf(dryRun: DryRun, setup: Setup, wait: 'auto' | 'all'): Wai
     cardsOf.set(entry, [...(cardsOf.get(entry) ?? []), card]);
   }
   const devicesOf = (entry: ProfileEntry): DeviceWait[] =>
-    cardsOf.get(entry)?.map((card) => cardWait(dryRun, setup, card, entry)) ?? absenceWait(dryRun, setup, entry);
+    cardsOf.get(entry)?.map((card) => cardWait(dryRun, links, setup, card, entry)) ?? absenceWait(dryRun, setup, entry);
 
   const waits: Wait[] = [];
   const ports = new Map<string | undefined, DeviceWait[]>();

@@ -2,11 +2,12 @@ import { messageOf } from '../../base/errors.ts';
 import type { Instant } from '../../base/time.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ActiveConnection, Device } from '../device/device.ts';
-import { fitToController, inheritedMtu, raiseMtu, restoreMtu } from '../device/mtu.ts';
+import { fitToController, makeRoomInPort, restoreMtu } from '../device/mtu.ts';
 import { attachedPorts, controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
-import { attachPort, isControllerType, type LinkContext, mtuOf, realize, release } from '../links/index.ts';
+import { inheritedMtu } from '../links/desired.ts';
+import { attachPort, isControllerType, type LinkContext, realize, release } from '../links/index.ts';
 import type { StepHost } from './step.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
@@ -19,7 +20,7 @@ export function linkContext(network: Network, profile: Profile, name: string): L
     profile,
     name,
     parent: parent?.link,
-    parentMtu: parent && inheritedMtu(parent),
+    parentMtu: parent && inheritedMtu(parent.current?.effective, parent.link.mtu, parent.originalMtu),
     mac: isControllerType(profile.connection.type) ? firstPortMac(network, profile) : undefined,
     owned: network.deviceNamed(name)?.owned,
   };
@@ -92,13 +93,11 @@ export function readyController(network: Network, port: ActiveConnection, isRena
 }
 
 export async function join(network: Network, port: Device, profile: Profile, controller: Device): Promise<void> {
-  const { name, kind } = controller.link;
+  const { name } = controller.link;
   // Someone else's bridge or bond has no profile of ours.
   const standIn = { connection: { id: name, uuid: '', type: controller.facts.type } };
   const own = controller.current?.effective ?? standIn;
-  const mtu = kind === 'bridge' ? Math.max(mtuOf(own) ?? 0, controller.mtuFloor) : 0;
-  if (mtu > 0) await raiseMtu(network, port, mtu, controller);
-  if (mtuOf(profile) !== undefined) port.originalMtu ??= port.link.mtu;
+  await makeRoomInPort(network, port, controller);
   await attachPort(linkContext(network, own, name), controller.link, profile, port.link);
   await fitToController(network, port, controller);
 }

@@ -1,18 +1,17 @@
 import { type Duration, formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { canForward, isControllerType } from '../links/index.ts';
+import { canForward, isControllerType, isStackedType } from '../links/index.ts';
 import { logsInOnWire } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
 import { attachedPorts, type Network } from './network.ts';
 
 /** Spanning tree takes up to 60 s to let a port forward, and LACP 30 s. */
-const NEGOTIATION_TIME = seconds(65);
+export const NEGOTIATION_TIME = seconds(65);
 /** Many drivers reset the link for a new MTU, and take longer than usual to get carrier again. */
-const CARRIER_TIME_AFTER_MTU = seconds(10);
-const FOLLOWS_PARENT = /^(vlan|macvlan|macvtap)$/;
+export const CARRIER_TIME_AFTER_MTU = seconds(10);
 const MAX_DEPTH = 8;
 
-const parentOf = ({ devices }: Network, { link }: Device): Device | undefined =>
-  FOLLOWS_PARENT.test(link.kind ?? '') ? devices.get(link.parent ?? 0) : undefined;
+const parentOf = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
+  isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
 
 const portsOf = (network: Network, device: Device): Device[] =>
   isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];

@@ -1,69 +1,73 @@
 import { messageOf } from '../../base/errors.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { desiredMtu, mtuNeededBelow, type Surroundings, sharesControllersMtu } from '../links/desired.ts';
 import { isStackedType, mtuOf } from '../links/index.ts';
 import type { Device } from './device.ts';
 import { attachedPorts, type Network } from './network.ts';
 
 const ownMtu = ({ current }: Device): number | undefined => current && mtuOf(current.effective);
 
-/** A bond or team sets the MTU of a port as it joins, so the port's own can only come after. */
-export const sharesControllersMtu = ({ connection }: Profile): boolean =>
-  connection['port-type'] === 'bond' || connection['port-type'] === 'team';
+export const isOursToChange = ({ managed, external }: Device): boolean => managed.managed && !external;
 
-/** For a new VLAN with no MTU of its own: a sibling's need for large frames is not its concern. */
-export const inheritedMtu = (parent: Device): number =>
-  Math.min(parent.link.mtu, ownMtu(parent) ?? parent.originalMtu ?? Infinity);
+const stackedOn = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
+  isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
 
-/** A link on top of it has yet to say what MTU it needs. */
+export const surroundingsOf = (network: Network, device: Device): Surroundings => ({
+  mtuFloor: isOursToChange(device) ? device.mtuFloor : 0,
+  parentMtu: stackedOn(network, device)?.link.mtu,
+  aggregateMtu: network.devices.get(device.link.controller ?? 0)?.link.mtu,
+});
+
+/** Whether a link on top of the device has yet to say what MTU it needs. */
 export const hasUnsettledUpper = ({ devices }: Network, { link }: Device): boolean =>
   [...devices.values()].some(
     (upper) => upper.link.parent === link.index && upper.current?.isUnderWay && !upper.current.hasLink,
   );
 
-/** Makes room below the link, and resolves to the MTU that there is room for. */
-async function makeRoom(network: Network, device: Device, mtu: number): Promise<number> {
-  const { link } = device;
-  // A bond sets the MTU of its ports by itself.
-  if (link.kind === 'bridge') {
-    await Promise.all(attachedPorts(network, device).map((port) => raiseMtu(network, port, mtu, device)));
-  }
-  const parent = isStackedType(device.facts.type) ? network.devices.get(link.parent ?? 0) : undefined;
-  return parent ? Math.min(mtu, await raiseMtu(network, parent, mtu, device)) : mtu;
-}
-
-/** For a link that carries the frames of `upper`. Resolves to the MTU that it then has. */
-export async function raiseMtu(network: Network, device: Device, mtu: number, upper: Device): Promise<number> {
+/** Makes room in a link that carries the frames of `upper`, or warns that there is none. */
+export async function raiseMtu(network: Network, device: Device, mtu: number, upper: Device): Promise<void> {
   const { log } = network.context;
   const own = ownMtu(device);
-  const isUntouchable = !device.managed.managed || device.external;
   device.mtuFloor = Math.max(device.mtuFloor, mtu);
-  if (device.link.mtu >= mtu) return device.link.mtu;
-  if (own !== undefined || isUntouchable) {
-    const why = own === undefined ? 'is not ours to change, and has an' : 'sets its own';
-    const limit = `${device.link.name} ${why} MTU of ${device.link.mtu}`;
-    log('warning', 'DEVICE', `${upper.link.name}: needs an MTU of ${mtu}, but ${limit}; raise that one`);
-    return device.link.mtu;
+  if (device.link.mtu >= mtu) return;
+  if (own === undefined && isOursToChange(device)) {
+    log('info', 'DEVICE', `${device.link.name}: raising its MTU to ${mtu} for ${upper.link.name}`);
+    return fitMtu(network, device);
   }
-  log('info', 'DEVICE', `${device.link.name}: raising its MTU to ${mtu} for ${upper.link.name}`);
-  await setMtu(network, device, mtu);
-  return device.link.mtu;
+  const why = own === undefined ? 'is not ours to change, and has an' : 'sets its own';
+  const limit = `${device.link.name} ${why} MTU of ${device.link.mtu}`;
+  log('warning', 'DEVICE', `${upper.link.name}: needs an MTU of ${mtu}, but ${limit}; raise that one`);
+}
+
+/** Gives the link its desired MTU, after making room for that in a bridge's ports or a stacked link's parent. */
+export async function fitMtu(network: Network, device: Device, leasedMtu?: number): Promise<void> {
+  const around = { ...surroundingsOf(network, device), leasedMtu, parentMtu: undefined };
+  const wanted = desiredMtu(device.current?.effective, device.link, around);
+  if (wanted === undefined) return;
+  const below = device.link.kind === 'bridge' ? attachedPorts(network, device) : [stackedOn(network, device)];
+  await Promise.all(below.map((lower) => lower && raiseMtu(network, lower, wanted, device)));
+  await applyMtu(network, device, leasedMtu);
 }
 
 /** A link with the wrong MTU still carries most traffic, so a refusal is only a warning. */
-export async function setMtu(network: Network, device: Device, mtu: number): Promise<void> {
+async function applyMtu(network: Network, device: Device, leasedMtu?: number): Promise<void> {
   const { platform, log } = network.context;
-  const possible = await makeRoom(network, device, mtu);
-  if (possible === device.link.mtu) return;
+  const mtu = desiredMtu(device.current?.effective, device.link, { ...surroundingsOf(network, device), leasedMtu });
+  if (mtu === undefined || mtu === device.link.mtu) return;
   device.originalMtu ??= device.link.mtu;
   try {
-    await platform.kernel.changeLink(device.link.index, { mtu: possible });
+    await platform.kernel.changeLink(device.link.index, { mtu });
   } catch (error) {
     const fix = `it keeps ${device.link.mtu}, so ask for one that the card supports`;
     if (network.devices.has(device.link.index)) log('warning', 'DEVICE', `${messageOf(error)}; ${fix}`);
   }
+  // A bond or team has now given its MTU to every port, also to one that asks for a larger one.
+  const ports = attachedPorts(network, device).filter(
+    ({ current }) => current && sharesControllersMtu(current.effective),
+  );
+  await Promise.all(ports.map((port) => applyMtu(network, port)));
 }
 
-/** Back to what it was, as far as the links on top of it allow. */
+/** Puts the MTU back to what it was, as far as the links on top of it allow. */
 export async function restoreMtu({ context }: Network, device: Device): Promise<void> {
   const { originalMtu, mtuFloor, link } = device;
   if (originalMtu === undefined) return;
@@ -72,15 +76,20 @@ export async function restoreMtu({ context }: Network, device: Device): Promise<
   if (mtu === originalMtu) device.originalMtu = undefined;
 }
 
-/** After a port has joined, by which the kernel changes the MTU of one or the other. */
+/** Runs before a port joins. A bond or team needs nothing, because it sets the MTU of its ports by itself. */
+export async function makeRoomInPort(network: Network, port: Device, controller: Device): Promise<void> {
+  const mtu =
+    controller.link.kind === 'bridge' ? mtuNeededBelow(controller.current?.effective, controller.mtuFloor) : 0;
+  if (mtu > 0) await raiseMtu(network, port, mtu, controller);
+  if (ownMtu(port) !== undefined) port.originalMtu ??= port.link.mtu;
+}
+
+/** Runs after a port has joined, which makes the kernel change the MTU of one or the other. */
 export async function fitToController(network: Network, port: Device, controller: Device): Promise<void> {
-  const [ports, controllers] = [ownMtu(port), ownMtu(controller)];
-  if (controller.link.kind === 'bridge') {
-    if (controllers !== undefined && controllers < controller.link.mtu) await setMtu(network, controller, controllers);
-  } else if (ports !== undefined && port.current && sharesControllersMtu(port.current.effective)) {
-    const needed = controller.link.mtu;
-    if (ports >= needed) return setMtu(network, port, ports);
-    const fix = `as a port of ${controller.link.name} it needs ${needed}, so set the MTU in that profile`;
-    network.context.log('warning', 'DEVICE', `${port.link.name}: its MTU of ${ports} is not applied; ${fix}`);
-  }
+  if (controller.link.kind === 'bridge') return applyMtu(network, controller);
+  const [own, needed] = [ownMtu(port), controller.link.mtu];
+  if (own === undefined || !port.current || !sharesControllersMtu(port.current.effective)) return;
+  if (own >= needed) return fitMtu(network, port);
+  const fix = `as a port of ${controller.link.name} it needs ${needed}, so set the MTU in that profile`;
+  network.context.log('warning', 'DEVICE', `${port.link.name}: its MTU of ${own} is not applied; ${fix}`);
 }

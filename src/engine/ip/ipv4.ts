@@ -13,14 +13,14 @@ import { Dhcp4Client } from './dhcp4.ts';
 import { FamilyRun } from './family.ts';
 import type { IpHost } from './host.ts';
 import { LinkLocal4 } from './link-local4.ts';
+import { LINK_LOCAL_TIMEOUT } from './waits.ts';
 
 const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
-const LINK_LOCAL_TIMEOUT = seconds(30);
 /** How long the runner waits, before it exits, for the server to confirm a lease that is still valid. */
 const CONFIRMATION_WAIT = 1500;
 /** How long it waits for another network's server, which may ping an address for 3 s before it offers it. */
 const MOVED_WAIT = seconds(10);
-const MULTICAST = { address: '224.0.0.0', length: 4 };
+export const MULTICAST = { address: '224.0.0.0', length: 4 };
 
 export class Ipv4Run extends FamilyRun {
   readonly family = 4;

@@ -1,4 +1,4 @@
-import { type Instant, seconds } from '../../base/time.ts';
+import type { Instant } from '../../base/time.ts';
 import type { Family } from '../../net/ip.ts';
 import { type Progress, READY } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
@@ -7,9 +7,7 @@ import type { FamilyRun } from './family.ts';
 import type { IpHost } from './host.ts';
 import { Ipv4Run } from './ipv4.ts';
 import { Ipv6Run } from './ipv6.ts';
-
-/** Where either family would do, a boot still expects IPv4 if there is any: a quick router must not cut DHCP short. */
-const IPV4_HEAD_START = seconds(2);
+import { mayFail, requiredTime } from './waits.ts';
 
 /** Both families of one activation, and NetworkManager's rules for when they are up. */
 export class IpStack {
@@ -41,16 +39,16 @@ export class IpStack {
 
   get progress(): Progress {
     const runs = this.families.filter(({ enabled }) => enabled).map((run) => ({ run, progress: run.progress }));
-    const mayFail = (run: FamilyRun): boolean => run.values['may-fail'] ?? true;
+    const isNeeded = (run: FamilyRun): boolean => !mayFail(this.#host.effective, run.family);
     // The runner reports a duplicate static address as a failure, even if the family may fail.
     const isFatal = (progress: Progress): boolean =>
       progress.state === 'failed' && Boolean(progress.duplicate) && !this.#host.context.behavior.toleratesDuplicates;
-    const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && !mayFail(run)));
+    const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && isNeeded(run)));
     if (fatal) return fatal.progress;
 
     const now = this.#host.context.platform.clock.now();
     const pending = runs.filter(({ progress }) => progress.state === 'waiting');
-    const awaited = pending.find(({ run }) => !mayFail(run) || now < this.#requiredUntil(run));
+    const awaited = pending.find(({ run }) => isNeeded(run) || now < this.#requiredUntil(run));
     if (awaited) return awaited.progress;
     // A family whose DHCP or SLAAC has failed still counts as up if it may fail and has a static address.
     const isUp = runs.some(
@@ -118,10 +116,8 @@ export class IpStack {
 
   /** Until when a family that may fail is waited for all the same. */
   #requiredUntil(run: FamilyRun): Instant {
-    const { context } = this.#host;
+    const { context, effective } = this.#host;
     if (this.#wasReady) return -Infinity;
-    const required = run.values['required-timeout'] ?? -1;
-    const headStart = run.family === 4 && context.booting && required < 0 ? IPV4_HEAD_START : 0;
-    return this.#startedAt + (required === 0x7fff_ffff ? Infinity : Math.max(required, headStart));
+    return this.#startedAt + requiredTime(effective, run.family, context.booting);
   }
 }

@@ -34,6 +34,7 @@ const targets =
   };
 
 const modeOf = (profile: Profile): number => numberIn(profile.bond?.options?.mode ?? '0', MODES);
+export const usesLacp = (profile: Profile): boolean => modeOf(profile) === MODE.lacp;
 const hasPrimary = (mode: number): boolean => mode === MODE.activeBackup || mode === MODE.tlb || mode === MODE.alb;
 
 /** The port that the bond prefers, in a mode that has one. */

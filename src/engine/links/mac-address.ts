@@ -28,6 +28,12 @@ function clonedForm(profile: Profile): string | undefined {
   return form === 'preserve' ? undefined : form;
 }
 
+/** The address that the profile asks for, or a word such as `random` if it is yet to be made. */
+export function desiredMac(profile: Profile, link: Link): string | undefined {
+  const form = clonedForm(profile);
+  return (form === 'permanent' ? link.permanentMac : parseMac(form ?? '', [6])) ?? form;
+}
+
 /** Given at creation, the address is safe from udev's MACAddressPolicy. */
 export function initialMac({ profile, mac }: LinkContext, kind: string): Mac | undefined {
   const text = clonedForm(profile) ?? (TAKES_PORT_MAC.test(kind) ? mac : undefined);
@@ -63,9 +69,9 @@ function isAggregated({ platform }: LinkContext, { controller }: Link): boolean 
 
 export async function cloneMac(context: LinkContext, link: Link): Promise<void> {
   const { profile, identity, platform } = context;
-  const form = clonedForm(profile);
+  const form = desiredMac(profile, link);
   if (form === undefined || link.hardware !== 'ether' || !link.mac || isAggregated(context, link)) return;
-  const cause = `${profile.connection.uuid} ${form}`;
+  const cause = `${profile.connection.uuid} ${clonedForm(profile)}`;
   const record = readRecord(context, link);
   if (form === 'random' && record?.cause === cause) return;
 

@@ -1,4 +1,5 @@
 import { SystemError } from '../../../src/base/errors.ts';
+import { encodeAttributes, u8 } from '../../../src/net/attributes.ts';
 import { contains, type Family, familyOf, formatPrefix } from '../../../src/net/ip.ts';
 import type { Address } from '../../../src/net/ip-config.ts';
 import type { Link } from '../../../src/net/link.ts';
@@ -47,6 +48,7 @@ export class SimulatedKernel implements Kernel {
   readonly #cables = new Set<number>();
   readonly #listeners = new Set<(event: KernelEvent) => void>();
   readonly #generatesNoAddress = new Set<number>();
+  readonly #hasChosenMtu = new Set<number>();
   #lastIndex = 1;
 
   constructor(
@@ -54,13 +56,13 @@ export class SimulatedKernel implements Kernel {
     private readonly files: MemoryFiles,
   ) {}
 
-  addCard(name: string, mac: string, cable: boolean, kind?: string): Link {
+  addCard(name: string, mac: string, cable: boolean, kind?: string, more: Partial<Link> = {}): Link {
     const index = ++this.#lastIndex;
     for (const [path, value] of Object.entries(SYSCTLS))
       this.files.put(`/proc/sys/net/ipv6/${path.replace('*', name)}`, `${value}\n`);
     if (cable) this.#cables.add(index);
     this.#addresses.set(index, []);
-    this.#store(linkWith({ index, name, mac, permanentMac: kind ? undefined : mac, kind }));
+    this.#store(linkWith({ index, name, mac, permanentMac: kind ? undefined : mac, kind, ...more }));
     return this.links.get(index);
   }
 
@@ -100,11 +102,13 @@ export class SimulatedKernel implements Kernel {
     return () => void this.#listeners.delete(listener);
   }
 
-  async createLink({ name, kind, mac = '02:00:00:00:ff:ff' }: NewLink): Promise<Link> {
+  async createLink({ name, kind, mac, parent, mtu }: NewLink): Promise<Link> {
     await this.#request(`create ${name}`);
     if (this.linkNamed(name)) throw new SystemError(`create ${name}`, 'EEXIST', 'file exists');
     this.changes.push(`create ${name}`);
-    return this.addCard(name, mac, false, kind);
+    const below = this.links.get(parent);
+    const more = { parent, mtu: mtu ?? below?.mtu ?? 1500 };
+    return this.addCard(name, mac ?? below?.mac ?? '02:00:00:00:ff:ff', kind === 'dummy', kind, more);
   }
 
   async deleteLink(index: number): Promise<void> {
@@ -119,8 +123,14 @@ export class SimulatedKernel implements Kernel {
     if (change.ip6AddressGeneration === 'none') this.#generatesNoAddress.add(index);
     if (change.ip6AddressGeneration === 'eui64') this.#generatesNoAddress.delete(index);
     const { up = link.up, name = link.name, mtu = link.mtu, mac = link.mac, controller = link.controller } = change;
-    const next = { ...link, up, name, mtu, mac, controller: controller || undefined };
+    // To a bond, zeros in these attributes mean that the port is active and has a link.
+    const joinsBond = this.links.get(change.controller)?.kind === 'bond';
+    const port = joinsBond ? { portData: encodeAttributes([u8(1, 0), u8(2, 0)]) } : {};
+    const next = { ...link, ...port, up, name, mtu, mac, controller: controller || undefined };
     if (JSON.stringify(next) === JSON.stringify(link)) return;
+    if (mtu > (this.links.get(link.parent)?.mtu ?? Infinity))
+      throw new SystemError('set the MTU', 'ERANGE', 'too large');
+    if (mtu !== link.mtu) this.#hasChosenMtu.add(index);
     this.changes.push(`change ${link.name} ${JSON.stringify(change)}`);
     for (const path of name === link.name ? [] : Object.keys(SYSCTLS)) {
       const under = (own: string) => `/proc/sys/net/ipv6/${path.replace('*', own)}`;
@@ -131,6 +141,7 @@ export class SimulatedKernel implements Kernel {
       this.#keepAddresses(index, ({ address }) => familyOf(address) === 4);
     }
     this.#store(next);
+    this.#followMtu(link, next);
     this.#followCarrier();
   }
 
@@ -236,10 +247,29 @@ export class SimulatedKernel implements Kernel {
     for (const [key, route] of this.routeTable) if (goes(route)) this.routeTable.delete(key);
   }
 
+  /** A bond gives its ports its MTU, a VLAN keeps within its parent's, and a bridge follows its ports until told. */
+  #followMtu(before: Link, link: Link): void {
+    const set = (other: Link, mtu: number): void => {
+      if (other.mtu === mtu) return;
+      this.#store({ ...other, mtu });
+      this.#followMtu(other, { ...other, mtu });
+    };
+    const portsOf = ({ index }: Link) => [...this.links.values()].filter((port) => port.controller === index);
+    const controller = this.links.get(link.controller);
+    if (controller?.kind === 'bond' && before.controller !== link.controller) set(link, controller.mtu);
+    if (controller?.kind === 'bridge' && !this.#hasChosenMtu.has(controller.index))
+      set(controller, Math.min(...portsOf(controller).map(({ mtu }) => mtu)));
+    if (before.mtu === link.mtu) return;
+    if (link.kind === 'bond') for (const port of portsOf(link)) set(port, link.mtu);
+    for (const upper of [...this.links.values()])
+      if (upper.parent === link.index && upper.mtu > link.mtu) set(upper, link.mtu);
+  }
+
   #followCarrier(): void {
     const isLive = (link: Link): boolean =>
       link.up &&
       (this.#cables.has(link.index) ||
+        (this.links.has(link.parent) && isLive(this.links.get(link.parent))) ||
         [...this.links.values()].some((port) => port.controller === link.index && isLive(port)));
     for (const link of [...this.links.values()]) {
       const carrier = isLive(link);

@@ -143,7 +143,7 @@ test('the JSON has every key', async () => {
           grace: null,
           controller: null,
           devices: [
-            { device: 'eth0', steps: [[{ for: 'carrier', timeoutMs: 6000 }], [{ for: 'dhcp4', timeoutMs: 45_000 }]] },
+            { device: 'eth0', steps: [[{ for: 'carrier', timeoutMs: 10_000 }], [{ for: 'dhcp4', timeoutMs: 45_000 }]] },
           ],
         },
       ],

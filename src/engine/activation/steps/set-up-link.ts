@@ -1,15 +1,15 @@
 import { messageOf } from '../../../base/errors.ts';
 import type { Instant } from '../../../base/time.ts';
+import { IP6_MIN_MTU } from '../../../net/link.ts';
 import type { Device, Ending } from '../../device/device.ts';
-import { hasUnsettledUpper, restoreMtu, setMtu, sharesControllersMtu } from '../../device/mtu.ts';
+import { fitMtu, hasUnsettledUpper, restoreMtu, surroundingsOf } from '../../device/mtu.ts';
 import { controllerDevice } from '../../device/network.ts';
+import { desiredLink, linkDifferences } from '../../links/desired.ts';
 import { mtuOf, prepare } from '../../links/index.ts';
 import { isPort } from '../../profiles/predicates.ts';
 import { earliestAfter } from '../../scheduler.ts';
 import { endOfUdevWait, join, linkContext, readyController, releaseLink } from '../link-setup.ts';
 import type { Step, StepHost } from '../step.ts';
-
-const IP6_MIN_MTU = 1280;
 
 /** Gives the link its MAC address, MTU and controller, and brings it up. Afterwards it follows the MTU of a lease. */
 export class SetUpLinkStep implements Step {
@@ -34,10 +34,8 @@ export class SetUpLinkStep implements Step {
   /** Without `changesLink`, this only undoes a change of the MTU by hand, where the profile or its lease gives one. */
   async reapply(changesLink: boolean): Promise<void> {
     if (changesLink) return this.#setUp(this.#device);
-    const { network, connection } = this.host;
-    const mtu = mtuOf(connection.effective);
     this.#leasedMtu = undefined;
-    if (mtu !== undefined && !sharesControllersMtu(connection.effective)) await setMtu(network, this.#device, mtu);
+    await fitMtu(this.host.network, this.#device);
   }
 
   tick(now: Instant): Instant {
@@ -71,7 +69,7 @@ export class SetUpLinkStep implements Step {
     const hadOwnMtu = this.#hasOwnMtu;
     this.#hasOwnMtu = mtu !== undefined;
     if (mtu === undefined && hadOwnMtu) await restoreMtu(network, device);
-    else if (mtu !== undefined && !sharesControllersMtu(effective)) await setMtu(network, device, mtu);
+    else await fitMtu(network, device);
     if (isPort(effective)) {
       const lacks = (): string => `is a port of ${network.catalog.controllerName(effective)}, which has not come up`;
       if (!connection.hasLink)
@@ -79,9 +77,16 @@ export class SetUpLinkStep implements Step {
       const controller = controllerDevice(network, effective);
       if (controller) return join(network, device, effective, controller);
     }
-    const { index, controller } = device.link;
-    if (controller !== undefined) await kernel.changeLink(index, { controller: 0 });
-    if (!device.link.up && (manual || !device.heldDown)) await kernel.changeLink(index, { up: true });
+    const { link } = device;
+    const around = { ...surroundingsOf(network, device), staysDown: device.heldDown && !manual };
+    const controller = kernel.links.get(link.controller ?? 0)?.name;
+    // The MAC address and the MTU are settled by now, even if the kernel refused them.
+    for (const { action } of linkDifferences(link, controller, desiredLink(effective, link, around))) {
+      if (action === 'detach') await kernel.changeLink(link.index, { controller: 0 });
+      // A bond takes a port down as it lets it go.
+      if (action === 'set-up' || (action === 'detach' && !device.link.up && !around.staysDown))
+        await kernel.changeLink(link.index, { up: true });
+    }
   }
 
   #followLeasedMtu(device: Device): void {
@@ -99,7 +104,7 @@ export class SetUpLinkStep implements Step {
     if (mtu === this.#leasedMtu || (mtu < device.link.mtu && hasUnsettledUpper(network, device))) return;
     this.#leasedMtu = mtu;
     this.#mtuSource = 'own-lease';
-    this.#track(setMtu(network, device, mtu));
+    this.#track(fitMtu(network, device, mtu));
   }
 
   /** DHCP option 26 belongs to its lease, and ends with it. */
