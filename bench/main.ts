@@ -9,6 +9,7 @@ import { Lab } from '../test/support/network-lab.ts';
 import { PROJECT } from '../test/support/project.ts';
 import { ROWS as DAEMON_ROWS } from './daemon.ts';
 import { ROWS as DHCP_ROWS } from './dhcp.ts';
+import { ROWS as DOT1X_ROWS } from './dot1x.ts';
 import type { Contender, Row } from './row.ts';
 import { ROWS as STATIC_ROWS } from './static.ts';
 import { ROWS as STORM_ROWS } from './storm.ts';
@@ -77,7 +78,7 @@ async function main(): Promise<void> {
       only: { type: 'string', multiple: true },
     },
   });
-  const rows = [...DHCP_ROWS, ...STATIC_ROWS, ...STORM_ROWS, ...DAEMON_ROWS];
+  const rows = [...DHCP_ROWS, ...DOT1X_ROWS, ...STATIC_ROWS, ...STORM_ROWS, ...DAEMON_ROWS];
   const names = rows.map(({ name }) => name);
   const stray = positionals.find((name) => !names.includes(name));
   if (stray !== undefined) throw new Error(`there is no row '${stray}'; choose from ${names.join(', ')}`);

@@ -189,6 +189,8 @@ export class Supplicant {
     const { clock, host } = this.#platform;
     const process = this.#process;
     this.#process = undefined;
+    // A supplicant lingers for 100 ms at its exit if anyone still listens to its events.
+    await this.request('DETACH').catch(() => {});
     this.#disconnect();
     if (!process?.isRunning) return;
     const daemons = await host.daemons();

@@ -31,6 +31,8 @@ export async function redate(lab: Lab, name: string, from: string, until: string
 export interface AuthenticatorOptions {
   /** In place of the usual lines of hostapd's `eap_user_file`. */
   readonly users?: string;
+  /** The switch's end of the cable, where that is not `to-NIC`. */
+  readonly port?: string;
   /** More lines for hostapd.conf. */
   readonly lines?: readonly string[];
 }
@@ -48,9 +50,8 @@ done`;
 export async function guard(
   lab: Lab,
   nic = 'eth0',
-  { users, lines = [] }: AuthenticatorOptions = {},
+  { users, port = `to-${nic}`, lines = [] }: AuthenticatorOptions = {},
 ): Promise<Process> {
-  const port = `to-${nic}`;
   if (!lab.files.exists(PKI)) await makeCertificates(lab);
   const usual = `"node7" MSCHAPV2,GTC,TTLS-PAP,TTLS-MSCHAPV2 "${PASSWORD}" [2]\n* PEAP,TTLS,TLS\n`;
   lab.files.write(`${PKI}/${port}.users`, users ?? usual);

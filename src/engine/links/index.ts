@@ -40,6 +40,7 @@ const LINK_TYPES = new Map(
       load: () => import('./ip-tunnel.ts'),
     },
     loopback,
+    macsec: { metric: 125, needsCarrier: true, stacked: true, load: () => import('./macsec.ts') },
     macvlan: {
       kinds: ['macvlan', 'macvtap'],
       metric: 410,

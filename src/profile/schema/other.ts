@@ -46,7 +46,7 @@ export const OTHER_SETTINGS = {
     vepa: bool(false),
   })),
 
-  macsec: setting({ ...TYPE, ethernetLike: true }, () => ({
+  macsec: setting({ ...TYPE, applied: true, needsParent: true, ethernetLike: true }, () => ({
     encrypt: bool(true),
     'mka-cak': text(SECRET),
     'mka-cak-flags': secretFlags(),

@@ -1,4 +1,4 @@
-import { eventually, Lab, type Process, SCRATCH } from '../../support/lab.ts';
+import { eventually, Lab, type LabOptions, type Process, SCRATCH } from '../../support/lab.ts';
 import { type Card, GuestRoot, Machine, macOfCard, PACKAGE, SLOW } from '../harness/index.ts';
 
 export const SERVER = '198.51.100.1';
@@ -56,8 +56,8 @@ export class Site {
     readonly root: GuestRoot,
   ) {}
 
-  static async open(): Promise<Site> {
-    const lab = await Lab.open();
+  static async open(options?: LabOptions): Promise<Site> {
+    const lab = await Lab.open(options);
     const site = new Site(lab, await GuestRoot.open(lab));
     await lab.lan('lan', `${SERVER}/24`, `${SERVER6}/64`);
     site.root.write('/etc/dracut.conf.d/site.conf', DRACUT_CONFIGURATION);
