@@ -27,7 +27,9 @@ export const RUNNER = {
       choices: ['dracut', 'initramfs-tools'],
       describe: 'Also write the files that its scripts read',
     },
-    json: { type: 'flag', describe: 'Have check, plan or status print JSON' },
+    json: { type: 'flag', describe: 'Have a command that reports print JSON' },
+    running: { type: 'flag', describe: "import: describe the kernel's present links, addresses and routes" },
+    write: { type: 'flag', describe: 'import: store the profiles, overwriting nothing' },
     ...MANAGER_OPTIONS,
   },
   commands: {
@@ -37,6 +39,10 @@ export const RUNNER = {
     },
     plan: { describe: 'Show what a run would do' },
     status: { describe: 'Show the last run' },
+    import: {
+      describe: 'Turn the files of ifupdown, ifcfg or systemd-networkd into profiles',
+      positionals: [{ name: 'paths', describe: 'Files, or directories of them', many: true }],
+    },
     stop: { describe: 'End the process that keeps leases; the addresses stay' },
     flush: { describe: 'Remove what was configured, and the state in /run' },
     handover: { describe: 'Before switch-root: stop, and flush if rd.net.handover=flush' },

@@ -15,7 +15,7 @@ import type { Logger } from '../src/logging/logger.ts';
 import type { Platform } from '../src/platform-api.ts';
 import { reportUnapplied } from '../src/profile/inspect.ts';
 import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store.ts';
-import { logDiagnostics, usableConfig } from '../src/startup/config.ts';
+import { logDiagnostics, openPluginStore, usableConfig } from '../src/startup/config.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';
 import { carryOverLeases, isUuidInUse } from '../src/state/former-uuids.ts';
 import { storeGenerated } from './arguments.ts';
@@ -90,9 +90,9 @@ export async function run(request: RunRequest): Promise<number> {
   if (options['log-level'] === undefined && !options.debug && !hints.debug)
     logger.configure({ ...config.logging, ...(options['log-domains'] !== undefined && { domains: undefined }) });
   const mode = config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true';
-  const { profiles, diagnostics } = loadProfiles(files, { ...PROFILE_FOLDERS, etc: config.keyfile.path }, (uuid) =>
-    isUuidInUse(files, config, uuid),
-  );
+  const folders = { ...PROFILE_FOLDERS, etc: config.keyfile.path };
+  const isInUse = (uuid: string): boolean => isUuidInUse(files, config, uuid);
+  const { profiles, diagnostics } = loadProfiles(files, folders, isInUse, await openPluginStore(config));
   carryOverLeases(platform.files, log, profiles);
   logDiagnostics(log, diagnostics);
   for (const { profile, path, places } of profiles) {

@@ -20,6 +20,7 @@ import {
 } from '../src/platform/process.ts';
 import { linuxProcesses } from '../src/platform/processes.ts';
 import { programs } from '../src/platform/programs.ts';
+import type { Kernel } from '../src/platform-api.ts';
 import { usableConfig } from '../src/startup/config.ts';
 import { type Lock, takeLock } from '../src/startup/lock.ts';
 import { configOptionsOf, withVersionAlias } from '../src/startup/options.ts';
@@ -139,6 +140,18 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
   if (command === undefined) return configure(call);
   if (command === 'install' || command === 'uninstall') return install(command, positionals);
   if (command === 'stop' || command === 'flush' || command === 'handover') return release(command, call);
+  if (command === 'import') {
+    const { running = false, write = false, json = false } = options;
+    const config = usableConfig(linuxFiles, configOptions);
+    const request = { paths: positionals.map(absolutePath), running, write, json, config, files: linuxFiles };
+    const openKernel = async (): Promise<Kernel> => (await openPlatform()).kernel;
+    return (await import('./import/index.ts')).importProfiles({
+      ...request,
+      openKernel,
+      log: logger.log,
+      print: writeStdout,
+    });
+  }
   return (await import('./inspect/index.ts')).inspect(command, {
     json: options.json ?? false,
     cmdline: options.cmdline === undefined ? undefined : cmdlineOf(options),

@@ -10,7 +10,7 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/keyfile', 'src/protocol', 'src/platform', 'src/cli'],
   ['src/profile', 'src/logging'],
   ['src/config', 'src/platform/system-log.ts'],
-  ['src/state'],
+  ['src/state', 'src/stores'],
   ['src/dns', 'src/dispatcher', 'src/supplicant', 'generator'],
   ['src/engine/api.ts', 'src/engine/progress.ts', 'src/engine/scheduler.ts', 'src/engine/identity'],
   ['src/engine/behavior.ts'],

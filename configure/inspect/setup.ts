@@ -11,6 +11,7 @@ import { loadProfiles, PROFILE_FOLDERS, type ProfileFolders, type StoredProfile 
 import { type BootHints, readBootHints } from '../../src/state/boot-hints.ts';
 import { isUuidInUse } from '../../src/state/former-uuids.ts';
 import { INITRD_DIRECTORY } from '../../src/state/paths.ts';
+import { pluginStore } from '../../src/stores/plugins.ts';
 import { withGeneratedInMemory } from '../in-memory.ts';
 import type { InspectRequest } from './request.ts';
 
@@ -71,6 +72,7 @@ export function loadSetup(request: InspectRequest): Setup {
     }),
     folders,
     (uuid) => isUuidInUse(files, config, uuid),
+    pluginStore(config),
   );
   return {
     files,

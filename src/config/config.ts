@@ -4,6 +4,7 @@ import { type PropertyDefault, readDefaults } from './defaults.ts';
 import { compileDeviceList, type DeviceList } from './device-list.ts';
 import { type DeviceValues, readDeviceValues } from './devices.ts';
 import { type GlobalDns, readGlobalDns } from './global-dns.ts';
+import type { UncontrolledDevice } from './ifcfg.ts';
 import { applyChanges } from './intern.ts';
 import type { Layers } from './layers.ts';
 import { ETC_DIRECTORY } from './paths.ts';
@@ -70,6 +71,9 @@ export interface ConfigSource {
   readonly hasVoidChanges: boolean;
   readonly noAutoDefaultSpecs: readonly string[];
   readonly ifupdownDevices: ReadonlySet<string>;
+  readonly uncontrolledDevices: readonly UncontrolledDevice[];
+  /** The plug-ins that give profiles, besides keyfiles. */
+  readonly profilePlugins: readonly ('ifupdown' | 'ifcfg-rh')[];
   readonly defaultMode: QuitMode;
   readonly internFile: string;
   readonly stateFile: string;

@@ -3,6 +3,7 @@ import { parseBoolean } from '../keyfile/values.ts';
 import type { DeviceFacts } from '../net/link.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { DeviceList } from './device-list.ts';
+import type { UncontrolledDevice } from './ifcfg.ts';
 import { INTERFACES_FILE } from './ifupdown.ts';
 import { type Rule, rulesFor } from './rules.ts';
 import type { SectionReader } from './section-reader.ts';
@@ -24,7 +25,10 @@ export interface DeviceValues {
 
 /** The part of `Config` that is about devices. */
 interface DeviceConfig {
-  readonly source: { readonly ifupdownDevices: ReadonlySet<string> };
+  readonly source: {
+    readonly ifupdownDevices: ReadonlySet<string>;
+    readonly uncontrolledDevices: readonly UncontrolledDevice[];
+  };
   readonly sections: Sections;
   readonly main: Readonly<Record<'noAutoDefault' | 'ignoreCarrier' | 'assumeIpv6LinkLocalOnly', DeviceList>> & {
     readonly configureAndQuit: string;
@@ -138,6 +142,12 @@ export function managedVerdict(config: DeviceConfig, facts: DeviceFacts, userCho
   if (config.source.ifupdownDevices.has(facts.name)) {
     return { managed: false, by: 'ifupdown', reason: `${INTERFACES_FILE} gives it to ifupdown` };
   }
+  const uncontrolled = config.source.uncontrolledDevices.find(({ name, mac }) =>
+    mac ? mac === facts.mac : name === facts.name,
+  );
+  // NetworkManager adds such a device to its list of unmanaged ones.
+  if (uncontrolled)
+    return { managed: false, by: 'unmanaged-devices', reason: `${uncontrolled.file} says NM_CONTROLLED=no` };
   if (userChoice !== undefined) return { managed: userChoice, by: 'user', reason: 'a user asked for that' };
   const rule = rulesFor(config.deviceRules, facts).find(({ values }) => values.keys.includes('managed'));
   if (rule?.values.managed !== undefined) {

@@ -2,7 +2,9 @@ import type { Diagnostic } from '../base/diagnostic.ts';
 import { messageOf } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
 import { escapeValue } from '../keyfile/values.ts';
+import type { ConfigSource } from './config.ts';
 import { buildConfig, type Config, type QuitMode, readQuitMode } from './config.ts';
+import { NETWORK_SCRIPTS, uncontrolledDevices } from './ifcfg.ts';
 import { INTERFACES_FILE, ifupdownDevices } from './ifupdown.ts';
 import { currentChanges } from './intern.ts';
 import { type LayerPaths, type Layers, readLayers } from './layers.ts';
@@ -64,19 +66,27 @@ function readForMode(files: ReadOnlyFiles, options: ConfigOptions, diagnostics: 
   return (chosen === 'initrd') === (assumed === 'initrd') ? layers : read(chosen);
 }
 
-function devicesLeftToIfupdown(files: ReadOnlyFiles, sections: Sections, report: Report): string[] {
-  const main = new SectionReader(sections, 'main', report);
-  const ifupdown = new SectionReader(sections, 'ifupdown', report);
-  if (!main.words('plugins').includes('ifupdown')) return [];
-  try {
-    const devices = ifupdownDevices(files);
-    if (!ifupdown.boolean('managed')) return devices;
-    const message = `${INTERFACES_FILE} is not turned into profiles`;
-    if (devices.length > 0) ifupdown.warn('managed', message, `write a keyfile profile for ${devices.join(', ')}`);
-  } catch (error) {
-    report({ severity: 'warning', file: INTERFACES_FILE, message: messageOf(error), fix: 'make it readable' });
-  }
-  return [];
+type PluginFindings = Pick<ConfigSource, 'ifupdownDevices' | 'uncontrolledDevices' | 'profilePlugins'>;
+
+/** Which of the plug-ins in `plugins=` give profiles, and which devices their files keep from us. */
+function consultPlugins(files: ReadOnlyFiles, sections: Sections, report: Report): PluginFindings {
+  const plugins = new SectionReader(sections, 'main', report).words('plugins');
+  const [hasIfupdown, hasIfcfg] = [plugins.includes('ifupdown'), plugins.includes('ifcfg-rh')];
+  const isManaged = hasIfupdown && Boolean(new SectionReader(sections, 'ifupdown', report).boolean('managed'));
+  const attempt = <Device>(file: string, read: () => Device[]): Device[] => {
+    try {
+      return read();
+    } catch (error) {
+      report({ severity: 'warning', file, message: messageOf(error), fix: 'make it readable' });
+      return [];
+    }
+  };
+  const leftToIfupdown = (): string[] => ifupdownDevices(files, asWarnings(report));
+  return {
+    ifupdownDevices: new Set(hasIfupdown && !isManaged ? attempt(INTERFACES_FILE, leftToIfupdown) : []),
+    uncontrolledDevices: hasIfcfg ? attempt(NETWORK_SCRIPTS, () => uncontrolledDevices(files)) : [],
+    profilePlugins: [...(isManaged ? ['ifupdown' as const] : []), ...(hasIfcfg ? ['ifcfg-rh' as const] : [])],
+  };
 }
 
 const sizeOf = (sections: Sections): number => [...sections.values()].reduce((sum, { size }) => sum + size + 1, 0);
@@ -99,7 +109,7 @@ export function loadConfig(files: ReadOnlyFiles, options: ConfigOptions = {}): L
     changes,
     hasVoidChanges: sizeOf(changes) < sizeOf(intern),
     noAutoDefaultSpecs: readNoAutoDefault(files, noAutoDefaultFile, report),
-    ifupdownDevices: new Set(devicesLeftToIfupdown(files, layers.sections, report)),
+    ...consultPlugins(files, layers.sections, report),
     defaultMode,
     internFile,
     stateFile,

@@ -9,9 +9,8 @@ import { isEnabled, keyReporter, mergeLayer } from './layers.ts';
 import { SectionReader } from './section-reader.ts';
 import { copySections, INTERN_PREFIX, type Report, readSections, ruleKindOf, type Sections } from './sections.ts';
 
-/** Plug-ins that read profiles from files of their own, and where those are. */
+/** The plug-ins whose files we do not read, and where those are. */
 const FOREIGN_PLUGINS: Readonly<Record<string, string>> = {
-  'ifcfg-rh': '/etc/sysconfig/network-scripts',
   'ifcfg-suse': '/etc/sysconfig/network',
 };
 

@@ -13,7 +13,7 @@ import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
 import { type AuditRecord, audit } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import type { Platform } from '../platform-api.ts';
-import { PROFILE_FOLDERS } from '../profile/store.ts';
+import { type ForeignStore, PROFILE_FOLDERS } from '../profile/store.ts';
 import { isUuidInUse } from '../state/former-uuids.ts';
 import { ConnectivityMonitor } from './connectivity/monitor.ts';
 import type { FetchPage } from './connectivity/request.ts';
@@ -36,6 +36,7 @@ export interface DaemonOptions extends Pick<EngineOptions, 'platform' | 'config'
   readonly logger: Logger;
   readonly processes: Processes;
   readonly fetchPage: FetchPage;
+  readonly foreignStore?: ForeignStore;
   readonly startEngine: (options: EngineOptions) => Engine;
   /** Throws a `UsageError` where the files are unusable. */
   readonly rereadConfig: () => Config;
@@ -69,7 +70,7 @@ export class Daemon implements DaemonServices {
   #announcedConnectivity: ConnectivityState = 'none';
   #isStarting = true;
 
-  constructor({ logger, processes, fetchPage, startEngine, rereadConfig, ...start }: DaemonOptions) {
+  constructor({ logger, processes, fetchPage, startEngine, rereadConfig, foreignStore, ...start }: DaemonOptions) {
     const { platform, kernelArguments } = start;
     const { files, host, clock } = platform;
     const { log } = logger;
@@ -92,6 +93,7 @@ export class Daemon implements DaemonServices {
       log,
       folders,
       timestamps,
+      foreignStore,
       isUuidInUse: (uuid): boolean => isUuidInUse(files, this.config, uuid),
       onChange: this.#profilesChanged,
     });

@@ -38,6 +38,12 @@ export interface StoredProfile extends ProfileFile, MayHaveFormerUuid {
   readonly hidden: readonly ProfileFile[];
 }
 
+/** A profile that was read from another program's file. */
+export type ForeignProfile = Pick<StoredProfile, 'profile' | 'path' | 'places'>;
+
+/** Reads the files of a plug-in. They are never written, so they count as those in /usr/lib do, and any keyfile hides them. */
+export type ForeignStore = (files: ReadOnlyFiles) => { profiles: ForeignProfile[]; diagnostics: Diagnostic[] };
+
 export interface LoadedProfiles {
   readonly profiles: StoredProfile[];
   /** By UUID: the files that a tombstone hides. */
@@ -142,12 +148,16 @@ export function loadProfiles(
   files: ReadOnlyFiles,
   folders: ProfileFolders = PROFILE_FOLDERS,
   isUuidInUse: (uuid: string) => boolean = () => false,
+  foreignStore?: ForeignStore,
 ): LoadedProfiles {
   const diagnostics: Diagnostic[] = [];
   const tombstones = { run: new Set<string>(), etc: new Set<string>(), lib: new Set<string>() };
   const isDeleted = (uuid: string, storage: Storage): boolean =>
     tombstones.run.has(uuid) || (storage !== 'run' && tombstones.etc.has(uuid));
   const found = STORAGES.flatMap((storage) => readFolder(files, folders, storage, tombstones[storage], diagnostics));
+  const foreign = foreignStore?.(files);
+  for (const each of foreign?.profiles ?? []) found.push({ ...each, storage: 'lib', modified: 0 });
+  for (const each of foreign?.diagnostics ?? []) diagnostics.push(each);
   const candidates = settleFormerUuids(found, (uuid) => isDeleted(uuid, 'lib') || isUuidInUse(uuid));
 
   const deleted = new Map<string, ProfileFile[]>();

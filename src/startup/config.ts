@@ -4,6 +4,7 @@ import type { ReadOnlyFiles } from '../base/files.ts';
 import type { Log } from '../base/log.ts';
 import type { Config } from '../config/config.ts';
 import { type ConfigOptions, loadConfig } from '../config/load.ts';
+import type { ForeignStore } from '../profile/store.ts';
 
 export function logDiagnostics(log: Log, diagnostics: readonly Diagnostic[]): void {
   for (const diagnostic of diagnostics) log(diagnostic.severity, 'SETTINGS', formatDiagnostic(diagnostic));
@@ -17,3 +18,7 @@ export function usableConfig(files: ReadOnlyFiles, options: ConfigOptions, log?:
   if (log) logDiagnostics(log, diagnostics);
   return config;
 }
+
+/** Undefined, and nothing is loaded, unless `plugins=` names a store besides keyfiles. */
+export const openPluginStore = async (config: Config): Promise<ForeignStore | undefined> =>
+  config.source.profilePlugins.length > 0 ? (await import('../stores/plugins.ts')).pluginStore(config) : undefined;

@@ -1,4 +1,5 @@
 import type { ActivationView, DeviceView, IpView } from '../../engine/api.ts';
+import { linkSettings, portSettings } from '../../engine/links/describe.ts';
 import { typeNameOf } from '../../engine/links/index.ts';
 import { type Family, familyOf, hostPrefix, isLinkLocal, networkOf } from '../../net/ip.ts';
 import { NO_IP_CONFIG, type Route } from '../../net/ip-config.ts';
@@ -10,7 +11,6 @@ import { validateProfile } from '../../profile/validate.ts';
 import type { DaemonServices, Persistence, SettingsEntry } from '../services.ts';
 import { settingsError } from './errors.ts';
 import type { KernelQueries } from './kernel-queries.ts';
-import { linkSettings, portSettings } from './link-settings.ts';
 import { compact } from './settings/codec.ts';
 
 /** A veth that someone else made is used with an Ethernet profile. */

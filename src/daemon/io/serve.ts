@@ -14,7 +14,7 @@ import { watchDirectory } from '../../platform/inotify.ts';
 import { onExit, onSignal, processId } from '../../platform/process.ts';
 import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
-import { usableConfig } from '../../startup/config.ts';
+import { openPluginStore, usableConfig } from '../../startup/config.ts';
 import { takeLock } from '../../startup/lock.ts';
 import { lockSystem } from '../../startup/program-main.ts';
 import { readBootHints } from '../../state/boot-hints.ts';
@@ -90,6 +90,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     logger,
     config,
     rereadConfig,
+    foreignStore: await openPluginStore(config),
     startEngine,
     fetchPage,
     processes: linuxProcesses,

@@ -6,6 +6,7 @@ import { reportUnapplied, sameProfile } from '../../profile/inspect.ts';
 import type { Profile } from '../../profile/profile.ts';
 import {
   deleteProfile,
+  type ForeignStore,
   filesOf,
   loadProfiles,
   type ProfileFile,
@@ -31,6 +32,7 @@ export interface ProfileStoreOptions {
   readonly timestamps: Timestamps;
   /** As for `loadProfiles`. */
   readonly isUuidInUse?: (uuid: string) => boolean;
+  readonly foreignStore?: ForeignStore;
   readonly onChange: (events: readonly ProfileEvent[], cause: ChangeCause) => void;
 }
 
@@ -225,8 +227,8 @@ export class ProfileStore implements Settings {
 
   /** Takes over what the files now say, for the profiles that have or had a file which `concerns` accepts. */
   #reread(concerns: (path: string) => boolean): { events: ProfileEvent[]; understood: Set<string> } {
-    const { files, folders, log, isUuidInUse } = this.#options;
-    const { profiles, deleted, diagnostics } = loadProfiles(files, folders, isUuidInUse);
+    const { files, folders, log, isUuidInUse, foreignStore } = this.#options;
+    const { profiles, deleted, diagnostics } = loadProfiles(files, folders, isUuidInUse, foreignStore);
     this.#deleted = deleted;
     carryOverLeases(files, log, profiles);
     this.#report(diagnostics.filter(({ file = '' }) => concerns(file)));

@@ -233,9 +233,6 @@ describe('whether a device is managed', () => {
       ['false ifupdown', 'false ifupdown', 'false ifupdown', 'true default', 'true default'],
     );
     assert.equal(verdict(interfaces), 'true default');
-    assert.match(
-      load({ ...debian, [`${ETC}/a.conf`]: '[ifupdown]\nmanaged=true' }).messages.join(),
-      /profile for br0, eth0/,
-    );
+    assert.equal(verdict({ ...debian, [`${ETC}/a.conf`]: '[ifupdown]\nmanaged=true' }), 'true default');
   });
 });

@@ -1,8 +1,8 @@
 // The kinds of link that need kernel modules. test/lab/daemon/adoption.test.ts has the others, on a real kernel.
 import assert from 'node:assert/strict';
 import { before, test } from 'node:test';
-import { linkSettings, portSettings } from '../../../src/daemon/dbus/link-settings.ts';
 import { bondOptions } from '../../../src/engine/links/bond-attributes.ts';
+import { linkSettings, portSettings } from '../../../src/engine/links/describe.ts';
 import { driver as geneve } from '../../../src/engine/links/geneve.ts';
 import { loadLinkTypes } from '../../../src/engine/links/index.ts';
 import { driver as ipTunnel } from '../../../src/engine/links/ip-tunnel.ts';

@@ -1,11 +1,12 @@
 /** Describes a link that another program made as a profile's settings. Applying them changes nothing on the link. */
-import { IFLA_BR } from '../../engine/links/bridge-vlans.ts';
-import { driverOf } from '../../engine/links/index.ts';
-import type { Links } from '../../engine/links/link-type.ts';
-import { reportedNumber } from '../../engine/links/options.ts';
-import { flagOf } from '../../engine/links/reported.ts';
+
 import type { Link } from '../../net/link.ts';
 import type { DraftProfile } from '../../profile/profile.ts';
+import { IFLA_BR } from './bridge-vlans.ts';
+import { driverOf } from './index.ts';
+import type { Links } from './link-type.ts';
+import { reportedNumber } from './options.ts';
+import { flagOf } from './reported.ts';
 
 /**
  * `type` is the profile's. Undefined where the kernel's report of the link is not the whole of it, so that applying
