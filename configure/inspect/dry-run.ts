@@ -13,13 +13,13 @@ import type { Kernel } from '../../src/platform-api.ts';
 import { readDeviceState } from '../../src/state/device-state.ts';
 import type { Setup } from './setup.ts';
 
-/** Who would get what, by the engine's own rules. */
+/** The profile that each link would get in a run, as the engine's own rules decide it. */
 export interface DryRun {
   readonly view: NetworkView;
-  /** A `Device` for each link that there is, under the name it would have; then the links to be created. */
+  /** The existing links come first, as a `Device` with the name it would have. The links to be created follow. */
   readonly cards: readonly Card[];
   readonly winners: ReadonlyMap<Card, ProfileEntry>;
-  /** Cards that get a profile only if they are the first with carrier. */
+  /** These NICs get their profile only if they are the first with carrier. */
   readonly contenders: ReadonlyMap<Card, ProfileEntry>;
 }
 
@@ -91,7 +91,7 @@ export function dryRun(setup: Setup, kernel: Kernel, entries: readonly ProfileEn
     return card;
   };
 
-  // A link that is created can be the parent of another, so it goes round until nothing new comes.
+  // A link that is created can be the parent of another, so this repeats until nothing more is assigned.
   let round = assign(input);
   for (; round.winners.size + round.toCreate.size > 0; round = assign(input)) {
     for (const [card, entry] of round.winners) winners.set(card, entry);

@@ -8,7 +8,7 @@ export type { InspectRequest };
 
 const COMMANDS = { check, plan, status };
 
-/** Changes nothing. Resolves to the exit status. */
+/** Runs a command that changes nothing, and resolves to the exit status. */
 export async function inspect(command: keyof typeof COMMANDS, request: InspectRequest): Promise<number> {
   const answer = await COMMANDS[command](request);
   request.write(request.json ? formatJson(answer.json) : formatLines(answer.lines));

@@ -3,11 +3,11 @@ import { printable } from '../../src/base/text.ts';
 /** Some terminals add an empty line after one that fills all 80 columns. */
 const WIDTH = 79;
 
-/** A root path or a boot file's URL may hold a login, and a password any character: so up to the last `@`. */
+/** A root path or a boot file's URL may hold a password with any character, so all up to the last `@` is hidden. */
 const withoutLogins = (text: string): string =>
   text.replace(/(iscsi:|:\/\/(?=[^\s/:@[]*:(?!\d+\/|\/)))[\s\S]*@/i, '$1***@');
 
-/** Every line of text leaves through here. */
+/** Every line of text goes through this function before it is printed. */
 export const formatLines = (lines: readonly string[]): string =>
   lines.map((line) => `${printable(withoutLogins(line))}\n`).join('');
 
@@ -17,7 +17,7 @@ export function formatJson(document: object): string {
     typeof value === 'string' ? withoutLogins(value) : (value ?? null);
   const escaped = (character: string): string => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
   const text = JSON.stringify({ format: 1, ...document }, safe, 2);
-  // JSON.stringify leaves these, which a terminal obeys.
+  // JSON.stringify does not escape these control characters, which a terminal would obey.
   return `${text.replace(/[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g, escaped)}\n`;
 }
 
@@ -38,12 +38,12 @@ export function wrapped(text: string, first = '', indent = ' '.repeat(first.leng
 
 const LABEL_WIDTH = 11;
 
-/** Indented values under one label, each on its own line. Empty ones are left out. */
+/** Puts values under one label, each indented on its own line. Empty ones are left out. */
 export const field = (label: string, ...values: readonly (string | undefined)[]): string[] =>
   values
     .filter((value) => value !== undefined && value !== '')
     .flatMap((value = '', at) => wrapped(value, `  ${(at === 0 ? label : '').padEnd(LABEL_WIDTH)}`));
 
-/** For people, who have `--json` for the rest. */
+/** Cuts a long list short for reading. `--json` gives all of it. */
 export const firstFew = (items: readonly string[], limit: number): string[] =>
   items.length <= limit + 1 ? [...items] : [...items.slice(0, limit), `and ${items.length - limit} more`];

@@ -5,7 +5,7 @@ import type { Kernel } from '../../src/platform-api.ts';
 
 export interface InspectRequest {
   readonly json: boolean;
-  /** The text, already read from /proc/cmdline if need be. */
+  /** The text of `--cmdline`. The caller has already read it from /proc/cmdline if it had to. */
   readonly cmdline?: string;
   /** `check`'s FILE arguments, as typed. */
   readonly paths: readonly string[];
@@ -14,11 +14,11 @@ export interface InspectRequest {
   readonly files: ReadOnlyFiles;
   openKernel(): Promise<Kernel>;
   readonly clock: Clock;
-  /** To standard output. */
+  /** Writes to standard output. */
   write(text: string): void;
 }
 
-/** What a command found, in both of its forms. */
+/** What a command found, as JSON and as text. */
 export interface Answer {
   readonly status: number;
   readonly json: object;

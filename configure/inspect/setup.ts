@@ -17,19 +17,19 @@ import type { InspectRequest } from './request.ts';
 
 /** What a run with the same flags would start from. */
 export interface Setup {
-  /** With what the generator would write laid over them. */
+  /** These are the machine's files, plus those that the generator would write. */
   readonly files: ReadOnlyFiles;
   readonly generatedPaths: ReadonlySet<string>;
   readonly kernelArguments: readonly string[];
   readonly hints: BootHints;
   readonly config: Config;
-  /** It keeps a run from starting. */
+  /** This error in the configuration would keep a run from starting. */
   readonly configurationError: Diagnostic | undefined;
   readonly mode: 'initrd' | 'true';
   readonly enabled: boolean;
   readonly folders: ProfileFolders;
   readonly profiles: readonly StoredProfile[];
-  /** False where only root may read some. */
+  /** It is false if some profiles can be read only by root. */
   readonly seesAllProfiles: boolean;
   readonly argumentDiagnostics: readonly Diagnostic[];
   readonly fileDiagnostics: readonly Diagnostic[];

@@ -36,7 +36,7 @@ export const routeShape = ({ destination, gateway, metric, attributes }: KernelR
   type: attributes?.type ?? 'unicast',
 });
 
-/** As `ip route` puts it. */
+/** Writes a route the way `ip route` does. */
 export const routeText = ({ destination, gateway, metric, table, type }: RouteShape): string =>
   [
     type !== 'unicast' && type,
@@ -57,6 +57,6 @@ export const diagnosticShape = ({ severity, file, line, subject, message, fix }:
   fix,
 });
 
-/** Never wrapped, so that `grep` and editors find the place and the message on one line. */
+/** The line is never wrapped, so that `grep` and editors find the place and the message on one line. */
 export const diagnosticLine = (diagnostic: Diagnostic): string =>
   `${diagnostic.severity}: ${formatDiagnostic(diagnostic)}`;

@@ -92,7 +92,7 @@ function spaceOf({ profile }: Subject, setting: IpSetting): string {
   return (type === 'vrf' ? name : controller) ?? String(profile[setting]?.['route-table'] ?? '');
 }
 
-/** `together` are the profiles that would be up at one time. Each of a pair hears of the other. */
+/** `together` are the profiles that would be up at one time. A conflict is reported for both profiles. */
 export function* checkSharedAddresses(together: readonly Subject[]): Generator<Finding> {
   for (const setting of IP_SETTINGS) {
     const holders = new Map<string, { about: Subject; prefix: Prefix }>();
@@ -103,7 +103,7 @@ export function* checkSharedAddresses(together: readonly Subject[]): Generator<F
         const first = holders.get(key);
         if (!first) holders.set(key, { about, prefix });
         if (!first || first.about === about || isLinkLocal(value)) continue;
-        // Unnumbered links borrow another's address as a single one.
+        // Unnumbered links borrow another link's address as a host address.
         const doubt = isSingle(prefix) || isSingle(first.prefix);
         const shared = { property: `${setting}.addresses`, value, fix: 'give each device its own', doubt };
         yield { about: first.about, message: `${value} is also in ${nameOf(about)}`, ...shared };

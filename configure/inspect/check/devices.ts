@@ -14,13 +14,11 @@ import { autoconnects, type Finding, nameOf, type Subject } from './subject.ts';
 
 export interface Surroundings {
   readonly setup: Setup;
-  readonly foreseen: DryRun;
-  /** Those that there are. */
+  readonly outcome: DryRun;
+  /** These are the devices that the machine has now. */
   readonly devices: readonly DeviceFacts[];
   readonly relations: Relations;
 }
-
-/** RFC 8200 §5. */
 
 function candidatesFor(about: Subject, { devices, relations }: Surroundings): readonly DeviceFacts[] {
   const name = relations.deviceName(about);
@@ -58,8 +56,8 @@ function whyNoDevice(about: Subject, around: Surroundings): Finding {
   };
 }
 
-function refusalOf(about: Subject, device: DeviceFacts, { setup, foreseen }: Surroundings): string | undefined {
-  const card = foreseen.cards.find(({ facts }) => facts === device);
+function refusalOf(about: Subject, device: DeviceFacts, { setup, outcome }: Surroundings): string | undefined {
+  const card = outcome.cards.find(({ facts }) => facts === device);
   const { managed, reason } = card?.managed ?? managedVerdict(setup.config, device);
   if (!managed) return `${device.name} is unmanaged: ${reason}`;
   if (deviceSettings(setup.config, device).allows(about.profile)) return undefined;
@@ -100,7 +98,7 @@ function* checkRival(
 export function* checkDevice(about: Subject, around: Surroundings): Generator<Finding> {
   const { setup, relations } = around;
   yield* checkLinkValues(about);
-  // Its name depends on a parent, which has its own check.
+  // The link's name depends on its parent, which is checked separately.
   if (isVirtual(about.profile) && relations.deviceName(about) === undefined) return;
   const fitting = candidatesFor(about, around).filter(
     (device) => matchesDevice(about.profile, device, setup.kernelArguments).matches,
@@ -111,5 +109,5 @@ export function* checkDevice(about: Subject, around: Surroundings): Generator<Fi
   if (refusal) {
     yield { about, property: 'connection.interface-name', message: refusal, fix: 'lift that, or remove the profile' };
   }
-  yield* checkRival(about, usable, around.foreseen);
+  yield* checkRival(about, usable, around.outcome);
 }

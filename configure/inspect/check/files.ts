@@ -15,7 +15,7 @@ const EXPECTED_STRAY = /^\.|^README|(~|\.(bak|old|orig|swp|disabled|dpkg-\w+|rpm
 
 export const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
-/** Undefined where the system refuses; whoever reads the file for its content reports that. */
+/** The result is undefined if the system refuses. The code that reads the file for its content reports that. */
 export function orNothing<T>(read: () => T): T | undefined {
   try {
     return read();
@@ -53,7 +53,7 @@ export function isConfiguration(path: string, bytes: Uint8Array): boolean {
   return path.endsWith('.conf') || hasOwnSection || keys.some((key) => key.includes('.'));
 }
 
-/** Of a key that a section has twice, the parser keeps the last: a second `address1` costs the first. */
+/** If a section has a key twice, the parser keeps the last, so a second `address1` replaces the first. */
 export function repeatedKeys(file: string, bytes: Uint8Array): Diagnostic[] {
   const text = decodeText(bytes);
   const { sections } = parseKeyfile(text);
@@ -79,7 +79,7 @@ export function misnamed(file: string, suffix: string): Diagnostic {
   return { severity: 'warning', file, message: 'a file of this name is not read', fix: `end its name in ${suffix}` };
 }
 
-/** Files in the folders that look meant to count, but for their names. */
+/** Finds files that look like profiles or configuration, but are ignored because of their names. */
 export function misnamedFiles(files: ReadOnlyFiles, folders: ProfileFolders, layerPaths: LayerPaths): Diagnostic[] {
   const strays = (folder: string, suffix: string, counts: (name: string) => boolean): Diagnostic[] =>
     (orNothing(() => (folder === '' ? [] : files.list(folder))) ?? [])

@@ -19,7 +19,7 @@ import { type Scope, scopeOf } from './scope.ts';
 import { argumentNaming, diagnosticOf, type Finding, type Subject } from './subject.ts';
 
 function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Generator<Finding> {
-  const { winners, contenders } = around.foreseen;
+  const { winners, contenders } = around.outcome;
   for (const subject of subjects) {
     yield* checkDevice(subject, around);
     yield* around.relations.check(subject);
@@ -66,7 +66,7 @@ function checkFiles(scope: Scope, around: Surroundings): Diagnostic[] {
   ];
 }
 
-/** Each once: the kernel arguments', then by file and line. */
+/** Drops duplicates, and puts the findings about kernel arguments first and the rest by file and line. */
 function inOrder(diagnostics: readonly Diagnostic[]): Diagnostic[] {
   const distinct = new Map(diagnostics.map((diagnostic) => [formatDiagnostic(diagnostic), diagnostic]));
   return [...distinct.values()].sort(
@@ -81,9 +81,9 @@ export async function check(request: InspectRequest): Promise<Answer> {
   const supported = [...scope.subjects, ...scope.others]
     .filter(({ profile }) => canActivate(profile))
     .sort((a, b) => compareForAutoconnect(a.profile, b.profile));
-  const foreseen = dryRun({ ...setup, enabled: true }, await request.openKernel(), supported);
-  const devices = foreseen.cards.filter((card) => card instanceof Device).map(({ facts }) => facts);
-  const around = { setup, foreseen, devices, relations: new Relations(supported, devices) };
+  const outcome = dryRun({ ...setup, enabled: true }, await request.openKernel(), supported);
+  const devices = outcome.cards.filter((card) => card instanceof Device).map(({ facts }) => facts);
+  const around = { setup, outcome, devices, relations: new Relations(supported, devices) };
   const context = new Set(scope.others);
   const machine = { files: setup.files, now: request.clock.wallClock(), hasNetworkRoot: setup.hints.networkRoot };
   const findings = [...checkProfiles(supported, around), ...supported.flatMap((about) => checkLogIn(about, machine))]

@@ -14,7 +14,7 @@ function advice(wanted: string, candidates: readonly string[], describe: (candid
   return `it has ${firstFew(candidates.map(describe), LISTED).join(', ')}`;
 }
 
-/** Follows "this machine has no …". */
+/** The result completes the sentence "this machine has no …". */
 export const adviceForName = (wanted: string, names: readonly string[]): string =>
   advice(
     wanted,

@@ -12,7 +12,7 @@ export class Relations {
   readonly #devices: readonly DeviceFacts[];
   readonly #byReference = new Map<string, Subject>();
   readonly #controllers = new Set<Subject | undefined>();
-  /** Of the devices that there are, and those that profiles create. */
+  /** These are the names of the existing devices, and of those that profiles create. */
   readonly names: Set<string>;
 
   /** `subjects` has the preferred ones first. */
@@ -30,7 +30,7 @@ export class Relations {
     for (const subject of subjects) this.#controllers.add(this.#controllerOf(subject));
   }
 
-  /** Where the profile gives or implies one. */
+  /** Returns the name of the profile's device, if the profile gives or implies one. */
   deviceName({ profile }: Subject): string | undefined {
     const parent = parentOf(profile);
     if (!parent) return virtualName(profile);
@@ -42,7 +42,7 @@ export class Relations {
     return virtualName(profile, named);
   }
 
-  /** Of two names as near to a misspelled one, that without a profile is more likely meant. */
+  /** If two names are equally near to a misspelled one, the one with no profile is more likely meant. */
   get spareNamesFirst(): string[] {
     return [...this.names].sort((a, b) => Number(this.#byReference.has(a)) - Number(this.#byReference.has(b)));
   }
@@ -141,7 +141,7 @@ export class Relations {
 
   *#checkLoop(about: Subject): Generator<Finding> {
     const above = new Set([about]);
-    // Upwards is to a controller; a parent is below. Meeting oneself or one's own parents on the way up is a loop.
+    // There is a loop if the chain of controllers leads back to the link itself or to one of its parents.
     for (const upper of above) {
       const controller = this.#controllerOf(upper);
       if (controller === about) yield this.#loop(about, 'connection.controller', 'controller');

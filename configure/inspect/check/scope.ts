@@ -21,10 +21,10 @@ import type { Subject } from './subject.ts';
 /** What is to be checked, and what reading it has already shown. */
 export interface Scope {
   readonly configurationFiles: string[];
-  /** With those that gave no profile. */
+  /** This includes the files that gave no profile. */
   readonly profileFiles: string[];
   readonly subjects: Subject[];
-  /** Profiles that only give context. */
+  /** These profiles are not checked, but others may refer to them. */
   readonly others: Subject[];
   readonly diagnostics: Diagnostic[];
 }

@@ -5,7 +5,7 @@ import { type Places, placeOf } from '../../../src/profile/reading.ts';
 
 /** A profile under examination. */
 export interface Subject extends ProfileEntry {
-  /** As it is shown. Absent for one that the kernel arguments give. */
+  /** This is the path to show. A profile from the kernel arguments has none. */
   readonly file?: string;
   readonly places: Places;
 }
@@ -29,7 +29,7 @@ export const autoconnects = ({ profile }: Subject): boolean => valueOf(profile, 
 export const nameOf = ({ file, profile }: ProfileEntry & Partial<Subject>): string =>
   file ?? `the kernel arguments' profile "${profile.connection.id}"`;
 
-/** Those that never hold a password. */
+/** Only the kernel arguments that never hold a password are quoted. */
 const QUOTABLE = /^(ip|bond|bridge|team|vlan|bootdev|ifname|BOOTIF|ib\.pkey|rd\.(route|ethtool|znet))=/i;
 
 export function argumentNaming(kernelArguments: readonly string[], value: string | undefined): string {

@@ -75,7 +75,7 @@ export class Comparison {
     this.#metrics.assign([...dryRun.winners, ...firsts].map(request));
   }
 
-  /** `profile` has its defaults filled in. A card with none may still be renamed. */
+  /** Lists a link's changes. A link with no profile may still be renamed, or be set up as a parent. */
   async changesOf(card: Card, profile: Profile | undefined, differences: LinkDifference[]): Promise<Change[]> {
     const { view } = this.#dryRun;
     const { name: from } = view.context.platform.kernel.links.get(card.link.index) ?? {};
@@ -126,7 +126,7 @@ export class Comparison {
     });
   }
 
-  /** As in a run, only what an earlier one left is removed. What was learnt is left to the next answer. */
+  /** As in a run, only what an earlier run left is removed. What DHCP or a router gave stays until they answer. */
   async #ipChanges(
     card: Card,
     family: Family,

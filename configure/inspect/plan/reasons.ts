@@ -14,7 +14,7 @@ import { matchesDevice } from '../../../src/profile/match.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
 
-/** Words for what the engine has decided. Nothing here decides anything. */
+// These functions only explain what the engine has decided.
 
 const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
 
@@ -50,7 +50,7 @@ function whyOutranked(dryRun: DryRun, card: Card, entry: ProfileEntry, winner: P
   return `${gets}, which has the same priority but a later timestamp or a lower UUID`;
 }
 
-/** For a profile that no device gets. */
+/** Explains why no device gets the profile. */
 export function whyUnused(dryRun: DryRun, entry: ProfileEntry): string {
   const { catalog, context } = dryRun.view;
   const { profile } = entry;

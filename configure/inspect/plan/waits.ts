@@ -82,7 +82,7 @@ function addressSteps(profile: Profile): Awaited[][] {
   return [...own, isChoice ? learning.map(({ what, timeout }) => awaited(what, timeout)) : []];
 }
 
-/** Carrier gets longer after a change of the MTU, and while spanning tree or LACP keeps a port from forwarding. */
+/** The wait for carrier is longer after a change of the MTU, and while spanning tree or LACP blocks a port. */
 function carrierTimeout(links: PlannedLinks, card: Card): Duration {
   const stack = new Set([card]);
   for (const each of stack) for (const lower of links.below(each)) stack.add(lower);

@@ -43,7 +43,7 @@ export function primaryOf(profile: Profile): string | undefined {
   return hasPrimary(modeOf(profile)) ? (options?.primary ?? options?.active_slave) || undefined : undefined;
 }
 
-/** In an order that the kernel accepts. The numbers are `IFLA_BOND_*`. */
+/** Lists the options in an order that the kernel accepts. The numbers are `IFLA_BOND_*`. */
 function rowsFor(mode: number, usesArp: boolean): Record<string, Row> {
   const isLacp = mode === MODE.lacp;
   const balancesLoad = mode === MODE.tlb || mode === MODE.alb;
@@ -80,7 +80,7 @@ function rowsFor(mode: number, usesArp: boolean): Record<string, Row> {
   };
 }
 
-/** Every option, so that one that the profile no longer sets goes back to its default. */
+/** Returns every option, so that one that the profile no longer sets goes back to its default. */
 export function bondOptions(profile: Profile, kindData: Uint8Array | undefined): Options {
   const given: Record<string, string | undefined> = { ...profile.bond?.options };
   given.num_grat_arp ??= given.num_unsol_na;

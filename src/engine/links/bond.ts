@@ -19,7 +19,7 @@ const NEEDS_DOWN = /^(mode|lacp_rate|lacp_active|ad_select|ad_user_port_key|tlb_
 
 async function adjust(context: LinkContext, link: Link): Promise<void> {
   const { profile, platform, log } = context;
-  // First, as the kernel remembers a primary but reports it only while that port is attached.
+  // The primary is cleared first, because the kernel remembers it but reports it only while that port is attached.
   const primary = platform.kernel.links.get(reportedNumber(link.kindData, IFLA_BOND_PRIMARY) ?? 0);
   if (primary?.name !== primaryOf(profile)) await tryOptions(context, link, { primary: u32(IFLA_BOND_PRIMARY, 0) });
   const changes = differing(link.kindData, bondOptions(profile, link.kindData));
@@ -66,7 +66,7 @@ function bondOptionText(name: string, value: Uint8Array): string {
   return name === 'ad_actor_system' ? macFromBytes(value) : String(unsignedOf(value));
 }
 
-/** The mode, and the options that differ from what a profile with only that mode would set. */
+/** Describes a bond by its mode and the options that differ from what a profile with only that mode would set. */
 function settingOf(link: Link, links: Links): Values<'bond'> {
   const options: Record<string, string> = { mode: String(numberOf(link, IFLA_BOND_MODE) ?? 0) };
   const profile: Profile = { connection: { id: link.name, uuid: '', type: 'bond' }, bond: { options } };

@@ -115,7 +115,7 @@ export function virtualName(profile: Profile, parentName?: string): string | und
   return given ?? (parentName === undefined ? undefined : typeOf(profile)?.defaultName?.(profile, parentName));
 }
 
-/** The device's type as nmcli prints it. Only a card that looks like Ethernet costs a look at its details. */
+/** The device's type as nmcli prints it. The details are read only for a NIC that looks like Ethernet. */
 export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string {
   if (link.hardware === 'loopback' || link.hardware === 'infiniband') {
     // A bond of InfiniBand ports has their hardware type.

@@ -10,7 +10,7 @@ import { bigEndian, ipOf, numberOf } from './reported.ts';
 const GRE_KEY = 0x2000;
 const SIT_ISATAP = 1;
 const PROTOCOL = { ipv4: 4, ipv6: 41 } as const;
-/** Above these, the kernel reports an IPv6 tunnel's capabilities. */
+/** The higher bits of an IPv6 tunnel's flags are capabilities that the kernel reports, not settings. */
 const IP6_FLAGS = 0xffff;
 const FALLBACK_DEVICES = /^(tunl|gre|gretap|erspan|sit|ip_vti|ip6_vti|ip6tnl|ip6gre)0$/;
 

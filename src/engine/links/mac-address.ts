@@ -34,7 +34,7 @@ export function desiredMac(profile: Profile, link: Link): string | undefined {
   return (form === 'permanent' ? link.permanentMac : parseMac(form ?? '', [6])) ?? form;
 }
 
-/** Given at creation, the address is safe from udev's MACAddressPolicy. */
+/** An address that is given when the link is created is not replaced by udev's MACAddressPolicy. */
 export function initialMac({ profile, mac }: LinkContext, kind: string): Mac | undefined {
   const text = clonedForm(profile) ?? (TAKES_PORT_MAC.test(kind) ? mac : undefined);
   return text === undefined ? undefined : parseMac(text, [6]);

@@ -28,7 +28,7 @@ export function reportedNumber(data: Uint8Array | undefined, type: number): numb
   return value && unsignedOf(value);
 }
 
-/** The kernel leaves out many an attribute that is zero or empty. */
+/** The kernel does not report many attributes if they are zero or empty. */
 export function differs(data: Uint8Array | undefined, { type, value }: Attribute): boolean {
   const current = reported(data, type);
   return current ? !sameBytes(current, value) : value.some((byte) => byte !== 0);
@@ -48,7 +48,7 @@ export async function naming(property: string, link: Link, request: Promise<unkn
   }
 }
 
-/** One at a time, each against the link as it then is: setting one option can change another. */
+/** Compares and changes the options one at a time, because setting one can change another. */
 export async function changeOptions(context: LinkContext, link: Link, options: Options = {}): Promise<void> {
   const { kind = '', index } = link;
   for (const [name, attribute] of Object.entries(options)) {
@@ -64,7 +64,7 @@ function warnOfRefusal({ platform, log }: LinkContext, link: Link, error: unknow
   log('warning', 'DEVICE', error.message);
 }
 
-/** As `changeOptions`, but a refusal is only a warning. */
+/** Works like `changeOptions`, but a refusal is only a warning. */
 export async function tryOptions(context: LinkContext, link: Link, options: Options): Promise<void> {
   for (const [name, attribute] of Object.entries(options)) {
     await changeOptions(context, link, { [name]: attribute }).catch((error) => warnOfRefusal(context, link, error));
@@ -84,7 +84,7 @@ export async function tryPortOptions(context: LinkContext, port: Link, options: 
 export const linkMessage = (family: number, index: number, attributes: readonly Attribute[]): Uint8Array =>
   concatBytes([[family, 0, 0, 0], u32(0, index).value, new Uint8Array(8), encodeAttributes(attributes)]);
 
-/** For what `LinkChange` has no field for. */
+/** Sets an attribute that `LinkChange` has no field for. */
 export async function setLink(
   { platform }: LinkContext,
   link: Link,

@@ -38,14 +38,14 @@ async function create(context: LinkContext, blueprint: Blueprint): Promise<Link>
     return await (blueprint.create?.() ?? platform.kernel.createLink(request));
   } catch (error) {
     if (isUnknownKind(error)) throw missingModule(name, module);
-    // It came with its module, or as the other end of a veth pair.
+    // The link may have appeared when its module was loaded, or as the other end of a veth pair.
     const appeared = hasCode(error, 'EEXIST') ? platform.kernel.linkNamed(name) : undefined;
     if (!appeared || mismatchOf(appeared, blueprint, kind)) throw error;
     return appeared;
   }
 }
 
-/** The kernel loads the module when asked for the link, which saves running modprobe. What else it made is removed. */
+/** The kernel loads the module when asked for the link, so modprobe is not run. Links that came with it are removed. */
 async function createWithoutStrays(context: LinkContext, blueprint: Blueprint): Promise<Link> {
   const { kernel, files } = context.platform;
   const { kind, module = kind } = blueprint;
@@ -76,7 +76,7 @@ async function obtain(context: LinkContext, blueprint: Blueprint): Promise<Reali
 
 const lastInLine = new WeakMap<Kernel, Promise<unknown>>();
 
-/** Else one profile could adopt the stray bond0 that another is about to remove. */
+/** Such links are created one by one. Otherwise one profile could adopt the bond0 that another is about to remove. */
 function obtainInTurn(context: LinkContext, blueprint: Blueprint): Promise<Realized> {
   const { kernel } = context.platform;
   const turn = (): Promise<Realized> => obtain(context, blueprint);
@@ -91,7 +91,7 @@ export async function realizeBlueprint(context: LinkContext, blueprint: Blueprin
     await changeOptions(context, link, blueprint.changeable);
     await blueprint.adjust?.(refreshed(context, link));
   } catch (error) {
-    // Left half made, it would pass for someone else's link in the next run.
+    // A link that is left half made would pass for someone else's link in the next run.
     if (created && context.platform.kernel.links.has(link.index)) await context.platform.kernel.deleteLink(link.index);
     throw error;
   }

@@ -33,7 +33,7 @@ async function startDaemon(context: LinkContext, link: Link): Promise<void> {
   const config = context.profile.team?.config || '{}';
   const device = `--team-dev=${link.name}`;
   if ((await run(context, 'teamd', ['--check', device])).exitCode === 0) {
-    // With no file of ours, someone else started it.
+    // If there is no file of ours, someone else started this teamd.
     if ((files.readText(configPath(link)) ?? config) === config) return;
     await stopDaemon(context, link);
   }

@@ -10,7 +10,7 @@ import { setSpeed } from './ethtool-speed.ts';
 import type { LinkContext } from './link-type.ts';
 import { setLink } from './options.ts';
 
-/** By the prefix of its properties: the command that reads a structure, and its words after the command. */
+/** Maps a prefix of ethtool properties to the command that reads their structure, and to that structure's fields. */
 const STRUCTURES: Readonly<Record<string, readonly [get: number, words: string]>> = {
   channels: [0x3c, '- - - - rx tx other combined'],
   ring: [0x10, '- - - - rx rx-mini rx-jumbo tx'],
@@ -44,7 +44,7 @@ function setStructure(card: Card, prefix: string, [get, layout]: readonly [numbe
 
 function setWakeOnLan(card: Card, flags: number, password: string | undefined): void {
   amend(card, ask(card, command(20, GET_WAKE_ON_LAN)), GET_WAKE_ON_LAN + 1, (next) => {
-    // The profile's flags are the kernel's, one bit up.
+    // The profile's flags are the kernel's, shifted left by one bit.
     setWord(next, 2, (flags >> 1) | (password ? WAKE.withPassword : 0));
     if (password) next.set(macToBytes(parseMac(password, [6]) ?? ''), 12);
   });
@@ -84,7 +84,7 @@ function ethtoolSteps(values: AnyValues = {}): Step[] {
 
 const undoCommands = new WeakMap<Kernel, Map<number, Uint8Array[]>>();
 
-/** A card that lacks a knob still carries traffic, so a refusal is only a warning. */
+/** A NIC that lacks a setting still carries traffic, so a refusal is only a warning. */
 export async function tune(context: LinkContext, link: Link): Promise<void> {
   const { profile, platform, log } = context;
   if (!profile.ethernet && !profile.ethtool && !profile.link) return;

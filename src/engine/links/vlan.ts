@@ -30,7 +30,7 @@ const pair = (type: number, first: number, second: number): Attribute => ({
   value: concatBytes([u32(0, first).value, u32(0, second).value]),
 });
 
-/** The entries that differ. A priority that maps to 0 has no entry, so that is how one is removed. */
+/** Returns the entries that differ. A priority that maps to 0 has no entry, so that is how one is removed. */
 function mapChange(link: Link, type: number, mappings: readonly PriorityMapping[]): Attribute | undefined {
   const current = new Map(priorityMapOf(link, type).map(({ from, to }) => [from, to]));
   const wanted = new Map(mappings.map(({ from, to }) => [from, to]));

@@ -19,7 +19,7 @@ const allowedPrefixes = (profile: Profile, family: Family): Prefix[] =>
     .flatMap((peer) => peer['allowed-ips'])
     .filter(({ address }) => familyOf(address) === family);
 
-/** The default route then has a table of its own, which the tunnel's own marked packets pass over. */
+/** Whether the default route gets a table of its own, which the tunnel's own marked packets skip. */
 function hasOwnTable(profile: Profile, family: Family): boolean {
   const choice = valueOf(profile, 'wireguard', `ip${family}-auto-default-route`);
   if (choice >= 0) return choice === 1;
@@ -27,7 +27,7 @@ function hasOwnTable(profile: Profile, family: Family): boolean {
   return !profile[`ipv${family}`]?.['never-default'] && allowedPrefixes(profile, family).some(isDefault);
 }
 
-/** Also the number of the default route's table. */
+/** The firewall mark is also the number of the default route's table. */
 export function firewallMark(profile: Profile): number {
   const given = valueOf(profile, 'wireguard', 'fwmark');
   if (given !== 0 || !FAMILIES.some((family) => hasOwnTable(profile, family))) return given;

@@ -83,7 +83,7 @@ interface KernelPeer {
   readonly allowed: Set<string>;
 }
 
-/** By public key. A peer with many prefixes spans several messages. */
+/** Reads the peers by public key. A peer with many prefixes spans several messages. */
 async function readPeers(context: LinkContext, link: Link): Promise<Map<string, KernelPeer>> {
   const peers = new Map<string, KernelPeer>();
   const messages = await request(context, link, COMMAND.get, []);
