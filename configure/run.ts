@@ -99,8 +99,8 @@ export async function run(request: RunRequest): Promise<number> {
     if (profile.connection.autoconnect !== false) logDiagnostics(log, reportUnapplied(profile, path, places));
   }
   // The kernel arguments of this boot outrank a switch that was thrown in an earlier one.
-  const enabled =
-    profiles.some(isGenerated) || readManagerState(files, config.source.stateFile).state.networkingEnabled;
+  const switches = profiles.some(isGenerated) ? undefined : readManagerState(files, config.source.stateFile).state;
+  const enabled = switches?.networkingEnabled ?? true;
 
   const dns = new DnsManager({ files: platform.files, host: platform.host, clock, processes, log }, config);
   const server = mode === 'true' ? await serverParts(request, config, dns) : {};
@@ -115,6 +115,7 @@ export async function run(request: RunRequest): Promise<number> {
       hints,
       kernelArguments,
       enabled,
+      wifiEnabled: switches?.wirelessEnabled,
       dns,
       ...server,
     },

@@ -5,7 +5,7 @@ import { isAutomatic } from '../src/engine/profiles/predicates.ts';
 import type { Verdict } from '../src/engine/readiness/readiness.ts';
 import { devicesFor } from '../src/engine/readiness/status.ts';
 
-const CARD_TYPES = ['ethernet', 'veth', 'infiniband'];
+const CARD_TYPES = ['ethernet', 'veth', 'infiniband', 'wifi'];
 
 /** Nearly every server has a port with no cable, and no process should stay for its automatic profile. */
 const isSpareCard = ({ entry, device }: ActiveConnection): boolean => isAutomatic(entry) && !device?.link.carrier;

@@ -14,6 +14,7 @@ export type LogDomain =
   | 'DISPATCH'
   | 'CONCHECK'
   | 'SUPPLICANT'
+  | 'WIFI'
   | 'AGENTS'
   | 'AUDIT';
 

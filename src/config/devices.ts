@@ -19,6 +19,7 @@ export interface DeviceValues {
   readonly carrierWaitTimeout?: Duration;
   readonly keepConfiguration?: boolean;
   readonly checkConnectivity?: boolean;
+  readonly randomizesScans?: boolean;
   readonly initrdConnections?: 'keep' | 'volatile';
   readonly allowedConnections?: SpecList<Profile>;
 }
@@ -43,6 +44,8 @@ export interface DeviceSettings {
   readonly carrierWaitTimeout: Duration;
   readonly keepConfiguration: boolean;
   readonly checkConnectivity: boolean;
+  /** A Wi-Fi card scans with a random MAC address while it is not connected. */
+  readonly randomizesScans: boolean;
   readonly initrdConnections: 'keep' | 'volatile';
   /** Whether an IPv6 link-local address alone counts as someone else's configuration. */
   readonly assumeIpv6LinkLocalOnly: boolean;
@@ -76,6 +79,7 @@ export const readDeviceValues = (reader: SectionReader): DeviceValues => ({
   carrierWaitTimeout: reader.count('carrier-wait-timeout', 'milliseconds'),
   keepConfiguration: reader.boolean('keep-configuration'),
   checkConnectivity: reader.boolean('check-connectivity'),
+  randomizesScans: reader.boolean('wifi.scan-rand-mac-address'),
   initrdConnections: reader.choice('initrd-connections', ['keep', 'volatile']),
   allowedConnections: readAllowedConnections(reader),
 });
@@ -95,6 +99,7 @@ export function deviceSettings(config: DeviceConfig, facts: DeviceFacts): Device
     carrierWaitTimeout: first('carrier-wait-timeout')?.carrierWaitTimeout ?? 6000,
     keepConfiguration: first('keep-configuration')?.keepConfiguration ?? true,
     checkConnectivity: first('check-connectivity')?.checkConnectivity ?? true,
+    randomizesScans: first('wifi.scan-rand-mac-address')?.randomizesScans ?? true,
     initrdConnections: first('initrd-connections')?.initrdConnections ?? 'keep',
     assumeIpv6LinkLocalOnly: isListed(main.assumeIpv6LinkLocalOnly, facts),
     // Two lists, so that an exception in the user's cannot undo what the state file records.

@@ -6,7 +6,7 @@ import { formatKeyfile, type Pair } from '../keyfile/format.ts';
 import { SectionReader } from './section-reader.ts';
 import { asWarnings, type Report, readSections } from './sections.ts';
 
-/** NetworkManager.state. We have no radios, but keep their switches for when NetworkManager takes over. */
+/** NetworkManager.state. The switch for mobile broadband is only kept, for when NetworkManager takes over. */
 export interface ManagerState {
   readonly networkingEnabled: boolean;
   readonly wirelessEnabled: boolean;

@@ -15,6 +15,7 @@ import type { Logger } from '../logging/logger.ts';
 import type { Platform } from '../platform-api.ts';
 import { type ForeignStore, PROFILE_FOLDERS } from '../profile/store.ts';
 import { isUuidInUse } from '../state/former-uuids.ts';
+import type { SecretSource } from '../supplicant/secrets.ts';
 import { ConnectivityMonitor } from './connectivity/monitor.ts';
 import type { FetchPage } from './connectivity/request.ts';
 import { logDeviceEvent } from './device-log.ts';
@@ -59,6 +60,7 @@ export class Daemon implements DaemonServices {
   switches: ManagerState;
   staticHostname: string;
   sleeping = false;
+  secretSource: SecretSource | undefined;
 
   readonly #rereadConfig: () => Config;
   readonly #dns: DnsManager;
@@ -107,6 +109,10 @@ export class Daemon implements DaemonServices {
       stays: true,
       profiles: store.entries,
       enabled: state.networkingEnabled,
+      wifiEnabled: state.wirelessEnabled,
+      secrets: {
+        ask: (request) => this.secretSource?.ask(request) ?? { answer: Promise.resolve(undefined), cancel() {} },
+      },
       dns: this.#dns,
       dispatch: (event) => this.#dispatch(event),
       hasScripts: (action) => this.#dispatcher.hasScripts(action),
@@ -153,7 +159,8 @@ export class Daemon implements DaemonServices {
     this.switches = { ...this.switches, ...change };
     // With a read-only /var, networking must still be able to come back on.
     this.#remember(() => writeManagerState(this.platform.files, this.config.source.stateFile, this.switches));
-    this.engine.setEnabled(this.#isEnabled);
+    if (change.networkingEnabled !== undefined) this.engine.setEnabled(this.#isEnabled);
+    if (change.wirelessEnabled !== undefined) this.engine.setWifiEnabled(change.wirelessEnabled);
     this.#changed();
   }
 

@@ -10,6 +10,7 @@ import type { Logger } from '../logging/logger.ts';
 import type { Family } from '../net/ip.ts';
 import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
+import type { SecretSource } from '../supplicant/secrets.ts';
 
 /** A stored profile. Each change makes a new object with the same `number`. */
 export interface SettingsEntry extends ProfileEntry {
@@ -119,6 +120,8 @@ export interface DaemonServices {
   readonly dns: DnsFacts;
   /** From /etc/hostname; empty where there is none. */
   readonly staticHostname: string;
+  /** Whom activations ask for secrets. The D-Bus service sets this while it is on the bus. */
+  secretSource: SecretSource | undefined;
 
   subscribe(listener: (event: DaemonEvent) => void): Cancel;
   /** Resolves when it has taken effect. An unusable configuration rejects, and the old one stays. */

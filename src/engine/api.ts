@@ -10,6 +10,9 @@ import type { DeviceFacts, Link } from '../net/link.ts';
 import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { BootHints } from '../state/boot-hints.ts';
+import type { LogInFailure } from '../supplicant/failure.ts';
+import type { SecretSource } from '../supplicant/secrets.ts';
+import type { Radio } from '../wifi/radio.ts';
 
 /** A profile and its file. An entry is never changed in place: a changed profile gets a new one. */
 export interface ProfileEntry {
@@ -31,6 +34,10 @@ export interface EngineOptions {
   readonly kernelArguments: readonly string[];
   /** If this is false, the engine starts with networking switched off. */
   readonly enabled?: boolean;
+  /** False starts with Wi-Fi switched off. */
+  readonly wifiEnabled?: boolean;
+  /** Is asked for the secrets that a profile lacks. Without it, a runner asks on the console. */
+  readonly secrets?: SecretSource;
   readonly dns: { update(entries: readonly DnsEntry[]): void; settled(): Promise<void> };
   /** Runs dispatcher scripts. The engine waits for those of `pre-up` and `pre-down`. */
   readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
@@ -47,6 +54,7 @@ export type DeviceState =
   | 'disconnected'
   | 'prepare'
   | 'config'
+  | 'need-auth'
   | 'ip-config'
   | 'ip-check'
   | 'activated'
@@ -62,6 +70,8 @@ export type StateReason =
   | 'ip-config-unavailable'
   | 'ip-config-expired'
   | 'ip-address-duplicate'
+  | LogInFailure
+  | 'supplicant-available'
   | 'removed'
   | 'sleeping'
   | 'connection-removed'
@@ -111,6 +121,8 @@ export interface DeviceView {
   /** We made the link. */
   readonly owned: boolean;
   readonly autoconnect: boolean;
+  /** A Wi-Fi card has one while we manage it. */
+  readonly radio: Radio | undefined;
   /** The device's activation. An automatic one that still waits for carrier is not shown. */
   readonly activation: ActivationView | undefined;
 }
@@ -159,6 +171,7 @@ export interface Engine {
   applyImmediateProperties(uuid: string): void;
   setConfig(config: Config): void;
   setEnabled(enabled: boolean): void;
+  setWifiEnabled(enabled: boolean): void;
   /** Chooses the host name anew, as after a change of /etc/hostname. */
   refreshHostname(): void;
 

@@ -10,6 +10,7 @@ import { behaviorOf } from './behavior.ts';
 import { Device } from './device/device.ts';
 import { Metrics } from './device/metrics.ts';
 import type { Network } from './device/network.ts';
+import type { Radios } from './device/radios.ts';
 import { stateOf } from './device/states.ts';
 import { loadIdentity } from './identity/index.ts';
 import type { IpContext } from './ip/host.ts';
@@ -18,6 +19,7 @@ import { Multipath } from './ip/multipath.ts';
 import { Policy } from './policy/policy.ts';
 import { Renames } from './policy/renames.ts';
 import type { Catalog } from './profiles/catalog.ts';
+import { isWifi } from './profiles/predicates.ts';
 import { Publisher } from './publish/publisher.ts';
 import { Readiness, type Verdict, type WaitOptions } from './readiness/readiness.ts';
 import type { ProfileStatus } from './readiness/status.ts';
@@ -35,6 +37,7 @@ export class Core {
   readonly verdict: Promise<Verdict>;
   protected readonly policy: Policy;
   protected readonly publisher: Publisher;
+  protected wifiEnabled: boolean;
   readonly #scheduler: Scheduler;
   readonly #readiness: Readiness;
   readonly #renames: Renames;
@@ -44,12 +47,16 @@ export class Core {
   /** A link that vanishes may be back at once, as when its driver is reloaded. */
   #lastRemoval: Instant = 0;
   #resolveVerdict: (verdict: Verdict) => void = () => {};
+  /** The code for Wi-Fi is loaded once a card is to be used. */
+  #radios: Radios | 'loading' | undefined;
+  #hasWifiCard = false;
   #hurry = false;
   #left: Promise<void> | undefined;
 
   constructor(options: EngineOptions, wait: WaitOptions) {
     const { platform, log, mode, stays, hints, kernelArguments, config } = options;
     const behavior = behaviorOf(mode);
+    this.wifiEnabled = options.wifiEnabled ?? true;
     this.#startedAt = platform.clock.now();
     this.#scheduler = new Scheduler(platform.clock, (now) => this.#pass(now));
     this.context = {
@@ -58,6 +65,7 @@ export class Core {
       writer: new StateWriter(platform.files, log),
       multipath: new Multipath(platform.kernel, log),
       sharedRules: new Map(),
+      secrets: options.secrets,
       booting: true,
       wake: this.#scheduler.wake,
       republish: () => this.publisher.touch(),
@@ -170,13 +178,27 @@ export class Core {
 
   /** Returns the time at which the next pass is due, if nothing happens before. */
   #pass(now: Instant): Instant {
-    let next = Math.min(this.#renames.tick(now), this.policy.tick(now));
+    let next = Math.min(this.#renames.tick(now), this.policy.tick(now), this.#tickRadios(now));
     if (this.#listeners.size > 0) for (const device of this.devices.values()) this.#refreshState(device);
     const mayYetSucceed = this.context.stays && this.publisher.summary.outcome === 'not-ready';
     if (this.context.booting || mayYetSucceed) next = Math.min(next, this.#judge(now));
     next = Math.min(next, this.publisher.tick(now));
     this.#emit({ type: 'changed' });
     return next;
+  }
+
+  #tickRadios(now: Instant): Instant {
+    const radios = this.#radios;
+    if (typeof radios === 'object')
+      return radios.tick(now, { networking: this.policy.enabled, wifi: this.wifiEnabled });
+    if (radios || !this.#hasWifiCard) return Infinity;
+    if (!this.context.behavior.managesIdleDevices && !this.all.some(({ profile }) => isWifi(profile))) return Infinity;
+    this.#radios = 'loading';
+    void import('./device/radios.ts').then(({ Radios }) => {
+      this.#radios = new Radios(this.network, this.policy.reconsider);
+      this.context.wake();
+    });
+    return Infinity;
   }
 
   #judge(now: Instant): Instant {
@@ -209,6 +231,7 @@ export class Core {
     device.assess(config);
     if (saved.metric && saved.uuid !== undefined) this.network.metrics.restore(link.index, saved.metric, saved.uuid);
     this.devices.set(link.index, device);
+    this.#hasWifiCard ||= device.facts.type === 'wifi';
     this.#emit({ type: 'device-added', device });
     this.policy.reconsider();
     return device;
@@ -261,6 +284,7 @@ export class Core {
     const { context, policy, publisher } = this;
     this.#scheduler.stop();
     await Promise.all(this.all.map((activation) => activation.leave()));
+    if (typeof this.#radios === 'object') await this.#radios.leave();
     // A NIC that was brought up only to see its carrier goes back to how it was.
     const looked = [...this.devices.values()].filter(
       ({ raised, claimed, carriesOthers }) => raised && !claimed && !carriesOthers,

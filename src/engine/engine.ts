@@ -23,8 +23,10 @@ import { asksForAddress, isPort, mayBeActiveTwice } from './profiles/predicates.
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
   /^(ipv[46]|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|stable-id|permissions|wait-.*)$/;
+/** A secret counts only at a log-in. An agent's answer is stored after the activation has begun. */
+const OF_LOG_IN = /^(wifi-security|802-1x|macsec)\.(psk|wep-key\d|pin|mka-cak|.*password(-raw)?)$/;
 const OF_LINK =
-  /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
+  /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback|wifi)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
 
 /** The core, and the requests that a daemon passes on. */
 class ServingEngine extends Core implements Engine {
@@ -48,7 +50,12 @@ class ServingEngine extends Core implements Engine {
   availableProfiles(view: DeviceView): ProfileEntry[] {
     const device = this.devices.get(view.link.index);
     if (!device?.managed.managed || device.state === 'unavailable' || !this.policy.enabled) return [];
-    return this.catalog.candidatesFor(device.link.name).filter((entry) => this.#objection(entry, device) === undefined);
+    const isInRange = ({ profile }: ProfileEntry): boolean =>
+      profile.wifi?.hidden ||
+      profile.connection.uuid === device.activation?.uuid ||
+      (device.radio?.mayReach(profile) ?? true);
+    const fitting = this.catalog.candidatesFor(device.link.name).filter((entry) => !this.#objection(entry, device));
+    return fitting.filter(isInRange);
   }
 
   setProfiles(profiles: readonly ProfileEntry[]): void {
@@ -87,6 +94,14 @@ class ServingEngine extends Core implements Engine {
     for (const activation of enabled ? [] : this.all) void activation.end({ reason: 'sleeping', deleteLink: true });
     for (const { profile } of enabled ? this.catalog.entries : []) this.policy.retries.reset(profile.connection.uuid);
     for (const device of enabled ? this.devices.values() : []) device.autoconnect = true;
+    this.policy.reconsider();
+  }
+
+  setWifiEnabled(enabled: boolean): void {
+    this.wifiEnabled = enabled;
+    for (const device of enabled ? this.devices.values() : []) {
+      if (device.radio) this.policy.retries.resetDevice(device.link.name);
+    }
     this.policy.reconsider();
   }
 
@@ -136,7 +151,9 @@ class ServingEngine extends Core implements Engine {
     if (!activation?.hasLink) throw new EngineError('not-active', `${device.link.name} is not active`);
     const entry = given ? activation.entry : (this.catalog.get(activation.uuid) ?? activation.entry);
     const profile = given ?? entry.profile;
-    const ofLink = changedProperties(activation.profile, profile).filter((property) => !OF_ADDRESSES.test(property));
+    const ofLink = changedProperties(activation.profile, profile).filter(
+      (property) => !OF_ADDRESSES.test(property) && !OF_LOG_IN.test(property),
+    );
     const fixed = ofLink.find((property) => !OF_LINK.test(property));
     if (fixed) throw new EngineError('incompatible', `${fixed} cannot be reapplied; activate the profile again`);
     await activation.reapply(entry, profile, ofLink.length > 0, keepsExternal);
@@ -182,6 +199,7 @@ class ServingEngine extends Core implements Engine {
     if (!managed.managed && ['udev-pending', 'unmanaged-devices', 'ifupdown'].includes(managed.by))
       return managed.reason;
     if (!settings.allows(profile)) return 'allowed-connections rules it out';
+    if (device.radio?.problem) return device.radio.problem;
     const isStatic = Boolean(profile.ipv4?.addresses?.length || profile.ipv6?.addresses?.length);
     const needsWire = needsCarrier(facts.type) && !isVirtual(profile) && asksForAddress(profile) && !isStatic;
     return needsWire && link.up && !link.carrier && !settings.ignoreCarrier ? 'the device has no carrier' : undefined;

@@ -1,3 +1,5 @@
+import type { LogInFailure } from '../supplicant/failure.ts';
+
 /** How far something has got. `problem` is printed after the device's name, and says where it is stuck and what to try. */
 export type Progress =
   | { readonly state: 'ready' }
@@ -7,6 +9,8 @@ export type Progress =
       /** It cannot go on until a name server answers, so it will not be the link that brings one. */
       readonly needsDns?: boolean;
       readonly duplicate?: boolean;
+      /** What D-Bus clients are told of a failure, where the phase of the activation does not imply it. */
+      readonly reason?: LogInFailure;
       /** The cause lies in the network, so the same profile may work later. */
       readonly temporary?: boolean;
     };

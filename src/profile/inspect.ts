@@ -5,7 +5,7 @@ import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schem
 
 export { withoutSecrets } from './secrets.ts';
 
-/** False for Wi-Fi, VPNs and the other types that are only read and written back. */
+/** False for modems, VPNs and the other types that are only read and written back. */
 export function canActivate({ connection }: Profile): boolean {
   const type = findSetting(connection.type);
   return type !== undefined && settingOf(type).applied && !connection['port-type']?.startsWith('ovs-');

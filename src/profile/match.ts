@@ -37,14 +37,14 @@ function typeMismatch({ connection: { type } }: Profile, facts: DeviceFacts): st
 }
 
 /** Release 0.1.0 wrote a wrong `mac-address` into Open Firmware profiles, and the true one into this user key. */
-const wantedMac = ({ connection, user, infiniband, ethernet }: Profile): Mac | undefined =>
+const wantedMac = ({ connection, user, infiniband, ethernet, wifi }: Profile): Mac | undefined =>
   parseMac(user?.data?.['nm-configure.mac-address'] ?? '') ??
-  (connection.type === 'infiniband' ? infiniband : ethernet)?.['mac-address'];
+  (connection.type === 'infiniband' ? infiniband : connection.type === 'wifi' ? wifi : ethernet)?.['mac-address'];
 
 /** In a stacked link's profile, `ethernet.mac-address` picks the parent, so only cards are compared. */
 function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
   const { type } = profile.connection;
-  if (type !== 'ethernet' && type !== 'veth' && type !== 'infiniband') return undefined;
+  if (type !== 'ethernet' && type !== 'veth' && type !== 'infiniband' && type !== 'wifi') return undefined;
   const { mac } = facts;
   const channels = profile.ethernet?.['s390-subchannels']?.map((channel) => channel.toLowerCase());
   if (channels) {
@@ -55,7 +55,8 @@ function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefi
     const wanted = wantedMac(profile);
     if (wanted && !(mac && sameMac(wanted, mac))) return `it is for the MAC address ${wanted}, not ${mac ?? 'none'}`;
   }
-  return mac && profile.ethernet?.['mac-address-denylist']?.includes(mac) ? `its deny list has ${mac}` : undefined;
+  const denied = (type === 'wifi' ? profile.wifi : profile.ethernet)?.['mac-address-denylist'];
+  return mac && denied?.includes(mac) ? `its deny list has ${mac}` : undefined;
 }
 
 /**

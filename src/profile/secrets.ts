@@ -33,6 +33,10 @@ export function withoutSecrets<T extends DraftProfile>(profile: T): T {
   return filterSecrets(known as T, () => false);
 }
 
+/** With only the secrets that an agent is to keep. */
+export const agentOwnedSecrets = <T extends DraftProfile>(profile: T): T =>
+  filterSecrets(profile, (flags) => (flags & KEPT_ELSEWHERE) === 0b01);
+
 /** Without the secrets whose flags say that they belong to an agent or are never saved. */
 export const withStorableSecrets = <T extends DraftProfile>(profile: T): T =>
   filterSecrets(profile, (flags) => (flags & KEPT_ELSEWHERE) === 0);

@@ -22,8 +22,8 @@ export const authTimeout = (profile: Profile): Duration =>
 
 export type LogInState =
   | { readonly name: 'authenticating' | 'asking' | 'authenticated' }
-  /** With `temporary`, the cause lies in the network. A later success ends any failure. */
-  | { readonly name: 'failed'; readonly problem: string; readonly temporary?: boolean };
+  /** With `temporary`, the cause lies in the network, and with `lacksSecret` in a missing or refused secret. A later success ends any failure. */
+  | { readonly name: 'failed'; readonly problem: string; readonly temporary?: boolean; readonly lacksSecret?: boolean };
 
 export interface LogInHost {
   readonly platform: Platform;
@@ -50,6 +50,7 @@ export class WiredLogIn {
   #isOver = false;
   /** The tasks that talk to the supplicant run one after the other. */
   #lastTask: Promise<void> = Promise.resolve();
+  #lacksSecret = false;
   #refusals = 0;
   #deadline: Instant = Infinity;
   #sendStartAt: Instant = Infinity;
@@ -172,6 +173,7 @@ export class WiredLogIn {
     if (key === undefined) return;
     this.#enter({ name: 'asking' });
     const answered = await this.#host.ask(profile, setting, keys, false);
+    this.#lacksSecret = !answered;
     if (answered) this.#profile = answered;
     else if (isNotStored(profile, setting, key)) throw new Error(`${setting}.${key} is not stored, and nobody gave it`);
     else throw new Error(`${setting}.${key} is missing; add it, or set ${key}-flags=2 to be asked for it`);
@@ -203,6 +205,7 @@ export class WiredLogIn {
 
   #refused({ text: problem, secret }: EapFailure): void {
     const retries = valueOf(this.#profile, 'connection', 'auth-retries');
+    this.#lacksSecret = secret !== undefined;
     const hasTriesLeft = retries === 0 || ++this.#refusals < (retries < 0 ? DEFAULT_AUTH_RETRIES : retries);
     if (secret === undefined || !hasTriesLeft || this.state.name === 'failed') {
       this.#fail(problem);
@@ -249,7 +252,7 @@ export class WiredLogIn {
 
   #fail(problem: string): void {
     this.#clearDeadlines();
-    this.#enter({ name: 'failed', problem });
+    this.#enter({ name: 'failed', problem, lacksSecret: this.#lacksSecret });
   }
 
   #clearDeadlines(): void {

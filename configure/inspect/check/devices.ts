@@ -33,7 +33,8 @@ function whyNoDevice(about: Subject, around: Surroundings): Finding {
   const { setup, devices, relations } = around;
   const name = relations.deviceName(about);
   const [named] = name === undefined ? [] : candidatesFor(about, around);
-  const setting = profile.connection.type === 'infiniband' ? 'infiniband' : 'ethernet';
+  const { type } = profile.connection;
+  const setting = type === 'infiniband' || type === 'wifi' ? type : 'ethernet';
   const mac = isVirtual(profile) ? undefined : profile[setting]?.['mac-address'];
   if (name !== undefined && !named) {
     const fix = adviceForName(name, relations.spareNamesFirst);
@@ -87,7 +88,8 @@ function* checkRival(
   { winners, contenders }: DryRun,
 ): Generator<Finding> {
   const given = [...winners, ...contenders];
-  if (!autoconnects(about) || given.some(([, entry]) => entry === about)) return;
+  // Wi-Fi profiles share a card as a matter of course, and a scan chooses among them.
+  if (!autoconnects(about) || about.profile.wifi || given.some(([, entry]) => entry === about)) return;
   const [card, rival] = given.find(([{ link }]) => link.name === usable[0]?.name) ?? [];
   if (!card || !rival || (priorityOf(rival) !== priorityOf(about) && about.file !== undefined)) return;
   const message = `${card.link.name} gets ${nameOf(rival)} instead`;

@@ -1,4 +1,4 @@
-// What would keep a profile from logging in with 802.1X or MACsec.
+// What would keep a profile from logging in with 802.1X, MACsec or Wi-Fi.
 import { hasCode, messageOf } from '../../../src/base/errors.ts';
 import type { ReadOnlyFiles } from '../../../src/base/files.ts';
 import { adviceToInstall } from '../../../src/config/missing-program.ts';
@@ -19,6 +19,7 @@ import { macsecProblem, usesPresharedKey } from '../../../src/supplicant/macsec-
 import { isLacking, isNotStored, missingEapSecrets } from '../../../src/supplicant/secrets.ts';
 import { orNothing } from './files.ts';
 import type { Finding, Subject } from './subject.ts';
+import { checkWifi } from './wifi.ts';
 
 const EXPIRY_NOTICE = 30 * 86_400_000;
 const PROGRAM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
@@ -130,17 +131,19 @@ export function checkLogIn(about: Subject, machine: Machine): Finding[] {
   const { profile } = about;
   const { files } = machine;
   const isMacsec = profile.connection.type === 'macsec';
+  const isWifi = profile.connection.type === 'wifi';
   const problems = [
+    ...(isWifi ? checkWifi(profile, machine.hasNetworkRoot) : []),
     ...(isMacsec ? checkMacsec(profile, machine) : []),
     ...(profile['802-1x'] && !usesPresharedKey(profile) ? checkEap(profile, machine) : []),
   ];
   if (
-    (isMacsec || profile['802-1x']) &&
+    (isMacsec || isWifi || profile['802-1x']) &&
     !PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/wpa_supplicant`)))
   ) {
     const fix = adviceToInstall(files, 'wpa_supplicant');
     problems.push({
-      property: isMacsec ? 'connection.type' : '802-1x.eap',
+      property: isMacsec || isWifi ? 'connection.type' : '802-1x.eap',
       message: 'wpa_supplicant is not installed',
       fix,
     });

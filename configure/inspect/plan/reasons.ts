@@ -8,6 +8,7 @@ import {
   isGenerated,
   isMultiConnect,
   isPort,
+  isWifi,
   namesDevice,
 } from '../../../src/engine/profiles/predicates.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
@@ -29,6 +30,7 @@ export function whyChosen(dryRun: DryRun, card: Card): string {
   if (!card.managed.managed) return `it is unmanaged: ${card.managed.reason}`;
   if (!entry) return 'no profile is for it';
   if (isIncumbent(dryRun, card, entry)) return 'it has this profile now, and the root file system is on the network';
+  if (isWifi(entry.profile)) return 'it is the first choice, and a scan will show whether its network is in range';
   if (isAutomatic(entry)) return 'no profile fits it, and no-auto-default does not list it';
   const [source, s] = isGenerated(entry) ? ['the kernel arguments', ''] : ['the profile', 's'];
   if (namesDevice(entry.profile)) {
@@ -43,6 +45,7 @@ export function whyChosen(dryRun: DryRun, card: Card): string {
 function whyOutranked(dryRun: DryRun, card: Card, entry: ProfileEntry, winner: ProfileEntry): string {
   const gets = `${card.link.name} gets '${winner.profile.connection.id}'`;
   if (isIncumbent(dryRun, card, winner)) return `${gets}, which it has now`;
+  if (isWifi(winner.profile)) return `${gets} if that network is in range; this one comes later`;
   if (priorityOf(winner) > priorityOf(entry)) {
     return `${gets}, whose priority ${priorityOf(winner)} is above ${priorityOf(entry)}`;
   }

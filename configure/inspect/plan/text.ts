@@ -38,6 +38,7 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   parent: 'its parent to appear',
   udev: 'udev',
   carrier: 'carrier',
+  'wifi-network': 'its Wi-Fi network to be in range',
   'log-in': 'its log-in',
   dhcp4: 'DHCP',
   dhcp6: 'DHCPv6',

@@ -15,6 +15,7 @@ import {
   asksForAddress,
   hardwareAddressOf,
   isMultiConnect,
+  isWifi,
   logsInOnWire,
 } from '../../../src/engine/profiles/predicates.ts';
 import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/readiness/grace.ts';
@@ -22,6 +23,7 @@ import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engi
 import { FAMILIES } from '../../../src/net/ip.ts';
 import { type Profile, valueOf } from '../../../src/profile/profile.ts';
 import { authTimeout } from '../../../src/supplicant/wired-log-in.ts';
+import { startsNetwork } from '../../../src/wifi/matching.ts';
 import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { isEnabled, type Learning, learningOf } from './changes.ts';
@@ -29,7 +31,7 @@ import type { PlannedLinks } from './links.ts';
 import { entryOn } from './reasons.ts';
 
 export interface Awaited {
-  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'log-in' | Learning;
+  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'wifi-network' | 'log-in' | Learning;
   /** It is undefined if there is no limit. */
   readonly timeoutMs: number | undefined;
 }
@@ -114,7 +116,10 @@ function cardWait(
   const steps = [
     present && !kernel.details(present).initialized ? [awaited('udev', settings.carrierWaitTimeout)] : [],
     needsPath && !link.carrier ? [awaited('carrier', carrierTimeout(links, card))] : [],
-    logsInOnWire(profile) ? [awaited('log-in', authTimeout(profile))] : [],
+    isWifi(profile) && !link.carrier && !startsNetwork(profile)
+      ? [awaited('wifi-network', settings.carrierWaitTimeout)]
+      : [],
+    logsInOnWire(profile) || (isWifi(profile) && !link.carrier) ? [awaited('log-in', authTimeout(profile))] : [],
     ...(asksForAddress(profile) ? addressSteps(profile) : []),
   ];
   return { device: link.name, steps: steps.filter((step) => step.length > 0) };

@@ -6,6 +6,7 @@ import { managerError } from './errors.ts';
 import { ExternalUse } from './external.ts';
 import { KernelQueries } from './kernel-queries.ts';
 import { MANAGER_PATH } from './names.ts';
+import type { SecretAgents } from './secret-agents.ts';
 import { Statistics } from './statistics.ts';
 
 /** Gives each object the next number when it is first seen. */
@@ -29,8 +30,9 @@ export class Model {
   readonly statistics: Statistics;
   /** For `version_id`, which changes with the profile that is in force. */
   readonly versions = new Numbering<Profile>();
-  /** Set while there is a connection to the bus. */
+  /** These two are set while there is a connection to the bus. */
   boundActivations: BoundActivations | undefined;
+  agents: SecretAgents | undefined;
   readonly #devices = new Numbering<DeviceView>();
   readonly #activations = new Numbering<ActivationView>();
   readonly #externals = new WeakMap<DeviceView, ExternalUse>();

@@ -19,6 +19,7 @@ import { managerInterface } from './objects/manager.ts';
 import { profileObject } from './objects/profile.ts';
 import { SETTINGS } from './objects/settings.ts';
 import { AUTHORITY, POLKIT } from './polkit.ts';
+import { SecretAgents } from './secret-agents.ts';
 
 const IN_QUEUE = 2;
 
@@ -57,6 +58,8 @@ export class Session {
     isAnnounced = true;
     connection.serve((call) => this.#answer(call));
     model.boundActivations = new BoundActivations(connection, services);
+    model.agents = new SecretAgents(connection, services);
+    services.secretSource = model.agents;
     this.#followPolkit();
     this.nameRequested = this.#takeName();
   }
@@ -96,6 +99,7 @@ export class Session {
 
   end(): void {
     this.#isEnded = true;
+    this.model.services.secretSource = undefined;
     this.#cancelRound?.();
   }
 

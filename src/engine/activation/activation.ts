@@ -13,7 +13,7 @@ import { controllerDevice, type Network } from '../device/network.ts';
 import type { InheritedIp } from '../ip/host.ts';
 import type { IpStack } from '../ip/stack.ts';
 import { isControllerType, needsCarrier } from '../links/index.ts';
-import { asksForAddress, isGenerated, isPort } from '../profiles/predicates.ts';
+import { asksForAddress, isGenerated, isPort, isWifi } from '../profiles/predicates.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { CarrierWatch } from './carrier-watch.ts';
@@ -77,7 +77,8 @@ export class Activation implements ActiveConnection {
     this.device = typeof place === 'string' ? undefined : place;
     this.#plannedName = typeof place === 'string' ? place : place.link.name;
     this.effective = withDefaults(profile, this.#facts, context.config);
-    this.provisional = !manual && needsCarrier(profile.connection.type) && !isControllerType(profile.connection.type);
+    const { type } = profile.connection;
+    this.provisional = !manual && (isWifi(profile) || (needsCarrier(type) && !isControllerType(type)));
     this.#phaseSince = this.#now;
     this.#waiter = new Waiter(context.platform.clock, context.wake);
     const { until, sleepUntil, untilDone } = this.#waiter;
@@ -89,7 +90,10 @@ export class Activation implements ActiveConnection {
       bind: (index, created) => this.#bind(index, created),
       dispatch: (action) => this.#dispatch(action),
       confirm: () => {
+        const wasHidden = this.provisional;
         this.provisional = false;
+        // On a wire the next phase follows at once, and is announced.
+        if (wasHidden && isWifi(profile)) hooks.stateChanged(this);
       },
     });
   }
@@ -144,6 +148,10 @@ export class Activation implements ActiveConnection {
 
   get mustStay(): boolean {
     return this.#steps.mustStay;
+  }
+
+  get needsSecrets(): boolean {
+    return this.#steps.needsSecrets;
   }
 
   get hasLink(): boolean {

@@ -49,6 +49,10 @@ export class StepSequence {
     return this.#steps.some(({ mustStay }) => mustStay);
   }
 
+  get needsSecrets(): boolean {
+    return this.#steps.some(({ needsSecrets }) => needsSecrets);
+  }
+
   get needsProcess(): boolean {
     return this.#steps.some(({ needsProcess }) => needsProcess);
   }

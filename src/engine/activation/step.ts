@@ -53,6 +53,8 @@ export interface Step {
   readonly keepsWaiting?: boolean;
   /** A change that the step asked of the kernel is under way, so the activation is not ready yet. */
   readonly isBusy?: boolean;
+  /** The step waits for somebody to supply a secret, which clients see as the state `need-auth`. */
+  readonly needsSecrets?: boolean;
   /** What the step has set up would end with this process. */
   readonly needsProcess?: boolean;
   /** The link stops working without a supplicant, so the runner stays to watch over it even if it was not asked to. */

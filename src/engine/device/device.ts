@@ -6,6 +6,7 @@ import type { DeviceFacts, Link, LinkDetails } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DeviceState as SavedState } from '../../state/device-state.ts';
+import type { Radio } from '../../wifi/radio.ts';
 import type { ActivationView, DeviceState, DeviceView, StateReason } from '../api.ts';
 import type { InheritedIp } from '../ip/host.ts';
 import type { IpStack } from '../ip/stack.ts';
@@ -58,6 +59,8 @@ export interface ActiveConnection extends ActivationView {
   /** It is automatic and has not had carrier yet, so D-Bus does not show it and a better profile may replace it. */
   readonly provisional: boolean;
   readonly phase: Phase;
+  /** It waits for somebody to supply a secret. */
+  readonly needsSecrets: boolean;
   readonly timings: readonly { readonly step: Phase; readonly took: Duration }[];
   readonly ending: Ending | undefined;
   /** Its link exists, is set up and is attached to its controller. */
@@ -110,6 +113,9 @@ export class Device implements DeviceView {
   raised = false;
   /** It is the parent of a VLAN or tunnel that we created, so it stays up even with no profile. */
   carriesOthers = false;
+
+  // radios.ts writes this.
+  radio: Radio | undefined;
 
   // mtu.ts writes these two.
   /** The MTU that it had before we changed it. */

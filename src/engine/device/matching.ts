@@ -15,6 +15,8 @@ export interface Card {
   readonly facts: DeviceFacts;
   readonly managed: ManagedVerdict;
   readonly settings: DeviceSettings;
+  /** Tells whether a Wi-Fi profile's network may be in range. */
+  readonly radio?: { mayReach(profile: Profile): boolean };
   /** Its state file, which names the profile that an earlier run had on it. */
   readonly saved?: { readonly uuid?: string };
 }

@@ -15,6 +15,7 @@ export function stateOf(device: Device, enabled: boolean): { state: DeviceState;
   const { activation, managed, link, facts, settings } = device;
   const ending = activation?.ending;
   if (ending) return { state: ending.problem === undefined ? 'deactivating' : 'failed', reason: ending.reason };
+  if (activation?.needsSecrets && activation.phase !== 'activated') return { state: 'need-auth', reason: 'none' };
   if (activation) {
     // NetworkManager shows a bond or bridge that waits for its ports as getting its addresses.
     const awaitsPorts = activation.phase === 'carrier' && isControllerType(facts.type);
@@ -26,6 +27,9 @@ export function stateOf(device: Device, enabled: boolean): { state: DeviceState;
   if (device.external) return { state: 'activated', reason: 'connection-assumed' };
   const lacksCarrier = needsCarrier(facts.type) && !settings.ignoreCarrier && !link.carrier;
   const wasActive = device.state === 'deactivating' || device.state === 'failed';
-  const reason = wasActive ? device.reason : device.state === 'unmanaged' ? 'now-managed' : 'carrier';
-  return { state: lacksCarrier ? 'unavailable' : 'disconnected', reason };
+  const isWifi = facts.type === 'wifi';
+  const isRadioReady = Boolean(device.radio?.isReady);
+  const change = !isWifi ? 'carrier' : isRadioReady ? 'supplicant-available' : 'supplicant-failed';
+  const reason = wasActive ? device.reason : device.state === 'unmanaged' ? 'now-managed' : change;
+  return { state: lacksCarrier || (isWifi && !isRadioReady) ? 'unavailable' : 'disconnected', reason };
 }

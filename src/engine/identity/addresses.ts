@@ -74,7 +74,7 @@ export function address6Of(sources: Sources, prefix: Ip, conflicts: number, file
 
 /** The bits that `generate-mac-address-mask` sets come from one of the addresses after it, else from the card's. */
 function maskedMac({ profile, link, permanentMac }: Sources, entropy: Uint8Array): Mac {
-  const [mask, ...models] = (profile.ethernet?.['generate-mac-address-mask'] ?? '')
+  const [mask, ...models] = ((profile.wifi ?? profile.ethernet)?.['generate-mac-address-mask'] ?? '')
     .split(/\s+/)
     .flatMap((word) => parseMac(word, [6]) ?? []);
   const kept = macToBytes(mask ?? '');
@@ -87,13 +87,19 @@ function maskedMac({ profile, link, permanentMac }: Sources, entropy: Uint8Array
   return macFromBytes(octets);
 }
 
-/** What `ethernet.cloned-mac-address` asks for; undefined leaves the address alone. */
+/** The profile's `cloned-mac-address`, for which Wi-Fi has an older spelling too. */
+export function clonedMacForm({ wifi, ethernet }: Profile): string | undefined {
+  if (!wifi) return ethernet?.['cloned-mac-address'];
+  return wifi['cloned-mac-address'] ?? [undefined, 'permanent', 'random'][wifi['mac-address-randomization'] ?? 0];
+}
+
+/** What `cloned-mac-address` asks for; undefined leaves the address alone. */
 export function clonedMacOf(sources: Sources, random: Random): Mac | undefined {
   const { profile, link, host, stableId } = sources;
-  const form = profile.ethernet?.['cloned-mac-address'] ?? 'preserve';
+  const form = clonedMacForm(profile) ?? 'preserve';
   if (form === 'permanent') return link.permanentMac;
   if (form === 'random') return maskedMac(sources, random.bytes(7));
-  if (form !== 'stable') return parseMac(form, [6]);
+  if (form !== 'stable' && form !== 'stable-ssid') return parseMac(form, [6]);
   const { origin, text } = stableId();
   const key = host.key().bytes;
   const parts = [[origin], bigEndian32(key.length), key, cString(link.name), cString(text)];

@@ -1,5 +1,5 @@
 import { sha1 } from '@noble/hashes/legacy';
-import { toUtf8 } from '../../base/bytes.ts';
+import { fromHex, fromUtf8, toUtf8 } from '../../base/bytes.ts';
 import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
@@ -30,7 +30,9 @@ export const ORIGIN = { uuid: 0, literal: 1, expanded: 2, random: 3 } as const;
 
 /** Expands `connection.stable-id`. */
 export function stableIdOf({ profile, link }: Subject, host: HostSecrets, randomText: () => string): StableId {
-  const { uuid, 'stable-id': template } = profile.connection;
+  const { ssid, 'cloned-mac-address': macForm } = profile.wifi ?? {};
+  const { uuid, 'stable-id': template = macForm === 'stable-ssid' ? `\${NETWORK_SSID}` : undefined } =
+    profile.connection;
   if (template === undefined || /^default\$\{CONNECTION\}$/.test(template)) return { origin: ORIGIN.uuid, text: uuid };
 
   const values: Record<string, () => string> = {
@@ -38,7 +40,7 @@ export function stableIdOf({ profile, link }: Subject, host: HostSecrets, random
     BOOT: host.bootId,
     DEVICE: () => link.name,
     MAC: () => link.permanentMac?.toUpperCase() ?? '',
-    NETWORK_SSID: () => `c:${uuid}`,
+    NETWORK_SSID: () => (ssid ? `s:${fromUtf8(fromHex(ssid) ?? new Uint8Array())}` : `c:${uuid}`),
   };
   let isRandom = false;
   const placeholders = /\$\$|\$\{(CONNECTION|BOOT|DEVICE|MAC|NETWORK_SSID|RANDOM)\}/g;

@@ -54,6 +54,8 @@ const LINK_TYPES = new Map(
     vlan,
     vrf: { metric: 470, controller: {}, load: () => import('./vrf.ts') },
     vxlan: { metric: 500, load: () => import('./vxlan.ts') },
+    // A card has carrier only once activation/steps/wifi.ts has joined a network, so nothing else waits for that.
+    wifi: { kinds: [], metric: 600 },
     wireguard,
   }),
 );

@@ -2,6 +2,7 @@ import { hasCode } from '../../base/errors.ts';
 import type { Link } from '../../net/link.ts';
 import { type Mac, parseMac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
+import { clonedMacForm } from '../identity/addresses.ts';
 import { type LinkContext, portsOf, refreshed } from './link-type.ts';
 
 const AGGREGATES = /^(bond|team)$/;
@@ -24,7 +25,7 @@ function readRecord({ platform }: LinkContext, link: Link): MacRecord | undefine
 }
 
 function clonedForm(profile: Profile): string | undefined {
-  const form = profile.ethernet?.['cloned-mac-address'] ?? profile.bridge?.['mac-address'];
+  const form = clonedMacForm(profile) ?? profile.bridge?.['mac-address'];
   return form === 'preserve' ? undefined : form;
 }
 
@@ -40,18 +41,21 @@ export function initialMac({ profile, mac }: LinkContext, kind: string): Mac | u
   return text === undefined ? undefined : parseMac(text, [6]);
 }
 
-async function setMac({ platform: { kernel } }: LinkContext, { index, up }: Link, mac: Mac): Promise<void> {
+async function setMac({ platform: { kernel }, profile }: LinkContext, { index, up }: Link, mac: Mac): Promise<void> {
+  // wpa_supplicant derives its keys from the address, and reads it anew only when the link has been down.
+  if (!up || profile.connection.type !== 'wifi') {
+    try {
+      return await kernel.changeLink(index, { mac });
+    } catch (error) {
+      // Most cards take a new address only while they are down.
+      if (!up || !hasCode(error, 'EBUSY')) throw error;
+    }
+  }
+  await kernel.changeLink(index, { up: false });
   try {
     await kernel.changeLink(index, { mac });
-  } catch (error) {
-    // Most cards take a new address only while they are down.
-    if (!up || !hasCode(error, 'EBUSY')) throw error;
-    await kernel.changeLink(index, { up: false });
-    try {
-      await kernel.changeLink(index, { mac });
-    } finally {
-      await kernel.changeLink(index, { up: true });
-    }
+  } finally {
+    await kernel.changeLink(index, { up: true });
   }
 }
 

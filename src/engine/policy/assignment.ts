@@ -120,7 +120,11 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
     if (entryOn(card)) return;
     const uuid = incumbent?.(card);
     if (onlyIncumbent && uuid === undefined) return;
-    for (const entry of catalog.candidatesFor(card.link.name)) {
+    const { radio } = card;
+    const candidates = catalog.candidatesFor(card.link.name);
+    // A profile whose network is out of range gets the card only to wait on it, and only if no other can use it.
+    const inRange = radio ? candidates.filter(({ profile }) => radio.mayReach(profile)) : [];
+    for (const entry of radio ? [...inRange, ...candidates] : candidates) {
       const { profile } = entry;
       if (onlyIncumbent && profile.connection.uuid !== uuid) continue;
       if (isVirtual(profile) || !fits(entry, card, kernelArguments) || !isOpen(entry, card)) continue;

@@ -17,7 +17,7 @@ import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
 import { missingDependency } from './dependencies.ts';
 import { Retries } from './retries.ts';
-import { carrierLossDeadline, failureReason, hasLostController, outlastsFault } from './supervision.ts';
+import { carrierLossDeadline, failureReason, hasLostController, hasLostNetwork, outlastsFault } from './supervision.ts';
 
 const WIRED = ['ethernet', 'veth', 'infiniband'];
 
@@ -87,6 +87,7 @@ export class Policy {
       const { fault } = activation;
       if (!fault) this.#reportedFaults.delete(activation);
       if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
+      else if (fault && hasLostNetwork(this.#network, activation)) this.#onLostNetwork(activation);
       else if (fault) this.#onFault(activation);
       else if (activation.hasLink) next = Math.min(next, this.#supervise(activation, now));
       else this.#checkDependencies(activation);
@@ -136,7 +137,8 @@ export class Policy {
 
   linkChanged(device: Device, before: Link): void {
     const { link, current } = device;
-    if (link.carrier && !before.carrier) this.retries.resetDevice(link.name);
+    // A Wi-Fi card gets carrier with each attempt, even with a wrong password.
+    if (link.carrier && !before.carrier && !device.radio) this.retries.resetDevice(link.name);
     const isPicked = current !== undefined && !current.provisional && link.name === before.name;
     if (isPicked && device.managed.managed) this.#network.context.wake();
     else this.reconsider();
@@ -193,6 +195,12 @@ export class Policy {
     return activation.ending ? Infinity : deadline;
   }
 
+  #onLostNetwork(activation: Activation): void {
+    const { name, profile, problem } = activation;
+    this.#network.context.log('info', 'WIFI', `${name}: '${profile.connection.id}' is taken down: ${problem}`);
+    void activation.end({ reason: failureReason(activation) });
+  }
+
   #onFault(activation: Activation): void {
     const { context } = this.#network;
     const { fault, profile, name, uuid } = activation;
@@ -221,7 +229,9 @@ export class Policy {
     const input = this.#input();
     const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder?.(card));
     const permits: typeof input.permits = (other, card) =>
-      other.profile.connection.uuid !== uuid && (input.permits?.(other, card) ?? true);
+      other.profile.connection.uuid !== uuid &&
+      (card?.radio?.mayReach(other.profile) ?? true) &&
+      (input.permits?.(other, card) ?? true);
     return assign({ ...input, holder, permits }).winners.has(device);
   }
 

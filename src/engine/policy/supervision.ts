@@ -32,6 +32,15 @@ export function carrierLossDeadline(network: Network, connection: ActiveConnecti
   return Math.max(carrier.blockedSince + carrierWaitTimeout, endOfMtuGrace(network, device));
 }
 
+/** Whether a Wi-Fi connection has lost its network or its radio. Like a pulled cable, that is not the profile's fault. */
+export function hasLostNetwork(network: Network, connection: ActiveConnection): boolean {
+  const { fault, phase, device, mayCarryRoot } = connection;
+  if (fault?.state !== 'failed' || mayCarryRoot || carriesRoot(network, connection)) return false;
+  return (
+    Boolean(device?.radio?.isOff) || (fault.reason === 'ssid-not-found' && (phase !== 'carrier' || !connection.manual))
+  );
+}
+
 /** Whether a failed activation stays as it is, with its clients running, so that a late server still counts. */
 export function outlastsFault(
   network: Network,
@@ -55,6 +64,7 @@ export function outlastsFault(
 
 export function failureReason({ fault, stack, phase }: ActiveConnection): StateReason {
   if (fault?.state === 'failed' && fault.duplicate) return 'ip-address-duplicate';
+  if (fault?.state === 'failed' && fault.reason) return fault.reason;
   if (!stack?.started) return 'config-failed';
   return phase === 'activated' ? 'ip-config-expired' : 'ip-config-unavailable';
 }

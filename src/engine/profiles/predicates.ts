@@ -29,8 +29,10 @@ export const isAutomatic = (entry: ProfileEntry): boolean =>
 
 export const isPort = ({ connection }: Profile): boolean => connection.controller !== undefined;
 
-export const hardwareAddressOf = ({ ethernet, infiniband }: Profile): string | undefined =>
-  ethernet?.['mac-address'] ?? infiniband?.['mac-address'];
+export const isWifi = ({ connection }: Profile): boolean => connection.type === 'wifi';
+
+export const hardwareAddressOf = ({ ethernet, infiniband, wifi }: Profile): string | undefined =>
+  ethernet?.['mac-address'] ?? infiniband?.['mac-address'] ?? wifi?.['mac-address'];
 
 export const namesDevice = (profile: Profile): boolean =>
   profile.connection['interface-name'] !== undefined ||

@@ -39,9 +39,9 @@ const ssid = (): Row<string, undefined> =>
 
 const certificate = (): Row<string, undefined> => optional('certificate', 'ay');
 
-/** Wi-Fi, modems and their authentication: read and written back, never activated. */
+/** Wi-Fi, modems and their authentication. Modems and the rarer radios are only read and written back. */
 export const RADIO_SETTINGS = {
-  wifi: setting({ ...TYPE, busName: '802-11-wireless' }, () => ({
+  wifi: setting({ ...TYPE, applied: true, busName: '802-11-wireless' }, () => ({
     'ap-isolation': ternary(DEFAULTABLE),
     band: choice(['a', 'bg', '6GHz']),
     bssid: mac(),
@@ -56,11 +56,11 @@ export const RADIO_SETTINGS = {
     mode: choice(['infrastructure', 'adhoc', 'ap', 'mesh']),
     mtu: mtu(),
     powersave: enumeration(0, { default: 0, ignore: 1, disable: 2, enable: 3 }, UNSIGNED_DEFAULTABLE),
-    rate: uint(),
+    rate: { ...uint(), applied: false },
     security: text(),
     'seen-bssids': strings(),
     ssid: ssid(),
-    'tx-power': uint(),
+    'tx-power': { ...uint(), applied: false },
     'wake-on-wlan': flags(
       1,
       {
@@ -79,7 +79,7 @@ export const RADIO_SETTINGS = {
     ),
   })),
 
-  'wifi-security': setting({ ...OTHER, busName: '802-11-wireless-security' }, () => ({
+  'wifi-security': setting({ ...OTHER, applied: true, busName: '802-11-wireless-security' }, () => ({
     'auth-alg': choice(['open', 'shared', 'leap']),
     fils: enumeration(0, PROTECTION, DEFAULTABLE),
     group: strings(),
@@ -99,7 +99,7 @@ export const RADIO_SETTINGS = {
     'wep-key2': text(WEP_KEY),
     'wep-key3': text(WEP_KEY),
     'wep-tx-keyidx': uint(0, 0, 3),
-    'wps-method': flags(0, WPS_METHODS),
+    'wps-method': flags(0, WPS_METHODS, { unappliedValues: [2, 4, 8] }),
   })),
 
   'wifi-p2p': setting(TYPE, () => ({

@@ -16,6 +16,7 @@ import { checkVisible } from '../visibility.ts';
 import { untilAccepted, untilReached } from '../waiting.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
+import { accessPointAt } from './wireless.ts';
 
 const deviceOrNone = (model: Model, path: string): DeviceView | undefined =>
   path === NO_OBJECT ? undefined : model.deviceAt(path);
@@ -62,23 +63,36 @@ async function activate(model: Model, [path, devicePath]: [string, string], call
   // Such a device is up already, and no profile of ours could say how it was made.
   if (external && !external.isApplicable) return external;
   external?.store(profile, 'volatile');
+  model.agents?.noteRequester(profile.connection.uuid, call.sender);
   return withDevice(model, model.engine.activate(profile.connection.uuid, device ?? external?.device));
 }
 
-/** A client may leave out whatever the device implies. */
-function completed(model: Model, draft: DraftProfile, device: DeviceView | undefined): DraftProfile {
+/** A client may leave out whatever the device implies. A new name is made from `stem`, else from the device's. */
+function completed(model: Model, draft: DraftProfile, device: DeviceView | undefined, stem?: string): DraftProfile {
   if (!device) return draft;
   const { id, type = profileTypeOf(device), 'interface-name': name } = draft.connection ?? {};
   const isTaken = (candidate: string): boolean =>
     model.profiles.some(({ profile }) => profile.connection.id === candidate);
-  let free = device.link.name;
-  for (let count = 1; isTaken(free); count++) free = `${device.link.name}-${count}`;
-  const isBound = draft.match !== undefined || draft.ethernet?.['mac-address'] !== undefined;
+  let free = stem ?? device.link.name;
+  for (let count = 1; isTaken(free); count++) free = stem ? `${stem} ${count}` : `${device.link.name}-${count}`;
+  const isBound = draft.match !== undefined || (draft.wifi ?? draft.ethernet)?.['mac-address'] !== undefined;
   return withValues(draft, 'connection', {
     id: id ?? free,
     type,
     'interface-name': name ?? (isBound ? undefined : device.link.name),
   });
+}
+
+/** On a Wi-Fi card, it may also leave out whatever the access point at `path` implies. */
+async function completedForWifi(
+  model: Model,
+  given: DraftProfile,
+  device: DeviceView,
+  path: string,
+): Promise<DraftProfile> {
+  const accessPoint = path === NO_OBJECT ? undefined : accessPointAt(device, path);
+  const { draft, name } = (await import('../../../wifi/complete.ts')).completeWifiProfile(given, accessPoint);
+  return completed(model, draft, device, name);
 }
 
 function persistenceOf(options: Dictionary): Persistence {
@@ -96,10 +110,14 @@ async function addAndActivate(
   args: [BusSettings, string, string, Dictionary?],
   call: Call,
 ): Promise<unknown[]> {
-  const [settings, devicePath, , options = {}] = args;
+  const [settings, devicePath, accessPoint, options = {}] = args;
   const device = deviceOrNone(model, devicePath);
-  const entry = addProfile(model, completed(model, decodeSettings(settings), device), persistenceOf(options), call);
+  const given = decodeSettings(settings);
+  const isWifi = device?.facts.type === 'wifi';
+  const draft = isWifi ? await completedForWifi(model, given, device, accessPoint) : completed(model, given, device);
+  const entry = addProfile(model, draft, persistenceOf(options), call);
   const { uuid } = entry.profile.connection;
+  model.agents?.noteRequester(uuid, call.sender);
   try {
     const activation = model.engine.activate(uuid, device);
     if (options['bind-activation']?.value === 'dbus-client')

@@ -1,13 +1,13 @@
 import type { ActivationView } from '../../../engine/api.ts';
 import { isControllerType } from '../../../engine/links/index.ts';
 import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
-import { NO_OBJECT } from '../bus/tree.ts';
 import { ExternalUse } from '../external.ts';
 import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
 import { busType } from '../settings/encode.ts';
 import { configurationReferences } from './ip-config.ts';
 import { ACTIVATION_STATES, activationReason } from './states.ts';
+import { activeAccessPointPath } from './wireless.ts';
 
 interface Subject {
   readonly model: Model;
@@ -43,7 +43,7 @@ const ACTIVE: BusInterface<Subject> = {
       const entry = model.entryOf(activation);
       return entry && profilePath(entry);
     }),
-    SpecificObject: constant('o', NO_OBJECT),
+    SpecificObject: property('o', ({ activation }) => activeAccessPointPath(activation.device)),
     Id: property('s', ({ connection }) => connection.id),
     Uuid: property('s', ({ connection }) => connection.uuid),
     Type: property('s', ({ connection }) => busType(connection.type)),

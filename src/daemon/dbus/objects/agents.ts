@@ -1,18 +1,20 @@
-import type { BusInterface } from '../bus/interface.ts';
+import type { BusInterface, Call } from '../bus/interface.ts';
 import { agentError } from '../errors.ts';
+import type { Model } from '../model.ts';
 import { NM } from '../names.ts';
 
-function register(_: unknown, [identifier]: [string]): void {
+function register({ agents }: Model, [identifier]: [string], call: Call): void {
   if (identifier.length < 3 || identifier.length > 255 || !/^[\w-]+(\.[\w-]+)*$/.test(identifier))
     throw agentError('InvalidIdentifier', 'use 3 to 255 letters, digits, hyphens and underscores, with single dots');
+  agents?.register(identifier, call);
 }
 
-/** nmcli and applets register an agent before they activate anything. None is ever asked, so none is remembered. */
-export const AGENT_MANAGER: BusInterface<unknown> = {
+/** Anyone may register an agent. What it is asked depends on what its user may do. */
+export const AGENT_MANAGER: BusInterface<Model> = {
   name: `${NM}.AgentManager`,
   methods: {
     Register: { in: 'identifier:s', access: 'anyone', run: register },
     RegisterWithCapabilities: { in: 'identifier:s capabilities:u', access: 'anyone', run: register },
-    Unregister: { access: 'anyone', run: () => {} },
+    Unregister: { access: 'anyone', run: ({ agents }, _, { sender }) => agents?.unregister(sender) },
   },
 };

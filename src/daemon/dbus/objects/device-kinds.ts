@@ -7,6 +7,7 @@ import { type BusInterface, type Property, property } from '../bus/interface.ts'
 import type { Model } from '../model.ts';
 import { NM } from '../names.ts';
 import { sysfsNumber } from '../statistics.ts';
+import { WIRELESS } from './wireless.ts';
 
 export interface DeviceSubject {
   readonly model: Model;
@@ -78,7 +79,7 @@ function kindFor({ type, interfaces }: BusDevice): Kind {
   return [type, ...own];
 }
 
-const kinds = new Map<string, Kind>();
+const kinds = new Map<string, Kind>([['wifi', [2, WIRELESS]]]);
 
 export function kindOf({ facts, link }: DeviceView): Kind {
   const kind = kinds.get(facts.type) ?? kindFor(driverOf(typeNameOf(link) ?? facts.type)?.bus?.() ?? GENERIC);

@@ -23,6 +23,7 @@ import { type DeviceSubject, HwAddress, kindOf, Ports } from './device-kinds.ts'
 import { configurationObjects, configurationReferences } from './ip-config.ts';
 import { revised } from './profile.ts';
 import { CONNECTIVITY_STATES, DEVICE_REASONS, DEVICE_STATES, meteredOf } from './states.ts';
+import { accessPointObjects } from './wireless.ts';
 
 /** We never remove what others added, so this flag asks for nothing new. */
 const PRESERVE_EXTERNAL_IP = 0x1;
@@ -177,9 +178,9 @@ const STATISTICS: BusInterface<DeviceSubject> = {
   },
 };
 
-/** The device, after the configurations that it refers to. */
+/** The device, after the configurations and access points that it refers to. */
 export function deviceObjects(model: Model, device: DeviceView): BusObject[] {
   const [, ...own] = kindOf(device);
   const object = busObject(model.devicePath(device) ?? '', { model, device }, DEVICE, STATISTICS, ...own);
-  return [...configurationObjects(model, device), object];
+  return [...configurationObjects(model, device), ...accessPointObjects(device), object];
 }

@@ -33,10 +33,16 @@ function canCheckConnectivity({ services }: Model): boolean {
   return uri !== undefined && interval > 0;
 }
 
-/** There are no radios, but their switches are kept for a NetworkManager that takes over. */
+/** Whether there are Wi-Fi cards, and rfkill blocks all of them in this way. */
+function isWifiBlocked({ devices }: Model, block: 'hard' | 'soft'): boolean {
+  const radios = devices.flatMap(({ radio }) => radio ?? []);
+  return radios.length > 0 && radios.every((radio) => radio.block === block);
+}
+
+/** The switch for mobile broadband is only kept, for a NetworkManager that takes over. */
 const radioSwitch = (name: 'wirelessEnabled' | 'wwanEnabled', radio: 'wifi' | 'wwan'): Property<Model> => ({
   signature: 'b',
-  get: ({ services }) => services.switches[name],
+  get: (model) => model.services.switches[name] && !(radio === 'wifi' && isWifiBlocked(model, 'soft')),
   write: {
     access: needs('radio-control', `enable-disable-${radio}`),
     set: ({ services }, enabled: boolean) => services.setSwitches({ [name]: enabled }),
@@ -48,12 +54,13 @@ const PROPERTIES: Readonly<Record<string, Property<Model>>> = {
   AllDevices: property('ao', devicePaths),
   NetworkingEnabled: property('b', ({ services }) => services.switches.networkingEnabled),
   WirelessEnabled: radioSwitch('wirelessEnabled', 'wifi'),
-  WirelessHardwareEnabled: constant('b', true),
+  WirelessHardwareEnabled: property('b', (model) => !isWifiBlocked(model, 'hard')),
   WwanEnabled: radioSwitch('wwanEnabled', 'wwan'),
   WwanHardwareEnabled: constant('b', true),
   WimaxEnabled: constant('b', false),
   WimaxHardwareEnabled: constant('b', false),
-  RadioFlags: constant('u', 0),
+  // `NMRadioFlags` says which kinds of radio the machine has.
+  RadioFlags: property('u', ({ devices }) => Number(devices.some(({ facts }) => facts.type === 'wifi'))),
   ActiveConnections: property('ao', (model) => model.activations.map((one) => model.activationPath(one))),
   PrimaryConnection: property('o', (model) => model.activationPath(primaryOf(model))),
   PrimaryConnectionType: property('s', (model) => busType(primaryOf(model)?.profile.connection.type ?? '')),

@@ -60,19 +60,22 @@ export function revised(model: Model, previous: Profile, settings: BusSettings):
 function update(
   { model, entry }: Subject,
   settings: BusSettings,
+  call: Call,
   persistence: Persistence,
   options?: UpdateOptions,
 ): Promise<void> | undefined {
   const profile = Object.keys(settings).length > 0 ? revised(model, entry.profile, settings) : entry.profile;
   const external = model.describedBy(entry);
   if (external) return adoptWithProfile(model, external, profile, persistence, options);
-  model.services.settings.update(profile, persistence, options);
+  const updated = model.services.settings.update(profile, persistence, options);
+  model.agents?.handOver(updated, call);
   return undefined;
 }
 
 async function update2(
   subject: Subject,
   [settings, flags, args]: [BusSettings, number, Dictionary],
+  call: Call,
 ): Promise<Dictionary> {
   checkFlags(flags, 0xf | VOLATILE | BLOCK_AUTOCONNECT | NO_REAPPLY, settingsError);
   checkArguments(args);
@@ -80,24 +83,27 @@ async function update2(
   if (!persistence || (flags & VOLATILE && (persistence === 'disk' || persistence === 'keep')))
     throw settingsError('InvalidArguments', 'the flags contradict each other about where the profile is kept');
   const options = { volatile: Boolean(flags & VOLATILE), noReapply: Boolean(flags & NO_REAPPLY) };
-  const adoption = update(subject, settings, persistence, options);
+  const adoption = update(subject, settings, call, persistence, options);
   // This comes before any wait, or the engine would get to start the profile first.
   if (flags & BLOCK_AUTOCONNECT) subject.model.engine.blockAutoconnect(subject.entry.profile.connection.uuid);
   await adoption;
   return {};
 }
 
-function secretsOf({ entry: { profile } }: Subject, [name]: [string]): BusSettings {
+/** The stored secrets, and those that the caller's own agents keep. */
+async function secretsOf({ model, entry }: Subject, [name]: [string], call: Call): Promise<BusSettings> {
+  const { profile } = entry;
   const setting = findSetting(name);
   if (!setting || !profile[setting]) throw profileError('SettingNotFound', `${name}: the profile has no such setting`);
-  return encodeSecrets(profile, setting);
+  return encodeSecrets((await model.agents?.withKeptSecrets(entry, setting, call)) ?? profile, setting);
 }
 
 /** Scripts delete every profile that they find, which must not cost another program its addresses. */
-function remove({ model, entry }: Subject): void {
+function remove({ model, entry }: Subject, _: [], call: Call): void {
   const external = model.describedBy(entry);
   if (external) model.describeAnew(external.device);
   else model.services.settings.delete(entry.profile.connection.uuid);
+  model.agents?.forget(entry, call);
 }
 
 /** `connection.permissions` narrows who may, whatever polkit says. */
@@ -115,7 +121,7 @@ const changing = (operation: string, run: Method<Subject>['run'], args?: string,
 const replacing = (persistence: Persistence): Method<Subject> =>
   changing(
     'update',
-    (subject, [settings]: [BusSettings]) => update(subject, settings, persistence),
+    (subject, [settings]: [BusSettings], call) => update(subject, settings, call, persistence),
     'properties:a{sa{sv}}',
   );
 
@@ -148,8 +154,10 @@ const PROFILE: BusInterface<Subject> = {
     Update: replacing('disk'),
     UpdateUnsaved: replacing('memory'),
     Update2: changing('update', update2, 'settings:a{sa{sv}} flags:u args:a{sv}', 'result:a{sv}'),
-    Save: changing('update', (subject) => update(subject, {}, 'disk')),
-    ClearSecrets: changing('clear-secrets', ({ model, entry: { profile }, isExternal }) => {
+    Save: changing('update', (subject, _, call) => update(subject, {}, call, 'disk')),
+    ClearSecrets: changing('clear-secrets', ({ model, entry, isExternal }, _, call) => {
+      const { profile } = entry;
+      model.agents?.forget(entry, call);
       if (!isExternal) model.services.settings.update({ ...withoutSecrets(profile), unknown: profile.unknown }, 'keep');
     }),
     Delete: changing('delete', remove),

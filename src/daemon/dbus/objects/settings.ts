@@ -30,7 +30,9 @@ export function addProfile(model: Model, draft: DraftProfile, persistence: Persi
   Object.assign(call.details, detailsOf(profile));
   if (withUuid(model, profile.connection.uuid))
     throw settingsError('UuidExists', `a profile with the UUID ${uuid} exists already`);
-  return settings.add(profile, persistence);
+  const entry = settings.add(profile, persistence);
+  model.agents?.handOver(entry, call);
+  return entry;
 }
 
 const adding = (persistence: Persistence): Method<Model> => ({

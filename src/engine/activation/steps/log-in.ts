@@ -68,7 +68,9 @@ export class LogInStep implements Step {
     if (this.#isSatisfied || (this.#isOptional && this.#hasPassed)) return READY;
     if (state.name !== 'failed')
       return waiting(() => `waits for ${state.name === 'asking' ? 'a secret for ' : ''}its ${this.#protocol} log-in`);
-    return { state: 'failed', problem: () => `${this.#protocol}: ${state.problem}`, temporary: state.temporary };
+    const { problem, temporary, lacksSecret } = state;
+    const reason = lacksSecret ? 'no-secrets' : temporary ? 'supplicant-timeout' : 'supplicant-disconnect';
+    return { state: 'failed', problem: () => `${this.#protocol}: ${problem}`, temporary, reason };
   }
 
   async run(): Promise<void> {

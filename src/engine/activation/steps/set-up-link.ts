@@ -6,7 +6,7 @@ import { fitMtu, hasUnsettledUpper, restoreMtu, surroundingsOf } from '../../dev
 import { controllerDevice } from '../../device/network.ts';
 import { desiredLink, linkDifferences } from '../../links/desired.ts';
 import { mtuOf, prepare } from '../../links/index.ts';
-import { isPort } from '../../profiles/predicates.ts';
+import { isPort, isWifi } from '../../profiles/predicates.ts';
 import { earliestAfter } from '../../scheduler.ts';
 import { endOfUdevWait, join, linkContext, readyController, releaseLink } from '../link-setup.ts';
 import type { Step, StepHost } from '../step.ts';
@@ -78,7 +78,9 @@ export class SetUpLinkStep implements Step {
       if (controller) return join(network, device, effective, controller);
     }
     const { link } = device;
-    const around = { ...surroundingsOf(network, device), staysDown: device.heldDown && !manual };
+    // wpa_supplicant brings a Wi-Fi card up, once rfkill allows it.
+    const staysDown = isWifi(effective) || (device.heldDown && !manual);
+    const around = { ...surroundingsOf(network, device), staysDown };
     const controller = kernel.links.get(link.controller ?? 0)?.name;
     // The MAC address and the MTU are settled by now, even if the kernel refused them.
     for (const { action } of linkDifferences(link, controller, desiredLink(effective, link, around))) {
