@@ -172,7 +172,9 @@ describe('traffic crosses', { timeout: SLOW }, () => {
       return { ifindex, ...linkinfo.info_data };
     };
     const first = await tunnelWith({ remote: '203.0.113.9', ttl: -1, tos: 16, df: 1 });
-    assertFields(first, { id: 7, remote: '203.0.113.9', port: 6082, ttl: 'inherit', tos: '0x10', df: 'set' });
+    assertFields(first, { id: 7, remote: '203.0.113.9', port: 6082, tos: '0x10', df: 'set' });
+    // ip leaves an inherited TTL out of its JSON.
+    assert.match(await machine.sh('ip -details link show gnv7'), / ttl inherit /);
     assertFields(await tunnelWith({ ttl: 9 }), { ifindex: first.ifindex, remote: '203.0.113.1', ttl: 9, df: 'unset' });
     await ping('198.18.1.1');
     assert.match(await machine.sh('ip route show dev gnv7'), /metric 525/);
