@@ -7,7 +7,7 @@ export type Warn = (message: string, fix?: string) => void;
 
 export interface Argument {
   readonly name: string;
-  /** Empty for a bare name too. */
+  /** The text after `=`. It is empty if the argument has no `=`. */
   readonly value: string;
   readonly warn: Warn;
 }
@@ -15,7 +15,7 @@ export interface Argument {
 export const INT32_MAX = 0x7fff_ffff;
 export const UINT32_MAX = 0xffff_ffff;
 
-/** Their values may hold a password, so a warning quotes the name alone. */
+/** The values of these arguments may hold a password, so a warning quotes only the argument's name. */
 const SECRET_BEARERS = new Set(['root', 'netroot', 'nfsroot', 'iscsiroot', 'cifsroot', 'httpfs', 'ftpfs']);
 const LONGEST_QUOTE = 300;
 
@@ -35,7 +35,7 @@ export function decimal(text: string, min: number, max: number): number | undefi
   return value >= min && value <= max ? value : undefined;
 }
 
-/** A bare name is on, and so, with a warning, is a value that is not a boolean. */
+/** Reads a boolean argument. One with no value is true, and so, with a warning, is one whose value is not a boolean. */
 export function isOn({ value, warn }: Argument): boolean {
   const on = value === '' || parseBoolean(value.trim());
   if (on === undefined) warn(`'${value}' is not a boolean and counts as 1`, 'write 1 or 0');

@@ -18,7 +18,8 @@ export function configurationFiles(options: Options): ConfigurationFile[] {
 
   const wait: Pair = ['carrier-wait-timeout', String(carrierTimeout ?? DEFAULT_CARRIER_TIMEOUT)];
   const carrier: Section[] = [['device-15-carrier-timeout', [['match-device', '*'], wait]]];
-  // /run outlives the initrd, and only a time-out that was asked for should too.
+  // Files in /run survive switch-root. The default timeout is limited to the initrd, and only one that the user set
+  // applies afterwards too.
   if (carrierTimeout === undefined) carrier.push(['.config', [['enable', 'env:initrd']]]);
   files.set('15-carrier-timeout.conf', carrier);
 

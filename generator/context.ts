@@ -8,7 +8,7 @@ export interface Context {
   readonly options: Options;
   readonly drafts: Drafts;
   readonly sysfs: Sysfs;
-  /** Run once every `ip=`, link and table has been read. */
+  /** These give each VLAN its parent. They run once every `ip=`, link and firmware table has been read. */
   readonly vlanParents: (() => void)[];
   hostname?: string;
   /** The server field of `ip=`, which an NFS root without a server of its own uses. */

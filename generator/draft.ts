@@ -30,9 +30,11 @@ export interface Draft {
   parent?: Draft;
   /** The methods of the `ip=` arguments for it so far. */
   readonly methods: Set<string>;
-  /** Blames the argument or table that made it. */
+  /** Reports a problem against the argument or firmware table that made this draft. */
   readonly warn: Warn;
-  /** Blames the argument that gave a value, for problems that show only once all arguments are read. */
+  /**
+   * Maps a value to the argument that gave it, so that a problem found after all arguments are read can name that one.
+   */
   readonly blame: Map<unknown, Warn>;
 }
 

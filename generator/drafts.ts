@@ -51,7 +51,10 @@ export class Drafts {
     this.#byName.set(draft.name, draft);
   }
 
-  /** Adds one that tries both families, as the time-out and DHCP arguments say. */
+  /**
+   * Adds a draft with automatic IPv4 and IPv6, and with the settings of the `rd.net.timeout.*` and `rd.net.dhcp.*`
+   * arguments.
+   */
   create(name: string, id: string, warn: Warn): Draft {
     const { dhcpTimeout, ignoreAutoDns, vendorClass, dscp, requiredTimeout, raTimeout } = this.#options;
     const draft = newDraft(name, id, 'arguments', warn);

@@ -1,7 +1,7 @@
 import { type Ip, parseIp } from '../src/net/ip.ts';
 import type { Warn } from './argument.ts';
 
-/** An InfiniBand or Ethernet address whose colons would pass for separators. */
+/** Matches an Ethernet or InfiniBand address, whose colons would otherwise be taken for field separators. */
 const COLON_MAC = '(?:[0-9a-f]{2}:){5}(?:(?:[0-9a-f]{2}:){14})?[0-9a-f]{2}(?=$|[:,])';
 
 /** Splits at each separator outside square brackets. The parts keep their brackets. */

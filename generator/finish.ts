@@ -20,7 +20,7 @@ const PENDING_UUID = '00000000-0000-0000-0000-000000000000';
 
 const blameFor = (draft: Draft, value: unknown): Warn => draft.blame.get(value) ?? draft.warn;
 
-/** Drops the fields that the family's final method leaves no room for. */
+/** Drops the values that conflict with the family's final method, such as a gateway where the family is off. */
 function settleFamily(draft: Draft, family: Family): void {
   const ip = ipOf(draft, family);
   const address = ip.addresses?.[0]?.address;
@@ -76,7 +76,7 @@ function linkSettings({ type, infiniband, vlan, bondOptions, parent }: Draft): D
   }
 }
 
-/** UUIDs are not known yet: a controller stands by its name. */
+/** Builds the draft's settings. UUIDs are not known yet, so a port refers to its controller by name. */
 function settingsOf(draft: Draft): DraftProfile {
   const { connection, type, port, ethernet, source, extras } = draft;
   const data: Record<string, string> = { 'org.freedesktop.NetworkManager.origin': 'nm-initrd-generator' };
@@ -95,7 +95,9 @@ const withSortedKeys = (_key: string, value: unknown): unknown =>
     ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
     : value;
 
-/** Bond options that contradict each other go one at a time. Anything else that is wrong costs the profile. */
+/**
+ * Contradictory bond options are dropped one at a time until the profile is valid. Any other error drops the profile.
+ */
 function usableProfile(draft: Draft, settings: DraftProfile): Profile | undefined {
   const dropped = (subject: string, message: string, fix?: string): void => {
     const option = subject.replace(/^bond\./, '');

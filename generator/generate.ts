@@ -17,7 +17,7 @@ import { readArguments } from './read-arguments.ts';
 
 export interface GeneratorFolders {
   readonly connections: string;
-  /** Where this exists, `rd.neednet` invents no profile. */
+  /** The directory of stored profiles. If it exists, `rd.neednet` alone does not make a DHCP profile. */
   readonly persistent: string;
   readonly initrd: string;
   readonly configuration: string;
@@ -41,7 +41,10 @@ export interface Generated {
   readonly lacksIbft: boolean;
 }
 
-/** Never a hidden file, nor a name that NetworkManager takes for a backup, a certificate or a temporary file. */
+/**
+ * Chooses a profile's file name. It is never hidden, nor one that NetworkManager takes for a backup, a certificate or a
+ * temporary file.
+ */
 function fileName(name: string, taken: Set<string>): string {
   let stem = name.replace(/^\.|~$|\//g, '_').replace(/.\.(pem|der|[a-z0-9]{6})$/i, '$&_');
   while (taken.has(stem)) stem += '_';

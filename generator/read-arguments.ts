@@ -29,7 +29,7 @@ const IN_ORDER: Readonly<Record<string, (argument: Argument, context: Context) =
   'rd.iscsi.ibft': (argument, context) => isOn(argument) && readBootFirmware(context, argument.warn),
 };
 
-/** Only a card can appear late: we make the other links ourselves. */
+/** Makes the boot wait for a NIC to appear. Virtual links need no such wait, because we create them. */
 function awaitDevice(draft: Draft, { options }: Context): void {
   if (draft.type === 'ethernet') draft.connection['wait-device-timeout'] = options.deviceTimeout ?? DEVICE_TIMEOUT;
 }

@@ -17,7 +17,7 @@ function readHandover(named: Named, networkRoot: boolean): BootHints['handover']
 
 export function readHints(named: Named, { options, drafts, bootServer }: Context, bootDevice?: string): BootHints {
   const root = readRoot(named, bootServer);
-  // These tables exist only to describe the way to a boot disk.
+  // Firmware fills in an iBFT or NBFT only to boot from the network, so a profile from one implies a network root.
   const networkRoot = root.networkRoot || drafts.all.some(({ source }) => source === 'ibft' || source === 'nbft');
   const isSet = (name: string): boolean => lastValid(named(name), isOn) ?? false;
   return {

@@ -55,7 +55,7 @@ function requireFamily(draft: Draft, family: Family, method: 'auto' | 'link-loca
 const wasAskedFor = ({ methods }: Draft, family: Family): boolean =>
   (family === 4 ? ['dhcp', 'dual', 'on'] : ['dhcp6', 'dual', 'link6']).some((method) => methods.has(method));
 
-/** An argument that is about one family leaves the other off, unless another argument is about that one. */
+/** An `ip=` for one address family switches the other off, unless another `ip=` for the device asks for that one. */
 function switchOffUnlessWanted(draft: Draft, family: Family): void {
   if (!hasAddress(draft, family) && !wasAskedFor(draft, family)) ipOf(draft, family).method = 'disabled';
 }
@@ -83,7 +83,10 @@ function completesDual(draft: Draft, method: Method): boolean {
   return draft.methods.has(counterpart) || draft.methods.has('dual');
 }
 
-/** Call it after adding the argument's static address: a family that has one is never switched off. */
+/**
+ * Applies an `ip=` method to the draft. Call it after adding the static address, since a family that has one is never
+ * switched off.
+ */
 export function applyMethod(
   draft: Draft,
   { method, isStatic }: { readonly method: Method; readonly isStatic: boolean },

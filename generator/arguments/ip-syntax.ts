@@ -40,7 +40,10 @@ export function parseMtu(text: string, warn: Warn): number | undefined {
   return mtu;
 }
 
-/** An IPv6 address without brackets is taken to end where that puts a method `before` fields further on. */
+/**
+ * Reads an address field. An IPv6 address without brackets is ambiguous, so it is taken to end where a valid method
+ * then follows `before` fields later.
+ */
 function nextAddress(fields: Fields, role: string, before: number, warn: Warn): Ip | undefined {
   const readings = fields.unbracketedAddresses();
   const reading = readings.find(({ width }) => parseMethod(fields.peek(width + before))) ?? readings[0];
@@ -104,10 +107,13 @@ function parseLongForm(fields: Fields, warn: Warn): IpRequest | undefined {
   return { address, server, gateway, hostname, device, method, ...parseTail(fields, warn) };
 }
 
-/** A word that no address looks like: `eth0` or `dchp`, but not `db8`. */
+/** Whether the text cannot be part of an address. That is true of `eth0` and `dchp`, but not of `db8`. */
 const isWord = (text: string): boolean => /[g-z]/i.test(text);
 
-/** An address or a card's name with nothing after it is still read as a method, as NetworkManager reads it. */
+/**
+ * Reads an `ip=` that has one field. As in NetworkManager, that is a method, even if it looks like an address or a
+ * NIC's name.
+ */
 function loneMethod(text: string, warn: Warn): Method {
   const isDevice = /^(e[mnt]|ib|bond|br|team|vlan)\S*\d$/.test(text) || parseMac(text) !== undefined;
   if (!isDevice && parsePrefix(text) === undefined) return methodOrAuto(text, warn);

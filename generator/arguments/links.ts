@@ -12,7 +12,9 @@ const CONTROLLERS = {
   team: { defaultName: 'team0', form: 'team=NAME:PORTS' },
 };
 
-/** An earlier `ip=` may have taken the name for a card's. */
+/**
+ * Gives the named draft its link type. An earlier `ip=` may already have made the draft, taking the name for a NIC's.
+ */
 function declareLink(drafts: Drafts, name: string, type: DraftType, warn: Warn): Draft | undefined {
   if (!isDeviceName(name)) {
     warn(`ignoring the argument: '${name}' cannot name an interface`, NAME_RULE);
@@ -86,7 +88,7 @@ export function readVlan({ value, warn }: Argument, { drafts, vlanParents }: Con
   vlanParents.push(() => {
     const parent = drafts.forDevice(device, warn);
     draft.parent = device.mac === undefined ? undefined : parent;
-    // The parent only carries the VLAN, unless an ip= of its own says otherwise.
+    // The parent gets no addresses, unless an `ip=` argument names it.
     if (parent.methods.size === 0) for (const ip of [parent.ipv4, parent.ipv6]) ip.method = 'disabled';
   });
 }

@@ -14,7 +14,7 @@ const RD_NET = [
   ...prefixed('rd.net.timeout.', 'carrier dhcp iflink ifup ip-required ipv6auto ipv6dad route'),
 ];
 
-/** No other program's argument is close to one of these. */
+/** No other program has an argument that resembles these, so a near miss can be reported as a misspelling. */
 const DISTINCTIVE = [...prefixed('rd.', 'bootif ethtool neednet peerdns route'), 'nameserver'];
 
 export const ARGUMENT_NAMES: ReadonlySet<string> = new Set([

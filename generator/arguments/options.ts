@@ -25,7 +25,7 @@ export interface Options {
 /** The arguments of one name, in order. */
 export type Named = (name: string) => readonly Argument[];
 
-/** Reads all, so that each bad one gets its warning, and gives the last good value. */
+/** Returns the last valid value of a repeated argument. It reads all of them, so that each bad one gets its warning. */
 export const lastValid = <T>(args: readonly Argument[], read: (argument: Argument) => T | undefined): T | undefined =>
   args.map(read).findLast((value) => value !== undefined);
 

@@ -21,7 +21,7 @@ function nfsLocation(text: string, warn: Warn, bootServer: Ip = ''): Location {
   const [first = '', path] = splitFields(text, ':');
   const host = path === undefined || first.startsWith('/') ? '' : first;
   if (text === '' && bootServer === '') return 'dhcp';
-  // UDP has no port to try.
+  // A server that is reached over UDP cannot be probed with a TCP connection.
   if (/[:,](proto=)?udp6?(,|$)/.test(text)) return { host: '', port: 0, warn };
   return { host: host || bootServer, port: /[:,]port=0*([1-9]\d*)/.exec(text)?.[1] ?? PORTS.nfs, warn };
 }
@@ -48,7 +48,7 @@ function urlLocation(scheme: string, rest: string, warn: Warn): Location {
   return usual === undefined ? { host: '', port: 0, warn } : { host, port: (scheme !== 'cifs' && port) || usual, warn };
 }
 
-/** Undefined for a local root. */
+/** Finds the server in a `root=` or `netroot=` value. Returns undefined for a local root. */
 function locate({ value, warn }: Argument, bootServer?: Ip): Location | undefined {
   const text = value.replace(/^(live|livenet|squash|tar):(?=[a-z0-9]+:)/, '');
   const [, scheme = '', rest = ''] = /^([a-z0-9]+)(?::(.*))?$/s.exec(text) ?? [];

@@ -99,7 +99,7 @@ export function readDeviceTree(sysfs: Sysfs): Draft[] {
   const asked = parseBootArguments(bootPath.slice(node.length + 1));
   const draft = newDraft('ofw', 'OpenFirmware Connection', 'device-tree', warn);
   applyMacs(draft, sysfs, node);
-  // One without the other cannot be forced.
+  // The speed and the duplex mode can only be forced together.
   if (asked.speed && asked.duplex) Object.assign(draft.ethernet, { speed: asked.speed, duplex: asked.duplex });
   if (!asked.dynamic && !sysfs.bytes(`${BASE}/chosen/bootp-response`))
     applyStatic(draft, addressing(sysfs, asked), warn);

@@ -43,7 +43,10 @@ function prefixOf(address: Ip, field: (name: string) => string, warn: Warn): Pre
   return { address, length: length || usualLength(address) };
 }
 
-/** NetworkManager's recipe, which takes the fields as the table spells them. An installer's copy in /etc has it too. */
+/**
+ * Derives the UUID as NetworkManager does, from the fields as the table spells them. A copy of the profile that an
+ * installer saved in /etc then has the same UUID.
+ */
 function uuidOf(sysfs: Sysfs, folder: string): string {
   const [mac = '', vlan = '', address = ''] = ['mac', 'vlan', 'ip-addr'].map((name) => sysfs.text(`${folder}/${name}`));
   const names = sysfs.list(folder);
@@ -107,7 +110,7 @@ export function applyIbftEntry(draft: Draft, entry: IbftEntry): void {
   for (const server of nameServers) addNameServer(draft, server);
 }
 
-/** One for each card, in the order of their MAC addresses. */
+/** Returns a draft for each NIC in the table, in the order of their MAC addresses. */
 export function readIbftDrafts(sysfs: Sysfs): Draft[] {
   const entries = cardFolders(sysfs).flatMap((folder) => readEntry(sysfs, folder) ?? []);
   const byMac = new Map<Mac, IbftEntry>();

@@ -9,7 +9,7 @@ import { textOf } from './sysfs.ts';
 export interface HostInterface {
   readonly index: number;
   readonly mac: Mac;
-  /** 0 is none. */
+  /** The VLAN id, or 0 for an untagged interface. */
   readonly vlan: number;
   readonly dhcp: boolean;
   readonly address: Ip;

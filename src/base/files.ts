@@ -13,7 +13,7 @@ export interface ReadOnlyFiles {
   /** Refuses (`EFBIG`) a file past the size limit, and never blocks on a FIFO. */
   read(path: string): Uint8Array | undefined;
   readText(path: string): string | undefined;
-  /** Names, sorted. */
+  /** Returns the names in a directory, sorted. */
   list(directory: string): string[];
   /** Follows symbolic links. */
   stat(path: string): FileInfo | undefined;
@@ -22,15 +22,17 @@ export interface ReadOnlyFiles {
 }
 
 export interface Files extends ReadOnlyFiles {
-  /** Atomically, with missing folders made. The mode is 0644 unless given, whatever the umask. */
+  /**
+   * Replaces the file atomically, and creates missing directories. The mode is 0644 unless given, whatever the umask.
+   */
   replace(path: string, content: string | Uint8Array, mode?: number): void;
-  /** Atomically. */
+  /** Creates or replaces a symbolic link atomically. */
   symlink(path: string, target: string): void;
-  /** In place: for /proc, /sys and bind-mounted files. */
+  /** Writes to the file in place, as /proc, /sys and bind-mounted files require. */
   overwrite(path: string, content: string): void;
   makeDirectory(path: string): void;
   /** A missing file is no error. */
   remove(path: string): void;
-  /** Leaves a folder that is not empty. A missing one is no error. */
+  /** Removes a directory if it is empty. A missing one is no error. */
   removeIfEmpty(directory: string): void;
 }

@@ -7,7 +7,7 @@ export const printable = (text: string): string =>
 
 export const counted = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
 
-/** Insertions, deletions, replacements and swaps of neighbours. */
+/** Counts the insertions, deletions, replacements and swaps of neighbouring characters that turn `a` into `b`. */
 function editDistance(a: string, b: string): number {
   let older: number[] = [];
   let previous = Array.from({ length: b.length + 1 }, (_, column) => column);

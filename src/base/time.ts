@@ -17,7 +17,10 @@ export interface Clock {
 }
 
 export interface Random {
-  /** In [0, 1). For jitter and transaction ids; differs between machines even before the kernel has entropy. */
+  /**
+   * Returns a number in [0, 1), for jitter and transaction ids. It differs between machines even before the kernel has
+   * entropy.
+   */
   fraction(): number;
   /** From the kernel, without blocking. */
   bytes(count: number): Uint8Array;

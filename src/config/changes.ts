@@ -25,7 +25,10 @@ function save(files: Files, config: Config, changes: Sections): Config {
   return rebuilt(config, { changes, hasVoidChanges: false });
 }
 
-/** After each load by the daemon; otherwise undoing an edit would bring an old run-time change back. */
+/**
+ * Drops run-time changes that the user's files have since overridden. The daemon calls it after each load, because
+ * undoing the edit would otherwise bring the old change back.
+ */
 export const dropVoidChanges = (files: Files, config: Config): Config =>
   config.source.hasVoidChanges ? save(files, config, config.source.changes) : config;
 
@@ -51,7 +54,10 @@ function checkGlobalDns({ searches, options, domains }: GlobalDns): void {
   }
 }
 
-/** Empty settings remove them. Throws a `UsageError` for bad ones, or where the user's files have their own. */
+/**
+ * Stores the global DNS settings, or removes them if `settings` is empty. Throws a `UsageError` if they are invalid, or
+ * if the user's files set their own.
+ */
 export function setGlobalDns(files: Files, config: Config, settings: GlobalDns): Config {
   if ([...config.source.layers.sections.keys()].some((name) => isGlobalDnsSection(name))) {
     throw new UsageError('a configuration file has the global DNS settings; change them there');
@@ -72,7 +78,10 @@ export function setGlobalDns(files: Files, config: Config, settings: GlobalDns):
   return save(files, config, changes);
 }
 
-/** For when a device's automatic profile is deleted or saved. Without a permanent address, it is known by name. */
+/**
+ * Keeps a device from getting another automatic profile, once its first was deleted or saved. A device with no
+ * permanent MAC address is recorded by name.
+ */
 export function recordNoAutoDefault(
   files: Files,
   config: Config,

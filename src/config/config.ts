@@ -19,7 +19,7 @@ export type RcManager = 'symlink' | 'file' | 'resolvconf' | 'netconfig' | 'unman
 export interface MainSettings {
   readonly configureAndQuit: QuitMode;
   readonly authPolkit: boolean | 'root-only';
-  /** 0 is for ever. */
+  /** How often a profile is tried. 0 means no limit. */
   readonly autoconnectRetriesDefault: number;
   readonly hostnameMode: 'default' | 'dhcp' | 'none';
   /** Absent means that /etc/resolv.conf decides. */
@@ -47,7 +47,7 @@ export interface LoggingSettings {
 }
 
 export interface ConnectivitySettings {
-  /** The switch alone: checks also need a `uri` and an `interval` above 0. */
+  /** The key `enabled` alone. Checks run only if there is also a `uri` and an `interval` above 0. */
   readonly enabled: boolean;
   readonly uri?: string;
   /** Empty means that status 204 or an empty body is expected. */
@@ -65,9 +65,9 @@ export const checksConnectivity = (
 export interface ConfigSource {
   /** The user's files, with flags on top. */
   readonly layers: Layers;
-  /** The internal file's entries that still hold. */
+  /** The entries of NetworkManager-intern.conf that are still in effect. */
   readonly changes: Sections;
-  /** Whether the internal file has others, which `dropVoidChanges` removes. */
+  /** Whether that file also has entries that the user's files have overridden, which `dropVoidChanges` removes. */
   readonly hasVoidChanges: boolean;
   readonly noAutoDefaultSpecs: readonly string[];
   readonly ifupdownDevices: ReadonlySet<string>;

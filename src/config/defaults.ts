@@ -17,11 +17,11 @@ export function readDefaults(reader: SectionReader): PropertyDefault[] {
     const property = defaultableProperty(key);
     if (!property) continue;
     const raw = reader.raw(key) ?? '';
-    // An empty value still ends the search, which leaves the built-in default.
+    // A key with an empty value keeps later rules from being consulted, so the built-in default applies.
     const parsed = raw === '' ? { value: undefined } : parseProperty(property.setting, property.name, raw);
     if ('problem' in parsed) reader.warn(key, parsed.problem);
     else if (key.endsWith(`.${property.name}`)) defaults.unshift({ ...property, value: parsed.value });
-    // Under its deprecated name, a property yields to the same one under its newest.
+    // If a section has a property under both its deprecated and its current name, the current name wins.
     else defaults.push({ ...property, value: parsed.value });
   }
   return defaults;

@@ -12,7 +12,7 @@ import { compileSpecs, isListed, type Spec, type SpecList, splitSpecs, type Test
 
 /** What one `[device*]` section says. */
 export interface DeviceValues {
-  /** A key ends the search even with an empty or bad value, which leaves the built-in default. */
+  /** The keys that the section has. Even one with an empty or bad value keeps later sections from being consulted. */
   readonly keys: readonly string[];
   readonly managed?: boolean;
   readonly ignoreCarrier?: boolean;
@@ -51,7 +51,7 @@ export interface DeviceSettings {
   readonly assumeIpv6LinkLocalOnly: boolean;
   /** Whether it may get an automatic wired profile. Never in an initrd. */
   readonly autoDefault: boolean;
-  /** By `allowed-connections`. */
+  /** Whether `allowed-connections` lets the device have this profile. */
   readonly allows: (profile: Profile) => boolean;
 }
 
@@ -102,7 +102,7 @@ export function deviceSettings(config: DeviceConfig, facts: DeviceFacts): Device
     randomizesScans: first('wifi.scan-rand-mac-address')?.randomizesScans ?? true,
     initrdConnections: first('initrd-connections')?.initrdConnections ?? 'keep',
     assumeIpv6LinkLocalOnly: isListed(main.assumeIpv6LinkLocalOnly, facts),
-    // Two lists, so that an exception in the user's cannot undo what the state file records.
+    // The two lists are tested apart, so that an `except:` in the user's cannot undo what the state file records.
     autoDefault:
       main.configureAndQuit !== 'initrd' &&
       !isListed(main.noAutoDefault, facts) &&
@@ -115,7 +115,7 @@ export interface ManagedVerdict {
   readonly managed: boolean;
   /** Strongest first. A user's request can overrule only the last three. `udev-pending` ends by itself. */
   readonly by: 'udev-pending' | 'unmanaged-devices' | 'ifupdown' | 'user' | 'device-section' | 'udev' | 'default';
-  /** Follows "eth0 is unmanaged: ". */
+  /** The text that follows "eth0 is unmanaged: " in messages. */
   readonly reason: string;
 }
 

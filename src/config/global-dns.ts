@@ -14,7 +14,7 @@ export interface GlobalDnsDomain {
 export interface GlobalDns {
   readonly searches: readonly string[];
   readonly options: readonly string[];
-  /** None, or `*` among them. */
+  /** The list is either empty or includes the domain `*`. */
   readonly domains: readonly GlobalDnsDomain[];
 }
 

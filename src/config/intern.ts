@@ -27,7 +27,7 @@ function fingerprint(section: Section | undefined): string {
   return escapeValue(`1#${Array.from(section, ([key, { value }]) => `${quoted(key)}:${quoted(value)}#`).join('')}`);
 }
 
-/** The part of the internal file that still holds against the user's files. */
+/** Returns the entries of the internal file that the user's files have not overridden since. */
 export function currentChanges(intern: Sections, user: Sections): Sections {
   const current: EditableSections = new Map();
   const userHasGlobalDns = [...user.keys()].some((name) => isGlobalDnsSection(name));

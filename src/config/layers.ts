@@ -19,7 +19,7 @@ import { NETWORK_MANAGER_VERSION } from './version.ts';
 
 const MAX_FILES_PER_FOLDER = 4096;
 
-/** Finding a near spelling is the costly part of a warning. */
+/** Warnings about unknown keys are limited, because finding the nearest spelling for each is slow. */
 const MAX_KEY_WARNINGS = 100;
 
 export interface LayerPaths {
@@ -52,7 +52,7 @@ function snippetNames(files: ReadOnlyFiles, folder: string, report: Report): str
   return [];
 }
 
-/** Each folder's files, but for those whose name is also in a later folder. */
+/** Lists each directory's files, except those that a file of the same name in a later directory hides. */
 function visibleSnippets(files: ReadOnlyFiles, folders: readonly string[], report: Report): string[][] {
   const listings = folders.map((folder) => snippetNames(files, folder, report));
   const owners = new Map(listings.flatMap((names, at) => names.map((name) => [name, at] as const)));
@@ -83,14 +83,17 @@ function editList(section: Map<string, Setting>, name: string, written: string, 
   const split = (raw: string): string[] => (syntax === 'specs' ? splitSpecs(raw) : splitList(raw, ','));
   const [before, named] = [split(section.get(key)?.value ?? ''), new Set(split(edit.value))];
   const items = written.endsWith('+') ? [...new Set([...before, ...named])] : before.filter((item) => !named.has(item));
-  // An empty device list or plug-in list says something; the others fall back to their defaults.
+  // An empty list of devices or plug-ins means "none". Any other list that ends up empty gets its default back.
   if (items.length === 0 && syntax === 'words' && key !== 'plugins') section.delete(key);
   else section.set(key, { ...edit, value: syntax === 'specs' ? joinSpecs(items) : joinList(items, ',').slice(0, -1) });
 }
 
 type KeyReport = (section: string, key: string, setting: Setting) => void;
 
-/** Other formats drop these marks. Here they are text, as they are to NetworkManager. */
+/**
+ * Warns of quotes and trailing comments. Other formats strip them, but for NetworkManager and us they are part of the
+ * value.
+ */
 function markFault(value: string): [message: string, fix: string] | undefined {
   if (/^(["']).*\1$/.test(value)) return ['the quotes count as part of the value', 'remove them'];
   return /\s#/.test(value) ? ['the comment counts as part of the value', 'put it on a line of its own'] : undefined;
@@ -99,7 +102,8 @@ function markFault(value: string): [message: string, fix: string] | undefined {
 export function mergeLayer(merged: EditableSections, layer: Sections, reportKey: KeyReport): void {
   for (const [key, setting] of layer.get('.config') ?? []) reportKey('.config', key, setting);
   const wanted = [...layer].filter(([name]) => name !== '.config' && !name.startsWith(INTERN_PREFIX));
-  // Rules are consulted last to first, but within a file the top one must win. One seen before keeps its place.
+  // Rules are consulted last to first, but within a file the top one must win, so a file's rules are added in reverse.
+  // A section that an earlier file has keeps its place.
   const rules = wanted.filter(([name]) => ruleKindOf(name)).reverse();
   for (const [name, settings] of [...wanted.filter(([name]) => !ruleKindOf(name)), ...rules]) {
     const section = sectionIn(merged, name);
@@ -120,7 +124,7 @@ function keyFault(section: string, key: string, value: string): [message: string
   return isEdit || isKnownKey(section, key) ? markFault(value) : ['unknown key', adviceForUnknownKey(section, key)];
 }
 
-/** Hears of every key, and warns of those that cannot mean what was meant. */
+/** Returns a callback that is given every key, and warns of those that are probably mistakes. */
 export function keyReporter(report: Report): KeyReport {
   let count = 0;
   return (section, key, { value, file, line }) => {
@@ -165,7 +169,7 @@ export function readLayers(files: ReadOnlyFiles, paths: LayerPaths, tags: readon
 
   for (const file of [...vendor, ...runtime]) addSnippet(file);
   const usual = `${ETC_DIRECTORY}/NetworkManager.conf`;
-  // NetworkManager still prefers the file's first name.
+  // NetworkManager still prefers nm-system-settings.conf, the file's original name, if it exists.
   const candidates = paths.config === undefined ? [`${ETC_DIRECTORY}/nm-system-settings.conf`, usual] : [paths.config];
   const mainFile = candidates.find(addMainFile);
   if (mainFile === undefined && paths.config !== undefined) {

@@ -25,7 +25,7 @@ export interface ConfigOptions extends LayerPaths {
   readonly connectivityUri?: string;
   readonly connectivityInterval?: number;
   readonly connectivityResponse?: string;
-  /** Where neither the flag nor a file says `initrd` or `true`. The daemon leaves it out. */
+  /** The mode to use if neither the flag nor a file says `initrd` or `true`. The daemon passes none. */
   readonly defaultMode?: QuitMode;
   /** `NM_CONFIG_ENABLE_TAG`. The initrd mode adds `initrd` by itself. */
   readonly tag?: string;
@@ -51,7 +51,10 @@ function withFlags(layers: Layers, options: ConfigOptions): Layers {
   return { ...layers, sections };
 }
 
-/** A file can choose the initrd mode, whose tag in turn chooses files: hence up to two readings. */
+/**
+ * A file can select the initrd mode, which in turn enables the files with `enable=env:initrd`. So the files may be read
+ * twice.
+ */
 function readForMode(files: ReadOnlyFiles, options: ConfigOptions, diagnostics: Diagnostic[]): Layers {
   const { tag = '', defaultMode = 'no' } = options;
   const read = (mode: QuitMode): Layers => {

@@ -43,7 +43,7 @@ function reviewLogging(logging: SectionReader): void {
   }
 }
 
-/** A run passes over these in silence, as distributions ship some of them. */
+/** Warns of keys that have no effect. Only `check` does so and not a run, because distributions ship some of them. */
 function reviewUnapplied({ sections, connectionRules }: Config, report: Report): void {
   const reader = (name: string): SectionReader => new SectionReader(sections, name, report);
   reviewMain(reader('main'));

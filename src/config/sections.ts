@@ -59,7 +59,7 @@ export function readSections(files: ReadOnlyFiles, file: string, report: Report)
   return sections;
 }
 
-/** For the files that programs write for themselves, which can be done without. */
+/** Turns errors into warnings, for the state files that programs write, since a run can do without those. */
 export const asWarnings =
   (report: Report): Report =>
   (diagnostic) =>

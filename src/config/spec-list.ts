@@ -68,13 +68,14 @@ export function compileSpecs<Subject>(
     const tag = text.slice(0, Math.max(colon, 0)).toLowerCase();
     const test = text === '*' ? (): boolean => true : compile({ negated, tag, argument: text.slice(colon + 1), text });
     if (!test) malformed.push(written);
-    // A malformed spec still counts: dropping it could leave only exceptions, which match everything else.
+    // A malformed item stays in the list and matches nothing. Dropping it could leave only exceptions, and such a list
+    // matches everything else.
     (negated ? excluded : included).push(test ?? ((): boolean => false));
   }
   return { included, excluded, malformed };
 }
 
-/** False where an exception applies, undefined where the list says nothing about the subject. */
+/** Returns true if an item matches, false if an exception does, and undefined if nothing in the list does. */
 export function verdictOf<Subject>({ included, excluded }: SpecList<Subject>, subject: Subject): boolean | undefined {
   if (excluded.some((test) => test(subject))) return false;
   const onlyExceptions = included.length === 0 && excluded.length > 0;

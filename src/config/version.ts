@@ -1,2 +1,2 @@
-/** The NetworkManager release whose formats we follow: what `nm-version` tests and D-Bus clients see. */
+/** The NetworkManager release whose formats we follow, with which the `nm-version` tests in `[.config]` compare. */
 export const NETWORK_MANAGER_VERSION = '1.58.0';

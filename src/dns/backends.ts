@@ -9,7 +9,7 @@ import { RUN_FILE } from './resolv-files.ts';
 import { Resolved } from './resolved.ts';
 
 const RETRY_DELAYS = [1, 2, 4, 8, 16, 32].map(seconds);
-/** After those, for the resolver that the configuration relies on. */
+/** Once `RETRY_DELAYS` are used up, the resolver that `main.dns` names is tried again at this interval. */
 const SLOW_RETRY = seconds(120);
 
 /** A dnsmasq that dies sooner than this after its last death is not started again at once. */
@@ -46,7 +46,9 @@ export class Backends {
     this.#resolved = new Resolved(context);
   }
 
-  /** Resolves to the address that resolv.conf should name, where a resolver of the mode is at work. */
+  /**
+   * Updates the resolvers. Resolves to the local resolver's address for resolv.conf, if one is configured and working.
+   */
   async update({ mode, alsoResolved, sources, global, force, restart }: BackendUpdate): Promise<string | undefined> {
     const { clock, log } = this.#context;
     this.#cancelRetry?.();
@@ -78,7 +80,10 @@ export class Backends {
     return stub;
   }
 
-  /** systemd-resolved keeps what it was told, as the addresses stay too. Nobody would look after dnsmasq. */
+  /**
+   * Stops dnsmasq, which nothing would supervise any more. systemd-resolved keeps its settings, as the addresses stay
+   * too.
+   */
   async stop(): Promise<void> {
     this.#cancelRetry?.();
     await this.#dnsmasq.withdraw();

@@ -13,7 +13,10 @@ const SERVERS_FILE = `${RUN_DIRECTORY}/nm-configure-dnsmasq.servers`;
 const OPTIONS_DIRECTORY = `${ETC_DIRECTORY}/dnsmasq.d`;
 const STUB_ADDRESS = '127.0.0.1';
 
-/** An empty domain stands for every other. dnsmasq has no TLS. */
+/**
+ * Formats dnsmasq's `server=` lines. An empty domain means all other domains. TLS servers are left out, as dnsmasq has
+ * no TLS.
+ */
 function serverLines(servers: readonly NameServer[], domains: readonly string[], device?: string): string[] {
   return servers
     .filter(({ tls }) => !tls)
@@ -34,7 +37,7 @@ export function formatServersFile(sources: readonly DnsSource[], global: GlobalD
   const learnt = (global?.domains.length ? [] : routeQueries(sources)).flatMap(({ source, domains, rest }) => {
     const zones = [...(rest === 'none' ? [] : ['']), ...domains.map(bareDomain)];
     const reverse = (source.networks ?? []).flatMap(reverseZones);
-    // A server on this machine is not behind the device that named it.
+    // A server on this machine must not be bound to the device whose profile named it.
     const isLocal = ({ address }: NameServer): boolean => address === '::1' || address.startsWith('127.');
     return source.servers.flatMap((server) =>
       serverLines([server], [...zones, ...reverse], isLocal(server) ? undefined : source.name),
@@ -75,7 +78,7 @@ export class Dnsmasq implements DnsBackend {
     this.#watched = undefined;
     const pid = this.#running()?.pid;
     if (pid === undefined) return;
-    // Its successor needs the port.
+    // We wait for it to exit, because the next dnsmasq needs its port.
     await new Promise<void>((resolve) => {
       const done = (): void => {
         for (const cancel of waits) cancel();
@@ -84,11 +87,14 @@ export class Dnsmasq implements DnsBackend {
       processes.signal(pid, 'SIGTERM');
       const waits = [processes.onExit(pid, done), clock.at(clock.now() + seconds(2), done)];
     });
-    // It gave up the right to remove the file itself.
+    // dnsmasq has dropped its privileges, so it cannot remove its own pid file.
     files.remove(PID_FILE);
   }
 
-  /** The pid file outlives a crash and numbers are reused, so the process has to name that file itself. */
+  /**
+   * Finds the running dnsmasq. A pid file survives a crash and pids are reused, so the process's arguments must name
+   * that file too.
+   */
   #running(): { readonly pid: number; readonly isOurs: boolean } | undefined {
     const { files } = this.#context;
     const pid = Number(/^\d{1,9}$/m.exec(files.readText(PID_FILE) ?? '')?.[0] ?? 0);

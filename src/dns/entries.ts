@@ -11,7 +11,7 @@ export interface DnsEntry {
   /** A leading `~` routes queries for the domain here without adding it to the search list. */
   readonly searchDomains: readonly string[];
   readonly options: readonly string[];
-  /** Lower wins, and a negative one shuts out all higher ones. 0 means 100. */
+  /** The lower number wins, and a negative one excludes all entries with a higher number. 0 means 100. */
   readonly priority: number;
   readonly hasDefaultRoute: boolean;
   readonly neverDefault: boolean;
@@ -29,7 +29,10 @@ export interface DnsSource extends DnsEntry {
   readonly servers: readonly NameServer[];
 }
 
-/** Of servers, domains and options, per device and family. Both together fit systemd-resolved's 256 per link. */
+/**
+ * The most servers, domains or options for one device and family. Both families together fit systemd-resolved's 256 per
+ * link.
+ */
 const MAX_ITEMS = 100;
 const DEFAULT_PRIORITY = 100;
 
@@ -62,7 +65,7 @@ function toSource(entry: DnsEntry, warn: (message: string) => void): DnsSource {
   };
 }
 
-/** Strongest first: by priority, then devices with a default route, then as given. */
+/** Sorts the entries in order of preference: by priority, then those of devices with a default route, then as given. */
 export function rankEntries(entries: readonly DnsEntry[], warn: (message: string) => void): DnsSource[] {
   const routers = new Set(entries.filter((entry) => entry.hasDefaultRoute).map((entry) => entry.index));
   return entries

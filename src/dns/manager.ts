@@ -66,7 +66,9 @@ export class DnsManager {
     return { ...this.#currentSetup(), configuration };
   }
 
-  /** Every entry there is, each time; among equals, the earlier wins. Call it after a change of host name too. */
+  /**
+   * Takes the complete list of entries. Among equals, the earlier one wins. Call it after a change of host name too.
+   */
   update(entries: readonly DnsEntry[]): void {
     this.#entries = entries;
     this.#request();
@@ -83,7 +85,9 @@ export class DnsManager {
     this.#request(true, restart);
   }
 
-  /** A runner awaits this and quits without `stop`, which leaves dnsmasq serving. */
+  /**
+   * Resolves when the pending work is done. The runner awaits this and exits without `stop`, so dnsmasq keeps running.
+   */
   async settled(): Promise<void> {
     while (this.#work) await this.#work;
   }

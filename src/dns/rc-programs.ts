@@ -2,7 +2,10 @@ import type { Host } from '../platform-api.ts';
 import { runHelper } from './backend.ts';
 import { formatResolvConf, type ResolvConf } from './resolv-conf.ts';
 
-/** Their stock configurations rank this name, and a record under it is replaced when either of us takes over. */
+/**
+ * The stock configurations of resolvconf and netconfig know this name. Sharing it with NetworkManager also means that
+ * whichever of us takes over replaces the other's record.
+ */
 const RECORD = 'NetworkManager';
 
 export async function sendToResolvconf(host: Host, program: string, conf: ResolvConf): Promise<void> {

@@ -28,7 +28,8 @@ function settingsOf(sources: readonly DnsSource[], routes: readonly DnsRoute[]):
     .flatMap(({ source }) => source.servers)
     .filter(({ address }) => !OWN_ADDRESSES.includes(address));
   const chosenTls = named('dnsOverTls', 'opportunistic');
-  // TLS is a property of the link here. Where every server asks for it, its queries must not go in the clear.
+  // systemd-resolved sets DNS over TLS per link, not per server. If every server asks for TLS, it is required for the
+  // link.
   const impliedTls = servers.length > 0 && servers.every(({ tls }) => tls) ? ['yes'] : [];
   // Servers come last, so that no query reaches them under the old rules.
   return {
@@ -58,12 +59,15 @@ export function planLinks(sources: readonly DnsSource[]): Map<number, LinkSettin
   return new Map(planned.filter(([, settings]) => saysSomething(settings)));
 }
 
-/** Reached through resolvectl, which keeps a D-Bus library out of the runner. resolved keeps this across restarts. */
+/**
+ * Drives systemd-resolved with resolvectl, so that the runner needs no D-Bus code. The settings survive a restart of
+ * resolved.
+ */
 export class Resolved implements DnsBackend {
   readonly stubAddress = '127.0.0.53';
   readonly #context: DnsContext;
   readonly #sent = new Map<number, Map<string, string>>();
-  /** The links on which nothing is left of what an earlier process sent. */
+  /** The links that no longer have any setting that an earlier process sent. */
   readonly #seen = new Set<number>();
 
   constructor(context: DnsContext) {
@@ -73,7 +77,7 @@ export class Resolved implements DnsBackend {
   async update(sources: readonly DnsSource[], _global: unknown, force: boolean): Promise<void> {
     const links = planLinks(sources);
     for (const index of this.#sent.keys()) if (!links.has(index)) await this.#revert(index);
-    // A link for which there is nothing to tell may still have the servers of an earlier run.
+    // A link that now has no DNS settings may still have the servers of an earlier run.
     for (const { index } of sources) {
       if (!this.#seen.has(index) && !links.has(index) && this.#hasSettings(index)) await this.#revert(index);
       this.#seen.add(index);
@@ -81,7 +85,8 @@ export class Resolved implements DnsBackend {
     const failures: unknown[] = [];
     for (const [index, settings] of links) {
       await this.#configure(index, settings, force).catch((error: unknown) => failures.push(error));
-      // One bad link must not cost the others theirs, but a resolver that is away would fail each of them slowly.
+      // One failing link must not keep the others from being updated. After two failures the resolver is probably down,
+      // and each further call would wait for a timeout.
       if (failures.length > 1) break;
     }
     if (failures.length > 0) throw failures[0];
@@ -92,7 +97,7 @@ export class Resolved implements DnsBackend {
   }
 
   async #configure(index: number, settings: LinkSettings, force: boolean): Promise<void> {
-    // Each call is a process, so only differences are sent. What an earlier process left is not known, though.
+    // Each call starts a process, so only what changed is sent. What an earlier process has set is not known, though.
     const isBlank = !this.#hasSettings(index);
     const sent = this.#sent.get(index) ?? new Map(isBlank ? Object.keys(settings).map((verb) => [verb, '']) : []);
     this.#sent.set(index, sent);

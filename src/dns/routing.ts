@@ -4,7 +4,9 @@ import type { DnsSource } from './entries.ts';
 /** Which queries go to one source's servers, for resolvers that can split them. */
 export interface DnsRoute {
   readonly source: DnsSource;
-  /** The domains that it won, as written: with `~` where they are not searched. */
+  /**
+   * The domains whose queries go to this source, as written, so with `~` before those that are not in the search list.
+   */
   readonly domains: readonly string[];
   /** Queries for any other domain. `exclusive` also keeps them from links that other programs configured. */
   readonly rest: 'none' | 'shared' | 'exclusive';
@@ -16,7 +18,10 @@ export const bareDomain = (domain: string): string => domain.replace(/^~/, '').t
 const ancestorsOf = (domain: string): string[] =>
   domain === '' ? [] : domain.split('.').map((_, at, labels) => labels.slice(at + 1).join('.'));
 
-/** Those with a default route; failing that, those that could have one; failing that, all. */
+/**
+ * Picks the sources that get queries for all other domains: those with a default route, or else those that could have
+ * one, or else all.
+ */
 function generalSources(serving: readonly DnsSource[]): ReadonlySet<DnsSource> {
   const choices = [serving.filter((each) => each.hasDefaultRoute), serving.filter((each) => !each.neverDefault)];
   return new Set(choices.find((choice) => choice.length > 0) ?? serving);

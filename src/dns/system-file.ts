@@ -18,7 +18,10 @@ export interface DnsSetup {
   readonly rcManager: RcManager;
 }
 
-/** Settles what the configuration leaves to the machine. An initrd gets only what needs no other program. */
+/**
+ * Resolves the `dns` and `rc-manager` settings that depend on what is installed. An initrd gets only those that need no
+ * other program.
+ */
 export function chooseSetup({ files, host }: DnsContext, main: MainSettings): DnsSetup {
   const { dns, rcManager } = main;
   if (dns === 'none') return { mode: 'none', rcManager: 'unmanaged' };
@@ -87,7 +90,7 @@ export class SystemFile {
     const link = files.readLink(SYSTEM_FILE);
     const target = link === undefined ? SYSTEM_FILE : realPath(files, SYSTEM_FILE);
     if (link !== undefined && target === RUN_FILE) {
-      // Made anew, so that programs which watch /etc notice the change.
+      // The link is created again, so that programs which watch /etc notice the change.
       if (runFileChanged && !inInitrd) this.#renewLink(link);
     } else if (link !== undefined && !followsLinks) {
       log('debug', 'DNS', `${SYSTEM_FILE} links to ${link}, so it is left alone; the name servers are in ${RUN_FILE}`);
@@ -100,7 +103,7 @@ export class SystemFile {
     try {
       this.#context.files.symlink(SYSTEM_FILE, link);
     } catch (error) {
-      // Such a link is the usual answer to a read-only /etc, and works as it is.
+      // On a read-only /etc the link cannot be created again, but it still leads to our file.
       this.#context.log('debug', 'DNS', messageOf(error));
     }
   }

@@ -39,7 +39,7 @@ export function encodeDnsName(name: string, partial = false): Uint8Array {
 }
 
 interface WireName {
-  /** Undefined where the name is well delimited but unusable. */
+  /** It is undefined if the name's end was found but the name is not valid. */
   readonly name?: string;
   readonly next: number;
 }
@@ -74,7 +74,10 @@ function readName(bytes: Uint8Array, start: number, partial: boolean): WireName 
   return next === undefined ? undefined : { next };
 }
 
-/** The valid names of a list, with RFC 1035 §4.1.4 pointers. A bad name costs only itself if its end can be found. */
+/**
+ * Decodes a list of names, following compression pointers (RFC 1035 §4.1.4). An invalid name is skipped if its end can
+ * be found.
+ */
 export function decodeDnsNames(bytes: Uint8Array, limit = Infinity): string[] {
   const names: string[] = [];
   let at = 0;

@@ -62,7 +62,7 @@ export function parseIp(text: string, family?: Family): Ip | undefined {
   return words && formatIp6(words);
 }
 
-/** An IPv4 address as a signed 32-bit number. Splitting is quicker than a loop where there is no compiler. */
+/** Returns an IPv4 address as a signed 32-bit number. On QuickJS, which has no JIT, `split` is quicker than a loop. */
 export function ip4Number(ip: Ip): number {
   const octets = ip.split('.');
   return (+(octets[0] ?? 0) << 24) | (+(octets[1] ?? 0) << 16) | (+(octets[2] ?? 0) << 8) | +(octets[3] ?? 0);

@@ -44,13 +44,13 @@ export interface DeviceFacts {
   readonly name: string;
   /** As nmcli prints it: `ethernet`, `veth`, `bond`, `wifi`, `loopback`, `generic`, … */
   readonly type: string;
-  /** The permanent address, else the one it had when first seen. */
+  /** The permanent MAC address or, for a device that has none, the address that it had when first seen. */
   readonly mac?: Mac;
-  /** Read on first use: it costs system calls. */
+  /** These are read on first use, because reading them takes system calls. */
   readonly details: LinkDetails;
 }
 
-/** Entries of these names already stand beside the devices' own in /proc/sys/net and /sys/class/net. */
+/** /proc/sys/net and /sys/class/net already have entries with these names, beside those of the devices. */
 const RESERVED_NAMES = ['.', '..', 'all', 'default', 'bonding_masters'];
 
 /** The kernel's `dev_valid_name` rule, less the reserved names. */

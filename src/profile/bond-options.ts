@@ -108,7 +108,9 @@ export function bondOptionProblem(name: string, value: string): Problem | undefi
   return { message: `${quoted(value)} is not valid for ${name}`, fix };
 }
 
-/** Names the mode, separates addresses by commas, and drops the options that the kernel refuses in that mode. */
+/**
+ * Spells the mode by name, separates addresses with commas, and drops the options that the kernel refuses in that mode.
+ */
 export function normalizeBondOptions(options: Table, dropped: Report): Table {
   const given = options.mode ?? '0';
   const mode = (/^\d+$/.test(given) && MODES[Number(given)]) || given;

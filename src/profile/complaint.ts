@@ -1,12 +1,12 @@
 import { nearest } from '../base/text.ts';
 
-/** Hears of a fault in a value, and what to do about it. The caller knows the file, the line and the key. */
+/** Reports a fault in a value, and what to do about it. The callback adds the file, the line and the key. */
 export type Complain = (message: string, fix: string) => void;
 
-/** The same for a fault in a whole profile. `subject` is `setting.property`, or a setting. */
+/** Reports a fault in a whole profile. `subject` is `setting.property`, or the name of a setting. */
 export type Report = (subject: string, message: string, fix: string) => void;
 
-/** A key or a value can be megabytes long. */
+/** Shortens a key or a value for a message, since one can be megabytes long. */
 export const shortened = (text: string): string => (text.length > 80 ? `${text.slice(0, 80)}…` : text);
 
 export const quoted = (text: string): string => `"${shortened(text)}"`;

@@ -9,7 +9,7 @@ export const FORMER_UUID_KEY = 'nm-configure.former-uuid';
 
 export interface MayHaveFormerUuid {
   readonly profile: Profile;
-  /** The UUID that format version 1 gave it, where it now has another. */
+  /** The UUID that release 0.1.0 derived for the profile, if it differs from today's. */
   readonly formerUuid?: string;
 }
 
@@ -52,7 +52,7 @@ export function settleFormerUuids<T extends MayHaveFormerUuid>(
     replacements.set(uuid, formerUuid);
     return { ...each, profile: withValues(profile, 'connection', { uuid: formerUuid }), formerUuid: undefined };
   });
-  // A file of the same name in /etc has the new UUID in its own right.
+  // If a file in /etc really has the former UUID, references to that UUID mean that file, and are not redirected.
   for (const { profile } of settled) replacements.delete(profile.connection.uuid);
   return settled.map((each) => ({ ...each, profile: withReferencesReplaced(each.profile, replacements) }));
 }

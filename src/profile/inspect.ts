@@ -11,7 +11,7 @@ export function canActivate({ connection }: Profile): boolean {
   return type !== undefined && settingOf(type).applied && !connection['port-type']?.startsWith('ovs-');
 }
 
-/** As `setting.property`: what a normalised profile sets, and we understand but do not do. */
+/** Lists, as `setting.property`, the properties that a normalised profile sets but that have no effect. */
 export function unappliedProperties(profile: Profile): string[] {
   return settingsOf(profile).flatMap((setting) =>
     Object.entries(valuesOf(profile, setting) ?? {}).flatMap(([name, value]) => {
@@ -23,7 +23,7 @@ export function unappliedProperties(profile: Profile): string[] {
   );
 }
 
-/** Warnings for a type that cannot be activated, else for each property that is not applied. */
+/** Warns of a type that cannot be activated or, for any other type, of each property that is not applied. */
 export function reportUnapplied(profile: Profile, file?: string, places: Places = new Map()): Diagnostic[] {
   const warning = (subject: string, message: string, fix: string): Diagnostic => ({
     severity: 'warning',
@@ -43,7 +43,7 @@ export function reportUnapplied(profile: Profile, file?: string, places: Places 
   ];
 }
 
-/** For plain data. A property that is `undefined` counts as missing. */
+/** Compares plain data deeply. A property that is `undefined` counts as missing. */
 function sameData(a: unknown, b: unknown): boolean {
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return a === b;
   if (Array.isArray(a) && Array.isArray(b))
@@ -52,7 +52,7 @@ function sameData(a: unknown, b: unknown): boolean {
   return [...left.keys(), ...right.keys()].every((key) => sameData(left.get(key), right.get(key)));
 }
 
-/** As `setting.property`, sorted. A property that is not set equals its default. */
+/** Lists the properties that differ, sorted, as `setting.property`. A property that is not set equals its default. */
 export function changedProperties(before: DraftProfile, after: DraftProfile): string[] {
   const changed: string[] = [];
   for (const setting of new Set([...settingsOf(before), ...settingsOf(after)])) {

@@ -7,7 +7,7 @@ import { isUuid } from './uuid.ts';
 /** `reason` completes "the profile does not fit the device: …". */
 export type DeviceMatch = { readonly matches: true } | { readonly matches: false; readonly reason: string };
 
-/** Where a profile's type is not also the device's. */
+/** The device types that a profile type fits, for the profile types whose name is not simply the device's. */
 const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   ethernet: ['ethernet', 'veth'],
   'ip-tunnel': ['iptunnel', 'ip-tunnel'],
@@ -41,7 +41,10 @@ const wantedMac = ({ connection, user, infiniband, ethernet, wifi }: Profile): M
   parseMac(user?.data?.['nm-configure.mac-address'] ?? '') ??
   (connection.type === 'infiniband' ? infiniband : connection.type === 'wifi' ? wifi : ethernet)?.['mac-address'];
 
-/** In a stacked link's profile, `ethernet.mac-address` picks the parent, so only cards are compared. */
+/**
+ * Compares the MAC address and the like of a NIC. In the profile of a VLAN or other stacked link,
+ * `ethernet.mac-address` picks the parent instead.
+ */
 function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
   const { type } = profile.connection;
   if (type !== 'ethernet' && type !== 'veth' && type !== 'infiniband' && type !== 'wifi') return undefined;
@@ -89,7 +92,7 @@ function patternMismatch({ match }: Profile, facts: DeviceFacts, args: readonly 
   return failed && `match.${failed}=${match[failed]?.join(';')} does not hold`;
 }
 
-/** Whether the profile can be used on the device. `autoconnect` and `multi-connect` are the caller's to weigh. */
+/** Whether the profile can be used on the device. The caller has to check `autoconnect` and `multi-connect` itself. */
 export function matchesDevice(profile: Profile, facts: DeviceFacts, kernelArguments: readonly string[]): DeviceMatch {
   const reason =
     nameMismatch(profile, facts) ??

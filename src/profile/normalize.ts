@@ -14,7 +14,7 @@ const OVS_CONTROLLERS = new Map<string, 'ovs-bridge' | 'ovs-port'>([
   ['ovs-interface', 'ovs-port'],
 ]);
 
-/** Types whose setting also comes along with another type's, as `[ethernet]` does in a VLAN. */
+/** These settings can also appear in a profile of another type, as `[ethernet]` does in a VLAN's. */
 const COMPANION_TYPES = ['ethernet', 'infiniband', 'gsm', 'cdma'];
 
 const INFINIBAND_MAX_MTU = 65_520;

@@ -33,7 +33,7 @@ function textProblem(row: Row, text: string): Problem | undefined {
   return expected === undefined ? undefined : invalid(`use ${expected}`);
 }
 
-/** What is wrong with a decoded value in itself, whatever the rest of the profile says. */
+/** Checks a decoded value by itself, without regard to the rest of the profile. */
 export function valueProblem(property: Property, value: unknown): Problem | undefined {
   const { row } = property;
   if (!hasOwnKey(row)) return undefined;

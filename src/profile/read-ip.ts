@@ -10,7 +10,7 @@ import { routeProblem } from './validate-ip.ts';
 
 const NUMBERED = /^(address|addresses|routes?|routing-rule)(0|[1-9]\d{0,9})?(_options)?$/;
 
-/** Of addresses, routes and routing rules, each. */
+/** The most addresses, routes or routing rules that one section may have. */
 export const MAX_LIST_LENGTH = 100_000;
 
 type ListName = 'addresses' | 'routes' | 'routing-rules';
@@ -51,7 +51,7 @@ export class NumberedKeys {
     this.reading = reading;
   }
 
-  /** False for a key of another kind. */
+  /** Takes the entry if it is one of the numbered keys, and returns whether it was. */
   claim(entry: Entry): boolean {
     const match = NUMBERED.exec(entry.key);
     if (!match) return false;
@@ -67,7 +67,7 @@ export class NumberedKeys {
           'correct the number',
         );
     } else if (entry.value !== '') {
-      // No number comes first, and `address1` before `addresses1`.
+      // The sort order is `address`, then `address1`, then `addresses1`.
       this.lists[list] ??= new NumberedEntries();
       this.lists[list].add(entry, 2 * Number(match[2] ?? -1) + Number(stem === list));
     }

@@ -12,13 +12,16 @@ import { parseByteList, unescapeKey } from './syntax/bytes.ts';
 import { PEER_KEYS, PEER_SECTION, parsePeerKey } from './syntax/peer.ts';
 import { familyOfSetting, isStrict, parseValue } from './syntax/value.ts';
 
-/** A relative path starts at the profile's folder, and must still be right once the profile is saved elsewhere. */
+/**
+ * Makes a certificate's path absolute. A relative one starts at the profile's directory, and must stay right if the
+ * profile is saved elsewhere.
+ */
 function anchored(certificate: string, file: string): string {
   const asItIs = /^(\/|file:\/\/|pkcs11:|data:)/.test(certificate) || parseByteList(certificate) || file[0] !== '/';
   return asItIs ? certificate : file.slice(0, file.lastIndexOf('/') + 1) + certificate;
 }
 
-/** Habits from other INI files, which a keyfile takes literally. */
+/** Warns of quotes and trailing comments. Other INI formats strip them, but in a keyfile they are part of the value. */
 function warnOfHabits({ name, row }: Property, raw: string, complain: Complain): void {
   if (row.secret) return;
   if (/\s#(\s|$)/.test(raw))
@@ -40,7 +43,7 @@ function readOwnKey(property: Property, section: Section, entry: Entry, reading:
   return row.kind === 'certificate' && typeof value === 'string' ? anchored(value, reading.file) : value;
 }
 
-/** The name that the key is known by, or where it belongs. */
+/** Suggests, for an unknown key, the right spelling or the section that it belongs in. */
 function adviceFor(setting: SettingName, key: string): string {
   if (findProperty(setting, key)?.row.kind === 'in-team-config') return 'put it in the JSON of config';
   const home = (['connection', 'ethernet', 'ipv4', 'ipv6'] as const).find(
@@ -54,7 +57,7 @@ function adviceFor(setting: SettingName, key: string): string {
   return suggestion(key, [...names, ...extra], 'remove it');
 }
 
-/** False where the option is unknown or invalid, which has then been reported. */
+/** Reports a bond option that is unknown or invalid, and returns whether the option may be kept. */
 function admitsBondOption(name: string, section: Section, entry: Entry, reading: Reading): boolean {
   const problem = bondOptionProblem(name, unescapeValue(entry.value));
   if (!BOND_OPTIONS.has(name)) reading.keepUnknown('bond', entry, () => adviceFor('bond', entry.key));
@@ -103,7 +106,7 @@ export function readSetting(setting: SettingName, section: Section, reading: Rea
   return others.length > 0 ? Object.assign(values, readMaps(setting, section, others, reading)) : values;
 }
 
-/** The maps that have a section to themselves. */
+/** Finds the map property, if any, that is stored as a whole section of this name. */
 export function sectionOwner(name: string): { setting: SettingName; property: string } | undefined {
   const setting = (['ethernet', 'vpn'] as const).find((candidate) => name.startsWith(`${candidate}-`));
   const property = setting && Object.entries(rowsOf(setting)).find(([, row]) => row.map?.section === name)?.[0];

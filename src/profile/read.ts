@@ -16,10 +16,10 @@ export const MAX_PROFILE_BYTES = 8 * 1024 * 1024;
 
 export const PROFILE_SUFFIX = '.nmconnection';
 
-/** NetworkManager's notes on a profile in /run. They are kept, without a warning. */
+/** NetworkManager writes this section into profiles in /run. It is kept, without a warning. */
 const NOTES_SECTION = '.nmmeta';
 
-/** The UUID of a file that gives none. */
+/** Derives the UUID of a profile whose file has no `uuid` key. */
 export const uuidOfFile = (path: string): string => uuidFromText('keyfile', path);
 
 export interface ReadResult {
@@ -39,7 +39,9 @@ function keepSection({ name, line, entries }: Section, reading: Reading): void {
     );
 }
 
-/** A file may hold a setting under both its names: the short one's keys count. */
+/**
+ * A file may have a section under both names, such as `[ethernet]` and `[802-3-ethernet]`. The short name's keys win.
+ */
 function bySetting(keyfile: Keyfile): Map<string, Section> {
   const sections = new Map<string, Section>();
   for (const section of keyfile.sections.values()) {

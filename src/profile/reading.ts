@@ -9,7 +9,7 @@ export interface Place {
   readonly line: number;
 }
 
-/** By `setting` and `setting.property`, in the newest names. */
+/** The keys are `setting` and `setting.property`, under their current names even if the file uses an older one. */
 export type Places = ReadonlyMap<string, Place>;
 
 /** A property that the file does not set is placed at its section's header. */
@@ -17,10 +17,16 @@ export function placeOf(places: Places, subject: string): { readonly subject: st
   return places.get(subject) ?? { subject, line: places.get(subject.split('.')[0] ?? '')?.line };
 }
 
-/** Of each severity. More would bury the first, which is often the cause of the rest. */
+/**
+ * The most errors, and the most warnings, for one file. More would bury the first, which is often the cause of the
+ * rest.
+ */
 export const MAX_DIAGNOSTICS = 50;
 
-/** A line that lacks its `=` is split at the one that ends a key in Base64, which makes the secret part of the name. */
+/**
+ * Hides a secret in a key's name. If a line such as `private-key SECRET=` lacks its first `=`, it is split at the
+ * Base64 padding, and the secret becomes part of the name.
+ */
 function shownKey(key: string, value: string): string {
   const word = /^[\w.-]+(?=[\s:])/.exec(key)?.[0];
   if (word !== undefined) return `${word}...`;

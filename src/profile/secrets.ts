@@ -2,7 +2,7 @@ import { type DraftProfile, settingsOf, valuesOf } from './profile.ts';
 import { rowsOf } from './schema/index.ts';
 import type { Table } from './schema/row.ts';
 
-/** The secret flags agent-owned and not-saved. */
+/** The bits of a `-flags` property that say that a secret is not stored: agent-owned (1) and not-saved (2). */
 const KEPT_ELSEWHERE = 0b11;
 
 function filterSecrets<T extends DraftProfile>(profile: T, keeps: (flags: number) => boolean): T {
@@ -27,7 +27,7 @@ function filterSecrets<T extends DraftProfile>(profile: T, keeps: (flags: number
   return copy as T;
 }
 
-/** Safe to show. Unknown keys go too, as a misspelled `psk` is one of them. */
+/** Returns a copy that is safe to show. Unknown keys are dropped too, since one may be a misspelt `psk`. */
 export function withoutSecrets<T extends DraftProfile>(profile: T): T {
   const { unknown: _, ...known } = profile;
   return filterSecrets(known as T, () => false);

@@ -51,13 +51,16 @@ export interface LoadedProfiles {
   readonly diagnostics: Diagnostic[];
 }
 
-/** Only /etc may hold profiles without the suffix, so only there do backups and the like need telling apart. */
+/**
+ * Whether a file name is a profile's. Only in /etc may a profile lack the suffix, so only there must backups be told
+ * apart.
+ */
 export function isProfileName(name: string, storage: Storage): boolean {
   if (name.startsWith('.')) return false;
   return storage === 'etc' ? !/(~|\.[a-z\d]{6}|.\.pem|.\.der)$/i.test(name) : name.endsWith(PROFILE_SUFFIX);
 }
 
-/** A profile can hold secrets and decides where traffic goes, so it has to be root's alone. */
+/** A profile can hold secrets and decides where traffic goes, so root must own it and nobody else may have access. */
 export function permissionProblem(path: string, { uid, mode }: FileInfo): Diagnostic | undefined {
   const refusal = (message: string, fix: string): Diagnostic => ({ severity: 'error', file: path, message, fix });
   if (uid !== 0)
@@ -66,7 +69,7 @@ export function permissionProblem(path: string, { uid, mode }: FileInfo): Diagno
   return undefined;
 }
 
-/** A symbolic link to /dev/null, or a keyfile that says as much, marks a UUID as deleted. */
+/** A tombstone is a `.nmmeta` file that marks a UUID as deleted: a link to /dev/null, or a keyfile that says so. */
 function isTombstone(files: ReadOnlyFiles, path: string, uuid: string): boolean {
   const target = files.readLink(path);
   if (target !== undefined) return target === '/dev/null';
@@ -224,7 +227,7 @@ export function saveProfile(
   return { profile, path, storage, places: readProfile(toUtf8(text), path).places, hidden };
 }
 
-/** False where the file system is read-only. */
+/** Makes a change to the files. Returns false if the file system is read-only. */
 function changed(change: () => void): boolean {
   try {
     change();
@@ -253,7 +256,7 @@ export function deleteProfile(
   const bury = (folder: string): void => files.symlink(tombstonePath(folder, stored.profile), '/dev/null');
   const kept = filesOf(stored).filter(isSpared);
   if (kept.length > 0 && (shadowed === 'hide-until-reboot' || !changed(() => bury(folders.etc)))) bury(folders.run);
-  // The weakest first, so that a failure half-way never uncovers an older copy.
+  // The copy of lowest precedence goes first, so that a failure half-way never uncovers an older copy.
   for (const copy of filesOf(stored).reverse()) {
     if (isSpared(copy) || changed(() => files.remove(copy.path))) continue;
     bury(folders.run);

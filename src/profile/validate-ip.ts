@@ -46,7 +46,7 @@ function checkMethod(profile: Profile, setting: IpSetting, values: IpValues, rep
     report(`${setting}.method`, `the loopback device cannot use ${method}`, 'use auto or manual');
 }
 
-/** A keyfile's values pass these by construction; those from elsewhere may not. */
+/** Values that were read from a keyfile always pass these checks. Those from D-Bus or the generator may not. */
 function checkFamily(setting: IpSetting, values: IpValues, report: Report): void {
   const family = setting === 'ipv4' ? 4 : 6;
   const fits = (ip: string | undefined): boolean => ip === undefined || familyOf(ip) === family;

@@ -51,7 +51,7 @@ function checkConnection({ connection }: Profile, report: Report): void {
     );
 }
 
-/** NetworkManager refuses a profile with other keys. */
+/** Checks the names of the `[user]` keys, because NetworkManager refuses a profile that has an invalid one. */
 function checkUserData(profile: Profile, report: Report): void {
   for (const key of Object.keys(profile.user?.data ?? {}))
     if (key.length > 255 || !/^[\w+/=-]+(\.[\w+/=-]+)+$/.test(key))
@@ -65,7 +65,7 @@ export function validateProfile(profile: Profile): Diagnostic[] {
     diagnostics.push({ severity: 'error', subject, message, fix });
   };
   for (const setting of settingsOf(profile)) checkValues(profile, setting, report);
-  // What follows would only repeat a bad value in other words.
+  // If a value is invalid by itself, the checks below would only report the same fault again.
   if (diagnostics.length > 0) return diagnostics;
   checkConnection(profile, report);
   checkUserData(profile, report);

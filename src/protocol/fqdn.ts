@@ -6,7 +6,7 @@ export interface Fqdn {
   readonly name: string;
   readonly serverUpdate?: boolean;
   readonly noUpdate?: boolean;
-  /** DNS wire format, not ASCII. DHCPv6 has nothing else. */
+  /** Sends the name in DNS wire format instead of ASCII. DHCPv6 always does. */
   readonly encoded?: boolean;
 }
 

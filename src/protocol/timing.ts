@@ -12,10 +12,10 @@ export const BOOT_RETRY_CAP: Duration = seconds(4);
 
 export const lifetimeOf = (count: number): Duration => (count === INFINITE_SECONDS ? Infinity : seconds(count));
 
-/** `IpConfig` leaves out an end that never comes. */
+/** Turns `Infinity` into undefined, which is how `IpConfig` spells a lifetime that never ends. */
 export const finite = (instant: Instant): Instant | undefined => (instant === Infinity ? undefined : instant);
 
-/** Moves `duration` by up to `share` of itself, either way. */
+/** Lengthens or shortens `duration` at random, by up to the fraction `share`. */
 export const spread = (duration: Duration, share: number, jitter: Jitter): Duration =>
   Math.round(duration * (1 + share * (2 * jitter() - 1)));
 

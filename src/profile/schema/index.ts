@@ -30,13 +30,13 @@ export const busNameOf = (name: SettingName): string => SCHEMA[name].busName ?? 
 
 export const isSettingName = (name: string): name is SettingName => Object.hasOwn(SCHEMA, name);
 
-/** Takes the short name or the one on D-Bus. */
+/** Finds a setting by its short name or by its name on D-Bus. */
 export const findSetting = (name: string): SettingName | undefined =>
   isSettingName(name) ? name : SETTING_NAMES.find((known) => SCHEMA[known].busName === name);
 
 export interface Property {
   readonly setting: SettingName;
-  /** The newest name. */
+  /** The property's current name, never an older alias. */
   readonly name: string;
   readonly row: Row;
 }
@@ -67,7 +67,7 @@ function indexOf(setting: SettingName): ReadonlyMap<string, Property> {
   return index;
 }
 
-/** Takes any of a property's names. */
+/** Finds a property by its current name or by an older one. */
 export const findProperty = (setting: SettingName, key: string): Property | undefined =>
   (byKey.get(setting) ?? indexOf(setting)).get(key);
 

@@ -43,18 +43,21 @@ export interface MapLayout {
   readonly prefix?: string;
 }
 
-/** Undefined where the text is good; else what was expected, as in "a domain name". */
+/** Returns undefined if the text is valid. Otherwise it says what was expected, as in "a domain name". */
 export type TextCheck = (text: string) => string | undefined;
 
 export interface Traits {
-  /** Overrides the setting's own answer. */
+  /** Whether the program acts on the property. Without it, the setting's `applied` decides. */
   readonly applied?: boolean;
   /** Values that are not applied, though the property is. */
   readonly unappliedValues?: readonly unknown[];
   /** A `[connection*]` section of NetworkManager.conf may give it a default. */
   readonly defaultable?: boolean;
   readonly secret?: boolean;
-  /** What an invalid value in a keyfile costs, where that is not what the kind implies. */
+  /**
+   * Whether an invalid value in a keyfile makes the whole profile invalid or is only ignored. Without it, the kind
+   * decides.
+   */
   readonly invalidCosts?: 'profile' | 'value';
   /** The older name. Keyfiles are written with it, and D-Bus carries both. */
   readonly alias?: string;
@@ -66,7 +69,10 @@ export interface Traits {
   readonly alwaysWritten?: boolean;
   /** An enum that keyfiles spell by name. */
   readonly writtenByName?: boolean;
-  /** A boolean whose default value, once set, overrules NetworkManager.conf. -1 stands for not set. */
+  /**
+   * A boolean for which "not set" (-1) differs from the default value, because only then does NetworkManager.conf
+   * apply.
+   */
   readonly threeState?: boolean;
   /** What a missing property means on D-Bus, where that is not the default. */
   readonly busDefault?: number;
@@ -80,7 +86,7 @@ export interface Traits {
   readonly check?: TextCheck;
   /** What `check` accepts, in words. */
   readonly expected?: string;
-  /** What ends an item of a list. Unless given, semicolons, commas and spaces do. */
+  /** The characters that separate the items of a list. By default they are semicolons, commas and spaces. */
   readonly separators?: string;
 }
 

@@ -32,7 +32,7 @@ export function takePrefix(
   return { address, length: usualLength };
 }
 
-/** An empty field and the zero address both mean no gateway. Undefined for a bad one. */
+/** An empty field and the zero address both mean that there is no gateway. Returns undefined for an invalid one. */
 export function parseGateway(text: string, family: Family, complain: Complain): { gateway?: Ip } | undefined {
   const gateway = parseIp(text, family);
   if (gateway !== undefined) return isAnyAddress(gateway) ? {} : { gateway };

@@ -69,7 +69,7 @@ export function formatRoute({ destination, gateway, metric }: Route): string {
 }
 
 export interface RouteAttributeRow {
-  /** On D-Bus. */
+  /** The attribute's D-Bus signature. */
   readonly signature: 'b' | 'y' | 'u' | 's';
   readonly expected: string;
   /** The only family that has it. */
@@ -120,7 +120,7 @@ export const ROUTE_ATTRIBUTES: Readonly<Record<keyof RouteAttributes, RouteAttri
 
 const isAttributeName = (name: string): name is keyof RouteAttributes => Object.hasOwn(ROUTE_ATTRIBUTES, name);
 
-/** `NAME=VALUE,…`, as in `routeN_options`. A bad option costs only itself. */
+/** Parses `NAME=VALUE,…`, as in `routeN_options`. A bad option is reported and left out, and the others are kept. */
 export function parseRouteAttributes(text: string, family: Family, complain: Complain): RouteAttributes | undefined {
   let attributes: Record<string, unknown> | undefined;
   for (const option of text.split(/[,;]/)) {

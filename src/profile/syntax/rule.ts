@@ -130,7 +130,7 @@ const formatSelector = (prefix: Prefix, family: Family): string =>
 
 export function formatRoutingRule(rule: RoutingRule): string {
   const { family, to, fwmark, fwmask = UINT32_MAX } = rule;
-  // A reader tells the family from an address, so there is always one.
+  // A parser takes a rule's family from its addresses, so every rule is written with at least one.
   const from = rule.from ?? (to ? undefined : defaultPrefix(family));
   return [
     `priority ${rule.priority}`,

@@ -113,7 +113,7 @@ const LIST_KINDS = new Set(['strings', 'integers', 'macs', 'name-servers', 'prio
 
 export const isList = (row: Row): boolean => LIST_KINDS.has(row.kind);
 
-/** Whether a value that cannot be parsed costs the profile. Otherwise it costs only its key. */
+/** Whether a value that cannot be parsed makes the whole profile invalid. Otherwise only its key is ignored. */
 export const isStrict = (row: Row): boolean =>
   row.invalidCosts === 'profile' || row.kind === 'ip' || row.kind === 'macs';
 

@@ -1,4 +1,5 @@
-// Some routers answer ARP for every address. One is told from a real owner by probing addresses that nobody asked for.
+// Some routers answer ARP for every address (proxy ARP). To tell one from the real owner of an address, we also probe a
+// few random "control" addresses: only a proxy answers for all of them.
 import { type Ip, ipFromBytes, ipToBytes, networkOf, type Prefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Jitter } from '../machine.ts';

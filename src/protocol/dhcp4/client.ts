@@ -30,17 +30,17 @@ import {
 } from './state.ts';
 import { type Context, counting, type Dhcp4Step, enter, newExchange, retryCap, stepTo, transmit } from './transmit.ts';
 
-/** A server that has no record of us stays silent (RFC 2131 §4.3.2), so silence must cost little. */
+/** A server that has no record of us does not answer an INIT-REBOOT request (RFC 2131 §4.3.2), so we give up soon. */
 const REBOOT_TRIES = 2;
 const CONFIRM_TRIES = 4;
-/** The least number of discovers for a lease that cannot be confirmed and is already due for renewal. */
+/** At least this many DHCPDISCOVERs are sent for an unconfirmed lease, even if it is already due for renewal. */
 const SEARCH_TRIES = 2;
 const REQUEST_TRIES = 4;
 const REQUEST_TRIES_WITH_SPARE = 3;
 const SLOW_REQUEST_TRIES_WITH_SPARE = 2;
 
 const BOOTREQUEST = 1;
-/** Other clients show a boot storm only if several are heard this soon after our own try. */
+/** Other clients' broadcasts count as a sign of a boot storm only if they come this soon after our own. */
 const CROWD_WINDOW = seconds(1);
 
 const FRESH_MEMORY: Memory = {
@@ -56,7 +56,7 @@ const remember = (list: readonly Ip[], ip: Ip | undefined): readonly Ip[] =>
 
 const differ = (a: Ip | undefined, b: Ip | undefined): boolean => a !== undefined && b !== undefined && a !== b;
 
-/** Requests a spare offer if there is one, else discovers. */
+/** Requests an offer that was kept in reserve if there is one, and otherwise sends a DHCPDISCOVER. */
 function acquire(context: Context, exchange: Exchange, memory: Memory): Dhcp4Step {
   const [offer, ...spareOffers] = exchange.spareOffers;
   return offer
@@ -69,7 +69,7 @@ function acquireAfter(pause: Duration, context: Context, exchange: Exchange, mem
   return stepTo({ phase: 'init', exchange: { ...exchange, held: undefined }, memory, due: context.now + pause });
 }
 
-/** A spare offer may just have gone stale, so its failure is not held against its server. */
+/** Records that a server offered and then failed. A reserve offer may merely be stale, so it does not count. */
 const blaming = (state: Dhcp4State, memory: Memory): Memory =>
   state.phase === 'requesting' && state.firstChoice
     ? { ...memory, failedServers: remember(memory.failedServers, state.offer.server) }
@@ -112,7 +112,7 @@ function accept(context: Context, state: Dhcp4State, reply: Dhcp4Reply): Dhcp4St
   if (reply.type === 'offer') return onOffer(context, state, reply.lease);
   const earlier = state.phase === 'requesting' ? state.offer : dhcp4Lease(state);
   const lease = completed(reply.lease, earlier, reply.lease.obtainedAt);
-  // An answer that took most of the lease to come would have us renew without a pause.
+  // If the answer took so long that renewal is already due, the lease is counted from now, or we would renew in a loop.
   const timely = lease.renewAt > context.now ? lease : completed(lease, undefined, context.now);
   return bind(context, timely, state.exchange, state.memory);
 }
@@ -123,7 +123,7 @@ function isExpected(state: Dhcp4State, reply: Dhcp4Reply): boolean {
   if (reply.type === 'offer') return !('lease' in state) && state.phase !== 'rebooting';
   if (reply.type === 'bootp') return state.phase === 'selecting';
   if (state.phase === 'init') return false;
-  // Rapid commit (RFC 4039), or the late answer to a request that we gave up on.
+  // A DHCPACK here is a rapid commit (RFC 4039), or the late answer to a request that we gave up on.
   if (state.phase === 'selecting') return reply.type === 'ack';
   const asked = state.phase === 'requesting' ? state.offer : state.phase === 'renewing' ? state.lease : undefined;
   // A server that was not chosen may refuse a request meant for another.
@@ -136,7 +136,7 @@ function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
   if (reply.type === 'bootp') return seconds(1);
   // A second server on the link must not end a lease that its own server is about to extend.
   if (reply.type === 'nak' && differ(dhcp4Lease(state)?.server, reply.server)) return seconds(1);
-  // Nor must its offer replace that lease.
+  // Likewise, another server's offer must not replace a lease that its own server is about to confirm.
   if (phase === 'confirming' && reply.type === 'offer' && reply.lease.address !== state.lease.address)
     return seconds(1);
   if (phase === 'selecting' && reply.type !== 'nak') {
@@ -259,7 +259,7 @@ function onDecline(context: Context, state: Dhcp4State): Dhcp4Step {
     declinedAddresses: remember(state.memory.declinedAddresses, lease?.address),
   };
   const request = { type: 'decline', requestedAddress: lease?.address, serverId: lease?.server } as const;
-  // A decline names a server, and none has spoken yet while rebooting.
+  // A DHCPDECLINE must name a server, and in the REBOOTING state no server has answered yet.
   const decline = lease ? [packetFor(context.options, request, state.exchange)] : [];
   const next = acquireAfter(pauseAfterConflict(conflicts, context.jitter), context, newExchange(context), memory);
   return { ...next, send: [...decline, ...next.send] };

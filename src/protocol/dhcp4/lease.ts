@@ -21,7 +21,7 @@ import { isHostAddress, isPlainText } from '../wire.ts';
 import { type OptionTexts, requestedOptionTexts } from './option-text.ts';
 
 export interface Dhcp4Lease extends Prefix {
-  /** Some servers do not name themselves. */
+  /** The server identifier (option 54), which some servers leave out. */
   readonly server?: Ip;
   readonly obtainedAt: Instant;
   readonly renewAt: Instant;
@@ -35,7 +35,7 @@ export interface Dhcp4Lease extends Prefix {
   readonly options: OptionTexts;
 }
 
-/** For a server that gives no lease time, or zero. */
+/** The lease time that is assumed if the server gives none, or zero. */
 const DEFAULT_LEASE_SECONDS = 3600;
 /** Bounds how often a server can make us renew. */
 const MIN_LEASE_SECONDS = 2;
@@ -61,7 +61,7 @@ function renewalTimes(options: OptionTexts, lifetime: Duration): [t1: Duration, 
   return [below(options.dhcp_renewal_time, t2) ?? (lifetime / 2 < t2 ? lifetime / 2 : t2 / 2), t2];
 }
 
-/** Undefined where there is no address that a host could have. */
+/** Builds a lease from a reply's options. Returns undefined if they hold no address that a host could use. */
 export function leaseFromOptions(options: OptionTexts, obtainedAt: Instant): Dhcp4Lease | undefined {
   const [address] = hosts(options.ip_address);
   if (address === undefined) return undefined;
@@ -85,7 +85,9 @@ export function leaseFromOptions(options: OptionTexts, obtainedAt: Instant): Dhc
   };
 }
 
-/** For the state file, dispatcher scripts and D-Bus. `wallClock` is the date at `now`, in milliseconds. */
+/**
+ * Formats a lease for the state file, dispatcher scripts and D-Bus. `wallClock` is the date at `now`, in milliseconds.
+ */
 export function dhcp4LeaseOptions(lease: Dhcp4Lease, now: Instant, wallClock: number): OptionTexts {
   const expiry = finite(Math.round((wallClock + lease.expiresAt - now) / 1000));
   return {

@@ -57,17 +57,17 @@ export interface Dhcp4Message {
   readonly yiaddr: Ip;
   readonly siaddr: Ip;
   readonly giaddr: Ip;
-  /** `hlen` bytes: none on InfiniBand. */
+  /** The client's hardware address, cut to `hlen` bytes. It is empty on InfiniBand. */
   readonly chaddr: Uint8Array;
-  /** Up to its NUL; empty where the field carries options. */
+  /** The boot file name, up to its NUL. It is empty if the field carries options instead (option 52). */
   readonly file: Uint8Array;
   /** The pieces of a split option are joined (RFC 3396). */
   readonly options: ReadonlyMap<number, Uint8Array>;
-  /** The options stop without an end mark, so some may be missing. */
+  /** The options stop without the End option (255), so some may be missing. */
   readonly truncated: boolean;
 }
 
-/** What to spread a message's own fields over. */
+/** A message with every field empty, on which to base a new one. */
 export const BLANK_DHCP4: Dhcp4Message = {
   op: 'request',
   htype: 1,
@@ -128,7 +128,7 @@ export function encodeDhcp4(message: Dhcp4Message): Uint8Array {
   return bytes;
 }
 
-/** Adds one area's options to `pieces`. False where it has no end mark. */
+/** Adds the options in one field of the message to `pieces`. Returns false if they lack the End option. */
 function readOptions(area: Uint8Array, pieces: Map<number, Uint8Array[]>): boolean {
   for (let at = 0; at < area.length; ) {
     const code = area[at++] ?? DHCP4_OPTION.end;
@@ -136,7 +136,7 @@ function readOptions(area: Uint8Array, pieces: Map<number, Uint8Array[]>): boole
     if (code === DHCP4_OPTION.pad) continue;
     const end = at + 1 + (area[at] ?? 0);
     if (end > area.length) {
-      // Half of a split path would pass for a whole one.
+      // The whole option is dropped, because the first pieces of a split value would look like a complete, shorter one.
       pieces.delete(code);
       break;
     }

@@ -11,7 +11,7 @@ export type OptionTexts = Readonly<Record<string, string>>;
 
 type Reader = (value: Uint8Array) => string | undefined;
 
-// A server that repeats an option looks like one that split it, so fixed-size values are read from the front.
+// A repeated option cannot be told from a split one (RFC 3396), so a fixed-size value is read from the first bytes.
 const address: Reader = (value) => ipList(value, 4)[0];
 const unsigned =
   (size: number): Reader =>
@@ -35,7 +35,7 @@ const names: Reader = (value) =>
 
 const fqdn: Reader = (value) => ((value[0] ?? 0) & FQDN4_ENCODED ? decodeDnsName : name)(value.subarray(3));
 
-/** RFC 3442. Nothing after a bad prefix length can be located. */
+/** Reads option 121 (RFC 3442). It stops at a bad prefix length, since the start of the next route is then unknown. */
 const classlessRoutes: Reader = (value) => {
   const routes: string[] = [];
   for (let at = 0; routes.length < LIMITS.routes; ) {
@@ -103,7 +103,7 @@ export const REQUESTED_OPTIONS: readonly number[] = [
 export const requestedOptionTexts = (): OptionTexts =>
   Object.fromEntries(REQUESTED_OPTIONS.map((code) => [`requested_${READERS[code]?.[0]}`, '1']));
 
-/** A malformed option is left out, and costs nothing else. */
+/** Converts a message's options to text. A malformed option is left out, and the others are still used. */
 export function optionTextsOf(message: Dhcp4Message): OptionTexts {
   const texts: Record<string, string | undefined> = {
     ip_address: message.yiaddr,

@@ -9,7 +9,7 @@ import { optionTextsOf } from './option-text.ts';
 import { chaddrOf, clientIdOf } from './request.ts';
 import type { Dhcp4Options, Dhcp4Reply, Dhcp4State } from './state.ts';
 
-/** A server's wish that we use IPv6 only. It need not come with an address. */
+/** The server's request that we use IPv6 only (option 108, RFC 8925). It need not come with an address. */
 export interface Dhcp4Pause {
   readonly type: 'pause';
   readonly wait: Duration;
@@ -18,7 +18,10 @@ export interface Dhcp4Pause {
 /** RFC 8925 §3.4. */
 const MIN_PAUSE = seconds(300);
 
-/** RFC 8925 §3.2 heeds it in an offer and after a reboot. A client that has or has requested its address keeps it. */
+/**
+ * RFC 8925 §3.2: option 108 counts in an offer and in INIT-REBOOT. A client that has requested or leased an address
+ * keeps it.
+ */
 function pauseIn({ options }: Dhcp4Message, { phase }: Dhcp4State): Dhcp4Pause | undefined {
   const value = options.get(OPTION.ipv6OnlyPreferred);
   if (value?.length !== 4 || (phase !== 'selecting' && phase !== 'rebooting')) return undefined;
@@ -32,12 +35,15 @@ function isForUs(message: Dhcp4Message, options: Dhcp4Options): boolean {
   return (
     message.op === 'reply' &&
     sameBytes(message.chaddr.subarray(0, chaddr.length), chaddr) &&
-    // RFC 6842 §3.
+    // RFC 6842 §3: a reply that echoes another client identifier than ours is not for us.
     (!ours || !echoed?.length || sameBytes(ours, echoed))
   );
 }
 
-/** Undefined for what is broken or meant for another client; else the reply, or the counter that its refusal adds to. */
+/**
+ * Returns the reply, or the name of the counter to raise if it is refused. Returns undefined for a packet that is
+ * malformed or meant for another client.
+ */
 export function readReply(
   payload: Uint8Array,
   options: Dhcp4Options,
@@ -70,7 +76,9 @@ export function readReply(
   return lease ? { type, server, truncated, lease } : 'unusable';
 }
 
-/** Some servers acknowledge with little but the address and its time. What they said before then still holds. */
+/**
+ * Some servers put little but the address and the lease time in a DHCPACK. The rest is taken from their earlier reply.
+ */
 export function completed(ack: Dhcp4Lease, earlier: Dhcp4Lease | undefined, obtainedAt: Instant): Dhcp4Lease {
   const isBare = ack.options.subnet_mask === undefined || ack.options.dhcp_lease_time === undefined;
   const inherited = isBare && earlier?.address === ack.address ? earlier.options : {};

@@ -13,7 +13,7 @@ export interface Dhcp4Request {
   readonly ciaddr?: Ip;
   readonly requestedAddress?: Ip;
   readonly serverId?: Ip;
-  /** Absent means broadcast. */
+  /** The server to send to by unicast. Without it, the message is broadcast. */
   readonly to?: Ip;
 }
 
@@ -35,7 +35,7 @@ export function clientIdOf({ clientId, hardwareAddress }: Dhcp4Options): Uint8Ar
 export const chaddrOf = ({ hardwareAddress }: Dhcp4Options): Uint8Array =>
   isInfinibandMac(hardwareAddress) ? NO_BYTES : macToBytes(hardwareAddress);
 
-/** The options that a decline or release must not carry. */
+/** The options that ask for configuration, which a DHCPDECLINE or DHCPRELEASE must not carry. */
 function wishes(options: Dhcp4Options): Entry[] {
   const { maxMessageSize, hostname, fqdn, vendorClass, mudUrl, ipv6OnlyPreferred } = options;
   const size = Math.max(MIN_MESSAGE_SIZE, Math.min(maxMessageSize ?? 0, 0xffff));
@@ -59,7 +59,7 @@ export function packetFor(options: Dhcp4Options, request: Dhcp4Request, exchange
     [OPTION.requestedAddress, requestedAddress === undefined ? undefined : ipToBytes(requestedAddress)],
     [OPTION.serverId, serverId === undefined ? undefined : ipToBytes(serverId)],
     ...(asks ? wishes(options) : []),
-    // Only at first, in case it is what a server cannot take.
+    // Only the first tries ask for rapid commit, in case a server drops messages that have the option.
     [OPTION.rapidCommit, type === 'discover' && tries <= RAPID_COMMIT_TRIES ? NO_BYTES : undefined],
   ];
   const source = ciaddr ?? BLANK_DHCP4.ciaddr;

@@ -4,11 +4,13 @@ import type { Mac } from '../../net/mac.ts';
 import type { Fqdn } from '../fqdn.ts';
 import type { Dhcp4Lease } from './lease.ts';
 
-/** No option is copied into the state, so a machine with other options can carry a state on. */
+/**
+ * The client's settings. None is copied into the state, so a client with new settings can continue from an old state.
+ */
 export interface Dhcp4Options {
-  /** 20 octets select InfiniBand's form (RFC 4390). */
+  /** An address of 20 octets makes the client use InfiniBand's form of DHCP (RFC 4390). */
   readonly hardwareAddress: Mac;
-  /** With its type byte. Absent sends none, except on InfiniBand, which needs one. */
+  /** Option 61, including its type byte. Without it none is sent, except on InfiniBand, which needs one. */
   readonly clientId?: Uint8Array;
   readonly hostname?: string;
   /** Sent in place of `hostname`. */
@@ -26,9 +28,9 @@ export interface Dhcp4Options {
   readonly previousAddress?: Ip;
   /** A lease that is still valid. It is in force from the start, and confirmed meanwhile. */
   readonly lease?: Dhcp4Lease;
-  /** Where no server confirms a lease, also look for one with another to offer, as the link may have been moved. */
+  /** The link may be on another network now. If no server confirms the lease, the client also sends DHCPDISCOVERs. */
   readonly mayHaveMoved?: boolean;
-  /** Keeps retransmissions within about 4 s of each other. */
+  /** The boot is waiting for the network, so retransmissions stay within about 4 s of each other. */
   readonly bootWaits?: boolean;
   /** The first retransmission comes after 4 s, not 250 ms, and later ones up to 64 s apart, not 16 s. */
   readonly rfcTimers?: boolean;
@@ -51,12 +53,12 @@ export type Dhcp4Packet =
   | { readonly type: 'broadcast'; readonly payload: Uint8Array; readonly source: Ip }
   | { readonly type: 'unicast'; readonly payload: Uint8Array; readonly source: Ip; readonly server: Ip };
 
-/** Totals since the start, for saying why there is no lease. */
+/** Totals since the client started, for the message that explains why there is no lease. */
 export interface Dhcp4Counters {
   readonly sent: number;
   readonly offers: number;
   readonly naks: number;
-  /** Replies from `rejectedServers`. */
+  /** The number of replies from servers in `rejectedServers`. */
   readonly rejected: number;
   /** Offers and acknowledgements with no usable address, such as a PXE proxy's. */
   readonly unusable: number;
@@ -86,7 +88,7 @@ export interface Exchange {
   readonly xid: number;
   readonly began: Instant;
   readonly secs: number;
-  /** Transmissions in this phase. */
+  /** The number of transmissions in this phase so far. */
   readonly tries: number;
   readonly sentAt: Instant;
   /** The last try asked for a reply by broadcast, in case unicast does not reach a host with no address. */
@@ -95,16 +97,16 @@ export interface Exchange {
   readonly othersHeard?: number;
   /** Offers to fall back on. */
   readonly spareOffers: readonly Dhcp4Lease[];
-  /** A doubtful reply, which is used only if no better one comes in time. */
+  /** A reply that looks incomplete or comes from another server. It is used only if no better one comes by `until`. */
   readonly held?: { readonly reply: Dhcp4Reply; readonly until: Instant };
 }
 
-/** What outlasts an exchange. */
+/** What the client remembers from one exchange to the next. */
 export interface Memory {
   readonly counters: Dhcp4Counters;
   /** The text that came with the last NAK. */
   readonly refusal?: string;
-  /** The address to ask for in a discover. */
+  /** The address to ask for in a DHCPDISCOVER. */
   readonly wanted?: Ip;
   /** Failures in a row, which set the pause before the next start. */
   readonly failures: number;
@@ -119,17 +121,17 @@ export interface Memory {
 export type Dhcp4State = Dhcp4Phase & {
   readonly exchange: Exchange;
   readonly memory: Memory;
-  /** When the phase next acts by itself. */
+  /** The time of the phase's next timeout. */
   readonly due: Instant;
 };
 
-/** The lease in force. It is the same object until a server replaces it. */
+/** Returns the current lease. It stays the same object until a server replaces it, so `===` detects a change. */
 export const dhcp4Lease = (state: Dhcp4State): Dhcp4Lease | undefined => ('lease' in state ? state.lease : undefined);
 
 /** The address that is being asked for and is not ours yet. The lease may turn out to name another. */
 export const dhcp4RequestedAddress = (state: Dhcp4State): Ip | undefined =>
   state.phase === 'requesting' ? state.offer.address : state.phase === 'rebooting' ? state.address : undefined;
 
-/** Whether replies matter now. A step's packets must be sent even where this is false, as after a release. */
+/** Whether the client is waiting for a reply. A step's packets must be sent even if not, as with a DHCPRELEASE. */
 export const dhcp4NeedsSocket = (state: Dhcp4State): boolean =>
   state.phase !== 'bound' && state.phase !== 'paused' && state.phase !== 'released';

@@ -36,11 +36,14 @@ export const newExchange = ({ jitter, now }: Context): Exchange => ({
   spareOffers: [],
 });
 
-/** RFC 2131 §4.1 backs off to 64 s, for all of which a machine may stay offline after its server is back. */
+/**
+ * The longest retransmission interval. RFC 2131 §4.1 says 64 s, but a machine would then stay offline for that long
+ * after its server is back.
+ */
 export const retryCap = ({ bootWaits, rfcTimers }: Dhcp4Options): Duration =>
   bootWaits ? BOOT_RETRY_CAP : seconds(rfcTimers ? 64 : 16);
 
-/** RFC 2131 §4.3.6. */
+/** Chooses the fields of the message that each state sends (RFC 2131 §4.3.6). */
 function requestOf(phase: SendingPhase, memory: Memory): Dhcp4Request {
   switch (phase.phase) {
     case 'selecting':

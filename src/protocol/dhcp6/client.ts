@@ -7,7 +7,10 @@ import { afterReturning, bind, giveUp, receive } from './receive.ts';
 import { type Dhcp6Event, type Dhcp6Options, type Dhcp6State, dhcp6Lease, type Memory } from './state.ts';
 import { type Context, counting, type Dhcp6Step, enter, restart, stepTo, transmit } from './transmit.ts';
 
-/** How many transmissions end an exchange: ours, then RFC 8415's (§7.6; four confirms take its 10 s). */
+/**
+ * The number of transmissions after which an exchange fails, as [by default, with the RFC's timers]. RFC 8415 §7.6
+ * limits a Confirm to 10 s, which four tries fill.
+ */
 const TRIES = {
   requesting: [4, 10],
   confirming: [4, 4],
@@ -16,7 +19,7 @@ const TRIES = {
 } as const;
 
 const MAX_INITIAL_DELAY = seconds(1);
-/** After a server that forgot our lease has ignored the request for it too. */
+/** The pause before the next try, when a server has forgotten our lease and has also ignored our Request for it. */
 const REINSTATE_PAUSE = seconds(30);
 
 const FRESH_MEMORY: Memory = { counters: { sent: 0, offers: 0, refusals: 0, declined: 0 }, failures: 0, conflicts: 0 };
@@ -24,7 +27,7 @@ const FRESH_MEMORY: Memory = { counters: { sent: 0, offers: 0, refusals: 0, decl
 const keeping = (lease: Dhcp6Lease, bindings: readonly Binding[]): Dhcp6Lease | undefined =>
   bindings.length > 0 ? { ...lease, bindings } : undefined;
 
-/** Undefined where the last binding has expired, and the client must start again. */
+/** Drops expired addresses and prefixes. Returns undefined if none is left, so that the client must start again. */
 function withoutExpired(state: Dhcp6State, { now }: Context): Dhcp6State | undefined {
   if (!('lease' in state) || !state.lease?.bindings.some(({ validUntil }) => validUntil <= now)) return state;
   const lease = keeping(
@@ -65,7 +68,7 @@ function onTimeout(context: Context, state: Dhcp6State): Dhcp6Step {
       const { lease } = state;
       if (options.mode === 'stateless') return enter(context, { phase: 'informing', lease }, memory);
       const phase = state.phase === 'rebinding' || now >= lease.rebindAt ? 'rebinding' : 'renewing';
-      // An address that lasted until its renewal ends a run of conflicts.
+      // The count of conflicts is reset once an address has lasted until its renewal.
       return phase === state.phase
         ? transmit(context, state, exchange, memory)
         : enter(context, { phase, lease }, { ...memory, conflicts: 0 });
@@ -105,7 +108,7 @@ function onConfirm(context: Context, state: Dhcp6State): Dhcp6Step {
   );
 }
 
-/** The DHCPv6 client (RFC 8415). Packets are UDP payloads for all agents. */
+/** The DHCPv6 client (RFC 8415). Its packets are UDP payloads for the multicast group of all servers and relays. */
 export function dhcp6Machine(options: Dhcp6Options, jitter: Jitter): Machine<Dhcp6State, Dhcp6Event, Uint8Array> {
   return {
     start(now): Dhcp6Step {

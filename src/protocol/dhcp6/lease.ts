@@ -38,7 +38,7 @@ export interface Dhcp6Lease {
   readonly rebindAt: Instant;
   readonly nameServers: readonly Ip[];
   readonly searchDomains: readonly string[];
-  /** Addresses or names. */
+  /** Each time server is an address or a host name. */
   readonly ntpServers: readonly string[];
   readonly sntpServers: readonly Ip[];
   readonly fqdn?: string;
@@ -84,7 +84,7 @@ export function statelessLease(message: Dhcp6Message, now: Instant): Dhcp6Lease 
   return { ...informationOf(message), bindings: [], renewAt: now + lifetimeOf(refresh), rebindAt: Infinity };
 }
 
-/** Those that we asked for. §21.4 voids one whose T1 is after its T2. */
+/** Returns the IA_NA and IA_PD options that we asked for. One whose T1 is after its T2 is invalid (§21.4). */
 export const ourAssociations = (message: Dhcp6Message, options: Client): Association[] =>
   associationsOf(message).filter(
     ({ kind, iaid, t1, t2 }) =>
@@ -94,7 +94,10 @@ export const ourAssociations = (message: Dhcp6Message, options: Client): Associa
 const isAssignable = ({ address, length, preferredLifetime, validLifetime }: Assignment): boolean =>
   preferredLifetime <= validLifetime && length > 0 && isHostAddress(address) && !isLinkLocal(address);
 
-/** §14.2 and §21.4: the server's times where they come before the first expiry, else shares of the shortest lifetime. */
+/**
+ * Uses the server's T1 and T2 if they come before the first expiry, and otherwise fractions of the shortest lifetime
+ * (§14.2 and §21.4).
+ */
 function renewalTimes(
   associations: readonly Association[],
   granted: readonly Binding[],
@@ -148,7 +151,7 @@ export function statefulLease(
 export const bindingsOf = (bindings: readonly Binding[], kind: Binding['kind']): Binding[] =>
   bindings.filter((binding) => binding.kind === kind);
 
-/** DHCPv6 gives no routes, and says nothing of what is on the link: advertisements do. */
+/** DHCPv6 gives no routes and no on-link prefixes. Those come from router advertisements. */
 export const dhcp6IpConfig = (lease: Dhcp6Lease): IpConfig => ({
   addresses: bindingsOf(lease.bindings, 'address').map(({ address, length, validUntil, preferredUntil }) => ({
     address,

@@ -87,7 +87,7 @@ export const SUCCESS: Status = { code: DHCP6_STATUS.success };
 export const encodeOptions = (options: readonly Dhcp6Option[]): Uint8Array =>
   concatBytes(options.flatMap(({ code, value }) => [uint16(code), uint16(value.length), value]));
 
-/** Undefined where an option overruns. The values are views of `bytes`. */
+/** Returns undefined if an option runs past the end. The values share memory with `bytes`. */
 export function decodeOptions(bytes: Uint8Array): Dhcp6Option[] | undefined {
   const options: Dhcp6Option[] = [];
   for (let at = 0; at + 4 <= bytes.length; ) {
@@ -154,7 +154,7 @@ function readAssignment(kind: Association['kind'], { code, value }: Dhcp6Option)
   return [{ ...networkOf({ address: ipAt(value, 9, 6), length }), ...lifetimesAt(0) }];
 }
 
-/** Those that are well formed. */
+/** Returns the message's IA_NA and IA_PD options, leaving out malformed ones. */
 export const associationsOf = (message: Dhcp6Message): Association[] =>
   message.options.flatMap(({ code, value }) => {
     if (code !== DHCP6_OPTION.addressAssociation && code !== DHCP6_OPTION.prefixAssociation) return [];

@@ -53,7 +53,7 @@ export function giveUp(context: Context, state: Dhcp6State): Dhcp6Step {
   return restart(context, pause, { ...state.memory, failures, failedServer, wanted: undefined });
 }
 
-/** What follows a decline or a release, answered or not. */
+/** Moves on once a Decline or Release is over, whether or not the server answered it. */
 export function afterReturning(context: Context, state: In<'declining' | 'releasing'>): Dhcp6Step {
   const { exchange, memory, lease } = state;
   if (state.phase === 'releasing') return stepTo({ phase: 'released', exchange, memory, due: Infinity });
@@ -81,7 +81,7 @@ function onSolicited(context: Context, state: In<'soliciting'>, message: Dhcp6Me
   if (!isAdvertise) return bind(context, state, offer);
 
   const memory = { ...counting(state.memory, 'offers'), offerDelay: context.now - state.exchange.sentAt };
-  // A server that has just failed us waits until the timeout, so that any other can win.
+  // The Advertise of a server that has just failed us is held until the timeout, so that any other server can win.
   const failed = memory.failedServer !== undefined && sameBytes(memory.failedServer, offer.serverId);
   const preference = failed ? -1 : (optionValue(message.options, OPTION.preference)?.[0] ?? 0);
   const collecting = context.options.rfcTimers && state.exchange.tries === 1 && preference !== HIGHEST_PREFERENCE;
@@ -93,7 +93,7 @@ function onSolicited(context: Context, state: In<'soliciting'>, message: Dhcp6Me
   });
 }
 
-/** §18.2.10: these two say nothing about the lease, so the exchange goes on at its own pace. */
+/** These two status codes say nothing about the lease (§18.2.10), so the client just goes on retransmitting. */
 const isTransient = ({ code }: Status): boolean =>
   code === DHCP6_STATUS.unspecFail || code === DHCP6_STATUS.useMulticast;
 
@@ -122,7 +122,7 @@ function onConfirmed(context: Context, state: Dhcp6State, lease: Dhcp6Lease, mes
   return status.code === DHCP6_STATUS.notOnLink ? giveUp(context, refused(context, state, message)) : stepTo(state);
 }
 
-/** §16.3 and §16.10. */
+/** Checks that a message answers our current exchange (§16.3 and §16.10). */
 function isForUs({ options }: Context, state: Dhcp6State, message: Dhcp6Message): boolean {
   const serverId = optionValue(message.options, OPTION.serverId) ?? NO_BYTES;
   return (
@@ -134,7 +134,7 @@ function isForUs({ options }: Context, state: Dhcp6State, message: Dhcp6Message)
   );
 }
 
-/** §21.24 and §21.25. It counts even in an answer that gives nothing else. */
+/** Takes the server's SOL_MAX_RT or INF_MAX_RT (§21.24 and §21.25), even from an answer that grants nothing. */
 function withMaxTimeout({ options }: Context, memory: Memory, message: Dhcp6Message): Memory {
   const code = options.mode === 'stateful' ? OPTION.solicitMaxTimeout : OPTION.informationMaxTimeout;
   const limit = numberAt(optionValue(message.options, code) ?? NO_BYTES, 0, 4);

@@ -13,9 +13,9 @@ export interface Dhcp6Options {
   readonly prefixHint?: Prefix;
   /** An address that we once had, and ask for again. */
   readonly previousAddress?: Ip;
-  /** Keeps retransmissions within about 4 s of each other. */
+  /** The boot is waiting for the network, so retransmissions stay within about 4 s of each other. */
   readonly bootWaits?: boolean;
-  /** RFC 8415's initial delay, first timeouts and retry counts, and its second of collecting advertisements. */
+  /** Uses RFC 8415's initial delay, first timeouts and retry counts, and collects Advertise messages for a second. */
   readonly rfcTimers?: boolean;
 }
 
@@ -27,7 +27,7 @@ export type Dhcp6Event =
   /** The carrier came back, perhaps on another network. */
   | { readonly type: 'confirm' };
 
-/** Totals since the start, for saying why there is no lease. */
+/** Totals since the client started, for the message that explains why there is no lease. */
 export interface Dhcp6Counters {
   readonly sent: number;
   readonly offers: number;
@@ -58,10 +58,10 @@ export interface Exchange {
   readonly sentAt: Instant;
 }
 
-/** What outlasts an exchange. */
+/** What the client remembers from one exchange to the next. */
 export interface Memory {
   readonly counters: Dhcp6Counters;
-  /** Why a server last gave nothing. */
+  /** The reason that a server last gave for granting nothing. */
   readonly refusal?: string;
   /** The address to hint at in a solicitation. */
   readonly wanted?: Ip;
@@ -79,12 +79,12 @@ export interface Memory {
 export type Dhcp6State = Dhcp6Phase & {
   readonly exchange: Exchange;
   readonly memory: Memory;
-  /** When the phase next acts by itself. */
+  /** The time of the phase's next timeout. */
   readonly due: Instant;
 };
 
 /** The lease in force. It is the same object until a server replaces it or part of it ends. */
 export const dhcp6Lease = (state: Dhcp6Phase): Dhcp6Lease | undefined => ('lease' in state ? state.lease : undefined);
 
-/** Whether replies matter now. */
+/** Whether the client is waiting for a reply, and so needs its socket. */
 export const dhcp6NeedsSocket = ({ phase }: Dhcp6State): boolean => phase !== 'bound' && phase !== 'released';

@@ -203,7 +203,7 @@ export function transmit(context: Context, phase: SendingPhase, previous: Exchan
 export const enter = (context: Context, phase: SendingPhase, memory: Memory): Dhcp6Step =>
   transmit(context, phase, newExchange(context), memory);
 
-/** Starts from nothing, after a pause. */
+/** Starts again with no lease, after a pause. */
 export function restart(context: Context, pause: Duration, memory: Memory): Dhcp6Step {
   if (pause > 0) return stepTo({ phase: 'init', exchange: newExchange(context), memory, due: context.now + pause });
   return enter(context, context.options.mode === 'stateful' ? { phase: 'soliciting' } : { phase: 'informing' }, memory);

@@ -11,7 +11,7 @@ export interface Ipv4llOptions {
   /** How long each candidate is probed. */
   readonly duration: Duration;
   readonly isOwnMac?: (mac: Mac) => boolean;
-  /** Tried first. */
+  /** An address that the link had before, which is tried first. */
   readonly previousAddress?: Ip;
 }
 
@@ -22,7 +22,7 @@ export type Ipv4llState = {
   readonly address: Ip;
   /** Candidates given up since the start. */
   readonly abandoned: number;
-  /** Those given up since an address was last claimed. */
+  /** The number of candidates given up since an address was last claimed. */
   readonly conflicts: number;
 } & (
   | { readonly phase: 'probing' | 'bound'; readonly acd: AcdState }

@@ -15,7 +15,7 @@ export interface NdiscOptions {
   readonly bootWaits?: boolean;
   /** Up to 1 s of delay before the first solicitation, and 4 s before the second. */
   readonly rfcTimers?: boolean;
-  /** What routers said before this machine started. It holds until they speak again. */
+  /** What routers advertised before this state machine started. It is used until they advertise again. */
   readonly recalled?: RouterInfo;
 }
 
@@ -30,7 +30,7 @@ export interface NdiscState {
   /** The same object until an advertisement comes or something expires. */
   readonly known: RouterInfo;
   readonly counters: { readonly sent: number; readonly advertisements: number; readonly invalid: number };
-  /** Solicitations since nothing was last missing. */
+  /** The number of solicitations sent since the last time that we had every answer. */
   readonly tries: number;
   readonly solicitedAt: Instant;
   readonly retryAt: Instant;
@@ -43,11 +43,14 @@ const MAX_SOLICITATION_DELAY = seconds(1);
 const SOLICITATION_INTERVAL = seconds(4);
 const MAX_SOLICITATION_INTERVAL = seconds(3600);
 
-/** There is no default router, or something near its end has been asked for and not repeated. */
+/**
+ * Whether to go on soliciting: there is no default router, or we solicited for an entry that expires soon and no router
+ * has refreshed it.
+ */
 const lacksAnswer = ({ known, solicitedAt }: NdiscState): boolean =>
   known.routers.length === 0 || earliest(known, 'refreshAt') <= solicitedAt;
 
-/** When the next entry that has not been asked for yet nears its end. */
+/** The next time at which an entry is close enough to expiry to solicit for it. */
 const nextRefresh = ({ known, solicitedAt }: NdiscState): Instant => earliest(known, 'refreshAt', solicitedAt);
 
 function solicitAt(state: NdiscState): Instant {
@@ -62,7 +65,7 @@ const stepTo = (state: NdiscState, now: Instant, ...send: Uint8Array[]): NdiscSt
   deadline: Math.max(now, Math.min(solicitAt(state), earliest(state.known, 'validUntil'))),
 });
 
-/** Router discovery (RFC 4861 §6.3). Packets are ICMPv6 payloads for all routers. */
+/** Router discovery (RFC 4861 §6.3). Its packets are ICMPv6 payloads for the all-routers multicast group. */
 export function ndiscMachine(options: NdiscOptions, jitter: Jitter): Machine<NdiscState, NdiscEvent, Uint8Array> {
   function waitAfter(tries: number, phase: NdiscState['phase']): Duration {
     const unanswered = phase === 'soliciting';

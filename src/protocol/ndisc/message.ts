@@ -21,7 +21,10 @@ export interface RouteInformation {
   readonly lifetime: number;
 }
 
-/** RFC 4861 §4.2, with the options of RFC 4191 and 8106. Lifetimes are in seconds; 0 elsewhere means unspecified. */
+/**
+ * An RA (RFC 4861 §4.2), with the options of RFC 4191 and 8106. Lifetimes are in seconds. In the other fields, 0 means
+ * unspecified.
+ */
 export interface RouterAdvertisement {
   readonly hopLimit: number;
   readonly managed: boolean;
@@ -44,7 +47,7 @@ const ADVERTISEMENT = 134;
 const HEADER_SIZE = 16;
 const OPTION = { sourceAddress: 1, prefix: 3, mtu: 5, route: 24, nameServers: 25, searchDomains: 31 } as const;
 
-/** RFC 4191 §2.1, by the value of the two bits. The third is reserved. */
+/** Router preferences (RFC 4191 §2.1), indexed by the value of the two bits. The value 2 is reserved. */
 const PREFERENCES: readonly (Preference | undefined)[] = ['medium', 'high', undefined, 'low'];
 const preferenceOf = (flags: number): Preference | undefined => PREFERENCES[(flags >> 3) & 3];
 

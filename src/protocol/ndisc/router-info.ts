@@ -10,7 +10,7 @@ interface Timed {
   /** What identifies the entry in its list. For a name server or a domain, the address or the name. */
   readonly key: string;
   readonly validUntil: Instant;
-  /** When to ask for it, if no router has repeated it by then. */
+  /** When to send a solicitation, if no router has refreshed the entry by then. */
   readonly refreshAt: Instant;
 }
 
@@ -24,20 +24,22 @@ export interface LearntRoute extends Timed {
 export interface LearntPrefix extends Timed {
   readonly prefix: Prefix;
   readonly preferredUntil: Instant;
-  /** Only an existing address vouches for it, so no new one is formed in it. */
+  /** The prefix is known only from an address that is already on the link, so no new address is formed in it. */
   readonly recalled?: boolean;
 }
 
-/** The sum of the advertisements heard on one link. Lists keep the order of first hearing. */
+/**
+ * All that the routers on one link have advertised. Each list is in the order in which its entries were first heard.
+ */
 export interface RouterInfo {
   /** Default routes. */
   readonly routers: readonly LearntRoute[];
   readonly routes: readonly LearntRoute[];
-  /** Those to form addresses in. */
+  /** The prefixes in which to form SLAAC addresses. */
   readonly prefixes: readonly LearntPrefix[];
   readonly nameServers: readonly Timed[];
   readonly searchDomains: readonly Timed[];
-  /** The routers whose last advertisement pointed to DHCPv6. */
+  /** The routers whose last advertisement had the M or O flag. */
   readonly dhcpHints: readonly { readonly router: Ip; readonly managed: boolean }[];
   readonly mtu?: number;
   readonly hopLimit?: number;
@@ -45,11 +47,11 @@ export interface RouterInfo {
   readonly retransTimer?: Duration;
   /** Entries refused so far because their list was full. */
   readonly overLimit: number;
-  /** It comes from `recall`, and no router has replaced it yet. */
+  /** The information comes from `recall`, and no advertisement has replaced it yet. */
   readonly recalled?: boolean;
 }
 
-/** What is left on a link of advertisements that an earlier process, or the kernel, heard. */
+/** The addresses, routes and settings that an earlier process, or the kernel, learnt from advertisements on a link. */
 export interface Remains extends Partial<Pick<RouterInfo, 'dhcpHints' | 'mtu'>> {
   readonly prefixes: readonly Address[];
   readonly routes: readonly Route[];
@@ -90,7 +92,7 @@ const onLinkRoute = ({ prefix, validLifetime }: PrefixInformation, now: Instant)
   destination: prefix,
 });
 
-/** RFC 4862 §5.5.3 a to d. */
+/** Whether SLAAC may form an address in this prefix (RFC 4862 §5.5.3 a to d). */
 const formsAddress = ({ prefix, autonomous, preferredLifetime, validLifetime }: PrefixInformation): boolean =>
   autonomous && prefix.length === 64 && preferredLifetime <= validLifetime && isHostAddress(prefix.address);
 
@@ -110,7 +112,10 @@ function addressPrefix(information: PrefixInformation, known: readonly LearntPre
   };
 }
 
-/** What to start from, so that a silent router costs nothing and a withdrawal finds what it withdraws. */
+/**
+ * Builds the initial state from what is already on the link. The link then keeps working if no router answers, and an
+ * advertisement that withdraws a prefix finds that prefix.
+ */
 export function recall(remains: Remains, now: Instant): RouterInfo {
   const until = (key: string, end: Instant = Infinity): Timed => timed(key, end - now, now);
   /** Of two entries for one thing, the one that lasts longer counts. */
@@ -150,9 +155,10 @@ export function recall(remains: Remains, now: Instant): RouterInfo {
   };
 }
 
-/** `before` must hold nothing that has expired. */
+/** Merges an advertisement into what is known. Expired entries must already have been removed from `before`. */
 export function learn(before: RouterInfo, message: RouterAdvertisement, router: Ip, now: Instant): RouterInfo {
-  // The link may be on another network by now. Addresses may be in use, and only run out (RFC 4862 §5.5.3).
+  // The link may be on another network by now, so a router's first advertisement replaces what was recalled. Addresses
+  // may be in use, so they are left to expire (RFC 4862 §5.5.3).
   const replaces = before.recalled && (message.routerLifetime > 0 || before.routers.length === 0);
   const known = replaces ? { ...NO_ROUTER_INFO, prefixes: before.prefixes } : before;
   let { overLimit } = known;
@@ -219,13 +225,13 @@ export function learn(before: RouterInfo, message: RouterAdvertisement, router: 
   };
 }
 
-/** The earliest such instant of any entry. */
+/** The earliest value of `field` among all entries. */
 export const earliest = (known: RouterInfo, field: 'validUntil' | 'refreshAt', after: Instant = -Infinity): Instant =>
   [known.routers, known.routes, known.prefixes, known.nameServers, known.searchDomains]
     .flat()
     .reduce((least, entry) => (entry[field] > after ? Math.min(least, entry[field]) : least), Infinity);
 
-/** The same object where nothing has expired. */
+/** Drops the expired entries. Returns the same object if there are none. */
 export function withoutExpired(known: RouterInfo, now: Instant): RouterInfo {
   if (earliest(known, 'validUntil') > now) return known;
   const isValid = (entry: Timed): boolean => entry.validUntil > now;
