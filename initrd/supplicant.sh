@@ -15,12 +15,14 @@ nmc_log_in_needs() {
       section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|802-11-wireless)$/ { needs = needs "program\n" }
       section == "[connection]" && key == "type" && value ~ /^(wifi|802-11-wireless)$/ { needs = needs "wifi\n" }
       section != "[802-1x]" { next }
-      key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n" }
+      key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n"; hasSystemCa = 1 }
+      key == "ca-cert" { hasOwnCa = 1 }
       key ~ /^((phase2-)?(ca-cert|ca-path|client-cert|private-key)|pac-file)$/ && value !~ /^(pkcs11:|data:|[0-9;]*$)/ {
         sub(/^file:\/\//, "", value)
         gsub(/\\s/, " ", value)
         needs = needs "path " (value ~ /^\// ? "" : ENVIRON["nmc_directory"] "/") value "\n"
       }
+      END { if (hasSystemCa && hasOwnCa) needs = needs "path /etc/ssl/certs\n" }
       END { if (!isManual) printf "%s", needs }' <"$nmc_profile"
   done | sort -u
 }

@@ -10,9 +10,10 @@ export async function stopSupplicants(platform: Platform, log: Log): Promise<voi
   const ignore = (): void => {};
   for (const name of files.list(CONTROL_DIRECTORY)) {
     const link = kernel.linkNamed(name);
-    if (!link || findOwnSupplicant(files, link) === undefined) continue;
+    const own = link && findOwnSupplicant(files, link);
+    if (!own) continue;
     const listener = { event: ignore, restarted: ignore, lost: ignore };
-    const supplicant = new Supplicant(platform, log, { link, driver: 'wired' }, listener);
+    const supplicant = new Supplicant(platform, log, { link, driver: own.driver, bridge: own.bridge }, listener);
     await supplicant.start().catch(ignore);
     await supplicant.stop();
   }

@@ -24,12 +24,23 @@ function processesNamed(files: ReadOnlyFiles, names: readonly string[]): { pid: 
 const argumentsOf = (files: ReadOnlyFiles, pid: number): string[] =>
   quietly(() => files.readText(`/proc/${pid}/cmdline`))?.split('\0') ?? [];
 
-/** The process id of a wpa_supplicant that an earlier process of ours started on the link. */
-export function findOwnSupplicant(files: ReadOnlyFiles, link: Link): number | undefined {
-  return processesNamed(files, ['wpa_supplicant']).find(({ pid }) => {
+export type Driver = 'nl80211' | 'wired' | 'macsec_linux';
+
+export interface OwnSupplicant {
+  readonly pid: number;
+  readonly driver: Driver;
+  readonly bridge?: string;
+}
+
+/** A wpa_supplicant that an earlier process of ours started on the link. */
+export function findOwnSupplicant(files: ReadOnlyFiles, link: Link): OwnSupplicant | undefined {
+  for (const { pid } of processesNamed(files, ['wpa_supplicant'])) {
     const args = argumentsOf(files, pid);
-    return args.includes(`-C${CONTROL_DIRECTORY}`) && args.includes(`-i${link.name}`);
-  })?.pid;
+    const option = (flag: string): string | undefined => args.find((arg) => arg.startsWith(flag))?.slice(flag.length);
+    if (option('-C') === CONTROL_DIRECTORY && option('-i') === link.name)
+      return { pid, driver: option('-D') as Driver, bridge: option('-b') };
+  }
+  return undefined;
 }
 
 /** The packet sockets that receive the link's EAPOL frames, as /proc/PID/fd shows them. */

@@ -5,7 +5,7 @@ import { adviceToInstall } from '../config/missing-program.ts';
 import type { Link } from '../net/link.ts';
 import type { Daemons, Platform } from '../platform-api.ts';
 import { ControlConnection, commandName } from './control.ts';
-import { findOtherSupplicant, findOwnSupplicant } from './other-supplicants.ts';
+import { type Driver, findOtherSupplicant, findOwnSupplicant } from './other-supplicants.ts';
 import { CONTROL_DIRECTORY, linkDirectory, removeLinkFiles } from './paths.ts';
 
 const START_TIMEOUT = seconds(20);
@@ -14,7 +14,7 @@ const LONGEST_RESTART_DELAY = seconds(30);
 
 export interface SupplicantOptions {
   readonly link: Link;
-  readonly driver: 'nl80211' | 'wired' | 'macsec_linux';
+  readonly driver: Driver;
   /** The bridge of which the link is a port. It takes the frames that are sent to the port's own address. */
   readonly bridge?: string;
 }
@@ -35,6 +35,9 @@ interface Process {
   isRunning: boolean;
   unwatch?: Cancel;
 }
+
+/** By link name. A second user of a link would take the first one's supplicant for a leftover, and adopt it. */
+const usersByPlatform = new WeakMap<Platform, Map<string, Supplicant>>();
 
 /** One wpa_supplicant on one link. It is configured over its control socket alone, so no file holds a password. */
 export class Supplicant {
@@ -67,6 +70,12 @@ export class Supplicant {
 
   /** Rejects with a message for the user. */
   start(): Promise<void> {
+    const { name } = this.#options.link;
+    const users = usersByPlatform.get(this.#platform) ?? new Map<string, Supplicant>();
+    const user = users.get(name);
+    if (user && user !== this && user.#isWanted)
+      return Promise.reject(new Error(`another profile already logs ${name} in; keep the log-in in only one of them`));
+    usersByPlatform.set(this.#platform, users.set(name, this));
     this.#isWanted = true;
     this.#starting = this.#start();
     return this.#starting;
@@ -88,7 +97,11 @@ export class Supplicant {
     this.#cancelRestart?.();
     await this.#starting?.catch(() => {});
     await this.#terminate();
-    removeLinkFiles(this.#platform.files, this.#options.link.name);
+    const { name } = this.#options.link;
+    const users = usersByPlatform.get(this.#platform);
+    if (users?.get(name) !== this) return;
+    users.delete(name);
+    removeLinkFiles(this.#platform.files, name);
   }
 
   /** Lets the supplicant run on, for the next process to adopt. */
@@ -105,10 +118,13 @@ export class Supplicant {
     const daemons = await host.daemons();
     this.#startedAt = clock.now();
     this.#connect(daemons);
-    const pid = this.#connection && findOwnSupplicant(files, this.#options.link);
-    this.adopted = pid !== undefined;
+    const { link, driver, bridge } = this.#options;
+    const own = this.#connection && findOwnSupplicant(files, link);
+    const leftover = own && this.#adopt(daemons, own.pid);
+    this.adopted = own?.driver === driver && own.bridge === bridge;
     try {
-      const process = pid === undefined ? await this.#spawn(daemons) : this.#adopt(daemons, pid);
+      if (!this.adopted) await this.#terminate();
+      const process = this.adopted && leftover ? leftover : await this.#spawn(daemons);
       await this.command('ATTACH');
       this.#hasStarted = true;
       void process.ended.then((how) => this.#process === process && this.#died(how));
@@ -137,7 +153,6 @@ export class Supplicant {
   async #spawn(daemons: Daemons): Promise<Process> {
     const { clock, files, host } = this.#platform;
     const { link, driver, bridge } = this.#options;
-    this.#disconnect();
     const other = findOtherSupplicant(files, link);
     if (other) throw new Error(`another program runs ${other} on this link; stop it, or leave the link to it`);
     const program = host.findProgram('wpa_supplicant');

@@ -46,6 +46,7 @@ export class WiredLogIn {
   /** With the secrets that have been asked for. */
   #profile: Profile;
   #eap: EapExchange;
+  #isStarted = false;
   #isConfigured = false;
   #isOver = false;
   /** The tasks that talk to the supplicant run one after the other. */
@@ -77,7 +78,8 @@ export class WiredLogIn {
 
   start(): void {
     this.#enqueue(async () => {
-      await this.#supplicant.start();
+      if (!this.#isStarted) await this.#supplicant.start();
+      this.#isStarted = true;
       this.#isConfigured = this.#supplicant.adopted && (await this.#isSecured());
       if (this.#isConfigured) this.#succeed();
       else await this.#configure();
@@ -86,6 +88,8 @@ export class WiredLogIn {
 
   /** A switch closes its port when carrier is lost, and the supplicant does not notice. */
   carrierChanged(hasCarrier: boolean): void {
+    // Plugging the cable in anew is how a person asks for another try, such as after a question went unanswered.
+    if (!this.#isConfigured && hasCarrier && this.state.name === 'failed') this.start();
     if (!this.#isConfigured || this.state.name === 'asking') return;
     this.#clearDeadlines();
     this.#enter({ name: 'authenticating' });
@@ -207,7 +211,8 @@ export class WiredLogIn {
     const retries = valueOf(this.#profile, 'connection', 'auth-retries');
     this.#lacksSecret = secret !== undefined;
     const hasTriesLeft = retries === 0 || ++this.#refusals < (retries < 0 ? DEFAULT_AUTH_RETRIES : retries);
-    if (secret === undefined || !hasTriesLeft || this.state.name === 'failed') {
+    const hasGivenUp = this.state.name === 'failed' && !this.state.temporary;
+    if (secret === undefined || !hasTriesLeft || hasGivenUp) {
       this.#fail(problem);
       return;
     }

@@ -16,6 +16,7 @@ import { CONCURRENT, type Lab, labTest, OFFICE } from '../support/lab.ts';
 
 interface Case extends AuthenticatorOptions {
   readonly keys: readonly string[] | ((lab: Lab) => Promise<string[]>);
+  readonly packages?: readonly string[];
   readonly prepare?: (lab: Lab) => Promise<unknown>;
 }
 
@@ -64,6 +65,14 @@ const ACCEPTED: Record<string, Case> = {
       ...['eap=ttls;', 'identity=node7', 'anonymous-identity=nobody', 'phase2-auth=pap', `password=${PASSWORD}`],
       ...['system-ca-certs=true', 'altsubject-matches=DNS:radius.example.org;'],
     ],
+  },
+  'TLS with a key on a PKCS#11 token': {
+    packages: ['softhsm2', 'libengine-pkcs11-openssl', 'p11-kit-modules'],
+    prepare: (lab) =>
+      lab.sh(`mkdir -p /etc/softhsm /var/lib/tokens; echo 'directories.tokendir = /var/lib/tokens' >/etc/softhsm/softhsm2.conf
+        softhsm2-util --init-token --free --label lab --pin sesame --so-pin unused
+        softhsm2-util --import ${PKI}/node7.key --token lab --label node7 --id 01 --pin sesame`),
+    keys: [...TLS.slice(0, 4), 'private-key=pkcs11:token=lab;object=node7;type=private', 'private-key-password=sesame'],
   },
   PWD: { keys: ['eap=pwd;', 'identity=node7', `password=${PASSWORD}`], users: `"node7" PWD "${PASSWORD}"\n` },
   'MD5 with a raw password': {
@@ -122,7 +131,7 @@ describe('802.1X methods', CONCURRENT, () => {
         assert.doesNotMatch(await lab.sh('cat /proc/[0-9]*/comm 2>/dev/null; true'), /wpa_supplicant/);
         assert.doesNotMatch(output + (await lab.sh('grep -rh "" /run/NetworkManager')), /horse|sesame|wort|PRIVATE/);
       },
-      DOT1X,
+      { packages: [...DOT1X.packages, ...(accepted.packages ?? [])] },
     );
   }
 

@@ -111,6 +111,23 @@ describe('wired 802.1X', CONCURRENT, () => {
     assert.deepEqual(await removals(), []);
   });
 
+  labTest(
+    'hands over to NetworkManager with no gap, and leaves the link free for its supplicant',
+    async (lab) => {
+      const hostapd = await securedOffice(lab, [...PEAP, `password=${PASSWORD}`]);
+      assert.equal((await lab.boot(QUICK)).status, 0);
+      const removals = await lab.watchRemovals();
+      await lab.systemBus();
+      await lab.spawn('wpa_supplicant -u');
+      await lab.spawn('NetworkManager --no-daemon');
+      await eventually(async () => assert.match(await lab.must('nmcli -t device'), /^eth0:\w+:connected:secured$/m));
+      assert.deepEqual(await removals(), []);
+      await lab.must('nmcli connection up secured');
+      await eventually(() => logIns(hostapd) >= 2);
+    },
+    { packages: [...DOT1X.packages, 'network-manager'] },
+  );
+
   const bridged = (lab: Lab, ...keys: string[]): void => {
     const addresses = `[ipv4]\nmethod=manual\naddress1=${LEASED[0]}\n[ipv6]\nmethod=disabled\n`;
     lab.profile('br0', `[connection]\nid=br0\ntype=bridge\ninterface-name=br0\n[bridge]\nstp=false\n${addresses}`);

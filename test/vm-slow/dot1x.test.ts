@@ -63,6 +63,8 @@ describe('MACsec', { timeout: 2 * SLOW }, () => {
   const [OWN, PEER] = ['203.0.113.2', '203.0.113.1'];
   const [CAK, CKN] = ['0123456789abcdef'.repeat(2), '6d6b61'.padEnd(64, '0')];
   const RUN = 'nm-configure --configure-and-quit=initrd --cmdline=rd.net.timeout.carrier=60';
+  const EAP_SERVER = `ieee8021x=1\nuse_pae_group_addr=1\neap_server=1\neap_user_file=/run/users\nca_cert=${PKI}/campus.pem
+server_cert=${PKI}/radius.example.org.pem\nprivate_key=${PKI}/radius.example.org.key\n`;
   let lab: Lab;
   let machine: Machine;
 
@@ -114,6 +116,18 @@ describe('MACsec', { timeout: 2 * SLOW }, () => {
     assert.equal(await ownSupplicant(), '');
   });
 
+  test('802.1X without MACsec, on the port of a bond', async () => {
+    await machine.write('/run/users', '* TLS\n');
+    await machine.write('/run/peer.conf', `interface=port\ndriver=wired\n${EAP_SERVER}`);
+    await connect('hostapd /run/peer.conf');
+    const port = '[connection]\nid=port\ntype=ethernet\ninterface-name=wire\ncontroller=bond0\nport-type=bond';
+    const bond = `[connection]\nid=bond\ntype=bond\ninterface-name=bond0\n[bond]\nmode=active-backup\n[ipv4]\nmethod=manual\naddress1=${OWN}/24\n`;
+    await machine.write(`${PROFILES}/sec.nmconnection`, `${port}\n[802-1x]\n${TLS.join('\n')}\n`, 0o600);
+    await machine.write(`${PROFILES}/bond.nmconnection`, bond, 0o600);
+    const output = await machine.sh(`${RUN} --log-level=debug 2>&1; rm ${PROFILES}/bond.nmconnection`);
+    assert.match(output, /wire: 802.1X: logged in[\s\S]*bond0: 203.0.113.2/);
+  });
+
   test('with the wrong key', async () => {
     await connectWithKey(`mka-cak=${'f'.repeat(32)}`, '[802-1x]', 'auth-timeout=8');
     assert.match(await machine.sh(`! ${RUN} 2>&1`), /sec0: MACsec: no peer has agreed on a key after 8 s/);
@@ -121,10 +135,8 @@ describe('MACsec', { timeout: 2 * SLOW }, () => {
 
   test('with EAP, where the runner stays', async () => {
     await machine.write('/run/users', '* TLS\n');
-    const server = `ca_cert=${PKI}/campus.pem\nserver_cert=${PKI}/radius.example.org.pem\nprivate_key=${PKI}/radius.example.org.key`;
-    const port =
-      'interface=port\ndriver=macsec_linux\nieee8021x=1\neapol_version=3\nuse_pae_group_addr=1\nmacsec_policy=1';
-    await machine.write('/run/peer.conf', `${port}\neap_server=1\neap_user_file=/run/users\n${server}\n`);
+    const port = 'interface=port\ndriver=macsec_linux\neapol_version=3\nmacsec_policy=1';
+    await machine.write('/run/peer.conf', `${port}\n${EAP_SERVER}`);
     await connect('hostapd /run/peer.conf', 'mode=1', '[802-1x]', ...TLS, 'auth-timeout=90');
     await machine.sh(`${RUN} --keep-trying 2>&1 || { cat /run/peer.log; exit 1; }`);
     await reachesPeer();
