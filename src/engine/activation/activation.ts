@@ -60,6 +60,7 @@ export class Activation implements ActiveConnection {
   #error: string | undefined;
   /** Where the activation was stuck when the process left. Its clients can no longer tell once they are closed. */
   #lastProblem: string | undefined;
+  #wasReadyAtExit = false;
 
   /** `place` is the device, or the name of a virtual link that is yet to be created. */
   constructor(
@@ -125,6 +126,7 @@ export class Activation implements ActiveConnection {
   }
 
   get problem(): string | undefined {
+    if (this.#wasReadyAtExit && !this.fault) return undefined;
     return this.ending ? this.ending.problem : (this.#lastProblem ?? problemOf(this.progress));
   }
 
@@ -234,6 +236,7 @@ export class Activation implements ActiveConnection {
   async leave(): Promise<void> {
     if (this.#ended) return this.#ended;
     if (this.phase !== 'activated' || this.progress.state === 'failed') this.#lastProblem = this.problem;
+    this.#wasReadyAtExit = this.progress.state === 'ready';
     this.#waiter.end();
     await Promise.all([...(this.stack?.families.map((run) => run.leave()) ?? []), this.#steps.leave()]);
   }

@@ -4,7 +4,7 @@ import type { ActiveConnection } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import type { Catalog } from '../profiles/catalog.ts';
-import { asksForAddress, isGenerated } from '../profiles/predicates.ts';
+import { asksForAddress, isGenerated, isWifi } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
@@ -40,6 +40,9 @@ const MET: Assessment = { awaited: [], lacking: [] };
 const having = (statuses: readonly ProfileStatus[], state: ProfileStatus['progress']['state']): ProfileStatus[] =>
   statuses.filter(({ progress }) => progress.state === state);
 const describe = ({ name, progress }: ProfileStatus): string => `${name}: ${problemOf(progress) ?? 'is up'}`;
+/** Whether it is a Wi-Fi profile that has not got as far as joining, for want of its network or its radio. */
+const seeksWifi = ({ activation }: ProfileStatus): boolean =>
+  activation?.provisional === true && isWifi(activation.profile);
 const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(statuses.map(describe))];
 
 /** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
@@ -77,9 +80,11 @@ export class Readiness {
     const statuses = this.#requirements.list.map(({ entries }) =>
       entries.flatMap((entry) => statusesOf(survey, entry)),
     );
-    const hasOthers = this.#requirements.list.some(({ kind }, at) => kind !== 'automatic' && statuses[at]?.length);
+    const hasOthers = this.#requirements.list.some(
+      ({ kind }, at) => kind !== 'automatic' && statuses[at]?.some((status) => !seeksWifi(status)),
+    );
     const assessments = this.#requirements.list.map((requirement, at) =>
-      this.#assess(survey, requirement, statuses[at] ?? [], hasOthers),
+      this.#spareWifi(survey, this.#assess(survey, requirement, statuses[at] ?? [], hasOthers)),
     );
     // A profile that was activated by hand, and is now taken over, is no requirement. Its name servers are still due.
     const byHand = [...survey.activations.values()].flat().filter(({ entry }) => !catalog.wanted.has(entry));
@@ -107,6 +112,17 @@ export class Readiness {
         : this.#automatic(survey, statuses, hasOthers);
     const isOpen = assessment.awaited.length + assessment.lacking.length > 0;
     return isOpen && this.#reachesEveryRootServer(survey) ? { ...MET, spared: having(statuses, 'failed') } : assessment;
+  }
+
+  /** Machines move, so an absent Wi-Fi network is no failure while another link is up. */
+  #spareWifi({ activations }: Survey, assessment: Assessment): Assessment {
+    const { lacking, spared = [] } = assessment;
+    const absent = this.#options.wait === 'all' ? [] : lacking.filter(seeksWifi);
+    const isUp = ({ stack, progress, link }: ActiveConnection): boolean =>
+      Boolean(stack?.hasAddress) && progress.state === 'ready' && link.hardware !== 'loopback';
+    if (absent.length === 0 || ![...activations.values()].flat().some((each) => each.device && isUp(each)))
+      return assessment;
+    return { ...assessment, lacking: lacking.filter((status) => !seeksWifi(status)), spared: [...spared, ...absent] };
   }
 
   /** Once every root server has answered, no card that the arguments leave unnamed can be of use to the boot. */
@@ -178,6 +194,10 @@ export class Readiness {
     if (own.length === 0) return MET;
     // A card that a stored profile has won does the job in this one's stead.
     const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
+    // So does Wi-Fi for `ip=dhcp` and `rd.neednet`, but a root file system would not outlive its supplicant.
+    const mayUseWifi = isGenerated(entry) && !this.#network.context.hints.networkRoot;
+    const radios = mayUseWifi ? [...survey.activations.values()].flat().filter(({ profile }) => isWifi(profile)) : [];
+    standIns.push(...radios.filter(({ profile, phase }) => phase === 'activated' && asksForAddress(profile)));
     const assessment = this.#oneOf(survey, entry, [...own, ...standIns.map(statusOf)]);
     // If other profiles have taken the other cards, a card with no cable is no failure.
     const isExcused = taken.length > 0 && own.every(({ isAbsent }) => isAbsent);

@@ -49,7 +49,11 @@ export class SimulatedLaptop extends SimulatedMachine {
 
   constructor() {
     super(1);
-    this.kernel.details = () => ({ initialized: true, udev: {}, deviceType: 'wlan' });
+    this.kernel.details = ({ name }) => ({
+      initialized: true,
+      udev: {},
+      deviceType: name === 'wlan0' ? 'wlan' : undefined,
+    });
     for (const block of ['soft', 'hard']) this.files.put(`${RFKILL}/${block}`, '0\n');
   }
 

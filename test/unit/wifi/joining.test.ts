@@ -1,5 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { storeGenerated } from '../../../configure/arguments.ts';
+import { generate } from '../../../generator/generate.ts';
+import { DEFAULT_FOLDERS } from '../../../generator/index.ts';
 import { leasedTo } from '../../support/simulation/network.ts';
 import { RFKILL, SimulatedLaptop, WLAN_MAC } from '../../support/simulation/wifi.ts';
 
@@ -66,9 +69,33 @@ describe('a runner on Wi-Fi', () => {
     laptop.store('office', { connection: { 'autoconnect-priority': 9 } });
     laptop.store('home', { ...preferred, ...withKey(HOME.psk) });
     laptop.store('cafe');
-    const { ready, problems, took } = await boot(laptop);
+    const { core, ready, problems, took } = await boot(laptop);
     assert.deepEqual([ready, problems, laptop.joined, laptop.addresses], [true, [], HOME, LEASED]);
     assert.ok(took < 4000, `one scan is enough, but it took ${took} ms`);
+    await leave(laptop, core);
+    assert.deepEqual([laptop.joined, core.all.map(({ problem }) => problem)], [HOME, [undefined]]);
+  });
+
+  test('only warns of an absent network while a cable works, even if its DHCP server is slow', async () => {
+    const laptop = laptopNear(CAFE);
+    const { index } = laptop.kernel.addCard('eth0', '02:00:00:00:00:07', true);
+    laptop.network.silentLinks.add(index);
+    laptop.clock.at(15_000, () => laptop.network.silentLinks.clear());
+    laptop.store('home', withKey(HOME.psk));
+    const { ready, warnings } = await boot(laptop, { storeDefault: (profile) => ({ profile }) });
+    assert.deepEqual([ready, warnings], [true, ["wlan0: the network 'home' is not in range; the card sees 'cafe'"]]);
+  });
+
+  test('gives ip=dhcp its network on a machine with no cable or no wired card', async () => {
+    for (const hasWiredCard of [true, false]) {
+      const laptop = laptopNear(CAFE);
+      if (hasWiredCard) laptop.kernel.addCard('eth0', '02:00:00:00:00:07', false);
+      laptop.store('cafe');
+      storeGenerated(laptop.files, generate(['ip=dhcp'], laptop.files, DEFAULT_FOLDERS));
+      const { core, ready, problems, took } = await boot(laptop, { mode: 'initrd' });
+      assert.deepEqual([core.catalog.wanted.size, ready, problems], [2, true, []]);
+      assert.ok(took < 8000, `${took} ms`);
+    }
   });
 
   test('starts no wpa_supplicant for a card that has no profile', async () => {
