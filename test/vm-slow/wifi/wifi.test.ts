@@ -11,7 +11,7 @@ const ROUTER = '203.0.113.1';
 const PATIENCE = 180_000;
 const HOME = 'ssid=home|[wifi-security]|key-mgmt=wpa-psk|psk=open sesame';
 const STATIC = '[ipv4]|method=manual|address1=198.18.0.1/24';
-const RUN = 'nm-configure --configure-and-quit=initrd --cmdline=rd.net.timeout.carrier=15';
+const RUN = 'nm-configure --configure-and-quit=initrd --keep-trying --cmdline=rd.net.timeout.carrier=15';
 
 let lab: Lab;
 let machine: Machine;
@@ -108,7 +108,7 @@ describe('the runner', () => {
       await store('only', lines);
       const { status, stdout } = await run();
       assert.deepEqual([status, expected.test(stdout)], [1, true], stdout);
-      assert.equal(await sh('pidof wpa_supplicant || true'), '');
+      assert.equal(await sh('nm-configure stop >&2; pidof wpa_supplicant || true'), '');
     }
   });
 
