@@ -124,6 +124,17 @@ describe('the examples of other pages', CONCURRENT, () => {
     await eventually(async () => assert.deepEqual(await lab.addresses('eth0', 4), [STATIC]));
   });
 
+  labTest("migration.md: ifupdown's file is imported, and the service applies the result", async (lab) => {
+    await lab.office();
+    lab.files.write('/etc/network/interfaces', `auto eth0\niface eth0 inet static\n  address ${STATIC}\n`);
+    const [importing, switching] = codeBlocksOf(sectionOf('docs/migration.md', 'From ifupdown'));
+    await runScript(lab, importing);
+    // The other lines of the switch-over need systemd.
+    await runScript(lab, switching.match(/^(nm-configure check|mv .*)$/gm).join('\n'));
+    await startService(lab);
+    assert.deepEqual(await lab.addresses('eth0', 4), [STATIC]);
+  });
+
   labTest('dispatcher.md: the script logs the address and the profile', async (lab) => {
     await lab.office();
     lab.profile('uplink', uplink(STATIC));
