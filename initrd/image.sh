@@ -10,7 +10,7 @@ nmc_check() {
     [ -f "$1/dist/native/nm-configure" ] ||
       echo "$1/dist/native/nm-configure is missing; install the package again, or name a Node.js with NM_CONFIGURE_NODE"
   elif [ ! -f "$1/dist/nm-configure" ]; then
-    echo "$1/dist/nm-configure is missing; install the package again"
+    echo "$1/dist/nm-configure, the program for Node.js, is missing; unset NM_CONFIGURE_NODE, or install the npm package"
   elif ! env -i "$2" -e 'const [a, b] = process.versions.node.split("."); if (a * 1e3 + +b < 20005) process.exit(1)'; then
     echo "$2 is not a working Node.js 20.5 or later; name one with 'nm-configure install --node PATH'"
   fi

@@ -8,8 +8,8 @@ import { installKernel, MAIN_DEB, openDebian, programIn } from './debian.ts';
 
 const DISK = `${SCRATCH}/crashing.ext4`;
 
-/** Debian 12 reserves this much for the crash kernel by default, and Debian 13 half as much again. */
-const RESERVED = '128M';
+/** Debian 13 reserves this much for the crash kernel by default. */
+const RESERVED = '192M';
 
 const AGENT_UNIT = `[Unit]
 DefaultDependencies=no
@@ -40,6 +40,8 @@ before(async () => {
     systemctl --quiet mask serial-getty@ttyS0 getty-static systemd-logind ldconfig systemd-hwdb-update`);
   await installKernel(root);
   assert.equal(await programIn(root, `/var/lib/kdump/initrd.img-${root.kernelVersion}`), 'native');
+  // Without this record of its settings, kdump-config would build the image again in the guest, which takes minutes.
+  await root.sh(`cp /etc/kdump/sysctl.conf /var/lib/kdump/latest_sysctls-${root.kernelVersion}`);
   await root.makeDisk(DISK);
   await site.makeSmallRoot();
   await site.serveNfs('RW');
@@ -62,7 +64,7 @@ async function crash(settings: string): Promise<Machine> {
   await machine.sh('cat /tmp/settings >>/etc/default/kdump-tools; kdump-config load; sync');
   await machine.sh('(sleep 1; echo c >/proc/sysrq-trigger) &');
   const [outcome] = await machine.console.waitFor(
-    /saved vmcore|failed to save|Cannot save|Out of memory/,
+    /saved vmcore|failed to save|Cannot save|Out of memory|not syncing: [A-Z]/,
     2 * BOOT_TIME,
   );
   assert.equal(outcome, 'saved vmcore', machine.console.output);
