@@ -1,5 +1,5 @@
 import { messageOf } from '../base/errors.ts';
-import type { Instant } from '../base/time.ts';
+import { type Instant, seconds } from '../base/time.ts';
 import type { Profile } from '../profile/profile.ts';
 import { EapExchange } from '../supplicant/eap-events.ts';
 import { eapFields } from '../supplicant/eap-fields.ts';
@@ -22,6 +22,9 @@ const STATUS_MEANINGS: Readonly<Record<string, string>> = {
   17: 'it has too many stations',
   31: 'it needs protected management frames; check wifi-security.pmf',
 };
+
+/** wpa_supplicant waits 10 s after a refusal by itself, and lifting a pause would cut that short. */
+const PAUSE_AFTER = seconds(5);
 
 /** An access point that cannot verify SAE's confirm message has another password. */
 const WRONG_KEY =
@@ -81,6 +84,23 @@ export class Association implements RadioUser {
     const key = secretNameOf(this.profile) ?? '';
     const text = `the password for '${ssidText(this.profile.wifi?.ssid)}' ${why}; check wifi-security.${key}`;
     this.#refuse({ text, secret: { setting: 'wifi-security', key } });
+  }
+
+  /** Makes no attempts while `question` is open, since a server may lock an account after a few refusals. */
+  async pauseFor<T>(question: Promise<T>): Promise<T> {
+    const { clock } = this.host.platform;
+    let isPaused = false;
+    const tell = (command: string): void => {
+      // A wpa_supplicant that has died is given the network anew.
+      if (this.radio.user === this && this.radio.isReady) this.radio.supplicant.request(command).catch(() => {});
+    };
+    const cancel = clock.at(clock.now() + PAUSE_AFTER, () => {
+      isPaused = !this.isConnected;
+      if (isPaused) tell('DISABLE_NETWORK all');
+    });
+    const answer = await question.finally(cancel);
+    if (isPaused && answer === undefined) tell('ENABLE_NETWORK all');
+    return answer;
   }
 
   async end(): Promise<void> {

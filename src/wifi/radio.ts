@@ -120,6 +120,7 @@ export class Radio {
     const { link, isEnabled, isSearching, hiddenSsids } = demand;
     const isRenamed = link.name !== this.link.name;
     const problem = this.problem;
+    if (link.up && !this.link.up) this.scanner.hasten();
     this.#demand = demand;
     // rfkill takes the link down, so one that is up needs no look.
     this.block = link.up ? undefined : blockOf(this.#host.platform.files, link.name);

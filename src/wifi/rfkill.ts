@@ -12,9 +12,14 @@ function switchesOf(files: ReadOnlyFiles, linkName: string): string[] {
 }
 
 export function blockOf(files: ReadOnlyFiles, linkName: string): Block | undefined {
-  const switches = switchesOf(files, linkName);
-  const isSet = (block: Block): boolean => switches.some((path) => files.readText(`${path}/${block}`)?.trim() === '1');
-  return (['hard', 'soft'] as const).find(isSet);
+  const isSet = (block: Block): boolean =>
+    switchesOf(files, linkName).some((path) => files.readText(`${path}/${block}`)?.trim() === '1');
+  try {
+    return (['hard', 'soft'] as const).find(isSet);
+  } catch {
+    // The card is being unplugged.
+    return undefined;
+  }
 }
 
 /** A laptop's own Wi-Fi switches count too, since the card reports a hard block while one of them is off. */

@@ -57,7 +57,7 @@ export class Scanner {
 
   hear(event: string): void {
     if (event.startsWith('CTRL-EVENT-SCAN-RESULTS')) void this.#finish();
-    else if (event.startsWith('CTRL-EVENT-SCAN-FAILED')) this.#pause(FIRST_INTERVAL);
+    else if (event.startsWith('CTRL-EVENT-SCAN-FAILED')) this.#backOff();
   }
 
   /** Fetches what wpa_supplicant knows now. A reply holds only so many records, so this asks until none is left. */
@@ -88,8 +88,9 @@ export class Scanner {
     const names = probes.length > 0 ? ['', ...probes].map((ssid) => ` ssid ${ssid}`).join('') : '';
     const reply = await this.ask(`SCAN only_new=1${names}`).catch(() => 'FAIL');
     if (reply.startsWith('OK')) return;
+    if (!reply.startsWith('FAIL-BUSY')) return this.#backOff();
     // The card is busy with a log-in or with a scan of wpa_supplicant's own.
-    if (reply.startsWith('FAIL-BUSY')) this.#requested ??= requested;
+    this.#requested ??= requested;
     this.#pause(FIRST_INTERVAL);
   }
 
@@ -102,6 +103,10 @@ export class Scanner {
     }
     this.lastScan = this.clock.now();
     this.count++;
+    this.#backOff();
+  }
+
+  #backOff(): void {
     this.#pause(this.#requested ? 0 : this.#interval);
     this.#interval *= 2;
   }

@@ -4,16 +4,16 @@ import { describe } from 'node:test';
 import { BusError, ownerOf, variant } from '../../src/daemon/dbus/bus/message.ts';
 import { SocketConnection } from '../../src/daemon/dbus/io/connection.ts';
 import { DOT1X, guard, PASSWORD, PEAP, securedProfile } from '../support/authenticator.ts';
-import { CONCURRENT, eventually, type Lab, labTest, OFFICE, PROFILES } from '../support/lab.ts';
+import { CONCURRENT, eventually, type Lab, labTest, OFFICE, PROFILES, typescript } from '../support/lab.ts';
 import { Client, hasAddresses, MANAGER, NM, nmcli, SOCKET, serve } from './dbus/setup.ts';
 
 const TOOLS = { packages: [...DOT1X.packages, 'network-manager'] };
 const LEASED = `${OFFICE.address}/24`;
 const NEED_AUTH = 60;
 
-async function securedPort(lab: Lab, ...lines: string[]) {
-  lab.profile('secured', securedProfile(...PEAP, ...lines).replace('[ipv4]', 'autoconnect=false\n[ipv4]'));
-  const served = await serve(lab);
+async function securedPort(lab: Lab, line: string, main = '') {
+  lab.profile('secured', securedProfile(...PEAP, line).replace('[ipv4]', 'autoconnect=false\n[ipv4]'));
+  const served = await serve(lab, { main });
   await guard(lab, 'eth0', { lines: ['eapol_version=2'] });
   return served;
 }
@@ -109,6 +109,28 @@ describe('secret agents', CONCURRENT, () => {
     },
     TOOLS,
   );
+
+  for (const [policy, isAsked] of [
+    ['root-only', false],
+    ['false', true],
+  ] as const) {
+    labTest(
+      `another user's agent is ${isAsked ? '' : 'not '}asked under auth-polkit=${policy}`,
+      async (lab) => {
+        const { client, daemon, eth0 } = await securedPort(lab, 'password-flags=2', `auth-polkit=${policy}`);
+        await client.call('', 'SetLogging', 'ss', 'DEBUG', '');
+        const user = await lab.spawn(typescript('test/lab/dbus/other-user.ts', '65534'));
+        const address = { path: `${MANAGER}/AgentManager`, interface: `${NM}.AgentManager`, member: 'Register' };
+        user.child.stdin.write(`${JSON.stringify({ ...address, signature: 's', body: ['org.example.guest'] })}\n`);
+        await user.waitFor(/"body":\[\]/);
+        await client.call('', 'ActivateConnection', 'ooo', `${MANAGER}/Settings/1`, '/', '/');
+        await daemon.waitFor(/'secured' has failed/);
+        await eventually(async () => assert.deepEqual(await client.get(eth0, 'StateReason'), [30, 7]));
+        assert.equal(daemon.output.includes('org.example.guest is asked'), isAsked);
+      },
+      TOOLS,
+    );
+  }
 
   labTest(
     'an agent keeps the secrets that are flagged as its own',

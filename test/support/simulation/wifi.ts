@@ -40,6 +40,7 @@ export class SimulatedLaptop extends SimulatedMachine {
   /** The fields of wpa_supplicant's one network. */
   fields: Record<string, string> | undefined;
   joined: SimulatedAccessPoint | undefined;
+  refusals = 0;
   pid: number | undefined;
   #lastPid = 100;
   #seen: { accessPoint: SimulatedAccessPoint; hasName: boolean }[] = [];
@@ -164,7 +165,8 @@ export class SimulatedLaptop extends SimulatedMachine {
     }
     if (name === 'SET_NETWORK') this.fields[second] = rest.join(' ');
     if (name === 'SCAN') this.clock.at(this.clock.now() + SCAN_TIME, () => this.#scan(command));
-    if (name === 'SELECT_NETWORK') this.#attempt(100);
+    if (name === 'SELECT_NETWORK' || name === 'ENABLE_NETWORK') this.#attempt(100);
+    if (name === 'DISABLE_NETWORK') this.#cancelAttempt();
     if (name === 'REMOVE_NETWORK') {
       this.#cancelAttempt();
       this.#disconnect();
@@ -200,6 +202,7 @@ export class SimulatedLaptop extends SimulatedMachine {
       const found = this.accessPoints.find(({ ssid }) => hex(ssid) === this.fields.ssid);
       if (!found) this.#scan(this.fields.ssid);
       else if (found.psk && this.fields.psk !== `"${found.psk}"`) {
+        this.refusals++;
         // The link has carrier from the association on, which comes before the handshake.
         for (const hasCarrier of [true, false]) this.kernel.setCable(this.wlan0, hasCarrier);
         this.#say(
@@ -210,7 +213,7 @@ export class SimulatedLaptop extends SimulatedMachine {
         this.kernel.setCable(this.wlan0, true);
         return this.#say(`<3>CTRL-EVENT-CONNECTED - Connection to ${this.#bssidOf(found)} completed [id=0 id_str=]`);
       }
-      this.#attempt(5000);
+      this.#attempt(found ? 10_000 : 5000);
     });
   }
 

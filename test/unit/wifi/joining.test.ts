@@ -231,7 +231,7 @@ for (const mode of ['true', 'daemon'] as const) {
       const laptop = await connected();
       laptop.files.put(`${RFKILL}/soft`, '1\n');
       void laptop.kernel.changeLink(laptop.wlan0, { up: false });
-      await laptop.run(600_000);
+      await laptop.run(30_000);
       assert.equal(laptop.pid, undefined);
       laptop.files.put(`${RFKILL}/soft`, '0\n');
       await laptop.run(10_000);
@@ -245,7 +245,8 @@ describe('the daemon on Wi-Fi', () => {
     const laptop = laptopNear(CAFE);
     const scans = () => laptop.commands.filter((command) => command.startsWith('SCAN')).length;
     const engine = laptop.startEngine('daemon');
-    await laptop.run(3_600_000);
+    await laptop.run(1000);
+    await laptop.clock.run(3_600_000);
     assert.ok(scans() > 25 && scans() < 40, `${scans()} scans`);
 
     await leave(laptop, engine);
@@ -253,7 +254,7 @@ describe('the daemon on Wi-Fi', () => {
     laptop.startEngine('daemon');
     await laptop.run(10_000);
     const before = scans();
-    await laptop.run(3_600_000);
+    await laptop.clock.run(3_600_000);
     assert.deepEqual([laptop.joined, scans()], [CAFE, before]);
   });
 
@@ -262,7 +263,7 @@ describe('the daemon on Wi-Fi', () => {
     laptop.store('home', withKey(HOME.psk));
     const engine = laptop.startEngine('daemon');
     const states = watchStates(engine);
-    await laptop.run(600_000);
+    await laptop.run(60_000);
     assert.deepEqual([states, engine.startupComplete, engine.activations], [['unavailable', 'disconnected'], true, []]);
     assert.deepEqual(engine.availableProfiles(engine.devices.get(laptop.wlan0)), []);
   });
@@ -279,6 +280,24 @@ describe('the daemon on Wi-Fi', () => {
     );
     assert.equal(states.filter((state) => state === 'need-auth').length, 3);
     assert.deepEqual([states.at(-1), laptop.addresses], ['activated', LEASED]);
+  });
+
+  test('does not repeat a refused password while somebody types, and takes the question back', async () => {
+    const laptop = laptopNear(HOME);
+    laptop.store('home', withKey('a wrong guess'));
+    let isCancelled = false;
+    const cancel = () => {
+      isCancelled = true;
+    };
+    const engine = laptop.startEngine('daemon', {
+      secrets: { ask: () => ({ answer: new Promise(() => {}), cancel }) },
+    });
+    const states = watchStates(engine);
+    await laptop.run(100_000);
+    assert.deepEqual([states.at(-1), laptop.refusals], ['need-auth', 1]);
+    void engine.disconnect(engine.devices.get(laptop.wlan0));
+    await laptop.run(1000);
+    assert.deepEqual([states.at(-1), isCancelled, laptop.fields], ['disconnected', true, undefined]);
   });
 
   test('gives NetworkManager’s reasons for a failed request', async () => {

@@ -41,4 +41,6 @@ rsn_pairwise=CCMP'
   network ssid2=220aff24 "$wpa2" wpa_key_mgmt=WPA-PSK 'wpa_passphrase=a"b\n $(c) #é"'
 } >/run/air/wlan1.conf
 ip -n air link set wlan1 address 02:00:00:00:a1:01
-ip netns exec air hostapd -B -P /run/air/wlan1.pid -f /run/air/wlan1.log /run/air/wlan1.conf
+# Under emulation, OWE's arithmetic outlasts the 100 ms after which the kernel repeats an association request, and
+# hostapd then drops the station. At real-time priority it answers before the kernel's worker gets to run.
+ip netns exec air chrt --fifo 10 hostapd -B -P /run/air/wlan1.pid -f /run/air/wlan1.log /run/air/wlan1.conf

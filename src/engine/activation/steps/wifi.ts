@@ -201,7 +201,9 @@ export class WifiStep implements Step {
       else await association.begin();
       await until(() => association.isConnected || association.refusal !== undefined);
       const secret: Refusal['secret'] = attempt < tries ? association.refusal?.secret : undefined;
-      const answered = secret && (await untilDone(this.#prompt.ask(profile, secret.setting, [secret.key], true)));
+      const answered =
+        secret &&
+        (await association.pauseFor(untilDone(this.#prompt.ask(profile, secret.setting, [secret.key], true))));
       if (!answered || association.isConnected) {
         this.#mayAskAgain = false;
         return until(() => association.isConnected);
