@@ -15,7 +15,7 @@ const RFC_PROBING: Duration = 5000;
 /** A host that is known to have had the address gets longer to answer, whatever the usual time. */
 const LEAST_RECHECK_PROBING: Duration = 1000;
 
-export type Verdict = 'probing' | 'clear' | { readonly rival: Mac };
+export type Verdict = 'probing' | 'clear' | { readonly rival: Mac; readonly isProbing?: boolean };
 
 interface Watch {
   readonly driver: Driver<AcdState, AcdEvent, Uint8Array>;
@@ -35,7 +35,7 @@ export function probingTime({ effective, link, context }: IpHost): Duration {
 
 function verdictOf(state: AcdState): Verdict {
   if (acdPassed(state)) return 'clear';
-  return state.phase === 'conflict' ? { rival: state.rival } : 'probing';
+  return state.phase === 'conflict' ? { rival: state.rival, isProbing: state.isProbing } : 'probing';
 }
 
 /** Address conflict detection (ACD) for the IPv4 addresses that a link has or is about to get. */

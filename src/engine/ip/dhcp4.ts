@@ -91,6 +91,11 @@ export class Dhcp4Client {
     return known ?? (address === undefined ? undefined : { address, length: 32 });
   }
 
+  /** Whether it has asked for an offered address, and the server has yet to say that it may have it. */
+  get isRequesting(): boolean {
+    return this.#driver.state.phase === 'requesting';
+  }
+
   /** The server wants us on IPv6 only, so there is no lease to wait for. */
   get isPaused(): boolean {
     return this.#driver.state.phase === 'paused';

@@ -6,7 +6,7 @@ import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.t
 import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
-import { Conflicts } from './conflicts.ts';
+import { Conflicts, type Verdict } from './conflicts.ts';
 import { type Source, staticConfig } from './desired.ts';
 import { dhcpTimeout } from './dhcp-settings.ts';
 import { Dhcp4Client } from './dhcp4.ts';
@@ -15,6 +15,8 @@ import type { IpHost } from './host.ts';
 import { LinkLocal4 } from './link-local4.ts';
 import { LINK_LOCAL_TIMEOUT } from './waits.ts';
 
+/** A host that is still probing after this many rounds has a lease of its own for the address. */
+const MAX_REPEATED_PROBES = 2;
 const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 /** How long the runner waits, before it exits, for the server to confirm a lease that is still valid. */
 const CONFIRMATION_WAIT = 1500;
@@ -29,6 +31,7 @@ export class Ipv4Run extends FamilyRun {
   readonly #conflicts: Conflicts;
   #static: IpConfig = NO_IP_CONFIG;
   #dhcp: Dhcp4Client | undefined;
+  #repeatedProbes = 0;
   #linkLocal: LinkLocal4 | undefined;
   #leaseOptions: DhcpOptions | undefined;
 
@@ -104,12 +107,7 @@ export class Ipv4Run extends FamilyRun {
     // Probing starts with the request, so that it overlaps the wait for the acknowledgement.
     this.#conflicts.watch(requested ? [...own, requested] : own);
     const verdict = candidate === undefined ? undefined : this.#conflicts.verdict(candidate);
-    if (candidate !== undefined && typeof verdict === 'object') {
-      const message = `${this.host.link.name}: declining ${candidate}, which the host ${verdict.rival} already uses`;
-      this.host.context.log('warning', 'DHCP4', message);
-      this.#conflicts.forget(candidate);
-      this.#dhcp?.deliver('decline');
-    }
+    if (candidate !== undefined && typeof verdict === 'object') this.#settleConflict(candidate, verdict);
     this.#use(
       candidate !== undefined && this.#mayUse(candidate) && typeof verdict !== 'object' ? this.#dhcp?.lease : undefined,
     );
@@ -167,6 +165,23 @@ export class Ipv4Run extends FamilyRun {
     this.#conflicts.watch([]);
     this.#linkLocal?.close();
     if (release) this.#use(undefined);
+  }
+
+  /**
+   * A busy server may offer one address to two hosts, which then hear each other's probes. Its answers decide between
+   * them: the host that gets the lease probes again, and the other is refused, so that neither has to decline.
+   */
+  #settleConflict(address: Ip, { rival, isProbing }: Exclude<Verdict, string>): void {
+    if (this.#dhcp?.isRequesting) return;
+    this.#conflicts.forget(address);
+    if (isProbing && this.#dhcp?.lease && ++this.#repeatedProbes <= MAX_REPEATED_PROBES) {
+      this.requestAdvance();
+      return;
+    }
+    this.#repeatedProbes = 0;
+    const message = `${this.host.link.name}: declining ${address}, which the host ${rival} already uses`;
+    this.host.context.log('warning', 'DHCP4', message);
+    this.#dhcp?.deliver('decline');
   }
 
   #closeDhcp(release: boolean): void {
