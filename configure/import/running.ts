@@ -38,6 +38,12 @@ const perNextHop = (route: KernelRoute): KernelRoute[] =>
     attributes: { ...route.attributes, weight },
   })) ?? [route];
 
+/** A profile gives an IPv4 blackhole and its kin the scope of the link, unless it says otherwise. */
+function asProfileRoute({ destination, gateway, metric, attributes }: KernelRoute): Route {
+  const isDiscarding = familyOf(destination.address) === 4 && attributes?.type && attributes.type !== 'local';
+  return { destination, gateway, metric, attributes: isDiscarding ? { scope: 0, ...attributes } : attributes };
+}
+
 function describeIp(family: Family, all: readonly KernelAddress[], routes: readonly KernelRoute[]): IpValues {
   const own = all.filter(({ address }) => familyOf(address) === family && !isLinkLocal(address));
   // An address with a lifetime came from DHCP or from a router, and will come from there again.
@@ -53,10 +59,7 @@ function describeIp(family: Family, all: readonly KernelAddress[], routes: reado
   const values = {
     method: isDynamic ? 'auto' : isStatic ? 'manual' : family === 4 ? 'disabled' : 'ignore',
     addresses: fixed.map(({ address, length, peer }) => (peer ? hostPrefix(address) : { address, length })),
-    routes: [
-      ...toPeers,
-      ...kept.map(({ destination, gateway, metric, attributes }) => ({ destination, gateway, metric, attributes })),
-    ],
+    routes: [...toPeers, ...kept.map(asProfileRoute)],
     ...((isDynamic || isStatic) && { 'route-metric': isDynamic ? defaultRoute?.metric : family === 4 ? 0 : 256 }),
     ...(family === 6 && { 'addr-gen-mode': 0 }),
   };
