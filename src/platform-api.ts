@@ -148,7 +148,7 @@ export interface Sockets {
   /** Payloads start at the ICMPv6 header. Sends to all routers; hears advertisements with a hop limit of 255 only. */
   ndisc(link: Link, receive: (payload: Uint8Array, router: Ip) => void): DatagramSocket;
   /** From the link-local `source` to all DHCPv6 agents. */
-  dhcp6(link: Link, source: Ip, receive: (payload: Uint8Array) => void): DatagramSocket;
+  dhcp6(link: Link, source: Ip, receive: (payload: Uint8Array, sender?: Ip) => void, dscp?: number): DatagramSocket;
   /** Tries one TCP connection through the link, and closes it. Cancelling suppresses the callback. */
   probe(link: Link, address: Ip, port: number, done: (outcome: 'open' | 'refused' | 'unreachable') => void): Cancel;
   /** The addresses of a name, by the system's resolver; empty where there are none. */

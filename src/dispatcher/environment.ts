@@ -8,6 +8,8 @@ type Variable = readonly [name: string, value: string | undefined];
 
 const SEARCH_PATH = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
 
+const PROXY_AUTO = 1;
+
 /** Of addresses and of routes, per family. Past about 2 MiB of environment, the kernel starts no script at all. */
 const MAX_LISTED = 4096;
 
@@ -52,6 +54,15 @@ const encodeUserKey = (key: string): string =>
     return character === '.' ? '__' : `_${byte.toString(8).padStart(3, '0')}`;
   }).join('');
 
+function proxyVariables({ profile: { proxy } }: DeviceEvent): Variable[] {
+  if (proxy?.method !== PROXY_AUTO) return [];
+  return [
+    ['PROXY_PAC_URL', proxy['pac-url']],
+    ['PROXY_PAC_SCRIPT', proxy['pac-script']],
+    ['PROXY_BROWSER_ONLY', proxy['browser-only'] ? '1' : undefined],
+  ];
+}
+
 function deviceVariables(event: DeviceEvent): Variable[] {
   const { connection, user } = event.profile;
   return [
@@ -63,6 +74,7 @@ function deviceVariables(event: DeviceEvent): Variable[] {
     ...Object.entries(user?.data ?? {}).map(([key, text]): Variable => [`CONNECTION_USER_${encodeUserKey(key)}`, text]),
     ['DEVICE_IFACE', event.device],
     ['DEVICE_IP_IFACE', event.device],
+    ...proxyVariables(event),
     ...ipVariables(4, event.ip4),
     ...ipVariables(6, event.ip6),
     ...dhcpVariables(4, event.dhcp4),
@@ -78,8 +90,10 @@ export function environmentOf(event: DispatcherEvent): Record<string, string> {
     ['CONNECTIVITY_STATE', 'connectivity' in event ? event.connectivity.toUpperCase() : undefined],
     ...('device' in event ? deviceVariables(event) : []),
   ];
+  // A PAC script is a program from the profile, and would not work as one line.
+  const shown = (name: string, value: string): string => (name === 'PROXY_PAC_SCRIPT' ? value : printable(value));
   return Object.fromEntries(
-    variables.flatMap(([name, value]) => (value === undefined ? [] : [[name, printable(value)]])),
+    variables.flatMap(([name, value]) => (value === undefined ? [] : [[name, shown(name, value)]])),
   );
 }
 

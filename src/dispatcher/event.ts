@@ -4,7 +4,7 @@ import type { Profile } from '../profile/profile.ts';
 export type DeviceAction = 'pre-up' | 'up' | 'pre-down' | 'down' | 'dhcp4-change' | 'dhcp6-change' | 'reapply';
 
 export interface DeviceEvent {
-  readonly action: DeviceAction;
+  readonly action: DeviceAction | 'device-add' | 'device-delete';
   readonly device: string;
   readonly profile: Profile;
   readonly profileFile?: string;

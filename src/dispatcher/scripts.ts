@@ -33,8 +33,9 @@ export function findScripts(
   warn: (message: string) => void,
 ): Script[] {
   const paths = new Map<string, string>();
+  const subfolder = action.startsWith('pre-') ? `/${action}.d` : action.startsWith('device-') ? '/device' : '';
   for (const base of [VENDOR_DIRECTORY, ETC_DIRECTORY]) {
-    const folder = `${base}/dispatcher.d${action.startsWith('pre-') ? `/${action}.d` : ''}`;
+    const folder = `${base}/dispatcher.d${subfolder}`;
     try {
       for (const name of files.list(folder)) if (!IGNORED_NAME.test(name)) paths.set(name, `${folder}/${name}`);
     } catch (error) {

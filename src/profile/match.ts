@@ -30,7 +30,11 @@ function nameMismatch(profile: Profile, facts: DeviceFacts): string | undefined 
   return name === undefined || name === facts.name ? undefined : `it is for ${name}`;
 }
 
-function typeMismatch({ connection: { type } }: Profile, facts: DeviceFacts): string | undefined {
+function typeMismatch({ connection, generic }: Profile, facts: DeviceFacts): string | undefined {
+  const { type } = connection;
+  if (type === 'generic' && connection['interface-name'] === undefined) return 'it has no interface name';
+  // A device handler may make a link of any kind.
+  if (type === 'generic' && generic?.['device-handler']) return undefined;
   return (DEVICE_TYPES[type] ?? [type]).includes(facts.type)
     ? undefined
     : `it is for ${type} devices, not ${facts.type}`;

@@ -17,6 +17,7 @@ import { adviceForMac, hasMac } from './machine.ts';
 import { Relations } from './relations.ts';
 import { type Scope, scopeOf } from './scope.ts';
 import { argumentNaming, diagnosticOf, type Finding, type Subject } from './subject.ts';
+import { checkWired } from './wired.ts';
 
 function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Generator<Finding> {
   const { winners, contenders } = around.outcome;
@@ -24,6 +25,7 @@ function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Gen
     yield* checkDevice(subject, around);
     yield* around.relations.check(subject);
     yield* checkAddresses(subject);
+    yield* checkWired(subject);
   }
   const together = new Set([...winners.values(), ...contenders.values()]);
   yield* checkSharedAddresses(subjects.filter((subject) => together.has(subject)));

@@ -241,6 +241,16 @@ export class Activation implements ActiveConnection {
     await Promise.all([...(this.stack?.families.map((run) => run.leave()) ?? []), this.#steps.leave()]);
   }
 
+  /** Has the steps follow a `connection.zone` that was changed in `profile`, which needs no reapply. */
+  followZone(): void {
+    const { zone } = this.profile.connection;
+    if (zone === this.effective.connection.zone || this.ending) return;
+    this.effective = { ...this.effective, connection: { ...this.effective.connection, zone } };
+    this.#steps.reapplyFeatures(false).catch((error) => {
+      if (!(error instanceof Ended)) this.#network.context.log('warning', 'DEVICE', messageOf(error));
+    });
+  }
+
   /** Changes in place what differs in the new profile. */
   async reapply(entry: ProfileEntry, profile: Profile, changesLink: boolean, keepsExternal = false): Promise<void> {
     this.entry = entry;

@@ -13,11 +13,22 @@ const loadWifi = async (): Promise<StepClass> => (await import('./steps/wifi.ts'
 /** The kernel lets a Wi-Fi card into a bridge only once it is an access point or in a mesh. */
 const isBridgedRadio = (profile: Profile): boolean => isWifi(profile) && profile.connection['port-type'] === 'bridge';
 
+/** Any flag but `disabled`, which is the lowest, implies `enabled`. */
+const usesMptcp = ({ connection: { 'mptcp-flags': flags = 0 } }: Profile): boolean => flags > 0 && flags % 2 === 0;
+
 /** The steps of an activation, in order. docs/architecture.md says how to add one. */
 export const STEPS: readonly StepDefinition[] = [
+  {
+    appliesTo: ({ connection }) => connection.type === 'hsr',
+    load: async () => (await import('./steps/hsr-ports.ts')).HsrPortsStep,
+  },
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
   { Step: SetUpLinkStep },
+  {
+    appliesTo: ({ tc }) => tc !== undefined,
+    load: async () => (await import('./steps/traffic-control/step.ts')).TrafficControlStep,
+  },
 
   {
     phase: 'carrier',
@@ -28,7 +39,16 @@ export const STEPS: readonly StepDefinition[] = [
   { phase: 'carrier', Step: CarrierStep },
   { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
 
+  {
+    appliesTo: ({ connection }) => Boolean(connection.zone) && connection.controller === undefined,
+    load: async () => (await import('./steps/firewall-zone.ts')).FirewallZoneStep,
+  },
+  {
+    appliesTo: ({ ipv6 }) => (ipv6?.forwarding === 0 || ipv6?.forwarding === 1) && ipv6.method !== 'shared',
+    load: async () => (await import('./steps/forwarding6.ts')).Forwarding6Step,
+  },
   { phase: 'ip', Step: AddressesStep },
+  { appliesTo: usesMptcp, load: async () => (await import('./steps/mptcp.ts')).MptcpStep },
 
   { phase: 'pre-up', appliesTo: hasPreUpWork, Step: PreUpStep },
 ];

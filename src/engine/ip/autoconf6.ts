@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.ts';
 import { type Cancel, formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
+import { contains, type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { DatagramSocket } from '../../platform-api.ts';
 import {
@@ -16,7 +16,7 @@ import {
 import { type NdiscEvent, type NdiscState, ndiscMachine, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { usesRfcTimers } from '../context.ts';
-import { mudUrlOf, nameOptions } from './dhcp-settings.ts';
+import { dscpOf, mudUrlOf, nameOptions } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
@@ -151,13 +151,21 @@ export class Dhcp6Client {
         return context.booting;
       },
     };
+    let hasWarned = false;
+    const receive = (payload: Uint8Array, sender?: Ip): void => {
+      const rejected = host.effective.ipv6?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, 6) ?? []);
+      if (!sender || !rejected?.some((prefix) => contains(prefix, sender))) {
+        this.#driver.deliver({ type: 'packet', payload });
+      } else if (!hasWarned) {
+        hasWarned = true;
+        host.context.log('warning', 'DHCP6', `${host.link.name}: ignoring ${sender}, as ipv6.dhcp-reject-servers asks`);
+      }
+    };
     const machine = dhcp6Machine(options, () => random.fraction());
     this.#driver = new Driver(clock, machine, {
       prepare: (state, sending) => {
         if (!sending && !dhcp6NeedsSocket(state)) return this.#closeSocket();
-        this.#socket ??= sockets.dhcp6(host.link, source(), (payload) =>
-          this.#driver.deliver({ type: 'packet', payload }),
-        );
+        this.#socket ??= sockets.dhcp6(host.link, source(), receive, dscpOf(host.effective.ipv6?.['dhcp-dscp']));
       },
       send: (packet) => this.#socket?.send(packet),
       stepped: (state) => {

@@ -18,7 +18,7 @@ import type { AddressSpec, KernelRoute, RouteProtocol } from '../../platform-api
 import type { Profile } from '../../profile/profile.ts';
 import type { AddressReport } from '../../state/report.ts';
 import { extraRouting } from '../links/index.ts';
-import { methodOf, noteOf } from '../profiles/predicates.ts';
+import { addressLabelOf, methodOf, noteOf } from '../profiles/predicates.ts';
 
 export type Origin = AddressReport['origin'];
 
@@ -86,6 +86,10 @@ export function staticConfig(profile: Profile, family: Family): IpConfig {
   return {
     addresses: (ip.addresses ?? [])
       .filter((address) => !isBuiltIn(profile, address))
+      .map((address) => {
+        const label = addressLabelOf(profile, address.address);
+        return label === undefined ? address : { ...address, label };
+      })
       .map((address, at) => (at === 0 && peer ? { ...address, peer } : address)),
     routes: [
       ...(hasGateway ? [{ destination: defaultPrefix(family), gateway }] : []),
@@ -216,11 +220,12 @@ export function desiredState(
 ): Desired {
   const ip = profile[`ipv${family}`] ?? {};
   const addresses = new Map<string, DesiredAddress>();
+  const unchecked = family === 6 && ip['dad-timeout'] === 0 ? { noDad: true } : undefined;
   for (const { origin, config } of sources) {
     const noPrefixRoute = !(origin === 'link-local' && family === 6);
     for (const address of config.addresses) {
       const key = family === 6 ? address.address : `${address.address}/${address.length}`;
-      if (!addresses.has(key)) addresses.set(key, { ...address, origin, noPrefixRoute });
+      if (!addresses.has(key)) addresses.set(key, { ...address, origin, noPrefixRoute, ...unchecked });
     }
   }
   const forDns = sources.filter(({ origin }) => origin === 'static' || !ip['ignore-auto-dns']);

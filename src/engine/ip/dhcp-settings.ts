@@ -41,3 +41,6 @@ export function nameOptions(host: IpHost, family: Family): { hostname?: string; 
   if (fqdn) return { fqdn: fqdnOf(fqdn, ip['dhcp-hostname-flags']) };
   return { hostname: ip['dhcp-hostname'] ?? host.hostname()?.split('.')[0] };
 }
+
+/** The code point of a class selector such as `CS6` (RFC 2474, section 4.2.2). */
+export const dscpOf = (name = 'CS0'): number => Number(name.slice(2)) * 8;

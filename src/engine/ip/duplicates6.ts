@@ -48,7 +48,8 @@ export class Duplicates6 {
     const states = this.#states();
     const fresh = addresses.filter((address) => states.get(address) !== 'usable' && !this.checking.has(address));
     for (const address of fresh) this.checking.set(address, this.#host.context.platform.clock.now());
-    if (!this.#host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
+    const isChecked = this.#host.effective.ipv6?.['dad-timeout'] !== 0;
+    if (isChecked && !this.#host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
     return fresh.length > 0;
   }
 
@@ -103,7 +104,8 @@ export class Duplicates6 {
   }
 
   get #timeout(): number {
-    return this.#host.context.hints.ip6DadTimeout || DAD_TIMEOUT;
+    const { context, effective } = this.#host;
+    return (context.hints.ip6DadTimeout || DAD_TIMEOUT) + Math.max(0, effective.ipv6?.['dad-timeout'] ?? 0);
   }
 
   #note({ address, origin }: DesiredAddress): void {

@@ -60,9 +60,9 @@ export class Tuning6 {
 
   /** Shortens duplicate detection from up to 2 s. The kernel draws its random delay from the solicitation delay. */
   shortenDad(): void {
-    if (this.#isDadShortened || usesRfcTimers(this.#host.context)) return;
+    if (this.#isDadShortened || (this.#statedDadTime === undefined && usesRfcTimers(this.#host.context))) return;
     this.#isDadShortened = true;
-    this.#sysctls.borrow(RETRANS_TIME, BRIEF_RETRANS_MS);
+    this.#sysctls.borrow(RETRANS_TIME, this.#statedDadTime ?? BRIEF_RETRANS_MS);
     this.#sysctls.borrow(SOLICITATION_DELAY, 0);
     if (this.isOptimistic) this.#sysctls.borrow(OPTIMISTIC_DAD, 1);
   }
@@ -104,10 +104,16 @@ export class Tuning6 {
     for (const [setting, value] of settings) {
       if (!value) continue;
       // A kernel that hears advertisements has just taken the router's slow timer.
-      if (setting === RETRANS_TIME && this.#isDadShortened) this.#sysctls.set(setting, BRIEF_RETRANS_MS);
+      if (setting === RETRANS_TIME && this.#isDadShortened)
+        this.#sysctls.set(setting, this.#statedDadTime ?? BRIEF_RETRANS_MS);
       else if (this.#sysctls.get(setting) !== String(value)) this.#sysctls.borrow(setting, value);
       this.#advertised.set(setting, value);
     }
+  }
+
+  get #statedDadTime(): number | undefined {
+    const stated = this.#host.effective.ipv6?.['dad-timeout'] ?? -1;
+    return stated > 0 ? stated : undefined;
   }
 
   /** The link's own value may be a previous profile's, or older than sysctl.d, so `conf/default` is the fallback. */

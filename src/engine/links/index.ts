@@ -24,6 +24,8 @@ import { wireguard } from './wireguard.ts';
 
 export type { ExtraRouting, LinkContext, Parent, Realized };
 
+const GENERIC_METRIC = 950;
+
 /** Every link type, by `connection.type`. A boot loads the file of a rare type only if a profile asks for it. */
 const LINK_TYPES = new Map(
   Object.entries<LinkType>({
@@ -31,7 +33,14 @@ const LINK_TYPES = new Map(
     bridge,
     dummy: { metric: 550, load: () => import('./dummy.ts') },
     ethernet,
+    generic: {
+      kinds: [],
+      metric: GENERIC_METRIC,
+      isVirtual: ({ generic }) => Boolean(generic?.['device-handler']),
+      load: () => import('./generic.ts'),
+    },
     geneve: { metric: 525, load: () => import('./geneve.ts') },
+    hsr: { metric: 275, parent: ({ hsr }) => parentBy(hsr?.port1), load: () => import('./hsr.ts') },
     infiniband,
     'ip-tunnel': {
       kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],
@@ -39,6 +48,7 @@ const LINK_TYPES = new Map(
       metric: 675,
       load: () => import('./ip-tunnel.ts'),
     },
+    ipvlan: { metric: 420, needsCarrier: true, stacked: true, load: () => import('./ipvlan.ts') },
     loopback,
     macsec: { metric: 125, needsCarrier: true, stacked: true, load: () => import('./macsec.ts') },
     macvlan: {
@@ -60,7 +70,6 @@ const LINK_TYPES = new Map(
   }),
 );
 
-const GENERIC_METRIC = 950;
 /** Radios that pass for Ethernet cards, by the `DEVTYPE` that gives them away. */
 const RADIOS: Readonly<Record<string, string>> = { wlan: 'wifi', wwan: 'gsm', bluetooth: 'bt', wimax: 'wimax' };
 

@@ -61,3 +61,12 @@ export const asksForAddress = (profile: Profile): boolean =>
 /** Whether the link carries nothing until 802.1X or MACsec has opened it. Wi-Fi logs in as a part of associating. */
 export const logsInOnWire = (profile: Profile): boolean =>
   profile.connection.type === 'macsec' || (profile['802-1x'] !== undefined && profile.connection.type !== 'wifi');
+
+/** This `[user]` key holds words of the form `ADDRESS=LABEL`, for IPv4 addresses. */
+export const ADDRESS_LABELS = 'nm-configure.address-labels';
+
+export const addressLabelOf = (profile: Profile, address: string): string | undefined =>
+  profile.user?.data?.[ADDRESS_LABELS]
+    ?.split(' ')
+    .find((word) => word.startsWith(`${address}=`))
+    ?.slice(address.length + 1);

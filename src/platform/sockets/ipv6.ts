@@ -20,6 +20,7 @@ const IPV6_MULTICAST_HOPS = 18;
 const IPV6_MULTICAST_LOOP = 19;
 const IPV6_RECVHOPLIMIT = 51;
 const IPV6_HOPLIMIT = 52;
+const IPV6_TCLASS = 67;
 const IPV6_RECVFRAGSIZE = 77;
 const IPPROTO_ICMPV6 = 58;
 const ICMPV6_FILTER = 1;
@@ -57,15 +58,21 @@ export function openNdisc(link: Link, receive: (payload: Uint8Array, router: Ip)
   return sendingTo(opened, ipEndpoint('ff02::2', 0, link.index));
 }
 
-export function openDhcp6(link: Link, source: Ip, receive: (payload: Uint8Array) => void): DatagramSocket {
+export function openDhcp6(
+  link: Link,
+  source: Ip,
+  receive: (payload: Uint8Array, sender: Ip) => void,
+  dscp = 0,
+): DatagramSocket {
   const opened = new Socket(`the DHCPv6 socket on ${link.name}`, [AF_INET6, SOCK_DGRAM, 0], (socket) => {
     socket.bindToDevice(link.name);
     socket.set(SOL_SOCKET, SO_REUSEADDR, 1);
     // The address may still be tentative.
     socket.set(SOL_IP, IP_FREEBIND, 1);
     socket.set(SOL_IPV6, IPV6_MULTICAST_LOOP, 0);
+    if (dscp > 0) socket.set(SOL_IPV6, IPV6_TCLASS, dscp << 2);
     socket.bind(ipEndpoint(source, DHCP6_CLIENT_PORT, link.index));
-    socket.listen(({ data }) => receive(data.slice()));
+    socket.listen(({ data, sender }) => receive(data.slice(), ipFromBytes(new Uint8Array(sender.buffer, 8, 16))));
   });
   return sendingTo(opened, ipEndpoint('ff02::1:2', DHCP6_SERVER_PORT, link.index));
 }

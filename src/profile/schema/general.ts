@@ -37,7 +37,7 @@ export const GENERAL_SETTINGS = {
     controller: text({ alias: 'master' }),
     'dns-over-tls': enumeration(-1, { default: -1, no: 0, opportunistic: 1, yes: 2 }, DEFAULTABLE),
     dnssec: enumeration(-1, { default: -1, no: 0, 'allow-downgrade': 1, yes: 2 }, DEFAULTABLE),
-    'down-on-poweroff': ternary(DEFAULTABLE_UNAPPLIED),
+    'down-on-poweroff': ternary(DEFAULTABLE),
     'gateway-ping-timeout': uint(0, 0, 600, UNAPPLIED),
     'interface-name': text(deviceName()),
     'ip-ping-addresses': strings({ ...UNAPPLIED, ...anyIp() }),
@@ -60,7 +60,7 @@ export const GENERAL_SETTINGS = {
         fullmesh: 0x80,
         laminar: 0x100,
       },
-      DEFAULTABLE_UNAPPLIED,
+      DEFAULTABLE,
     ),
     'mud-url': text({
       ...DEFAULTABLE,
@@ -77,7 +77,7 @@ export const GENERAL_SETTINGS = {
     timestamp: uint64(),
     'wait-activation-delay': int(-1, -1),
     'wait-device-timeout': int(-1, -1),
-    zone: text(UNAPPLIED),
+    zone: text(),
   })),
 
   hostname: setting(APPLIED, () => ({
@@ -102,7 +102,7 @@ export const GENERAL_SETTINGS = {
     path: strings({ separators: ';' }),
   })),
 
-  proxy: setting({ role: 'other', applied: false }, () => ({
+  proxy: setting(APPLIED, () => ({
     'browser-only': bool(false),
     method: enumeration(0, { none: 0, auto: 1 }),
     'pac-script': text(),

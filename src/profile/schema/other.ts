@@ -28,9 +28,9 @@ export const OTHER_SETTINGS = {
     vpi: uint(0, 0, 65_536),
   })),
 
-  generic: setting(TYPE, () => ({ 'device-handler': text() })),
+  generic: setting({ ...TYPE, applied: true }, () => ({ 'device-handler': text() })),
 
-  hsr: setting(TYPE, () => ({
+  hsr: setting({ ...TYPE, applied: true, ethernetLike: true }, () => ({
     interlink: text(deviceName()),
     'multicast-spec': uint(0, 0, 255),
     port1: text(deviceName()),
@@ -39,7 +39,7 @@ export const OTHER_SETTINGS = {
     prp: bool(false),
   })),
 
-  ipvlan: setting(TYPE, () => ({
+  ipvlan: setting({ ...TYPE, applied: true, ethernetLike: true }, () => ({
     mode: enumeration(0, { l2: 1, l3: 2, l3s: 3 }, { signature: 'u' }),
     parent: text(deviceOrUuid()),
     private: bool(false),

@@ -24,7 +24,7 @@ const DICTIONARIES = { signature: 'aa{sv}' };
 const dcbFlags = (): Row<number, number> => flags(0, { enable: 1, advertise: 2, willing: 4 });
 const perPriority = (max: number): ListRow<number> => ({ ...list<number>('integers', 'au'), range: [0, max] });
 
-/** Open vSwitch, traffic control and the switches inside cards: read and written back, never applied. */
+/** Open vSwitch, traffic control and the switches inside cards. Only traffic control is applied. */
 export const SWITCH_SETTINGS = {
   dcb: setting(OTHER, () => ({
     'app-fcoe-flags': dcbFlags(),
@@ -91,7 +91,7 @@ export const SWITCH_SETTINGS = {
     vfs: map({ prefix: 'vf.' }, DICTIONARIES),
   })),
 
-  tc: setting(OTHER, () => ({
+  tc: setting({ ...OTHER, applied: true }, () => ({
     qdiscs: map({ prefix: 'qdisc.' }, DICTIONARIES),
     tfilters: map({ prefix: 'tfilter.' }, DICTIONARIES),
   })),

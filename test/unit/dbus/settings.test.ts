@@ -110,7 +110,8 @@ const REFUSALS = [
   [{ '802-3-ethernet': { mtu: v('i', -1) } }, 'InvalidProperty', /^802-3-ethernet\.mtu: -1 is not valid/],
   [{ '802-3-ethernet': { 'mac-address': v('ay', Uint8Array.of(1, 2)) } }, 'InvalidProperty', /\.mac-address: /],
   [{ bond: { options: v('a{ss}', { mode: 'fast' }) } }, 'InvalidProperty', /^bond\.options: mode: /],
-  [{ tc: { qdiscs: v('aa{sv}', [{ kind: v('s', 'sfq') }]) } }, 'NotSupported', /^tc\.qdiscs: /],
+  [{ tc: { qdiscs: v('aa{sv}', [{ kind: v('s', 'sfq') }]) } }, 'InvalidProperty', /^tc\.qdiscs: .*lacks parent/],
+  [{ sriov: { vfs: v('aa{sv}', [{ index: v('u', 0) }]) } }, 'NotSupported', /^sriov\.vfs: /],
 ];
 
 for (const [settings, name, message] of REFUSALS) {

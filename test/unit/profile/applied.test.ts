@@ -11,9 +11,7 @@ import { clean } from './fixtures.ts';
 /** These handle every property, applied or not: they store it, check it or carry it over D-Bus. */
 const ONLY_CARRIES = /^src\/(profile\/(?!match\.ts|secrets\.ts)|config\/known-keys|daemon\/dbus\/link-settings)/;
 
-const READ_BUT_NOT_APPLIED = {
-  'connection.zone': 'A change is copied to the active profile, for D-Bus clients to read.',
-};
+const READ_BUT_NOT_APPLIED = {};
 
 const APPLIED_BUT_NOT_READ = {
   'ethernet.s390-nettype': 'It only describes the device, so there is nothing to do and nothing to warn of.',

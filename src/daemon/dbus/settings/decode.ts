@@ -14,6 +14,7 @@ import {
 import { validateProfile } from '../../../profile/validate.ts';
 import { type BusError, type Dictionary, sameValue, type Variant } from '../bus/message.ts';
 import { profileError, settingsError } from '../errors.ts';
+import { withLabelsStored } from './address-labels.ts';
 import { compact, unwrap, ValueError } from './codec.ts';
 import type { BusSettings } from './encode.ts';
 import { readLegacyGateway } from './ip.ts';
@@ -106,6 +107,7 @@ export function decodeSettings(settings: BusSettings): DraftProfile {
     draft = withValues(draft, setting, decodeSetting(setting, given));
     if (hasLegacyName(setting)) legacyName ??= given['interface-name']?.value;
   }
+  draft = withLabelsStored(draft);
   if (typeof legacyName !== 'string' || !draft.connection) return draft;
   return withValues(draft, 'connection', { 'interface-name': draft.connection['interface-name'] ?? legacyName });
 }

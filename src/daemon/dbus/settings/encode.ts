@@ -8,6 +8,7 @@ import {
 } from '../../../profile/schema/index.ts';
 import { withoutSecrets } from '../../../profile/secrets.ts';
 import { type Dictionary, type Variant, variant } from '../bus/message.ts';
+import { withLabelsShown } from './address-labels.ts';
 import { codecOf, isInlineKey, isOpaque } from './kinds.ts';
 import { LEGACY_FORMS } from './legacy.ts';
 
@@ -47,7 +48,7 @@ function encodeSetting(setting: SettingName, values: AnyValues, properties = pro
 export function encodeProfile(whole: Profile, timestamp = 0): BusSettings {
   const { connection } = whole;
   const profile = withoutSecrets({
-    ...whole,
+    ...withLabelsShown(whole),
     connection: { ...connection, type: busType(connection.type), timestamp: timestamp || connection.timestamp },
   });
   return Object.fromEntries(

@@ -3,6 +3,7 @@ import { findSetting, type Property, propertiesOf } from '../../../profile/schem
 import { PEER_SECTION } from '../../../profile/syntax/peer.ts';
 import { sameValue } from '../bus/message.ts';
 import { codecOf, isInlineKey, isOpaque } from './kinds.ts';
+import { withUnreadEntries } from './traffic-control.ts';
 
 const allProperties = (profile: DraftProfile): Property[] => settingsOf(profile).flatMap(propertiesOf);
 
@@ -48,6 +49,10 @@ export function inherit(given: DraftProfile, previous: Profile): DraftProfile {
     const [now, before] = [given, previous].map((profile) => valuesOf(profile, setting)?.[name]);
     if (isOpaque(property) || (row.secret && keepsSecrets) || isSameCertificate(property, now, before))
       draft = withValues(draft, setting, { [name]: before });
+  }
+  for (const property of given.tc ? (['qdiscs', 'tfilters'] as const) : []) {
+    const entries = withUnreadEntries(property, given.tc?.[property], previous.tc?.[property]);
+    draft = withValues(draft, 'tc', { [property]: entries });
   }
   const { uuid, timestamp } = previous.connection;
   if (draft.connection) draft = withValues(draft, 'connection', { uuid: draft.connection.uuid ?? uuid, timestamp });

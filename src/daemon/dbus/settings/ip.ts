@@ -48,8 +48,12 @@ export const addressCodec = (family: Family): Codec<Address, Dictionary> => ({
   encode: addressData,
   decode(entries): Address {
     const fields = new Fields(entries);
-    // Keyfiles have no place for a label or a peer, so neither could outlast the daemon.
-    return prefixOf(ipOf(required(fields.text('address'), 'address'), family), fields.number('prefix'));
+    // Keyfiles have no place for a peer, so it could not outlast the daemon.
+    const prefix = prefixOf(ipOf(required(fields.text('address'), 'address'), family), fields.number('prefix'));
+    const label = family === 4 && fields.text('label');
+    if (!label) return prefix;
+    if (/^[!-~]{1,15}$/.test(label)) return { ...prefix, label };
+    throw new ValueError(`the label ${quoted(label)} is not valid; use up to 15 ASCII characters, with no blank`);
   },
 });
 

@@ -7,6 +7,7 @@ import type { Property } from '../../../profile/schema/index.ts';
 import { parseByteList } from '../../../profile/syntax/bytes.ts';
 import { parseNameServer } from '../../../profile/syntax/name-server.ts';
 import { parseEndpoint } from '../../../profile/syntax/peer.ts';
+import type { TcProperty } from '../../../profile/syntax/traffic-control.ts';
 import { expectedOf, familyOfSetting } from '../../../profile/syntax/value.ts';
 import {
   formatBridgeVlan,
@@ -18,6 +19,7 @@ import { type Dictionary, dictionary } from '../bus/message.ts';
 import { type Codec, compact, eachOf, expect, Fields, required, ValueError } from './codec.ts';
 import { addressCodec, ipOf, routeCodec } from './ip.ts';
 import { ruleCodec } from './rule.ts';
+import { trafficControlCodec } from './traffic-control.ts';
 
 const AS_IT_IS: Codec<unknown, unknown> = { encode: (value) => value, decode: (value) => value };
 
@@ -92,9 +94,9 @@ const PEER: Codec<WireguardPeer, Dictionary> = {
   },
 };
 
-/** Traffic control, virtual functions and Open vSwitch trunks, which a profile holds as unparsed text. */
-export const isOpaque = ({ row }: Property): boolean =>
-  row.signature === 'aa{sv}' && (row.kind === 'map' || row.kind === 'string');
+/** Virtual functions and Open vSwitch trunks, which a profile holds as unparsed text. */
+export const isOpaque = ({ setting, row }: Property): boolean =>
+  setting !== 'tc' && row.signature === 'aa{sv}' && (row.kind === 'map' || row.kind === 'string');
 
 /** The schema has no secret here, as this is usually a path; but it can be the key itself. */
 export function isInlineKey({ name, row }: Property, value: unknown): boolean {
@@ -114,6 +116,7 @@ export function codecOf(property: Property): Codec {
     (value) => (isChoice(value) ? value : value.toUpperCase()),
     (text) => (isChoice(text) ? text : parseMac(text, row.octets ?? [6])),
   );
+  if (setting === 'tc') return trafficControlCodec(name as TcProperty);
   switch (row.kind) {
     case 'boolean':
       return row.threeState ? THREE_STATE : AS_IT_IS;

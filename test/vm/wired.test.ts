@@ -1,0 +1,92 @@
+// Queues, filters and link types that a container's kernel lacks. The cards eth0 and eth1 are cabled to `far`.
+import assert from 'node:assert/strict';
+import { after, afterEach, before, test } from 'node:test';
+import { Lab, PROFILES } from '../support/lab.ts';
+import { addressed, assertFields, type LinkProfile, linkKeyfile } from '../support/link-fixtures.ts';
+import { bootShell, type Machine, SLOW } from './harness/index.ts';
+
+const RUN = "nm-configure --configure-and-quit=initrd --cmdline='rd.net.timeout.carrier=60' 2>&1";
+const NEAR = addressed('203.0.113.1/24');
+const FAR = '203.0.113.2';
+
+let lab: Lab;
+let machine: Machine;
+
+async function configure(...profiles: LinkProfile[]): Promise<void> {
+  const files = profiles.map(
+    (each) => `cat >${PROFILES}/${each[0]}.nmconnection <<'END'\n${linkKeyfile(...each)}END\n`,
+  );
+  assert.doesNotMatch(await machine.sh(`umask 077; mkdir -p ${PROFILES}\n${files.join('')}${RUN}`), /warning/);
+}
+
+const far = (script: string) => machine.sh(`ip netns exec far sh -ec '${script}'`);
+const json = async (command: string) => JSON.parse(await machine.sh(command));
+const link = async (name: string) => (await json(`ip -json -details link show ${name}`))[0];
+const ping = () => machine.sh(`ping -c 1 -w 30 ${FAR}`);
+
+before(async () => {
+  lab = await Lab.open();
+  machine = await bootShell(lab, [{ wire: 1 }, { wire: 2 }, { wire: 1 }, { wire: 2 }]);
+  await machine.sh('ip netns add far; for card in eth2 eth3; do ip link set $card netns far up; done');
+});
+
+afterEach(async () => {
+  await machine.sh(`nm-configure flush; rm -rf ${PROFILES}`);
+  await far(
+    'ip link del ring0 2>/dev/null || true; for card in eth2 eth3; do ip addr flush $card; ip link set $card up; done',
+  );
+});
+
+after(() => lab.close());
+
+test('an ipvlan carries traffic, and changes its mode in place', { timeout: SLOW }, async () => {
+  await far(`ip address add ${FAR}/24 dev eth2`);
+  await configure(['ipv0', 'ipvlan', { ipvlan: { parent: 'eth0', mode: 1, private: true }, ...NEAR }]);
+  await ping();
+  const made = await link('ipv0');
+  assertFields(made.linkinfo.info_data, { mode: 'l2', private: true });
+  await configure(['ipv0', 'ipvlan', { ipvlan: { parent: 'eth0', mode: 2 }, ...NEAR }]);
+  const changed = await link('ipv0');
+  assert.equal(changed.ifindex, made.ifindex);
+  assertFields(changed.linkinfo.info_data, { mode: 'l3', bridge: true });
+});
+
+for (const [name, hsr, theirs] of [
+  ['HSR', { 'protocol-version': 1, 'multicast-spec': 45 }, 'version 1 supervision 45'],
+  ['PRP', { prp: true }, 'proto 1'],
+])
+  test(`${name} carries traffic over either port, and is adopted by a second run`, { timeout: SLOW }, async () => {
+    await far(`ip link add ring0 up type hsr slave1 eth2 slave2 eth3 ${theirs}; ip address add ${FAR}/24 dev ring0`);
+    await configure(['ring0', 'hsr', { hsr: { port1: 'eth0', port2: 'eth1', ...hsr }, ...NEAR }]);
+    await ping();
+    const { ifindex } = await link('ring0');
+    await configure();
+    assert.equal((await link('ring0')).ifindex, ifindex);
+    await far('ip link set eth2 down');
+    await ping();
+  });
+
+test('queues take their parameters, and filters mirror, log and drop', { timeout: SLOW }, async () => {
+  await far(`ip address add ${FAR}/24 dev eth2`);
+  const tc = {
+    'qdisc.root': 'handle 1: prio',
+    'qdisc.1:1': 'handle 2: fq_codel limit 999 flows 512 quantum 600 memory_limit 65536 ecn',
+    'qdisc.1:2': 'handle 3: sfq perturb 7 quantum 2000 divisor 256 limit 90 depth 20',
+    'qdisc.ffff:fff1': 'ingress',
+    'tfilter.1:': 'matchall action simple sdata Hello',
+    'tfilter.ffff:': 'matchall action mirred egress mirror dev copy0',
+  };
+  await configure(['eth0', 'ethernet', { tc, ...NEAR }], ['copy0', 'dummy']);
+  await ping();
+  const queues = await json('tc -json qdisc show dev eth0');
+  const optionsOf = (kind: string) => queues.find((queue) => queue.kind === kind).options;
+  assertFields(optionsOf('fq_codel'), { limit: 999, flows: 512, quantum: 600, memory_limit: 65_536, ecn: true });
+  assertFields(optionsOf('sfq'), { perturb: 7, quantum: 2000, divisor: 256, limit: 90, depth: 20 });
+  assert.ok((await json('ip -json -statistics link show copy0'))[0].stats64.tx.packets > 0);
+  assert.match(await machine.sh('dmesg'), /simple: Hello/);
+
+  await configure(['eth0', 'ethernet', { tc: { ...tc, 'tfilter.ffff:': 'matchall action drop' }, ...NEAR }]);
+  assert.match(await machine.sh(`ping -c 1 -w 2 ${FAR} || true`), / 0 received/);
+  await configure(['eth0', 'ethernet', { tc: { ...tc, 'tfilter.ffff:': 'matchall action pass' }, ...NEAR }]);
+  await ping();
+});
