@@ -18,7 +18,7 @@ import {
 import { formatLease, leasePath, readLeasedAddress } from '../../state/lease-file.ts';
 import { LIB_DIRECTORY, RUN_DIRECTORY } from '../../state/paths.ts';
 import { usesRfcTimers } from '../context.ts';
-import { mudUrlOf, nameOptions, prefersIpv6Only } from './dhcp-settings.ts';
+import { dscpOf, mudUrlOf, nameOptions, prefersIpv6Only } from './dhcp-settings.ts';
 import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 import { RouterCheck } from './router-check.ts';
@@ -26,7 +26,6 @@ import { RouterCheck } from './router-check.ts';
 /** A reply may cross links that have no jumbo frames, and fragments are not read. */
 const ETHERNET_MTU = 1500;
 const IP_AND_UDP_HEADERS = 28;
-const DSCP: Readonly<Record<string, number>> = { CS0: 0, CS4: 32, CS6: 48 };
 
 /** `dhcp-vendor-class-identifier` writes any byte with C's escapes. */
 function unescapeBytes(text: string): Uint8Array {
@@ -59,7 +58,7 @@ export class Dhcp4Client {
     this.#driver = new Driver(clock, this.#machine(this.#memories()), {
       prepare: (state, sending) => {
         if (!sending && !dhcp4NeedsSocket(state)) return this.#closeSocket();
-        const dscp = DSCP[host.effective.ipv4?.['dhcp-dscp'] ?? ''] ?? 0;
+        const dscp = dscpOf(host.effective.ipv4?.['dhcp-dscp']);
         this.#socket ??= sockets.dhcp4(host.link, dscp, (payload) => this.#driver.deliver({ type: 'packet', payload }));
       },
       send: (packet) => {

@@ -150,8 +150,8 @@ describe('addresses', () => {
 });
 
 describe('files', () => {
-  finds('a property that is not applied', stored('a', 'eth0', { connection: { zone: 'dmz' } }), [
-    'warning: a:5: connection.zone: this is not applied; remove it, or use NetworkManager if the profile needs it',
+  finds('a property that is not applied', stored('a', 'eth0', { connection: { 'read-only': true } }), [
+    'warning: a:5: connection.read-only: this is not applied; remove it, or use NetworkManager if the profile needs it',
   ]);
   finds('a file that others can read is still looked into', { [`${PROFILES}/a`]: profileText('a', 'eht0') }, [
     'error: a: its permissions (644) let other users in; chmod 600 it',

@@ -50,8 +50,10 @@ test('a type that cannot be activated is kept whole, and reported', () => {
 });
 
 test('what is set but not applied is listed', () => {
-  const profile = clean(keyfile('zone=dmz|metered=0|[ipv4]|method=shared|route-metric=5|[link]|tx-queue-length=9'));
-  assert.deepEqual(unappliedProperties(profile), ['connection.zone', 'ipv4.method']);
+  const profile = clean(
+    keyfile('read-only=true|metered=0|[ipv4]|method=shared|route-metric=5|[link]|tx-queue-length=9'),
+  );
+  assert.deepEqual(unappliedProperties(profile), ['connection.read-only', 'ipv4.method']);
 });
 
 test('a secret is saved unless its flags forbid it', () => {
