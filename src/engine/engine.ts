@@ -106,6 +106,13 @@ class ServingEngine extends Core implements Engine {
     this.policy.reconsider();
   }
 
+  override async leave(): Promise<void> {
+    const downAtPoweroff = this.all.filter(({ effective }) => effective.connection['down-on-poweroff'] === 1);
+    if (downAtPoweroff.length > 0)
+      await (await import('./policy/poweroff.ts')).endAtPoweroff(this.context, this.policy, downAtPoweroff);
+    await super.leave();
+  }
+
   refreshHostname(): void {
     this.publisher.hostname.reread();
     this.publisher.touch();
