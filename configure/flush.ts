@@ -3,6 +3,7 @@ import { messageOf } from '../src/base/errors.ts';
 import type { Files } from '../src/base/files.ts';
 import type { Log } from '../src/base/log.ts';
 import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts';
+import type { ProfileEntry } from '../src/engine/api.ts';
 import { loadIdentity } from '../src/engine/identity/index.ts';
 import { restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
 import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
@@ -14,10 +15,22 @@ import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';
 import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';
 import { type BareLinkReport, type DeviceReport, readReport } from '../src/state/report.ts';
+import { APPLIED_PATH, BASELINE_PATH } from './applied-profiles.ts';
 
 const GENERATED_CONFIGURATION = /^(15-carrier-timeout|16-global-dns|16-dns-backend|10-nm-configure-duid-\d+)\.conf$/;
 
-async function unconfigure(platform: Platform, log: Log, device: DeviceReport, stored?: StoredProfile): Promise<void> {
+/** Ports come first, and the newest links before those that they stand on. */
+export function inOrderOfRemoval(devices: readonly DeviceReport[]): DeviceReport[] {
+  const isPort = ({ controller }: DeviceReport): number => Number(controller !== undefined);
+  return devices.toSorted((a, b) => isPort(b) - isPort(a) || b.index - a.index);
+}
+
+export async function unconfigure(
+  platform: Platform,
+  log: Log,
+  device: DeviceReport,
+  stored?: ProfileEntry,
+): Promise<void> {
   const { kernel } = platform;
   const families = [device.ipv4 ?? [], device.ipv6 ?? []].flat();
   const rules = families.flatMap(({ rules }) => rules);
@@ -41,7 +54,11 @@ async function unconfigure(platform: Platform, log: Log, device: DeviceReport, s
   await giveBack(platform, log, { index, raised: true, originalMtu: device.originalMtu });
 }
 
-async function giveBack(platform: Platform, log: Log, { index, raised, originalMtu }: BareLinkReport): Promise<void> {
+export async function giveBack(
+  platform: Platform,
+  log: Log,
+  { index, raised, originalMtu }: BareLinkReport,
+): Promise<void> {
   const { kernel } = platform;
   const link = kernel.links.get(index);
   if (!link) return;
@@ -78,6 +95,8 @@ function removeState(files: Files, devices: readonly DeviceReport[], profiles: r
     ...(isOurResolvConf ? [SYSTEM_FILE] : []),
     RUN_FILE,
     NO_STUB_FILE,
+    APPLIED_PATH,
+    BASELINE_PATH,
     // Last, so that a flush which is cut short can be run again.
     REPORT_PATH,
   ];
@@ -94,9 +113,7 @@ export async function flush(platform: Platform, log: Log): Promise<boolean> {
     log('error', 'DEVICE', messageOf(error));
     isClean = false;
   };
-  // Ports first, and the newest links before those that they stand on.
-  const isPort = ({ controller }: DeviceReport): number => Number(controller !== undefined);
-  for (const device of devices.toSorted((a, b) => isPort(b) - isPort(a) || b.index - a.index)) {
+  for (const device of inOrderOfRemoval(devices)) {
     const stored = profiles.find(({ profile }) => profile.connection.uuid === device.profile.uuid);
     await unconfigure(platform, log, device, stored).catch(complain);
   }

@@ -19,7 +19,7 @@ export const RUNNER = {
       describe: 'auto: until the network is usable. all: until every candidate is up or has failed',
       defaultDescription: 'auto',
     },
-    timeout: { type: 'number', describe: 'Give up after this many seconds' },
+    timeout: { type: 'number', describe: 'Give up after this many seconds; try: undo after that long (120)' },
     stay: { type: 'flag', describe: 'Leave a process that renews leases, in an initrd too' },
     'keep-trying': { type: 'flag', describe: 'In an initrd: leave a process only if a link is still to come up' },
     export: {
@@ -30,6 +30,7 @@ export const RUNNER = {
     json: { type: 'flag', describe: 'Have a command that reports print JSON' },
     running: { type: 'flag', describe: "import: describe the kernel's present links, addresses and routes" },
     write: { type: 'flag', describe: 'import: store the profiles, overwriting nothing' },
+    to: { type: 'text', describe: 'arguments: only what is on the way to this host' },
     ...MANAGER_OPTIONS,
   },
   commands: {
@@ -42,6 +43,14 @@ export const RUNNER = {
     import: {
       describe: 'Turn the files of ifupdown, ifcfg or systemd-networkd into profiles',
       positionals: [{ name: 'paths', describe: 'Files, or directories of them', many: true }],
+    },
+    try: { describe: 'Apply the changed profiles, and undo that unless it is confirmed in time' },
+    confirm: { describe: 'Keep the change that is being tried' },
+    arguments: {
+      describe: 'Print the kernel arguments that bring up the same network in an initrd',
+      positionals: [
+        { name: 'profiles', describe: 'Names, UUIDs, files or devices; by default those of a run', many: true },
+      ],
     },
     stop: { describe: 'End the process that keeps leases; the addresses stay' },
     flush: { describe: 'Remove what was configured, and the state in /run' },
@@ -56,6 +65,8 @@ export const RUNNER = {
     ['$0 --configure-and-quit=initrd --cmdline', 'In an initrd: do what the kernel arguments say'],
     ['$0 --configure-and-quit=true', 'On a server: bring the stored profiles up'],
     ['$0 plan --cmdline=ip=eth0:dhcp', 'See what these arguments would do'],
+    ['$0 try --timeout=60', 'From afar: apply edited profiles, with a way back'],
+    ['$0 arguments --to=203.0.113.9', 'Get the kernel arguments that reach this host'],
   ],
   epilogue: 'Exit status: 0 ready, 1 not ready, 2 wrong usage, unusable configuration or no privilege.',
 } as const;

@@ -8,7 +8,7 @@ import type { ConfigOptions } from '../src/config/load.ts';
 import { readManagerState } from '../src/config/state-files.ts';
 import type { Processes } from '../src/dns/backend.ts';
 import { DnsManager } from '../src/dns/manager.ts';
-import type { EngineOptions } from '../src/engine/api.ts';
+import type { EngineOptions, ProfileEntry } from '../src/engine/api.ts';
 import { Core } from '../src/engine/core.ts';
 import { isGenerated } from '../src/engine/profiles/predicates.ts';
 import type { Logger } from '../src/logging/logger.ts';
@@ -32,6 +32,8 @@ export interface RunRequest {
   readonly kernelArguments: readonly string[];
   readonly generated: Generated | undefined;
   readonly hints: BootHints;
+  /** A trial gives these in place of what the files say. */
+  readonly given?: { readonly config: Config; readonly profiles: readonly ProfileEntry[]; readonly dns: DnsManager };
   /** Resolves on SIGTERM and the like. */
   readonly interrupted: Promise<void>;
   /** Lets whoever started us go on while this process stays. Absent where it must not stay. */
@@ -79,17 +81,11 @@ async function exportTo({ options, platform, logger }: RunRequest): Promise<void
   }
 }
 
-/** Configures the network, and resolves to the exit status once there is nothing more to do. */
-export async function run(request: RunRequest): Promise<number> {
-  const { platform, processes, logger, options, hints, kernelArguments, detach } = request;
-  const { clock } = platform;
-  const { log } = logger;
-  const startedAt = clock.now();
-  const files = await withGenerated(request);
-  const config = usableConfig(files, request.configOptions, log);
-  if (options['log-level'] === undefined && !options.debug && !hints.debug)
-    logger.configure({ ...config.logging, ...(options['log-domains'] !== undefined && { domains: undefined }) });
-  const mode = config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true';
+async function storedProfiles(
+  { platform, logger: { log } }: RunRequest,
+  files: ReadOnlyFiles,
+  config: Config,
+): Promise<ProfileEntry[]> {
   const folders = { ...PROFILE_FOLDERS, etc: config.keyfile.path };
   const isInUse = (uuid: string): boolean => isUuidInUse(files, config, uuid);
   const { profiles, diagnostics } = loadProfiles(files, folders, isInUse, await openPluginStore(config));
@@ -98,12 +94,29 @@ export async function run(request: RunRequest): Promise<number> {
   for (const { profile, path, places } of profiles) {
     if (profile.connection.autoconnect !== false) logDiagnostics(log, reportUnapplied(profile, path, places));
   }
+  return profiles;
+}
+
+/** Configures the network, and resolves to the exit status once there is nothing more to do. */
+export async function run(request: RunRequest): Promise<number> {
+  const { platform, processes, logger, options, hints, kernelArguments, detach, given } = request;
+  const { clock } = platform;
+  const { log } = logger;
+  const startedAt = clock.now();
+  const files = await withGenerated(request);
+  const config = given?.config ?? usableConfig(files, request.configOptions, log);
+  if (options['log-level'] === undefined && !options.debug && !hints.debug)
+    logger.configure({ ...config.logging, ...(options['log-domains'] !== undefined && { domains: undefined }) });
+  const mode = config.main.configureAndQuit === 'initrd' ? 'initrd' : 'true';
+  const profiles = given?.profiles ?? (await storedProfiles(request, files, config));
   // The kernel arguments of this boot outrank a switch that was thrown in an earlier one.
   const switches = profiles.some(isGenerated) ? undefined : readManagerState(files, config.source.stateFile).state;
   const enabled = switches?.networkingEnabled ?? true;
 
-  const dns = new DnsManager({ files: platform.files, host: platform.host, clock, processes, log }, config);
+  const dns =
+    given?.dns ?? new DnsManager({ files: platform.files, host: platform.host, clock, processes, log }, config);
   const server = mode === 'true' ? await serverParts(request, config, dns) : {};
+  const applied = mode === 'true' ? await import('./applied-profiles.ts') : undefined;
   const core = new Core(
     {
       platform,
@@ -121,6 +134,8 @@ export async function run(request: RunRequest): Promise<number> {
     },
     { wait: options.wait ?? 'auto', timeout: options.timeout ? seconds(options.timeout) : Infinity },
   );
+  applied?.recordApplied(platform.files, log, core.started, profiles);
+  if (!given) applied?.forgetBaseline(platform.files, log);
   let isInterrupted = false;
   const interrupted = request.interrupted.then(() => {
     isInterrupted = true;

@@ -140,6 +140,13 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
   if (command === undefined) return configure(call);
   if (command === 'install' || command === 'uninstall') return install(command, positionals);
   if (command === 'stop' || command === 'flush' || command === 'handover') return release(command, call);
+  if (command === 'try') return (await import('./trial/trial-main.ts')).tryProfiles(call);
+  if (command === 'confirm') return (await import('./trial/trial-main.ts')).confirm(call);
+  if (command === 'arguments') {
+    const { to, json = false } = options;
+    const request = { to, json, wanted: positionals, configOptions, log: logger.log, print: writeStdout, absolutePath };
+    return (await import('./kernel-arguments/index.ts')).printArguments(await openPlatform(), request);
+  }
   if (command === 'import') {
     const { running = false, write = false, json = false } = options;
     const config = usableConfig(linuxFiles, configOptions);

@@ -55,7 +55,7 @@ function notingDenials(files: ReadOnlyFiles, denied: () => void): ReadOnlyFiles 
   };
 }
 
-export function loadSetup(request: InspectRequest): Setup {
+export function loadSetup(request: Pick<InspectRequest, 'cmdline' | 'configOptions' | 'clock' | 'files'>): Setup {
   const { cmdline, configOptions, clock } = request;
   const kernelArguments = splitCmdline(cmdline ?? request.files.readText('/proc/cmdline') ?? '');
   const generated = cmdline === undefined ? undefined : generate(kernelArguments, request.files, DEFAULT_FOLDERS);

@@ -97,6 +97,11 @@ export class Core {
     return this.policy.catalog;
   }
 
+  /** The start of this run, as its report gives it. */
+  get started(): string {
+    return this.publisher.summary.started;
+  }
+
   get waitingFor(): string[] {
     return this.#readiness.waitingFor;
   }

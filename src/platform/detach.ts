@@ -45,9 +45,9 @@ export function parentProcess(): Parent | undefined {
  * Node.js the child starts from the top with `args`, and so comes here a second time.
  *
  * The parent relays the child's messages, and passes SIGINT and SIGTERM on, until the child calls `finish` or exits.
- * There it resolves to the status to exit with.
+ * There it resolves to the status to exit with. `started` is called in the parent alone.
  */
-export async function continueInBackground(args: readonly string[]): Promise<number | undefined> {
+export async function continueInBackground(args: readonly string[], started?: () => void): Promise<number | undefined> {
   if (parentProcess()) return undefined;
   let settle: (outcome: number | SystemError) => void = () => {};
   const outcome = new Promise<number | SystemError>((resolve) => {
@@ -71,6 +71,7 @@ export async function continueInBackground(args: readonly string[]): Promise<num
   const pid = checked('start the background process', await system.detach(args, { output, exited }));
   if (pid === 0) return undefined;
   for (const signal of ['SIGINT', 'SIGTERM'] as const) system.onSignal(signal, () => sendSignal(pid, signal));
+  started?.();
   const status = await outcome;
   if (status instanceof SystemError) throw status;
   return status;

@@ -6,7 +6,7 @@ import { checked, ESRCH } from './errno.ts';
 import { O_RDONLY } from './open-flags.ts';
 import { SYS, syscall } from './syscall.ts';
 
-const SIGNAL_NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 } as const;
+const SIGNAL_NUMBERS = { SIGHUP: 1, SIGINT: 2, SIGUSR2: 12, SIGTERM: 15 } as const;
 const STOCK_NAME = 'NetworkManager\n';
 
 /** A process that has gone is no error. */

@@ -4,8 +4,11 @@ import type { Clock } from '../base/time.ts';
 import type { Processes } from '../dns/backend.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 
-/** These words are stored in the lock file. A `keeper` is a runner that has given its verdict and stays to renew leases. */
-export type Role = 'runner' | 'keeper' | 'daemon';
+/**
+ * These words are stored in the lock file. A `keeper` is a runner that has given its verdict and stays to renew leases.
+ * A `trial` is a runner whose change waits to be confirmed.
+ */
+export type Role = 'runner' | 'keeper' | 'trial' | 'daemon';
 
 export interface Lock {
   become(role: Role): void;
