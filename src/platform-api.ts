@@ -154,6 +154,21 @@ export interface Sockets {
   /** The addresses of a name, by the system's resolver; empty where there are none. */
   resolve(name: string): Promise<Ip[]>;
   reverse(address: Ip): Promise<string | undefined>;
+  /** Loads the code for sockets that a plain boot does not open. */
+  services(): Promise<ServiceSockets>;
+}
+
+export interface EchoSocket extends Closable {
+  send(message: Uint8Array, target: Ip): void;
+}
+
+export interface ServiceSockets {
+  /** Messages start at the ICMP or ICMPv6 header. Other programs' replies are heard too. */
+  echo(link: Link, family: Family, receive: (message: Uint8Array, sender: Ip) => void): EchoSocket;
+  /** Sends ICMPv6 to all nodes, and hears router solicitations while the link forwards. */
+  router(link: Link, solicited: () => void): DatagramSocket;
+  /** Frames start at the Ethernet header. The socket does not keep the process running. */
+  lldp(link: Link, receive: (frame: Uint8Array) => void): Closable;
 }
 
 export interface RunOptions {

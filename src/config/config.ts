@@ -26,6 +26,8 @@ export interface MainSettings {
   readonly dns?: DnsMode;
   readonly rcManager: RcManager | 'auto';
   readonly systemdResolved: boolean;
+  /** Absent means whichever is installed. */
+  readonly firewallBackend?: 'nftables' | 'iptables' | 'none';
   readonly noAutoDefault: DeviceList;
   readonly ignoreCarrier: DeviceList;
   readonly assumeIpv6LinkLocalOnly: DeviceList;
@@ -126,6 +128,7 @@ function readMain(main: SectionReader, defaultMode: QuitMode): MainSettings {
     dns: main.choice('dns', ['default', 'dnsmasq', 'systemd-resolved', 'none']),
     rcManager: rcManager === 'none' ? 'symlink' : (rcManager ?? 'auto'),
     systemdResolved: main.boolean('systemd-resolved') ?? true,
+    firewallBackend: main.choice('firewall-backend', ['nftables', 'iptables', 'none']),
     noAutoDefault: main.devices('no-auto-default'),
     ignoreCarrier: main.devices('ignore-carrier'),
     assumeIpv6LinkLocalOnly: main.devices('assume-ipv6ll-only'),

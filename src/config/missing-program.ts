@@ -8,6 +8,7 @@ type Distribution = 'debian' | 'fedora' | 'suse' | 'arch';
 const PACKAGES = {
   curl: { debian: 'curl', fedora: 'curl', suse: 'curl', arch: 'curl' },
   dnsmasq: { debian: 'dnsmasq-base', fedora: 'dnsmasq', suse: 'dnsmasq', arch: 'dnsmasq' },
+  iptables: { debian: 'iptables', fedora: 'iptables-nft', suse: 'iptables', arch: 'iptables' },
   nft: { debian: 'nftables', fedora: 'nftables', suse: 'nftables', arch: 'nftables' },
   pppd: { debian: 'ppp', fedora: 'ppp', suse: 'ppp', arch: 'ppp' },
   resolvectl: { debian: 'systemd-resolved', fedora: 'systemd-resolved', suse: 'systemd-resolved', arch: 'systemd' },

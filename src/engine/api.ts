@@ -9,6 +9,7 @@ import type { IpConfig } from '../net/ip-config.ts';
 import type { DeviceFacts, Link } from '../net/link.ts';
 import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
+import type { LldpNeighbor } from '../protocol/lldp/frame.ts';
 import type { BootHints } from '../state/boot-hints.ts';
 import type { LogInFailure } from '../supplicant/failure.ts';
 import type { SecretSource } from '../supplicant/secrets.ts';
@@ -114,6 +115,8 @@ export interface DeviceView {
   readonly link: Link;
   readonly facts: DeviceFacts;
   readonly managed: ManagedVerdict;
+  /** This is undefined while nothing listens for LLDP on the link. */
+  readonly lldpNeighbors?: readonly LldpNeighbor[];
   readonly state: DeviceState;
   readonly reason: StateReason;
   /** Someone else configured it, so it is left alone. Its state is `activated`, with no activation. */

@@ -16,6 +16,7 @@ import { checkLogIn } from './log-in.ts';
 import { adviceForMac, hasMac } from './machine.ts';
 import { Relations } from './relations.ts';
 import { type Scope, scopeOf } from './scope.ts';
+import { checkServices } from './services.ts';
 import { argumentNaming, diagnosticOf, type Finding, type Subject } from './subject.ts';
 import { checkWired } from './wired.ts';
 
@@ -25,6 +26,7 @@ function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Gen
     yield* checkDevice(subject, around);
     yield* around.relations.check(subject);
     yield* checkAddresses(subject);
+    yield* checkServices(subject, around.setup);
     yield* checkWired(subject);
   }
   const together = new Set([...winners.values(), ...contenders.values()]);

@@ -1,5 +1,6 @@
 import type { Config } from '../../../src/config/config.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
+import { spareAddress } from '../../../src/engine/activation/steps/sharing/subnet.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { Device } from '../../../src/engine/device/device.ts';
 import { inheritedFromFiles } from '../../../src/engine/device/inherited.ts';
@@ -12,8 +13,8 @@ import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
 import type { LinkDifference } from '../../../src/engine/links/desired.ts';
 import { vrfTable } from '../../../src/engine/links/index.ts';
 import { methodOf } from '../../../src/engine/profiles/predicates.ts';
-import { FAMILIES, type Family, formatPrefix } from '../../../src/net/ip.ts';
-import type { RoutingRule } from '../../../src/net/ip-config.ts';
+import { FAMILIES, type Family, familyOf, formatPrefix, type Prefix } from '../../../src/net/ip.ts';
+import type { IpConfig, RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
 import type { KernelRoute } from '../../../src/platform-api.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
@@ -54,6 +55,8 @@ const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T
 export class Comparison {
   readonly #dryRun: DryRun;
   readonly #metrics: Metrics;
+  /** The addresses that have been picked for shared links. */
+  readonly #picked: Prefix[] = [];
   readonly #earlier: ReadonlyMap<number, DeviceReport>;
 
   constructor(dryRun: DryRun, config: Config) {
@@ -113,11 +116,22 @@ export class Comparison {
     return [...contenders].find(([, entry]) => entry === contenders.get(card))?.[0] ?? card;
   }
 
+  #ownConfig({ link }: Card, profile: Profile, family: Family): IpConfig {
+    const config = staticConfig(profile, family);
+    if (family === 6 || methodOf(profile, 4) !== 'shared' || config.addresses.length > 0) return config;
+    const { kernel } = this.#dryRun.view.context.platform;
+    const others = [...kernel.links.keys()].flatMap((index) => (index === link.index ? [] : kernel.addresses(index)));
+    const taken = [...others.filter(({ address }) => familyOf(address) === 4), ...this.#picked];
+    const addresses = [spareAddress(kernel.addresses(link.index), taken) ?? []].flat();
+    this.#picked.push(...addresses);
+    return { ...config, addresses };
+  }
+
   #desired(card: Card, profile: Profile, family: Family): Desired {
     const { catalog } = this.#dryRun.view;
     const { 'route-metric': own = -1, 'route-table': table } = profile[`ipv${family}`] ?? {};
     const sources = isEnabled(profile, family)
-      ? [{ origin: 'static', config: staticConfig(profile, family) } as const]
+      ? [{ origin: 'static', config: this.#ownConfig(card, profile, family) } as const]
       : [];
     return desiredState(profile, family, sources, {
       index: card.link.index,

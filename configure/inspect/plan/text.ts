@@ -40,6 +40,7 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   carrier: 'carrier',
   'wifi-network': 'its Wi-Fi network to be in range',
   'log-in': 'its log-in',
+  ping: 'an answer to a ping',
   dhcp4: 'DHCP',
   dhcp6: 'DHCPv6',
   router: 'an IPv6 router',

@@ -1,4 +1,4 @@
-import type { Duration } from '../../../src/base/time.ts';
+import { type Duration, seconds } from '../../../src/base/time.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
 import { deviceSettings } from '../../../src/config/devices.ts';
 import { dependsOnPorts, goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
@@ -31,7 +31,7 @@ import type { PlannedLinks } from './links.ts';
 import { entryOn } from './reasons.ts';
 
 export interface Awaited {
-  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'wifi-network' | 'log-in' | Learning;
+  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'wifi-network' | 'log-in' | 'ping' | Learning;
   /** It is undefined if there is no limit. */
   readonly timeoutMs: number | undefined;
 }
@@ -96,6 +96,14 @@ function carrierTimeout(links: PlannedLinks, card: Card): Duration {
   return Math.max(card.settings.carrierWaitTimeout, ...Array.from(stack, timeFor));
 }
 
+function pingSteps({ connection }: Profile): Awaited[][] {
+  const timeouts = [
+    connection['gateway-ping-timeout'],
+    connection['ip-ping-addresses']?.length && connection['ip-ping-timeout'],
+  ];
+  return timeouts.map((timeout) => (timeout ? [awaited('ping', seconds(timeout))] : []));
+}
+
 function negotiates(profile: Profile): boolean {
   if (profile.connection.type === 'bridge') return valueOf(profile, 'bridge', 'stp');
   return usesLacp(profile);
@@ -120,7 +128,7 @@ function cardWait(
       ? [awaited('wifi-network', settings.carrierWaitTimeout)]
       : [],
     logsInOnWire(profile) || (isWifi(profile) && !link.carrier) ? [awaited('log-in', authTimeout(profile))] : [],
-    ...(asksForAddress(profile) ? addressSteps(profile) : []),
+    ...(asksForAddress(profile) ? [...addressSteps(profile), ...pingSteps(profile)] : []),
   ];
   return { device: link.name, steps: steps.filter((step) => step.length > 0) };
 }

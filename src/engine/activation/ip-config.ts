@@ -24,6 +24,8 @@ export class ActivationIp implements IpHost {
   readonly context: IpContext;
   /** It is undefined until `prepare`. */
   stack: IpStack | undefined;
+  /** Where the link is plugged in, as a sentence that is added to its problem. */
+  whereabouts: string | undefined;
   readonly #network: Network;
   readonly #connection: ActiveConnection;
   readonly #changedLeases = new Set<Family>();
@@ -68,7 +70,9 @@ export class ActivationIp implements IpHost {
   }
 
   get progress(): Progress {
-    return this.stack?.started ? this.stack.progress : READY;
+    const progress = this.stack?.started ? this.stack.progress : READY;
+    if (progress.state === 'ready' || this.whereabouts === undefined) return progress;
+    return { ...progress, problem: () => `${progress.problem()}. ${this.whereabouts}` };
   }
 
   defaultMetric(): number {

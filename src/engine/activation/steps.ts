@@ -1,6 +1,6 @@
 import type { Profile } from '../../profile/profile.ts';
 import { isVirtual, namesPeers } from '../links/index.ts';
-import { isWifi, logsInOnWire } from '../profiles/predicates.ts';
+import { isWifi, logsInOnWire, methodOf } from '../profiles/predicates.ts';
 import type { StepClass, StepDefinition } from './step.ts';
 import { AddressesStep } from './steps/addresses.ts';
 import { CarrierStep } from './steps/carrier.ts';
@@ -16,6 +16,8 @@ const isBridgedRadio = (profile: Profile): boolean => isWifi(profile) && profile
 /** Any flag but `disabled`, which is the lowest, implies `enabled`. */
 const usesMptcp = ({ connection: { 'mptcp-flags': flags = 0 } }: Profile): boolean => flags > 0 && flags % 2 === 0;
 
+const shares4 = (profile: Profile): boolean => methodOf(profile, 4) === 'shared';
+
 /** The steps of an activation, in order. docs/architecture.md says how to add one. */
 export const STEPS: readonly StepDefinition[] = [
   {
@@ -25,6 +27,10 @@ export const STEPS: readonly StepDefinition[] = [
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
   { Step: SetUpLinkStep },
+  {
+    appliesTo: ({ connection }) => connection.lldp === 1,
+    load: async () => (await import('./steps/lldp/step.ts')).LldpStep,
+  },
   {
     appliesTo: ({ tc }) => tc !== undefined,
     load: async () => (await import('./steps/traffic-control/step.ts')).TrafficControlStep,
@@ -47,7 +53,18 @@ export const STEPS: readonly StepDefinition[] = [
     appliesTo: ({ ipv6 }) => (ipv6?.forwarding === 0 || ipv6?.forwarding === 1) && ipv6.method !== 'shared',
     load: async () => (await import('./steps/forwarding6.ts')).Forwarding6Step,
   },
+  { appliesTo: shares4, load: async () => (await import('./steps/sharing/subnet-step.ts')).SharedSubnetStep },
   { phase: 'ip', Step: AddressesStep },
+  { appliesTo: shares4, load: async () => (await import('./steps/sharing/ipv4-step.ts')).Sharing4Step },
+  {
+    appliesTo: (profile) => methodOf(profile, 6) === 'shared',
+    load: async () => (await import('./steps/sharing/ipv6-step.ts')).Sharing6Step,
+  },
+  {
+    phase: 'pre-up',
+    appliesTo: ({ connection }) => Boolean(connection['gateway-ping-timeout'] || connection['ip-ping-timeout']),
+    load: async () => (await import('./steps/ping.ts')).PingStep,
+  },
   { appliesTo: usesMptcp, load: async () => (await import('./steps/mptcp.ts')).MptcpStep },
 
   { phase: 'pre-up', appliesTo: hasPreUpWork, Step: PreUpStep },

@@ -5,6 +5,7 @@ import type { Family } from '../../net/ip.ts';
 import type { DeviceFacts, Link, LinkDetails } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
+import type { LldpNeighbor } from '../../protocol/lldp/frame.ts';
 import type { DeviceState as SavedState } from '../../state/device-state.ts';
 import type { Radio } from '../../wifi/radio.ts';
 import type { ActivationView, DeviceState, DeviceView, StateReason } from '../api.ts';
@@ -91,6 +92,8 @@ export class Device implements DeviceView {
   settings!: DeviceSettings;
   /** The activation on this device, including one that is still provisional. */
   current: ActiveConnection | undefined;
+  /** activation/steps/lldp/listener.ts writes this. */
+  lldpNeighbors: readonly LldpNeighbor[] | undefined;
   ownership: Ownership = { kind: 'unclaimed' };
   /** We created the link, in this process or an earlier one. */
   owned: boolean;

@@ -1,6 +1,6 @@
 import { counted } from '../../base/text.ts';
 import { type Cancel, formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { contains, type Ip, parseIp, parsePrefix } from '../../net/ip.ts';
+import { contains, defaultPrefix, type Ip, type Prefix, parseIp, parsePrefix } from '../../net/ip.ts';
 import type { Mac } from '../../net/mac.ts';
 import type { DatagramSocket } from '../../platform-api.ts';
 import {
@@ -131,7 +131,13 @@ export class Dhcp6Client {
   readonly #driver: Driver<Dhcp6State, Dhcp6Event, Uint8Array>;
   #socket: DatagramSocket | undefined;
 
-  constructor(host: IpHost, mode: Dhcp6Options['mode'], source: () => Ip, changed: () => void) {
+  constructor(
+    host: IpHost,
+    mode: Dhcp6Options['mode'],
+    source: () => Ip,
+    changed: () => void,
+    wantsPrefix: () => boolean,
+  ) {
     const { context, effective, subject } = host;
     const { clock, random, sockets } = context.platform;
     this.mode = mode;
@@ -144,7 +150,9 @@ export class Dhcp6Client {
       iaid: context.identity.iaid(subject, 6),
       fqdn: nameOptions(host, 6).fqdn,
       mudUrl: mudUrlOf(effective),
-      prefixHint: parsePrefix(effective.ipv6?.['dhcp-pd-hint'] ?? '', 6),
+      get prefixHint(): Prefix | undefined {
+        return parsePrefix(effective.ipv6?.['dhcp-pd-hint'] ?? '', 6) ?? (wantsPrefix() ? defaultPrefix(6) : undefined);
+      },
       previousAddress: parseIp(inherited.lease?.ip6_address?.split(' ')[0] ?? '', 6),
       rfcTimers: usesRfcTimers(context),
       get bootWaits(): boolean {

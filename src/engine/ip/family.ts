@@ -1,6 +1,7 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
 import { type Family, familyOf, type Ip } from '../../net/ip.ts';
+import type { Address } from '../../net/ip-config.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
@@ -42,6 +43,8 @@ const RETRY_TIME = { first: seconds(1), longest: seconds(64) };
 export abstract class FamilyRun {
   abstract readonly family: Family;
   desired: Desired = NOTHING_DESIRED;
+  /** With `method=shared`, the addresses that the sharing step has chosen for the link. */
+  shared: readonly Address[] = [];
   readonly applier: Applier;
   protected readonly host: IpHost;
   protected readonly sysctls: Sysctls;

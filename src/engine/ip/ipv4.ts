@@ -5,7 +5,7 @@ import type { Ip } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
-import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
+import { duplicateAddress, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
 import { Conflicts, type Verdict } from './conflicts.ts';
 import { type Source, staticConfig } from './desired.ts';
 import { dhcpTimeout } from './dhcp-settings.ts';
@@ -91,6 +91,8 @@ export class Ipv4Run extends FamilyRun {
   protected configure(): void {
     const { effective } = this.host;
     this.#static = this.enabled ? staticConfig(effective, 4) : NO_IP_CONFIG;
+    if (this.method !== 'shared' || this.#static.addresses.length > 0) this.shared = [];
+    else this.#static = { ...this.#static, addresses: this.shared };
     const forwarding = effective.ipv4?.forwarding;
     if (forwarding === 0 || forwarding === 1) this.sysctls.borrow('ipv4/conf/*/forwarding', forwarding);
     else this.sysctls.restore();
@@ -138,7 +140,6 @@ export class Ipv4Run extends FamilyRun {
 
   protected learnt(): Progress {
     const { context } = this.host;
-    if (this.method === 'shared') return failed(() => 'ipv4.method=shared is not supported; use manual');
     const [duplicate] = this.#staticWith('duplicate');
     const verdict = duplicate === undefined ? undefined : this.#conflicts.verdict(duplicate);
     // A daemon that gave up would take the profile's good addresses down with the bad one.

@@ -3,6 +3,7 @@ import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import type { KernelRoute } from '../../platform-api.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
+import { type Binding, bindingsOf, type Dhcp6Lease } from '../../protocol/dhcp6/lease.ts';
 import { dhcp6ModeOf, ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
@@ -54,6 +55,10 @@ export class Ipv6Run extends FamilyRun {
   #lastKnown: RouterInfo | undefined;
   /** The advertised routes that were on the link before this activation. */
   #earlierRoutes: readonly KernelRoute[] = [];
+  /** Another link is shared, and wants a part of a prefix that is delegated to this one. */
+  #wantsPrefix = false;
+  /** What stateless DHCPv6 had said when we began to ask for a prefix, which its server may never answer. */
+  #information: Dhcp6Lease | undefined;
   #preparedFor: string | undefined;
   #mtuSuffices = true;
   #tokenChange: Promise<void> | undefined;
@@ -79,6 +84,10 @@ export class Ipv6Run extends FamilyRun {
     const known = this.#discovery?.known ?? this.#lastKnown;
     if (this.method !== 'auto') return undefined;
     return known ? advertisedReport(known) : this.host.inherited(6).advertised;
+  }
+
+  get delegated(): Binding[] {
+    return bindingsOf(this.#dhcp?.lease?.bindings ?? [], 'prefix');
   }
 
   get needsProcess(): boolean {
@@ -144,6 +153,15 @@ export class Ipv6Run extends FamilyRun {
     }
     this.#noteAvailability();
     await Promise.all([quiet, link.up && this.#findEarlierRoutes(wasListening)]);
+  }
+
+  /** Takes effect only once the link has its own addresses, so that a server with no prefixes cannot delay those. */
+  askForPrefix(): void {
+    if (this.#wantsPrefix || !this.settled || this.progress.state === 'waiting') return;
+    this.#wantsPrefix = true;
+    if (this.#dhcp?.mode === 'stateless') this.#information = this.#dhcp.lease;
+    else if (this.delegated.length === 0) this.#dhcp?.deliver({ type: 'renew' });
+    this.invalidate();
   }
 
   carrierReturned(): void {
@@ -236,7 +254,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'auto') this.#discovery ??= this.#startDiscovery();
     const known = this.#discovery?.known;
     if (known) deprecateWithdrawn(this.host, known, (address) => this.#slaacAddresses().includes(address));
-    const mode = this.method === 'dhcp' ? 'stateful' : known && dhcp6ModeOf(known);
+    const mode = this.method === 'dhcp' || (known && this.#wantsPrefix) ? 'stateful' : known && dhcp6ModeOf(known);
     // RFC 8415 §18.2.12 has a lease outlast the flag that led to it.
     if (mode === undefined || mode === this.#dhcp?.mode || this.#dhcp?.lease?.bindings.length) return;
     this.#closeDhcp(false);
@@ -244,16 +262,30 @@ export class Ipv6Run extends FamilyRun {
       this.invalidate();
       this.host.leaseChanged(6);
     };
-    this.#dhcp = new Dhcp6Client(this.host, mode, () => this.#linkLocal ?? source, changed);
+    this.#dhcp = new Dhcp6Client(
+      this.host,
+      mode,
+      () => this.#linkLocal ?? source,
+      changed,
+      () => this.#wantsPrefix,
+    );
   }
 
   protected sources(): Source[] {
     if (!this.enabled || !this.#available) return [];
     const known = this.#discovery?.known;
-    const lease = this.#dhcp?.lease;
-    const addresses = this.#static.addresses.filter(({ address }) => !this.#duplicates.isHeldBack(address));
+    const lease = this.#dhcp && (this.#dhcp.lease ?? this.#information);
+    const own = this.method === 'shared' ? [...this.#static.addresses, ...this.shared] : this.#static.addresses;
+    const addresses = own.filter(({ address }) => !this.#duplicates.isHeldBack(address));
     const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
-    if (lease) sources.push({ origin: 'dhcp', config: dhcp6IpConfig(lease) });
+    // A packet for an unused part of the prefix would go back and forth between us and the router (RFC 7084, WPD-5).
+    const routes = (this.#wantsPrefix ? this.delegated : [])
+      .filter(({ length }) => length < 64)
+      .map(({ address, length }) => ({
+        destination: { address, length },
+        attributes: { type: 'unreachable' as const },
+      }));
+    if (lease) sources.push({ origin: 'dhcp', config: { ...dhcp6IpConfig(lease), routes } });
     const addressIn = (prefix: Prefix, isRecalled: boolean): Ip | undefined => {
       const address = this.#duplicates.addressIn(prefix.address);
       return address !== undefined && isRecalled && this.stateOf(address) === undefined ? undefined : address;
@@ -299,7 +331,7 @@ export class Ipv6Run extends FamilyRun {
   protected override mayDrop(inherited: DesiredAddress | 'routes'): boolean {
     if (inherited === 'routes') return super.mayDrop(inherited) && !this.#share.installsDefaultRoute;
     // The router or server that gave this address may just be slow, and the address expires by itself anyway.
-    const mayReturn = inherited.validUntil !== undefined && (this.method === 'auto' || this.method === 'dhcp');
+    const mayReturn = inherited.validUntil !== undefined && ['auto', 'dhcp', 'shared'].includes(this.method);
     return !mayReturn && super.mayDrop(inherited);
   }
 
@@ -307,7 +339,6 @@ export class Ipv6Run extends FamilyRun {
     const { context } = this.host;
     if (!this.enabled) return READY;
     if (this.#lastProgress) return this.#lastProgress;
-    if (this.method === 'shared') return failed(() => 'ipv6.method=shared is not supported; use manual');
     if (!this.#available) return failed(() => NO_IPV6);
     const [duplicate] = this.#duplicates.statics;
     const isTolerated = context.behavior.toleratesDuplicates && (this.hasAddress || this.isChecking);
@@ -317,7 +348,7 @@ export class Ipv6Run extends FamilyRun {
     if (taken !== undefined && (isLinkLocal(taken) ? this.method !== 'manual' : !hasOwn && !this.#dhcp)) {
       return irreplaceableAddress(taken);
     }
-    if (this.method === 'manual' || this.method === 'link-local') return this.#duplicates.unchecked() ?? READY;
+    if (this.method !== 'auto' && this.method !== 'dhcp') return this.#duplicates.unchecked() ?? READY;
 
     const [discovery, dhcp] = [this.#discovery, this.#dhcp];
     const { now, deadlines } = this;

@@ -22,5 +22,6 @@ export function openSockets(): Sockets {
     probe,
     resolve,
     reverse: system.lookUpAddress,
+    services: async () => (await import('./services.ts')).serviceSockets,
   };
 }

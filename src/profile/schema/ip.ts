@@ -27,7 +27,6 @@ import {
 } from './row.ts';
 
 const NO_YES_AUTO = { default: -1, no: 0, yes: 1, auto: 2 };
-const METHOD: Traits = { unappliedValues: ['shared'] };
 const APPLIED: Omit<Setting, 'rows'> = { role: 'other', applied: true };
 
 const onBus = (busName: string, name: string, signature: string): Traits => ({
@@ -72,8 +71,6 @@ const common = setting(
       'route-table': uint(0, 0, UINT32_MAX, DEFAULTABLE),
       'routed-dns': ternary(DEFAULTABLE),
       'routing-rules': list<RoutingRule>('routing-rules', 'aa{sv}'),
-      'shared-dhcp-lease-time': int(0, 0, INT32_MAX, UNAPPLIED),
-      'shared-dhcp-range': text(UNAPPLIED),
     }) satisfies Rows,
 );
 
@@ -92,8 +89,10 @@ export const IP_SETTINGS = {
     dns: list<string>('name-servers', 'as', onBus('dns-data', 'dns', 'au')),
     forwarding: enumeration(-1, NO_YES_AUTO, DEFAULTABLE),
     'link-local': enumeration(0, { default: 0, auto: 1, disabled: 2, enabled: 3, fallback: 4 }, DEFAULTABLE),
-    method: choice(['auto', 'link-local', 'manual', 'shared', 'disabled'], METHOD),
+    method: choice(['auto', 'link-local', 'manual', 'shared', 'disabled']),
     routes: list<Route>('routes', 'aa{sv}', onBus('route-data', 'routes', 'aau')),
+    'shared-dhcp-lease-time': int(0, 0, INT32_MAX),
+    'shared-dhcp-range': text(),
   })),
 
   ipv6: setting(APPLIED, () => ({
@@ -116,14 +115,16 @@ export const IP_SETTINGS = {
       { default: -1, disabled: 0, 'prefer-public-addr': 1, 'prefer-temp-addr': 2 },
       DEFAULTABLE,
     ),
-    method: choice(['ignore', 'auto', 'dhcp', 'link-local', 'manual', 'shared', 'disabled'], METHOD),
+    method: choice(['ignore', 'auto', 'dhcp', 'link-local', 'manual', 'shared', 'disabled']),
     mtu: uint(),
     'ra-timeout': int(0, 0, INT32_MAX, DEFAULTABLE),
     routes: list<Route>('routes', 'aa{sv}', onBus('route-data', 'routes', 'a(ayuayu)')),
+    'shared-dhcp-lease-time': int(0, 0, INT32_MAX, UNAPPLIED),
+    'shared-dhcp-range': text(UNAPPLIED),
     'temp-preferred-lifetime': int(0, 0, INT32_MAX, DEFAULTABLE),
     'temp-valid-lifetime': int(0, 0, INT32_MAX, DEFAULTABLE),
     token: text(ip6Token()),
   })),
 
-  'prefix-delegation': setting({ role: 'other', applied: false }, () => ({ 'subnet-id': optionalUint() })),
+  'prefix-delegation': setting(APPLIED, () => ({ 'subnet-id': optionalUint() })),
 };

@@ -131,6 +131,10 @@ export function dhcp6Machine(options: Dhcp6Options, jitter: Jitter): Machine<Dhc
           return onDecline(context, state, event.address);
         case 'release':
           return onRelease(context, state);
+        case 'renew':
+          return state.phase === 'bound'
+            ? enter(context, { phase: 'renewing', lease: state.lease }, state.memory)
+            : stepTo(state);
         case 'confirm':
           return onConfirm(context, state);
       }

@@ -24,6 +24,8 @@ export type Dhcp6Event =
   /** Duplicate address detection failed for a leased address. */
   | { readonly type: 'decline'; readonly address: Ip }
   | { readonly type: 'release' }
+  /** The client now wants a prefix too, and asks before the lease is due (RFC 8415 §18.2.4). */
+  | { readonly type: 'renew' }
   /** The carrier came back, perhaps on another network. */
   | { readonly type: 'confirm' };
 

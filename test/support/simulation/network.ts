@@ -47,6 +47,11 @@ export class SimulatedNetwork implements Sockets {
   dhcp6 = (link: Link, _source: string, receive: Receive) => this.#open('dhcp6', link, receive);
   resolve = async () => [];
   reverse = async () => undefined;
+  services = async () => ({
+    echo: (link: Link, _family: number, receive: Receive) => this.#open('echo', link, receive),
+    router: (link: Link, solicited: () => void) => this.#open('router', link, solicited),
+    lldp: (link: Link, receive: Receive) => this.#open('lldp', link, receive),
+  });
 
   probe({ index }: Link, _address: string, _port: number, done: (outcome: 'open' | 'unreachable') => void) {
     const [delay] = this.fate();

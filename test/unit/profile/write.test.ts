@@ -37,7 +37,7 @@ test('text cannot start a key or a section', () => {
 
 test('a type that cannot be activated is kept whole, and reported', () => {
   for (const [type, lines] of [
-    ['wifi', WIFI],
+    ['gsm', '[gsm]|apn=example|password=hunter2'],
     ['vpn', '[vpn]|service-type=org.example.vpn|remote=a;b|[vpn-secrets]|password=hunter2'],
   ]) {
     const { profile, places } = read(keyfile(lines, type));
@@ -51,9 +51,9 @@ test('a type that cannot be activated is kept whole, and reported', () => {
 
 test('what is set but not applied is listed', () => {
   const profile = clean(
-    keyfile('read-only=true|metered=0|[ipv4]|method=shared|route-metric=5|[link]|tx-queue-length=9'),
+    keyfile('read-only=true|metered=0|[ipv6]|method=shared|shared-dhcp-lease-time=600|[link]|tx-queue-length=9'),
   );
-  assert.deepEqual(unappliedProperties(profile), ['connection.read-only', 'ipv4.method']);
+  assert.deepEqual(unappliedProperties(profile), ['connection.read-only', 'ipv6.shared-dhcp-lease-time']);
 });
 
 test('a secret is saved unless its flags forbid it', () => {

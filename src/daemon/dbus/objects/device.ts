@@ -21,6 +21,7 @@ import { checkVisible } from '../visibility.ts';
 import { untilAccepted } from '../waiting.ts';
 import { type DeviceSubject, HwAddress, kindOf, Ports } from './device-kinds.ts';
 import { configurationObjects, configurationReferences } from './ip-config.ts';
+import { encodeNeighbor } from './lldp.ts';
 import { revised } from './profile.ts';
 import { CONNECTIVITY_STATES, DEVICE_REASONS, DEVICE_STATES, meteredOf } from './states.ts';
 import { accessPointObjects } from './wireless.ts';
@@ -116,7 +117,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
     PhysicalPortId: constant('s', ''),
     Mtu: ofDevice('u', ({ link }) => link.mtu),
     Metered: property('u', ({ model, device }) => meteredOf(model.activationOf(device))),
-    LldpNeighbors: constant('aa{sv}', []),
+    LldpNeighbors: ofDevice('aa{sv}', ({ lldpNeighbors = [] }) => lldpNeighbors.map(encodeNeighbor)),
     Real: constant('b', true),
     Ip4Connectivity: connectivity(4),
     Ip6Connectivity: connectivity(6),

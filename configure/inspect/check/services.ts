@@ -1,0 +1,56 @@
+// What would keep a profile from sharing its link, or from waiting for the pings that it asks for.
+import { adviceToInstall } from '../../../src/config/missing-program.ts';
+import { statedSubnetId } from '../../../src/engine/activation/steps/sharing/delegation.ts';
+import { firewallPrograms } from '../../../src/engine/activation/steps/sharing/firewall.ts';
+import { sharingProblems } from '../../../src/engine/activation/steps/sharing/subnet.ts';
+import { methodOf } from '../../../src/engine/profiles/predicates.ts';
+import { familyOf } from '../../../src/net/ip.ts';
+import type { Profile } from '../../../src/profile/profile.ts';
+import type { Setup } from '../setup.ts';
+import { orNothing } from './files.ts';
+import type { Finding, Subject } from './subject.ts';
+
+type Problem = Omit<Finding, 'about'>;
+
+const PROGRAM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
+
+function* checkSharing(profile: Profile, { files, config }: Setup): Generator<Problem> {
+  if (methodOf(profile, 6) !== 'shared' && statedSubnetId(profile) !== undefined) {
+    const message = 'it has no effect on a link that is not shared';
+    yield {
+      property: 'prefix-delegation.subnet-id',
+      message,
+      fix: 'set ipv6.method=shared, or remove it',
+      doubt: true,
+    };
+  }
+  if (methodOf(profile, 4) !== 'shared') return;
+  yield* sharingProblems(profile);
+  const isInstalled = (program: string): boolean =>
+    PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/${program}`)));
+  for (const choices of [['dnsmasq'] as const, firewallPrograms(config)]) {
+    const [preferred] = choices;
+    if (!preferred || choices.some(isInstalled)) continue;
+    const message = `sharing needs ${choices.join(' or ')}`;
+    yield { property: 'ipv4.method', message, fix: adviceToInstall(files, preferred) };
+  }
+}
+
+function* checkPings(profile: Profile): Generator<Problem> {
+  const { 'ip-ping-addresses': addresses = [], 'ip-ping-timeout': timeout = 0 } = profile.connection;
+  const doubt = (name: string, message: string, fix: string): Problem => ({
+    property: `connection.${name}`,
+    message,
+    fix,
+    doubt: true,
+  });
+  if (addresses.length > 0 && timeout === 0)
+    yield doubt('ip-ping-addresses', 'nothing is pinged without a time limit', 'add ip-ping-timeout=SECONDS');
+  if (addresses.length === 0 && timeout > 0)
+    yield doubt('ip-ping-timeout', 'there is nothing to ping', 'add ip-ping-addresses=, or use gateway-ping-timeout');
+  for (const address of addresses.filter((each) => methodOf(profile, familyOf(each)) === 'disabled'))
+    yield doubt('ip-ping-addresses', `${address} is not pinged, as IPv${familyOf(address)} is disabled`, 'remove it');
+}
+
+export const checkServices = (about: Subject, setup: Setup): Finding[] =>
+  [...checkSharing(about.profile, setup), ...checkPings(about.profile)].map((problem) => ({ ...problem, about }));

@@ -1,0 +1,67 @@
+import { messageOf } from '../../../../base/errors.ts';
+import { type Cancel, type Instant, seconds } from '../../../../base/time.ts';
+import type { Closable, ServiceSockets } from '../../../../platform-api.ts';
+import { NeighborTable } from '../../../../protocol/lldp/neighbors.ts';
+import type { Context } from '../../../context.ts';
+import type { Device } from '../../../device/device.ts';
+
+/** However many frames arrive, D-Bus is told no more often than this. */
+const UPDATE_INTERVAL = seconds(1);
+
+/** All that want a card's neighbours share one socket, since many VLANs may lie on it. */
+const listeners = new WeakMap<Device, { readonly socket: Closable; readonly users: Set<() => void> }>();
+
+function open(context: Context, sockets: ServiceSockets, device: Device, changed: () => void): Closable {
+  const { clock } = context.platform;
+  const table = new NeighborTable();
+  let [updatedAt, dueAt]: [Instant, Instant] = [-Infinity, Infinity];
+  let isStale = false;
+  let cancel: Cancel | undefined;
+  const plan = (): void => {
+    const next = Math.max(isStale ? clock.now() : table.nextExpiry, updatedAt + UPDATE_INTERVAL);
+    if (next >= dueAt) return;
+    cancel?.();
+    dueAt = next;
+    cancel = clock.at(next, update);
+  };
+  const update = (): void => {
+    if (table.expire(clock.now()) || isStale) {
+      updatedAt = clock.now();
+      device.lldpNeighbors = table.neighbors;
+      changed();
+    }
+    [isStale, dueAt] = [false, Infinity];
+    plan();
+  };
+  const socket = sockets.lldp(device.link, (frame) => {
+    isStale = table.receive(frame, clock.now()) || isStale;
+    plan();
+  });
+  return {
+    close(): void {
+      cancel?.();
+      socket.close();
+      device.lldpNeighbors = undefined;
+    },
+  };
+}
+
+/** Keeps the device's `lldpNeighbors` up to date until it is cancelled. A link that cannot listen just has none. */
+export function listenForLldp(context: Context, sockets: ServiceSockets, device: Device, changed: () => void): Cancel {
+  try {
+    const users = listeners.get(device)?.users ?? new Set();
+    const tellAll = (): void => {
+      for (const user of users) user();
+    };
+    const socket = listeners.get(device)?.socket ?? open(context, sockets, device, tellAll);
+    listeners.set(device, { socket, users: users.add(changed) });
+    return () => {
+      if (!users.delete(changed) || users.size > 0) return;
+      listeners.delete(device);
+      socket.close();
+    };
+  } catch (error) {
+    context.log('debug', 'DEVICE', messageOf(error));
+    return () => {};
+  }
+}

@@ -1,0 +1,91 @@
+import { type Instant, seconds } from '../../../../base/time.ts';
+import { isLinkLocal } from '../../../../net/ip.ts';
+import type { DatagramSocket, ServiceSockets } from '../../../../platform-api.ts';
+import { encodeOffer, LONGEST, type Offer } from '../../../../protocol/ndisc/advertise.ts';
+import type { StepHost } from '../../step.ts';
+
+/** RFC 4861 §6.2.1 and §10. */
+const INTERVAL = { least: seconds(3), initial: seconds(16), shortest: seconds(200), longest: seconds(600) };
+const INITIAL_COUNT = 3;
+const RETRY_TIME = seconds(1);
+
+/** Sends router advertisements on one link: after a change, when a host asks, and every few minutes. */
+export class Advertiser {
+  readonly #host: StepHost;
+  readonly #socket: DatagramSocket;
+  #offer: Offer = { prefixes: [], nameServers: [], searchDomains: [] };
+  /** The prefixes that hosts may still be using, and until when they are told not to (RFC 9096 §3.5). */
+  readonly #withdrawn = new Map<string, Instant>();
+  #sentAt: Instant = -Infinity;
+  #dueAt: Instant = Infinity;
+  #sentSinceChange = 0;
+
+  constructor(host: StepHost, sockets: ServiceSockets) {
+    this.#host = host;
+    this.#socket = sockets.router(host.connection.link, () => {
+      if (this.#hurry()) host.context.wake();
+    });
+  }
+
+  update(offer: Offer, now: Instant): void {
+    if (JSON.stringify(offer) === JSON.stringify(this.#offer)) return;
+    for (const { address } of this.#offer.prefixes) this.#withdrawn.set(address, now + seconds(LONGEST.valid));
+    for (const { address } of offer.prefixes) this.#withdrawn.delete(address);
+    this.#offer = offer;
+    this.#sentSinceChange = 0;
+    this.#hurry();
+  }
+
+  /** Returns the next deadline. */
+  tick(now: Instant): Instant {
+    if (now < this.#dueAt) return this.#dueAt;
+    const { shortest, longest, initial } = INTERVAL;
+    const usual = shortest + this.#host.context.platform.random.fraction() * (longest - shortest);
+    if (!this.#send(now)) this.#dueAt = now + RETRY_TIME;
+    else this.#dueAt = now + (++this.#sentSinceChange < INITIAL_COUNT ? initial : usual);
+    return this.#dueAt;
+  }
+
+  /** With `withdraws`, hosts are told that the router and its prefixes are gone. */
+  close(withdraws: boolean): void {
+    const now = this.#host.context.platform.clock.now();
+    if (withdraws) {
+      this.update({ ...this.#offer, prefixes: [] }, now);
+      this.#send(now);
+    }
+    this.#socket.close();
+  }
+
+  /** Returns whether the next advertisement has been brought forward. */
+  #hurry(): boolean {
+    const before = this.#dueAt;
+    this.#dueAt = Math.min(before, this.#sentAt + INTERVAL.least);
+    return this.#dueAt < before;
+  }
+
+  /** Returns false if it has to be tried again. */
+  #send(now: Instant): boolean {
+    const { context, connection } = this.#host;
+    const { index, mac } = connection.link;
+    for (const [address, until] of this.#withdrawn) if (until <= now) this.#withdrawn.delete(address);
+    const gone = [...this.#withdrawn.keys()].map((address) => ({
+      address,
+      length: 64,
+      validUntil: now,
+      preferredUntil: now,
+    }));
+    const prefixes = [...this.#offer.prefixes, ...gone.reverse()];
+    if (prefixes.length === 0) return true;
+    // Hosts accept an advertisement only from a link-local address.
+    const addresses = context.platform.kernel.addresses(index);
+    if (!addresses.some(({ address, state }) => address.includes(':') && isLinkLocal(address) && state === 'usable'))
+      return false;
+    try {
+      this.#socket.send(encodeOffer({ ...this.#offer, prefixes }, mac, now));
+    } catch {
+      return false;
+    }
+    this.#sentAt = now;
+    return true;
+  }
+}
