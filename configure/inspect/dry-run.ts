@@ -43,8 +43,7 @@ function presentDevices(kernel: Kernel, { files, config, hints }: Setup): Device
   for (const [device, name] of [...moves, ...displaced]) {
     const holder = named.get(name);
     if (holder && !aside.includes(holder) && !moves.has(holder)) continue;
-    device.link = { ...device.link, name };
-    device.assess(config);
+    device.update({ ...device.link, name }, 0, { config, booting: true });
   }
   return devices;
 }
