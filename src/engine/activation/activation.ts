@@ -87,7 +87,7 @@ export class Activation implements ActiveConnection {
     this.#ip = new ActivationIp(network, this, hooks.hostname, changed);
     this.#steps = new StepSequence(STEPS, {
       ...{ context, network, engine: hooks, connection: this, ip: this.#ip, until, sleepUntil, untilDone, changed },
-      isBusy: () => this.#steps.isBusy,
+      isBusy: () => this.#steps.has('isBusy'),
       bind: (index, created) => this.#bind(index, created),
       dispatch: (action) => this.#dispatch(action),
       confirm: () => {
@@ -145,15 +145,15 @@ export class Activation implements ActiveConnection {
 
   /** A lease or a step would run out if this process exited. */
   get needsProcess(): boolean {
-    return this.#steps.needsProcess || Boolean(this.stack?.families.some(({ needsProcess }) => needsProcess));
+    return this.#steps.has('needsProcess') || Boolean(this.stack?.families.some(({ needsProcess }) => needsProcess));
   }
 
   get mustStay(): boolean {
-    return this.#steps.mustStay;
+    return this.#steps.has('mustStay');
   }
 
   get needsSecrets(): boolean {
-    return this.#steps.needsSecrets;
+    return this.#steps.has('needsSecrets');
   }
 
   get hasLink(): boolean {
@@ -186,7 +186,7 @@ export class Activation implements ActiveConnection {
     if (!this.hasLink) return waiting(() => 'is being set up');
     const ofAddresses = this.#ip.progress;
     if (ofAddresses.state !== 'ready') return ofAddresses;
-    const isDone = this.phase === 'activated' && !this.#steps.isBusy && this.stack?.settled;
+    const isDone = this.phase === 'activated' && !this.#steps.has('isBusy') && this.stack?.settled;
     return isDone ? READY : waiting(() => 'is finishing its addresses');
   }
 

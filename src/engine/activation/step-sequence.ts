@@ -41,20 +41,9 @@ export class StepSequence {
     return READY;
   }
 
-  get isBusy(): boolean {
-    return this.#steps.some(({ isBusy }) => isBusy);
-  }
-
-  get mustStay(): boolean {
-    return this.#steps.some(({ mustStay }) => mustStay);
-  }
-
-  get needsSecrets(): boolean {
-    return this.#steps.some(({ needsSecrets }) => needsSecrets);
-  }
-
-  get needsProcess(): boolean {
-    return this.#steps.some(({ needsProcess }) => needsProcess);
+  /** Whether any step has the flag set. */
+  has(flag: 'isBusy' | 'mustStay' | 'needsSecrets' | 'needsProcess'): boolean {
+    return this.#steps.some((step) => step[flag]);
   }
 
   /** `enter` is called before each step, and throws if the activation has ended. */

@@ -1,17 +1,14 @@
 import { type Duration, formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { canForward, isControllerType, isStackedType } from '../links/index.ts';
+import { canForward, isControllerType } from '../links/index.ts';
 import { logsInOnWire } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
-import { attachedPorts, type Network } from './network.ts';
+import { attachedPorts, type Network, stackedOn } from './network.ts';
 
 /** Spanning tree takes up to 60 s to let a port forward, and LACP 30 s. */
 export const NEGOTIATION_TIME = seconds(65);
 /** Many drivers reset the link for a new MTU, and take longer than usual to get carrier again. */
 export const CARRIER_TIME_AFTER_MTU = seconds(10);
 const MAX_DEPTH = 8;
-
-const parentOf = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
-  isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
 
 const portsOf = (network: Network, device: Device): Device[] =>
   isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];
@@ -25,7 +22,7 @@ const isLoggingIn = (device: Device | undefined): boolean =>
 
 /** The lowest link in the device's stack that keeps frames from the wire. It is undefined if there is none. */
 export function obstacleOf(network: Network, device: Device, depth = 0): Device | undefined {
-  const parent = depth < MAX_DEPTH ? parentOf(network, device) : undefined;
+  const parent = depth < MAX_DEPTH ? stackedOn(network, device) : undefined;
   const below = parent && obstacleOf(network, parent, depth + 1);
   if (below) return below;
   const ports = depth < MAX_DEPTH ? portsOf(network, device) : [];

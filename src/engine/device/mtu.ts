@@ -1,15 +1,12 @@
 import { messageOf } from '../../base/errors.ts';
 import { desiredMtu, mtuNeededBelow, type Surroundings, sharesControllersMtu } from '../links/desired.ts';
-import { isStackedType, mtuOf } from '../links/index.ts';
+import { mtuOf } from '../links/index.ts';
 import type { Device } from './device.ts';
-import { attachedPorts, type Network } from './network.ts';
+import { attachedPorts, type Network, stackedOn } from './network.ts';
 
 const ownMtu = ({ current }: Device): number | undefined => current && mtuOf(current.effective);
 
-export const isOursToChange = ({ managed, external }: Device): boolean => managed.managed && !external;
-
-const stackedOn = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
-  isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
+const isOursToChange = ({ managed, external }: Device): boolean => managed.managed && !external;
 
 export const surroundingsOf = (network: Network, device: Device): Surroundings => ({
   mtuFloor: isOursToChange(device) ? device.mtuFloor : 0,
@@ -24,7 +21,7 @@ export const hasUnsettledUpper = ({ devices }: Network, { link }: Device): boole
   );
 
 /** Makes room in a link that carries the frames of `upper`, or warns that there is none. */
-export async function raiseMtu(network: Network, device: Device, mtu: number, upper: Device): Promise<void> {
+async function raiseMtu(network: Network, device: Device, mtu: number, upper: Device): Promise<void> {
   const { log } = network.context;
   const own = ownMtu(device);
   device.mtuFloor = Math.max(device.mtuFloor, mtu);

@@ -1,5 +1,6 @@
 import type { Profile } from '../../profile/profile.ts';
 import type { IpContext } from '../ip/host.ts';
+import { isStackedType } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import type { Device } from './device.ts';
 import { findParent } from './matching.ts';
@@ -20,6 +21,10 @@ export const parentDevice = (network: Network, profile: Profile): Device | undef
 
 export const controllerDevice = (network: Network, profile: Profile): Device | undefined =>
   network.deviceNamed(network.catalog.controllerName(profile) ?? '');
+
+/** The link that a VLAN or another stacked link sends its frames through. */
+export const stackedOn = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
+  isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
 
 export const attachedPorts = ({ devices }: Network, { link }: Device): Device[] =>
   [...devices.values()].filter((port) => port.link.controller === link.index);

@@ -4,7 +4,7 @@ import type { Machine, Step, Timeout } from '../../protocol/machine.ts';
 
 export interface Wiring<State, Packet> {
   /** Opens or closes sockets to suit the state, before its packets are sent. */
-  prepare?(state: State, sending: boolean): void;
+  prepare(state: State, sending: boolean): void;
   send(packet: Packet): void;
   stepped(state: State): void;
 }
@@ -17,7 +17,7 @@ export class Driver<State, Event, Packet> {
   sendError: string | undefined;
   readonly #clock: Clock;
   readonly #wiring: Wiring<State, Packet>;
-  #first: Step<State, Packet> | undefined;
+  readonly #first: Step<State, Packet>;
   #cancel: Cancel | undefined;
   #deadline = Infinity;
   #stopped = false;
@@ -32,9 +32,7 @@ export class Driver<State, Event, Packet> {
 
   /** This is separate from the constructor, so that the wiring may refer to the driver. */
   start(): void {
-    const first = this.#first;
-    this.#first = undefined;
-    if (first) this.#follow(first);
+    this.#follow(this.#first);
   }
 
   deliver(event: Event | Timeout): void {
@@ -49,7 +47,7 @@ export class Driver<State, Event, Packet> {
   #follow({ state, send, deadline }: Step<State, Packet>): void {
     this.state = state;
     try {
-      this.#wiring.prepare?.(state, send.length > 0);
+      this.#wiring.prepare(state, send.length > 0);
       for (const packet of send) {
         this.#wiring.send(packet);
         this.sendError = undefined;

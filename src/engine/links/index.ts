@@ -22,7 +22,7 @@ import { veth } from './veth.ts';
 import { vlan } from './vlan.ts';
 import { wireguard } from './wireguard.ts';
 
-export type { ExtraRouting, LinkContext, Parent, Realized };
+export type { LinkContext };
 
 const GENERIC_METRIC = 950;
 

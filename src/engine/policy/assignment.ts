@@ -15,8 +15,13 @@ import { isVirtual, needsCarrier, parentOf, virtualName } from '../links/index.t
 import type { Catalog } from '../profiles/catalog.ts';
 import { isMultiConnect, isPort, namesDevice } from '../profiles/predicates.ts';
 
-/** What the engine knows beyond links and profiles. The defaults are those of a first run. */
-export interface Circumstances<C extends Card> {
+/** The optional members are what the engine knows beyond links and profiles. Their defaults are those of a first run. */
+export interface AssignmentInput<C extends Card> {
+  /** These are sorted by interface index. */
+  readonly cards: readonly C[];
+  readonly catalog: Catalog;
+  readonly config: Config;
+  readonly kernelArguments: readonly string[];
   /** The profile that is active on the card, and stays. */
   holder?(card: C): ProfileEntry | undefined;
   /** The UUID of the profile that an earlier process had on the card, where that should go on. */
@@ -27,14 +32,6 @@ export interface Circumstances<C extends Card> {
   hasFoundCard?(entry: ProfileEntry): boolean;
   /** The links that are being created already, by name. */
   readonly creating?: ReadonlyMap<string, ProfileEntry>;
-}
-
-export interface AssignmentInput<C extends Card> extends Circumstances<C> {
-  /** These are sorted by interface index. */
-  readonly cards: readonly C[];
-  readonly catalog: Catalog;
-  readonly config: Config;
-  readonly kernelArguments: readonly string[];
 }
 
 export interface Assignment<C extends Card> {

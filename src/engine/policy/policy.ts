@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import type { LogDomain, LogLevel } from '../../base/log.ts';
 import type { Instant } from '../../base/time.ts';
 import type { Link } from '../../net/link.ts';
 import { changedProperties } from '../../profile/inspect.ts';
@@ -115,14 +116,10 @@ export class Policy {
     return activation;
   }
 
-  succeeded({ name, uuid, profile }: Activation): void {
-    this.retries.resetDevice(name, uuid);
-    const { log, behavior, booting } = this.#network.context;
-    log(
-      behavior.reportsDuringStartup || !booting ? 'info' : 'debug',
-      'DEVICE',
-      `${name}: '${profile.connection.id}' is active`,
-    );
+  succeeded(activation: Activation): void {
+    const { behavior, booting } = this.#network.context;
+    this.retries.resetDevice(activation.name, activation.uuid);
+    this.#log(behavior.reportsDuringStartup || !booting ? 'info' : 'debug', activation, 'is active');
   }
 
   release(activation: Activation): void {
@@ -160,11 +157,7 @@ export class Policy {
     const problem =
       context.behavior.restartsFailedActivations && missingDependency(this.#network, activation, this.activations);
     if (!problem) return;
-    context.log(
-      'warning',
-      'DEVICE',
-      `${activation.name}: '${activation.profile.connection.id}' has failed: ${problem}`,
-    );
+    this.#log('warning', activation, `has failed: ${problem}`);
     void activation.end({ reason: 'dependency-failed', problem, deleteLink: true });
   }
 
@@ -196,8 +189,7 @@ export class Policy {
   }
 
   #onLostNetwork(activation: Activation): void {
-    const { name, profile, problem } = activation;
-    this.#network.context.log('info', 'WIFI', `${name}: '${profile.connection.id}' is taken down: ${problem}`);
+    this.#log('info', activation, `is taken down: ${activation.problem}`, 'WIFI');
     void activation.end({ reason: failureReason(activation) });
   }
 
@@ -210,18 +202,21 @@ export class Policy {
       const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.phase === 'activated');
       if (!isDue || this.#reportedFaults.has(activation)) return;
       this.#reportedFaults.add(activation);
-      context.log('warning', 'DEVICE', `${name}: '${profile.connection.id}' keeps trying: ${activation.problem}`);
+      this.#log('warning', activation, `keeps trying: ${activation.problem}`);
       return;
     }
     const problem = (fault && problemOf(fault)) ?? '';
-    const level = this.retries.isExhausted(uuid, name) ? 'debug' : 'warning';
-    context.log(level, 'DEVICE', `${name}: '${profile.connection.id}' has failed: ${problem}`);
+    this.#log(this.retries.isExhausted(uuid, name) ? 'debug' : 'warning', activation, `has failed: ${problem}`);
     this.failures.set(uuid, { name, problem });
     this.retries.noteFailure(profile, name);
     const isTemporary = fault?.state === 'failed' && fault.temporary;
     const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
     if (returnsSoon) this.retries.shortenPauses(name);
     void activation.end({ reason: failureReason(activation), problem, deleteLink: isLastTry && !returnsSoon });
+  }
+
+  #log(level: LogLevel, { name, profile }: Activation, text: string, domain: LogDomain = 'DEVICE'): void {
+    this.#network.context.log(level, domain, `${name}: '${profile.connection.id}' ${text}`);
   }
 
   #hasOtherProfile({ device, uuid }: Activation): boolean {

@@ -19,19 +19,18 @@ function bootFacts({ stack, profile }: ActiveConnection): Pick<DeviceReport, 'ro
 /** The device's file, as NetworkManager reads it. */
 export function deviceState(device: Device, metric: DeviceState['metric']): DeviceState {
   const { link, facts, saved, current, claimed } = device;
-  const fakePermanentMac = link.permanentMac === undefined ? facts.mac : undefined;
   const base = {
     managed: device.userManaged === false ? false : device.managed.managed || undefined,
     owned: device.owned,
+    fakePermanentMac: link.permanentMac === undefined ? facts.mac : undefined,
   };
-  if (!current || current.ending) return { ...(claimed ? {} : saved), ...base, fakePermanentMac };
+  if (!current || current.ending) return { ...(claimed ? {} : saved), ...base };
   const { stack } = current;
   // Until our own client has one, the lease that we found is still the one in force.
   const leaseOf = (family: 4 | 6): DeviceState['dhcp4'] =>
     stack?.started ? stack.family(family).leaseOptions : current.inherited(family).lease;
   return {
     ...base,
-    fakePermanentMac,
     // NetworkManager takes a UUID here as a reason to activate that profile, carrier or not.
     uuid:
       current.provisional && link.controller === undefined && saved.uuid !== current.uuid ? undefined : current.uuid,

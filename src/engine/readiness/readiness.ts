@@ -43,17 +43,20 @@ const describe = ({ name, progress }: ProfileStatus): string => `${name}: ${prob
 /** Whether it is a Wi-Fi profile that has not got as far as joining, for want of its network or its radio. */
 const seeksWifi = ({ activation }: ProfileStatus): boolean =>
   activation?.provisional === true && isWifi(activation.profile);
+const allOf = ({ activations }: Survey): ActiveConnection[] => [...activations.values()].flat();
+const hasGateway = ({ stack }: ActiveConnection): boolean =>
+  stack?.families.some(({ desired }) => desired.gateway !== undefined) ?? false;
 const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(statuses.map(describe))];
 
 /** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
 export class Readiness {
+  awaited: readonly ProfileStatus[] = [];
   readonly #network: Network;
   readonly #options: WaitOptions;
   readonly #probe: RootProbe;
   readonly #startedAt: Instant;
   readonly #usableSince = new Map<ProfileEntry | undefined, Instant>();
   #requirements: { readonly catalog?: Catalog; readonly list: readonly Requirement[] } = { list: [] };
-  #awaited: readonly ProfileStatus[] = [];
 
   constructor(network: Network, options: WaitOptions) {
     this.#network = network;
@@ -62,13 +65,9 @@ export class Readiness {
     this.#startedAt = network.context.platform.clock.now();
   }
 
-  get awaited(): readonly ProfileStatus[] {
-    return this.#awaited;
-  }
-
   /** A line for each device that is being waited for. */
   get waitingFor(): string[] {
-    return lines(this.#awaited);
+    return lines(this.awaited);
   }
 
   /** Returns the verdict, or the time to ask again at the latest. `hurry` asks for the verdict as things stand. */
@@ -77,20 +76,19 @@ export class Readiness {
     if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
     const end = this.#startedAt + this.#options.timeout;
     const isFinal = hurry || survey.now >= end;
-    const statuses = this.#requirements.list.map(({ entries }) =>
-      entries.flatMap((entry) => statusesOf(survey, entry)),
+    const { list } = this.#requirements;
+    const statuses = list.map(({ entries }) => entries.flatMap((entry) => statusesOf(survey, entry)));
+    const hasOthers = list.some(
+      ({ kind }, at) => kind !== 'automatic' && statuses[at]?.some((each) => !seeksWifi(each)),
     );
-    const hasOthers = this.#requirements.list.some(
-      ({ kind }, at) => kind !== 'automatic' && statuses[at]?.some((status) => !seeksWifi(status)),
-    );
-    const assessments = this.#requirements.list.map((requirement, at) =>
+    const assessments = list.map((requirement, at) =>
       this.#spareWifi(survey, this.#assess(survey, requirement, statuses[at] ?? [], hasOthers)),
     );
     // A profile that was activated by hand, and is now taken over, is no requirement. Its name servers are still due.
-    const byHand = [...survey.activations.values()].flat().filter(({ entry }) => !catalog.wanted.has(entry));
-    this.#awaited = [...assessments.flatMap(({ awaited }) => awaited), ...having(byHand.map(statusOf), 'waiting')];
-    if (!isFinal && (this.#awaited.length > 0 || this.#isRankingRoutes(survey))) {
-      const ofLinks = [...statuses.flat(), ...this.#awaited].map(({ deadline }) => deadline);
+    const byHand = allOf(survey).filter(({ entry }) => !catalog.wanted.has(entry));
+    this.awaited = [...assessments.flatMap(({ awaited }) => awaited), ...having(byHand.map(statusOf), 'waiting')];
+    if (!isFinal && (this.awaited.length > 0 || this.#isRankingRoutes(survey))) {
+      const ofLinks = [...statuses.flat(), ...this.awaited].map(({ deadline }) => deadline);
       const ofRules = assessments.flatMap(({ deadlines = [] }) => deadlines);
       return earliestAfter(survey.now, [end, ...ofLinks, ...ofRules, ...this.#probe.deadlines]);
     }
@@ -115,22 +113,19 @@ export class Readiness {
   }
 
   /** Machines move, so an absent Wi-Fi network is no failure while another link is up. */
-  #spareWifi({ activations }: Survey, assessment: Assessment): Assessment {
+  #spareWifi(survey: Survey, assessment: Assessment): Assessment {
     const { lacking, spared = [] } = assessment;
     const absent = this.#options.wait === 'all' ? [] : lacking.filter(seeksWifi);
     const isUp = ({ stack, progress, link }: ActiveConnection): boolean =>
       Boolean(stack?.hasAddress) && progress.state === 'ready' && link.hardware !== 'loopback';
-    if (absent.length === 0 || ![...activations.values()].flat().some((each) => each.device && isUp(each)))
-      return assessment;
+    if (absent.length === 0 || !allOf(survey).some((each) => each.device && isUp(each))) return assessment;
     return { ...assessment, lacking: lacking.filter((status) => !seeksWifi(status)), spared: [...spared, ...absent] };
   }
 
   /** Once every root server has answered, no card that the arguments leave unnamed can be of use to the boot. */
-  #reachesEveryRootServer({ activations }: Survey): boolean {
+  #reachesEveryRootServer(survey: Survey): boolean {
     if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
-    const up = [...activations.values()]
-      .flat()
-      .filter(({ stack, progress }) => stack?.hasAddress && progress.state === 'ready');
+    const up = allOf(survey).filter(({ stack, progress }) => stack?.hasAddress && progress.state === 'ready');
     return this.#probe.reachesAll(up);
   }
 
@@ -196,7 +191,7 @@ export class Readiness {
     const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
     // So does Wi-Fi for `ip=dhcp` and `rd.neednet`, but a root file system would not outlive its supplicant.
     const mayUseWifi = isGenerated(entry) && !this.#network.context.hints.networkRoot;
-    const radios = mayUseWifi ? [...survey.activations.values()].flat().filter(({ profile }) => isWifi(profile)) : [];
+    const radios = mayUseWifi ? allOf(survey).filter(({ profile }) => isWifi(profile)) : [];
     standIns.push(...radios.filter(({ profile, phase }) => phase === 'activated' && asksForAddress(profile)));
     const assessment = this.#oneOf(survey, entry, [...own, ...standIns.map(statusOf)]);
     // If other profiles have taken the other cards, a card with no cable is no failure.
@@ -224,25 +219,24 @@ export class Readiness {
     if (!stack?.hasAddress) return false;
     if (hints.rootServers.length > 0) return this.#probe.reach(activation) === 'open';
     if (hints.rootFromDhcp) return Boolean(stack.ipv4.lease?.rootPath ?? stack.ipv6.leaseOptions?.dhcp6_bootfile_url);
-    return stack.families.some(({ desired }) => desired.gateway !== undefined);
+    return hasGateway(activation);
   }
 
   /**
    * The default route that leads to the root has to win, also over links that get theirs only after the verdict.
    * The result is true while that is still being arranged.
    */
-  #isRankingRoutes({ activations }: Survey): boolean {
+  #isRankingRoutes(survey: Survey): boolean {
     const { metrics } = this.#network;
     const { hints, behavior } = this.#network.context;
     const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
     if (!hasRoot || hints.bootDevice !== undefined || !behavior.prefersRouteToRoot) return false;
     const metricOf = ({ device }: ActiveConnection): number =>
       metrics.of(device?.link.index ?? 0)?.effective ?? Infinity;
-    const ranked = [...activations.values()]
-      .flat()
+    const ranked = allOf(survey)
       .filter((activation) => metricOf(activation) < Infinity)
       .sort((a, b) => metricOf(a) - metricOf(b));
-    const routers = ranked.filter(({ stack }) => stack?.families.some(({ desired }) => desired.gateway !== undefined));
+    const routers = ranked.filter(hasGateway);
     const best = this.#bestRouteToRoot(routers);
     if (best === 'unknown') return true;
     // A link that an earlier run configured is not new, though this run may not have confirmed its addresses yet.

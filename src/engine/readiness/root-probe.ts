@@ -43,9 +43,8 @@ export class RootProbe {
     return now >= trial.startedAt + INTERVAL ? 'silent' : 'untried';
   }
 
-  /** Whether there are root servers, and each has answered through one of the links. It keeps trying as `reach` does. */
+  /** Whether each root server has answered through one of the links. It keeps trying as `reach` does. */
   reachesAll(activations: readonly ActiveConnection[]): boolean {
-    if (this.#context.hints.rootServers.length === 0) return false;
     for (const activation of activations) this.reach(activation);
     return this.#unanswered.length === 0;
   }

@@ -55,15 +55,10 @@ function absent(name: string, now: Instant, deadline: Instant, problem: () => st
 function listCards({ devices }: Network, wanted: string | undefined, withMacs: boolean): string {
   const cards = [...devices.values()].filter(({ link }) => link.hardware !== 'loopback');
   if (cards.length === 0) return 'this machine shows no network card, so its driver or firmware may be missing';
-  const names = cards.map(({ link, facts }) => (withMacs ? `${link.name} (${facts.mac})` : link.name));
-  const listed = `this machine has ${names.slice(0, MAX_LISTED).join(', ')}${names.length > MAX_LISTED ? ' and more' : ''}`;
-  const guess =
-    wanted === undefined
-      ? undefined
-      : nearest(
-          wanted,
-          cards.map(({ link }) => link.name),
-        );
+  const names = cards.map(({ link }) => link.name);
+  const labels = withMacs ? cards.map(({ link, facts }) => `${link.name} (${facts.mac})`) : names;
+  const listed = `this machine has ${labels.slice(0, MAX_LISTED).join(', ')}${labels.length > MAX_LISTED ? ' and more' : ''}`;
+  const guess = wanted === undefined ? undefined : nearest(wanted, names);
   return guess === undefined
     ? `${listed}, so check the ${withMacs ? 'address' : 'name'} and the card's driver`
     : `did you mean ${guess}? ${listed[0]?.toUpperCase()}${listed.slice(1)}`;
@@ -74,12 +69,8 @@ function explainAbsence(network: Network, entry: ProfileEntry, waited: Duration)
   const after = `after ${formatDuration(waited)}`;
   const parent = parentOf(profile);
   if (parent) {
-    const label = 'mac' in parent ? parent.mac : parent.reference;
-    const name = labelOf(
-      network.catalog.parentOf(profile) ?? {
-        profile: { connection: { ...profile.connection, 'interface-name': label } },
-      },
-    );
+    const known = network.catalog.parentOf(profile);
+    const name = known ? labelOf(known) : 'mac' in parent ? parent.mac : parent.reference;
     return `cannot be created, as its parent ${name} is missing ${after}; ${listCards(network, name, 'mac' in parent)}`;
   }
   const name = profile.connection['interface-name'];
