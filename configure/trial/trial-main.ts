@@ -190,11 +190,13 @@ export async function tryProfiles(call: TrialCall): Promise<number> {
     throw new UsageError(`another change is being tried (process ${other}); ${fix}`);
   }
   const listen = (): void => onEnter(() => void (linuxFiles.readText(UNDECIDED_PATH) === ASKING && confirmTrial()));
-  try {
-    return (await continueInBackground(args, listen)) ?? (await inBackground(call, timeout));
-  } catch (error) {
-    if (parentProcess() || !hasCode(error, 'ECHILD') || !readBaseline(linuxFiles)) throw error;
-    logger.log('warning', 'CORE', 'the background process was killed, so another takes over');
-    return (await continueInBackground([...args, `--timeout=${ONLY_UNDO}`])) ?? inBackground(call, ONLY_UNDO);
-  }
+  const status = await continueInBackground(args, listen).catch((error: unknown) => {
+    if (hasCode(error, 'ECHILD') && readBaseline(linuxFiles)) return 1;
+    throw error;
+  });
+  if (status === undefined) return inBackground(call, timeout);
+  // A trial that has come to its end, either way, has removed its baseline.
+  if (status !== 1 || !readBaseline(linuxFiles) || trialProcess() !== undefined) return status;
+  logger.log('warning', 'CORE', 'the background process has ended too soon, so another takes over');
+  return (await continueInBackground([...args, `--timeout=${ONLY_UNDO}`])) ?? inBackground(call, ONLY_UNDO);
 }

@@ -13,7 +13,7 @@ import type { Profile } from '../../src/profile/profile.ts';
 import { loadProfiles, PROFILE_FOLDERS } from '../../src/profile/store.ts';
 import { deviceStatePath } from '../../src/state/device-state.ts';
 import { REPORT_PATH } from '../../src/state/paths.ts';
-import { type DeviceReport, readReport } from '../../src/state/report.ts';
+import { type AddressReport, type DeviceReport, readReport } from '../../src/state/report.ts';
 import { entriesOf, readApplied } from '../applied-profiles.ts';
 import { giveBack, inOrderOfRemoval, unconfigure } from '../flush.ts';
 import { type Baseline, familiesOf } from './baseline.ts';
@@ -74,10 +74,19 @@ export class Undoing {
         await this.#attempt(() => release({ platform, log, identity, profile, name: link.name }, link));
       }
       // Under a network root a run removes no address. Those of the trial cannot be the root's.
-      const known = new Set(familiesOf(before).flatMap(({ addresses }) => addresses.map(addressKey)));
+      const known = familiesOf(before).flatMap(({ addresses }) => addresses);
+      const isKnown = (address: AddressReport): boolean =>
+        known.some(
+          (each) =>
+            addressKey(each) === addressKey(address) || (each.origin !== 'static' && each.origin === address.origin),
+        );
       const extra = familiesOf(device)
         .flatMap(({ addresses }) => addresses)
-        .filter((address) => address.origin === 'static' && !known.has(addressKey(address)));
+        .filter((address) => address.origin !== 'link-local' && !isKnown(address))
+        .filter(
+          (address) =>
+            !baseline.links.some((each) => each.foreignAddresses.some((own) => own.address === address.address)),
+        );
       if (networkRoot) await this.#attempt(() => removeAddresses({ platform, log }, link, extra));
     }
 

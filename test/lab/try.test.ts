@@ -194,6 +194,16 @@ describe('try', CONCURRENT, () => {
     assert.doesNotMatch(String(await removed()), /198\.51\.100\.20/);
   });
 
+  labTest('refuses a new profile that would take the address which the kernel arguments gave the root', async (lab) => {
+    await lab.office();
+    assert.equal((await lab.boot('ip=dhcp rd.net.root=1')).status, 0);
+    lab.profile('uplink', uplink('203.0.113.20'));
+    const { status, stderr } = await lab.configure(['try']);
+    assert.equal(status, 2);
+    assert.match(stderr, /eth0 would lose 198\.51\.100\.50\/24/);
+    assert.deepEqual(await lab.addresses('eth0', 4), [`${OFFICE.address}/24`]);
+  });
+
   labTest('costs a boot in an initrd no copy of its profiles', async (lab) => {
     await lab.office();
     assert.equal((await lab.boot('ip=dhcp')).status, 0);
