@@ -31,6 +31,22 @@ function startService(lab: Lab): Promise<string> {
 }
 
 describe('docs/recipes.md', CONCURRENT, () => {
+  labTest('a profile is tried and confirmed, and then gives its kernel arguments', async (lab) => {
+    await lab.office();
+    lab.profile(
+      'uplink',
+      codeBlocksOf(recipe('A server with no daemon')).find((block) => block.includes('id=uplink')),
+    );
+    const [tryIt, confirm] = codeBlocksOf(recipe('Changing a server from afar'));
+    const trial = await lab.spawn(['sh', '-c', tryIt], { env: ON_PATH });
+    await trial.waitFor(/press Enter/);
+    await runScript(lab, confirm);
+    assert.equal((await trial.exited).status, 0);
+    assert.deepEqual(await lab.addresses('eth0', 4), [STATIC]);
+    const [ask] = codeBlocksOf(recipe('Arguments for a machine that is already configured'));
+    assert.match(await runScript(lab, ask), /^ip=198\.51\.100\.20::198\.51\.100\.1:.* nameserver=198\.51\.100\.53 /);
+  });
+
   labTest('a NIC is named by its MAC address', async (lab) => {
     await lab.office();
     const [cmdline] = quoted(recipe("Finding a NIC's name"), 'ifname=');

@@ -36,7 +36,11 @@ function server() {
       isDone = true;
     };
     work.then(end, end);
-    assert.ok(await clock.run(120_000, () => isDone), machine.said.join('\n'));
+    // A module that is loaded on first use takes real time, in which the fake clock must not run away.
+    while (!isDone) {
+      await clock.run(100, () => isDone);
+      await new Promise((resolve) => setTimeout(resolve));
+    }
     return work;
   };
   return {
