@@ -3,13 +3,12 @@ import { BOOT_TIME, MARKER, SERVER, Site, SMALL_DISK } from '../test/vm/boot/sit
 import { Machine } from '../test/vm/harness/index.ts';
 
 const STEP = 8;
-const [TOO_LITTLE, PLENTY] = [64, 192];
+const [TOO_LITTLE, PLENTY] = [128, 248];
 const FAILURE = /Kernel panic|Out of memory|Initramfs unpacking failed|Could not boot/;
 
-/** NetworkManager's module cannot do without systemd. */
+/** Both have systemd, which NetworkManager's module cannot do without. */
 const IMAGES = {
-  'nm-configure': 'nm-configure',
-  'nm-configure-with-systemd': 'nm-configure dracut-systemd',
+  'nm-configure': 'nm-configure dracut-systemd',
   NetworkManager: 'network-manager dracut-systemd',
 };
 
@@ -19,11 +18,20 @@ const SMALL_DRACUT = `dracut --quiet --force --no-hostonly --compress zstd --dri
 async function boots(site: Site, initrd: string, memory: number): Promise<boolean> {
   const cmdline = `quiet panic=-1 rd.shell=0 rd.emergency=poweroff ip=dhcp root=nbd:${SERVER}:root:ext4`;
   const options = { kernel: site.root.kernel, initrd, cmdline, cards: [{ lan: 'lan' }], memory };
-  const { console } = await Machine.start(site.lab, options);
+  const { console: serial } = await Machine.start(site.lab, options);
   const outcome = new RegExp(`${MARKER}|${FAILURE.source}`);
   // A kernel with too little memory to unpack itself hangs or resets without a word.
-  const [seen] = await console.waitFor(outcome, BOOT_TIME / 2).catch(() => []);
-  await console.stop();
+  const [seen] = await serial.waitFor(outcome, BOOT_TIME).catch(() => []);
+  await serial.stop();
+  if (seen !== MARKER)
+    console.error(
+      serial.output
+        .trim()
+        .split('\n')
+        .filter((line) => !/^\[[ .\d]+\] {2}/.test(line))
+        .slice(-10)
+        .join('\n'),
+    );
   return seen === MARKER;
 }
 
@@ -43,12 +51,18 @@ async function leastMemory(site: Site, initrd: string): Promise<number> {
 async function main(): Promise<void> {
   const site = await Site.open();
   try {
+    // dracut adds every network driver to a generic image, and teamd where it finds it, so those go first.
+    await site.root.sh(`cd /lib/modules/${site.root.kernelVersion}/kernel
+      rm -r $(ls -d fs/*/ | grep -vE '/(ext4|jbd2)/') drivers/net/*/ $(ls -d drivers/*/ | grep -vE '/(net|virtio|block)/')
+      depmod ${site.root.kernelVersion}; rm /usr/bin/teamd`);
     await site.makeSmallRoot();
     await site.serveNbd(SMALL_DISK);
     await site.dhcp();
     for (const [name, modules] of Object.entries(IMAGES)) {
-      const omitted = `qemu qemu-net ${modules.includes('systemd') ? '' : 'systemd systemd-initrd dracut-systemd'}`;
-      const initrd = await site.build(name, `${SMALL_DRACUT} --modules 'base nbd ${modules}' --omit '${omitted}'`);
+      const initrd = await site.build(
+        name,
+        `${SMALL_DRACUT} --modules 'base kernel-modules rootfs-block nbd ${modules}' --omit 'qemu qemu-net'`,
+      );
       const bytes = Number(await site.lab.must(['stat', '-c', '%s', initrd]));
       console.log(`${name}: an image of ${(bytes / 1e6).toFixed(1)} MB boots in ${await leastMemory(site, initrd)} MB`);
     }
