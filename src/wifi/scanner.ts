@@ -85,8 +85,9 @@ export class Scanner {
     const probes = [...new Set([...(requested ?? []), ...hidden.slice(first), ...hidden])].slice(0, MAX_PROBES);
     this.#probesSent += MAX_PROBES;
     // The empty name is the wildcard. `only_new` makes the kernel drop the results of earlier scans.
+    // Without `TYPE=ONLY`, the results would make wpa_supplicant start a mesh a second time, which breaks it.
     const names = probes.length > 0 ? ['', ...probes].map((ssid) => ` ssid ${ssid}`).join('') : '';
-    const reply = await this.ask(`SCAN only_new=1${names}`).catch(() => 'FAIL');
+    const reply = await this.ask(`SCAN TYPE=ONLY only_new=1${names}`).catch(() => 'FAIL');
     if (reply.startsWith('OK')) return;
     if (!reply.startsWith('FAIL-BUSY')) return this.#backOff();
     // The card is busy with a log-in or with a scan of wpa_supplicant's own.

@@ -178,12 +178,14 @@ describe('the daemon', () => {
     assert.ok(Math.abs(Number(/\d+/.exec(await associations())) - since) < 1000);
   });
 
-  test('lists and rescans', async () => {
+  test('lists, rescans and finds a hidden network', async () => {
     const list = await nmcli('-t -f IN-USE,SSID,MODE,CHAN,SECURITY device wifi list --rescan yes');
     const expected = ['*:home:Infra:1:WPA2', ' :cafe:Infra:1:', ' :modern:Infra:1:WPA3', ' :enhanced:Infra:1:OWE'];
     for (const line of [...expected, ' :campus:Infra:1:WPA2 802.1X']) assert.ok(list.split('\n').includes(line), list);
     await nmcli('device wifi rescan ssid attic');
     await until('nmcli -t -f SSID device wifi list --rescan no', /^attic$/m);
+    await nmcli("device wifi connect attic password 'open sesame' hidden yes");
+    await shows('connected:attic');
   });
 
   test('connects with a password, and saves a complete profile', async () => {
@@ -192,8 +194,6 @@ describe('the daemon', () => {
     assert.match(await sh(`cat ${PROFILES}/modern.nmconnection`), /ssid=modern.*key-mgmt=sae.*psk=short/s);
     await nmcli('device wifi connect cafe');
     await shows('connected:cafe');
-    await nmcli("device wifi connect attic password 'open sesame' hidden yes");
-    await shows('connected:attic');
   });
 
   test('asks again after a wrong password', async () => {
