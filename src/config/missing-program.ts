@@ -10,6 +10,7 @@ const PACKAGES = {
   dnsmasq: { debian: 'dnsmasq-base', fedora: 'dnsmasq', suse: 'dnsmasq', arch: 'dnsmasq' },
   iptables: { debian: 'iptables', fedora: 'iptables-nft', suse: 'iptables', arch: 'iptables' },
   nft: { debian: 'nftables', fedora: 'nftables', suse: 'nftables', arch: 'nftables' },
+  'ovs-vsctl': { debian: 'openvswitch-switch', fedora: 'openvswitch', suse: 'openvswitch', arch: 'openvswitch' },
   pppd: { debian: 'ppp', fedora: 'ppp', suse: 'ppp', arch: 'ppp' },
   resolvectl: { debian: 'systemd-resolved', fedora: 'systemd-resolved', suse: 'systemd-resolved', arch: 'systemd' },
   teamd: { debian: 'libteam-utils', fedora: 'teamd', suse: 'libteam-tools', arch: 'libteam' },

@@ -22,7 +22,7 @@ import { asksForAddress, isPort, mayBeActiveTwice } from './profiles/predicates.
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
-  /^(ipv[46]|prefix-delegation|tc|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|(gateway|ip)-ping-.*|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|down-on-poweroff|stable-id|permissions|wait-.*)$/;
+  /^(ipv[46]|prefix-delegation|tc|ovs-external-ids|ovs-other-config|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|(gateway|ip)-ping-.*|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|down-on-poweroff|stable-id|permissions|wait-.*)$/;
 /** A secret counts only at a log-in. An agent's answer is stored after the activation has begun. */
 const OF_LOG_IN = /^(wifi-security|802-1x|macsec)\.(psk|wep-key\d|pin|mka-cak|.*password(-raw)?)$/;
 const OF_LINK =
@@ -128,6 +128,8 @@ class ServingEngine extends Core implements Engine {
     if (entry) return this.#activate(entry, view && this.#device(view), new Set(), applied);
     const type = this.policy.profiles.find(({ profile }) => profile.connection.uuid === uuid)?.profile.connection.type;
     if (type === undefined) throw new EngineError('unknown-profile', `there is no profile ${uuid}`);
+    if (type.startsWith('ovs-'))
+      throw new EngineError('not-available', 'it has no link; activate a card or an internal interface of its bridge');
     throw new EngineError('not-available', `${type} profiles are kept but not supported; use NetworkManager for it`);
   }
 

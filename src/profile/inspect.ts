@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../base/diagnostic.ts';
+import { ovsInterfaceType } from './open-vswitch.ts';
 import { type DraftProfile, type Profile, settingsOf, valuesOf } from './profile.ts';
 import { type Places, placeOf } from './reading.ts';
 import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schema/index.ts';
@@ -6,9 +7,9 @@ import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schem
 export { withoutSecrets } from './secrets.ts';
 
 /** False for modems, VPNs and the other types that are only read and written back. */
-export function canActivate({ connection }: Profile): boolean {
-  const type = findSetting(connection.type);
-  return type !== undefined && settingOf(type).applied && !connection['port-type']?.startsWith('ovs-');
+export function canActivate(profile: Profile): boolean {
+  const type = findSetting(profile.connection.type);
+  return type !== undefined && settingOf(type).applied && ovsInterfaceType(profile) !== 'dpdk';
 }
 
 /** Lists, as `setting.property`, the properties that a normalised profile sets but that have no effect. */
@@ -36,8 +37,7 @@ export function reportUnapplied(profile: Profile, file?: string, places: Places 
     return unappliedProperties(profile).map((subject) =>
       warning(subject, 'this is not applied', 'remove it, or use NetworkManager if the profile needs it'),
     );
-  const { type, 'port-type': portType } = profile.connection;
-  const kind = portType?.startsWith('ovs-') ? 'Open vSwitch' : type;
+  const kind = ovsInterfaceType(profile) === 'dpdk' ? 'DPDK' : profile.connection.type;
   return [
     warning('connection.type', `${kind} profiles are kept but not supported`, 'use NetworkManager to activate it'),
   ];

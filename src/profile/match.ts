@@ -10,6 +10,8 @@ export type DeviceMatch = { readonly matches: true } | { readonly matches: false
 /** The device types that a profile type fits, for the profile types whose name is not simply the device's. */
 const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   ethernet: ['ethernet', 'veth'],
+  // A bridge in user space has tap devices as its internal interfaces.
+  'ovs-interface': ['ovs-interface', 'tun'],
   'ip-tunnel': ['iptunnel', 'ip-tunnel'],
 };
 

@@ -1,8 +1,13 @@
 // Queues, filters and link types that a container's kernel lacks. The cards eth0 and eth1 are cabled to `far`.
+
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { after, afterEach, before, test } from 'node:test';
-import { Lab, PROFILES } from '../support/lab.ts';
+import { promisify } from 'node:util';
+import { Lab, PROFILES, PROJECT } from '../support/lab.ts';
 import { addressed, assertFields, type LinkProfile, linkKeyfile } from '../support/link-fixtures.ts';
+import { bridgeProfiles, START_OPEN_VSWITCH } from '../support/open-vswitch.ts';
+import type { GuestRoot } from './harness/index.ts';
 import { bootShell, type Machine, SLOW } from './harness/index.ts';
 
 const RUN = "nm-configure --configure-and-quit=initrd --cmdline='rd.net.timeout.carrier=60' 2>&1";
@@ -24,9 +29,16 @@ const json = async (command: string) => JSON.parse(await machine.sh(command));
 const link = async (name: string) => (await json(`ip -json -details link show ${name}`))[0];
 const ping = () => machine.sh(`ping -c 1 -w 30 ${FAR}`);
 
+async function addOpenVswitch(root: GuestRoot): Promise<void> {
+  const { stdout } = await promisify(execFile)(`${PROJECT}/test/vm-slow/packages/download.sh`, ['openvswitch-switch']);
+  const unpack =
+    'for deb in "$debs"/*.deb; do dpkg-deb --fsys-tarfile "$deb" | tar -x -C "$root" --keep-directory-symlink; done';
+  await lab.sh(unpack, { env: { debs: stdout.trim(), root: root.path }, timeout: SLOW });
+}
+
 before(async () => {
   lab = await Lab.open();
-  machine = await bootShell(lab, [{ wire: 1 }, { wire: 2 }, { wire: 1 }, { wire: 2 }]);
+  machine = await bootShell(lab, [{ wire: 1 }, { wire: 2 }, { wire: 1 }, { wire: 2 }], addOpenVswitch);
   await machine.sh('ip netns add far; for card in eth2 eth3; do ip link set $card netns far up; done');
 });
 
@@ -88,5 +100,19 @@ test('queues take their parameters, and filters mirror, log and drop', { timeout
   await configure(['eth0', 'ethernet', { tc: { ...tc, 'tfilter.ffff:': 'matchall action drop' }, ...NEAR }]);
   assert.match(await machine.sh(`ping -c 1 -w 2 ${FAR} || true`), / 0 received/);
   await configure(['eth0', 'ethernet', { tc: { ...tc, 'tfilter.ffff:': 'matchall action pass' }, ...NEAR }]);
+  await ping();
+});
+
+test("an Open vSwitch bridge carries traffic through the kernel's data path", { timeout: SLOW }, async () => {
+  await far(`ip address add ${FAR}/24 dev eth2`);
+  await machine.sh(`modprobe openvswitch; umask 077; mkdir -p ${PROFILES}\n${START_OPEN_VSWITCH}`);
+  for (const [id, text] of bridgeProfiles({}, '203.0.113.1/24'))
+    await machine.sh(`umask 077; cat >${PROFILES}/${id}.nmconnection <<'END'\n${text}END\n`);
+  await configure();
+  await ping();
+  const made = await link('br0');
+  assert.equal(made.linkinfo.info_kind, 'openvswitch');
+  await configure();
+  assert.deepEqual([(await link('br0')).ifindex, (await link('eth0')).master], [made.ifindex, 'ovs-system']);
   await ping();
 });

@@ -3,6 +3,7 @@ import { counted } from '../../../src/base/text.ts';
 import { Device } from '../../../src/engine/device/device.ts';
 import { canActivate, reportUnapplied } from '../../../src/profile/inspect.ts';
 import { compareForAutoconnect } from '../../../src/profile/match.ts';
+import { isOvsRowOnly } from '../../../src/profile/open-vswitch.ts';
 import { dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup } from '../setup.ts';
@@ -23,11 +24,11 @@ import { checkWired } from './wired.ts';
 function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Generator<Finding> {
   const { winners, contenders } = around.outcome;
   for (const subject of subjects) {
-    yield* checkDevice(subject, around);
+    if (!isOvsRowOnly(subject.profile)) yield* checkDevice(subject, around);
     yield* around.relations.check(subject);
     yield* checkAddresses(subject);
     yield* checkServices(subject, around.setup);
-    yield* checkWired(subject);
+    yield* checkWired(subject, subjects);
   }
   const together = new Set([...winners.values(), ...contenders.values()]);
   yield* checkSharedAddresses(subjects.filter((subject) => together.has(subject)));

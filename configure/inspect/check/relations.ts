@@ -55,6 +55,8 @@ export class Relations {
   }
 
   #controllerOf({ profile }: Subject): Subject | undefined {
+    // An Open vSwitch interface often has the name of its port, and wired.ts checks those.
+    if (profile.connection['port-type']?.startsWith('ovs-')) return undefined;
     return this.#byReference.get(profile.connection.controller ?? '');
   }
 
@@ -76,7 +78,7 @@ export class Relations {
 
   *#checkController(about: Subject): Generator<Finding> {
     const { controller: value, 'port-type': portType } = about.profile.connection;
-    if (value === undefined) return;
+    if (value === undefined || portType?.startsWith('ovs-')) return;
     const property = 'connection.controller';
     const controller = this.#controllerOf(about);
     const type = controller?.profile.connection.type;

@@ -1,9 +1,11 @@
+import { quoted } from '../../../src/profile/complaint.ts';
+import { ovsControllerOf } from '../../../src/profile/open-vswitch.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
 import { parseTcEntries } from '../../../src/profile/syntax/traffic-control.ts';
 import type { Finding, Subject } from './subject.ts';
 
 /** These faults do not keep a profile from loading, because earlier releases stored such profiles. */
-export function checkWired(about: Subject): Finding[] {
+export function checkWired(about: Subject, subjects: readonly Subject[]): Finding[] {
   const { profile } = about;
   const { type, 'interface-name': name } = profile.connection;
   const findings: Finding[] = [];
@@ -14,7 +16,7 @@ export function checkWired(about: Subject): Finding[] {
     parseTcEntries(property, profile.tc?.[property], (parent, { problem, fix }) =>
       report(`tc.${parent}`, `${problem}, so the entry is ignored`, fix),
     );
-  if (['generic', 'hsr', 'ipvlan'].includes(type) && name === undefined)
+  if (/^(generic|hsr|ipvlan|ovs-.*)$/.test(type) && name === undefined)
     report('connection.interface-name', `this ${type} profile names no device`, 'add interface-name=NAME');
   if (type === 'ipvlan' && (profile.ipvlan?.parent ?? profile.ethernet?.['mac-address']) === undefined)
     report('ipvlan.parent', 'the parent is missing', 'add parent=NAME to [ipvlan]');
@@ -22,5 +24,18 @@ export function checkWired(about: Subject): Finding[] {
     report('ipvlan.vepa', 'a link cannot be both private and vepa', 'remove one of them');
   for (const port of type === 'hsr' ? (['port1', 'port2'] as const) : [])
     if (profile.hsr?.[port] === undefined) report(`hsr.${port}`, 'the port is missing', `add ${port}=NAME to [hsr]`);
+  const { controller = '', 'port-type': portType = '' } = profile.connection;
+  const needsSwitch = portType.startsWith('ovs-') || type === 'ovs-port' || type === 'ovs-interface';
+  if (
+    needsSwitch &&
+    !ovsControllerOf(
+      profile,
+      subjects.map((subject) => subject.profile),
+    )
+  ) {
+    const message = `there is no ${type === 'ovs-port' ? 'ovs-bridge' : 'ovs-port'} profile ${quoted(controller)}`;
+    const fix = "add one, or give that profile's UUID or interface name";
+    findings.push({ about, property: 'connection.controller', message, fix, absence: true });
+  }
   return findings;
 }

@@ -12,6 +12,7 @@ import {
   namesDevice,
 } from '../../../src/engine/profiles/predicates.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
+import { isOvsRowOnly } from '../../../src/profile/open-vswitch.ts';
 import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
 
@@ -58,6 +59,7 @@ export function whyUnused(dryRun: DryRun, entry: ProfileEntry): string {
   const { catalog, context } = dryRun.view;
   const { profile } = entry;
   const { uuid, type, 'interface-name': name } = profile.connection;
+  if (isOvsRowOnly(profile)) return 'it has no link of its own, and comes up with the interfaces of its bridge';
   if (!catalog.get(uuid)) return `${type} profiles like it are not supported`;
   if (!catalog.wanted.has(entry)) return 'its autoconnect is off';
   const namesake = dryRun.cards.find(({ link }) => link.name === name);

@@ -8,6 +8,7 @@ import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { inheritedMtu } from '../links/desired.ts';
 import { attachPort, isControllerType, type LinkContext, realize, release } from '../links/index.ts';
+import { isPort } from '../profiles/predicates.ts';
 import type { StepHost } from './step.ts';
 
 export function linkContext(network: Network, profile: Profile, name: string): LinkContext {
@@ -106,7 +107,7 @@ export async function join(network: Network, port: Device, profile: Profile, con
 export async function releaseLink(network: Network, device: Device, profile: Profile): Promise<void> {
   const { kernel } = network.context.platform;
   const { index, name, controller } = device.link;
-  if (controller !== undefined && profile.connection.controller !== undefined) {
+  if (controller !== undefined && isPort(profile)) {
     await kernel.changeLink(index, { controller: 0 });
     // A bond takes its ports down as it lets them go.
     if (!device.link.up && !device.heldDown) await kernel.changeLink(index, { up: true });

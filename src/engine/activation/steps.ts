@@ -1,3 +1,4 @@
+import { isOvsMember } from '../../profile/open-vswitch.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { isVirtual, namesPeers } from '../links/index.ts';
 import { isWifi, logsInOnWire, methodOf } from '../profiles/predicates.ts';
@@ -24,6 +25,7 @@ export const STEPS: readonly StepDefinition[] = [
     appliesTo: ({ connection }) => connection.type === 'hsr',
     load: async () => (await import('./steps/hsr-ports.ts')).HsrPortsStep,
   },
+  { appliesTo: isOvsMember, load: async () => (await import('./steps/open-vswitch/step.ts')).OpenVswitchStep },
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
   { Step: SetUpLinkStep },
@@ -46,7 +48,7 @@ export const STEPS: readonly StepDefinition[] = [
   { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
 
   {
-    appliesTo: ({ connection }) => Boolean(connection.zone) && connection.controller === undefined,
+    appliesTo: ({ connection, ipv4 }) => Boolean(connection.zone) && ipv4 !== undefined,
     load: async () => (await import('./steps/firewall-zone.ts')).FirewallZoneStep,
   },
   {

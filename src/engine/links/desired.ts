@@ -72,7 +72,8 @@ export function linkDifferences(link: Link, controller: string | undefined, desi
   const found: LinkDifference[] = [];
   if (mac !== undefined && mac !== link.mac) found.push({ action: 'set-mac', from: link.mac, to: mac });
   if (mtu !== undefined && mtu !== link.mtu) found.push({ action: 'set-mtu', from: link.mtu || undefined, to: mtu });
-  if (controller !== desired.controller) {
+  // The kernel shows this controller for every card in Open vSwitch, and only the switch can release one.
+  if (controller !== desired.controller && (controller !== 'ovs-system' || desired.controller !== undefined)) {
     if (controller !== undefined) found.push({ action: 'detach', controller });
     if (desired.controller !== undefined) found.push({ action: 'attach', controller: desired.controller });
   }

@@ -58,6 +58,7 @@ const LINK_TYPES = new Map(
       stacked: true,
       load: () => import('./macvlan.ts'),
     },
+    'ovs-interface': { kinds: ['openvswitch'], metric: 800, load: () => import('./ovs-interface.ts') },
     team: { metric: 350, needsCarrier: true, controller: { aggregates: true }, load: () => import('./team.ts') },
     tun: { metric: 450, load: () => import('./tun.ts') },
     veth,
@@ -146,7 +147,8 @@ export function mtuOf(profile: Profile): number | undefined {
   const stated = statedMtuOf(profile);
   if (stated === undefined || stated >= IP6_MIN_MTU) return stated;
   const { connection, ipv6 } = profile;
-  const hasAddresses = connection.controller === undefined || connection['port-type'] === 'vrf';
+  const hasAddresses =
+    connection.controller === undefined || connection['port-type'] === 'vrf' || connection.type === 'ovs-interface';
   return hasAddresses && ipv6?.method !== 'disabled' && ipv6?.method !== 'ignore' ? IP6_MIN_MTU : stated;
 }
 

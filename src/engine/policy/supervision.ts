@@ -28,7 +28,8 @@ export function carrierLossDeadline(network: Network, connection: ActiveConnecti
   if (!device || carrier.blockedSince === undefined || !carrier.hasWorked || provisional) return Infinity;
   const { ignoreCarrier, carrierWaitTimeout } = device.settings;
   const followsCarrier = network.context.behavior.followsCarrier && needsCarrier(profile.connection.type);
-  if (!followsCarrier || ignoreCarrier || isPort(profile) || carriesRoot(network, connection)) return Infinity;
+  const hasController = profile.connection.controller !== undefined;
+  if (!followsCarrier || ignoreCarrier || hasController || carriesRoot(network, connection)) return Infinity;
   return Math.max(carrier.blockedSince + carrierWaitTimeout, endOfMtuGrace(network, device));
 }
 

@@ -1,5 +1,6 @@
 import { canActivate } from '../../profile/inspect.ts';
 import { compareForAutoconnect } from '../../profile/match.ts';
+import { isOvsRowOnly } from '../../profile/open-vswitch.ts';
 import { type Profile, valueOf } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isSupportedType, isVirtual, parentOf } from '../links/index.ts';
@@ -49,9 +50,12 @@ export class Catalog {
   readonly #byController = new Map<string, ProfileEntry[]>();
   readonly #ranks = new Map<ProfileEntry, number>();
 
-  constructor(all: readonly ProfileEntry[]) {
+  /** `all` also has the profiles that cannot be activated, which is where an Open vSwitch bridge or port is found. */
+  constructor(readonly all: readonly ProfileEntry[]) {
     this.entries = sortedByPreference(
-      all.filter(({ profile }) => canActivate(profile) && isSupportedType(profile.connection.type)),
+      all.filter(
+        ({ profile }) => canActivate(profile) && !isOvsRowOnly(profile) && isSupportedType(profile.connection.type),
+      ),
     );
     this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
     for (const [rank, entry] of this.entries.entries()) {
@@ -92,6 +96,7 @@ export class Catalog {
 
   controllerName(profile: Profile): string | undefined {
     const { controller } = profile.connection;
+    if (!isPort(profile)) return undefined;
     return this.#byUuid.get(controller ?? '')?.profile.connection['interface-name'] ?? controller;
   }
 

@@ -1,4 +1,5 @@
 import { RUN_DIRECTORY } from '../../config/paths.ts';
+import { isOvsMember } from '../../profile/open-vswitch.ts';
 import { type Profile, valueOf } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isVirtual } from '../links/index.ts';
@@ -27,7 +28,9 @@ export const isFromFirmware = (entry: ProfileEntry): boolean =>
 export const isAutomatic = (entry: ProfileEntry): boolean =>
   entry.profile.connection['autoconnect-priority'] === -999 && isVolatile(entry);
 
-export const isPort = ({ connection }: Profile): boolean => connection.controller !== undefined;
+/** Whether we attach the link to a controller's link. Open vSwitch attaches its own interfaces. */
+export const isPort = (profile: Profile): boolean =>
+  profile.connection.controller !== undefined && !isOvsMember(profile);
 
 export const isWifi = ({ connection }: Profile): boolean => connection.type === 'wifi';
 
@@ -50,6 +53,7 @@ export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'con
 
 export function methodOf(profile: Profile, family: 4 | 6): string {
   if (isPort(profile) && profile.connection['port-type'] !== 'vrf') return 'disabled';
+  if (isOvsMember(profile) && profile.connection.type !== 'ovs-interface') return 'disabled';
   const method = (family === 4 ? profile.ipv4 : profile.ipv6)?.method ?? 'auto';
   // No DHCP server or router answers on the loopback device, where `auto` means the kernel's own addresses.
   return method === 'auto' && profile.connection.type === 'loopback' ? 'manual' : method;

@@ -15,8 +15,9 @@ import {
   uint,
 } from './row.ts';
 
-const TYPE = { role: 'type', applied: false } as const;
+const TYPE = { role: 'type', applied: true } as const;
 const OTHER = { role: 'other', applied: false } as const;
+const APPLIED = { role: 'other', applied: true } as const;
 
 /** D-Bus carries these as dictionaries; a profile holds the keyfile's text. */
 const DICTIONARIES = { signature: 'aa{sv}' };
@@ -24,7 +25,7 @@ const DICTIONARIES = { signature: 'aa{sv}' };
 const dcbFlags = (): Row<number, number> => flags(0, { enable: 1, advertise: 2, willing: 4 });
 const perPriority = (max: number): ListRow<number> => ({ ...list<number>('integers', 'au'), range: [0, max] });
 
-/** Open vSwitch, traffic control and the switches inside cards. Only traffic control is applied. */
+/** Open vSwitch, traffic control and the switches inside cards. */
 export const SWITCH_SETTINGS = {
   dcb: setting(OTHER, () => ({
     'app-fcoe-flags': dcbFlags(),
@@ -60,16 +61,16 @@ export const SWITCH_SETTINGS = {
     'n-txq-desc': uint(0, 0, 4096),
   })),
 
-  'ovs-external-ids': setting(OTHER, () => ({ data: map({ prefix: 'data.' }) })),
+  'ovs-external-ids': setting(APPLIED, () => ({ data: map({ prefix: 'data.' }) })),
 
   'ovs-interface': setting(TYPE, () => ({
     'ofport-request': uint(0, 0, 65_279),
-    type: choice(['internal', 'system', 'patch', 'dpdk']),
+    type: choice(['internal', 'system', 'patch', 'dpdk'], { unappliedValues: ['dpdk'] }),
   })),
 
-  'ovs-other-config': setting(OTHER, () => ({ data: map({ prefix: 'data.' }) })),
+  'ovs-other-config': setting(APPLIED, () => ({ data: map({ prefix: 'data.' }) })),
 
-  'ovs-patch': setting(OTHER, () => ({ peer: text() })),
+  'ovs-patch': setting(APPLIED, () => ({ peer: text() })),
 
   'ovs-port': setting(TYPE, () => ({
     'bond-downdelay': uint(),
@@ -91,7 +92,7 @@ export const SWITCH_SETTINGS = {
     vfs: map({ prefix: 'vf.' }, DICTIONARIES),
   })),
 
-  tc: setting({ ...OTHER, applied: true }, () => ({
+  tc: setting(APPLIED, () => ({
     qdiscs: map({ prefix: 'qdisc.' }, DICTIONARIES),
     tfilters: map({ prefix: 'tfilter.' }, DICTIONARIES),
   })),

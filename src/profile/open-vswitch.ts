@@ -1,0 +1,24 @@
+/** How Open vSwitch profiles refer to each other: an interface names its port, and a port its bridge. */
+import type { Profile } from './profile.ts';
+
+/** Whether the profile's link is an interface of an Open vSwitch port. */
+export const isOvsMember = ({ connection }: Profile): boolean => connection['port-type'] === 'ovs-port';
+
+export function ovsInterfaceType(profile: Profile): string {
+  if (profile.connection.type !== 'ovs-interface') return 'system';
+  return profile['ovs-interface']?.type ?? (profile['ovs-patch'] ? 'patch' : profile['ovs-dpdk'] ? 'dpdk' : 'internal');
+}
+
+/** A bridge, a port and a patch are only rows in the switch's database. They come and go with the links in them. */
+export const isOvsRowOnly = (profile: Profile): boolean =>
+  ['ovs-bridge', 'ovs-port'].includes(profile.connection.type) || ovsInterfaceType(profile) === 'patch';
+
+/** The port of an interface, or the bridge of a port. */
+export function ovsControllerOf({ connection }: Profile, all: readonly Profile[]): Profile | undefined {
+  const { controller, 'port-type': type } = connection;
+  const candidates = controller === undefined ? [] : all.filter((other) => other.connection.type === type);
+  return (
+    candidates.find((other) => other.connection.uuid === controller) ??
+    candidates.find((other) => other.connection['interface-name'] === controller)
+  );
+}
