@@ -42,6 +42,8 @@ nmc_kernel_modules() {
     sed -nE -e '/^type *= *(ethernet|loopback|bond|vlan|wifi|vpn|generic) *$/d' \
       -e 's/^type *= *infiniband *$/ib_ipoib/p' \
       -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p' \
+      -e 's/^qdisc\.[^=]*= *(handle +[^ ]+ +)?([a-z_]+).*/sch_\2/p' \
+      -e 's/^tfilter\..*/cls_matchall act_gact act_mirred act_simple/p' \
       -e 's/^type *= *([a-z]+) *$/\1/p'
 }
 
