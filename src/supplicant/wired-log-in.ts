@@ -7,6 +7,7 @@ import { type Profile, type SettingName, valueOf } from '../profile/profile.ts';
 import { EapExchange, type EapFailure } from './eap-events.ts';
 import { eapFields } from './eap-fields.ts';
 import { macsecFields, usesPresharedKey } from './macsec-fields.ts';
+import { removeMacsecKeys } from './macsec-keys.ts';
 import { addNetwork, text } from './network.ts';
 import { isLacking, isNotStored, missingEapSecrets } from './secrets.ts';
 import { Supplicant } from './supplicant.ts';
@@ -31,6 +32,8 @@ export interface LogInHost {
   /** The link that faces the switch. For MACsec that is the parent. */
   readonly link: Link;
   readonly bridge?: string;
+  /** The index of the MACsec link. */
+  readonly macsecIndex?: number;
   /** Resolves to the profile with the answer in it, or to undefined where none came. */
   ask(profile: Profile, setting: SettingName, keys: string[], isRetry: boolean): Promise<Profile | undefined>;
   /** The state or a deadline has changed. */
@@ -142,7 +145,7 @@ export class WiredLogIn {
   }
 
   async #configure(): Promise<void> {
-    const { platform, link } = this.#host;
+    const { platform, link, macsecIndex } = this.#host;
     const supplicant = this.#supplicant;
     await this.#obtainSecrets();
     if (this.#isOver) return;
@@ -152,6 +155,7 @@ export class WiredLogIn {
     const eap = isPreshared ? {} : eapFields(profile, platform.files, link.name);
     const common = { id_str: text(profile.connection.uuid), key_mgmt: 'IEEE8021X', eapol_flags: '0' };
     await supplicant.command('REMOVE_NETWORK all');
+    if (macsecIndex !== undefined) await removeMacsecKeys(platform.kernel, macsecIndex);
     await supplicant.command('AP_SCAN 0');
     // After its last EAPOL-Start the supplicant would take the port for an open one, and ask no more.
     await supplicant.command('SET EAPOL::maxStart 1000000');

@@ -51,6 +51,7 @@ export class LogInStep implements Step {
         platform,
         log,
         link: wire,
+        macsecIndex: isMacsec ? link.index : undefined,
         bridge: controller?.kind === 'bridge' ? controller.name : undefined,
         ask: (...question) => this.#prompt.ask(...question),
         changed: () => this.#changed(),
