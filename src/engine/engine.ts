@@ -108,8 +108,13 @@ class ServingEngine extends Core implements Engine {
 
   override async leave(): Promise<void> {
     const downAtPoweroff = this.all.filter(({ effective }) => effective.connection['down-on-poweroff'] === 1);
-    if (downAtPoweroff.length > 0)
-      await (await import('./policy/poweroff.ts')).endAtPoweroff(this.context, this.policy, downAtPoweroff);
+    if (downAtPoweroff.length > 0) {
+      const ending = await (await import('./policy/poweroff.ts')).dueAtPoweroff(this.context, downAtPoweroff);
+      for (const { uuid } of ending) this.policy.retries.block(uuid);
+      // No other profile is to take their place.
+      for (const { device } of ending) if (device) device.autoconnect = false;
+      await Promise.all(ending.map((activation) => activation.end({ reason: 'sleeping' })));
+    }
     await super.leave();
   }
 

@@ -15,7 +15,7 @@ import { deviceTypeOf } from '../links/index.ts';
 import type { Progress } from '../progress.ts';
 import { isClaimed, type LinkUse, nextOwnership, type Ownership } from './ownership.ts';
 
-export function factsOf(link: Link, details: () => LinkDetails, firstMac?: Mac): DeviceFacts {
+function factsOf(link: Link, details: () => LinkDetails, firstMac?: Mac): DeviceFacts {
   return {
     name: link.name,
     type: deviceTypeOf(link, details),
@@ -92,8 +92,6 @@ export class Device implements DeviceView {
   settings!: DeviceSettings;
   /** The activation on this device, including one that is still provisional. */
   current: ActiveConnection | undefined;
-  /** activation/steps/lldp/listener.ts writes this. */
-  lldpNeighbors: readonly LldpNeighbor[] | undefined;
   ownership: Ownership = { kind: 'unclaimed' };
   /** We created the link, in this process or an earlier one. */
   owned: boolean;
@@ -120,8 +118,11 @@ export class Device implements DeviceView {
   // radios.ts writes this.
   radio: Radio | undefined;
 
+  // lldp/listener.ts writes this.
+  lldpNeighbors: readonly LldpNeighbor[] | undefined;
+
   // mtu.ts writes these two.
-  /** The MTU that it had before we changed it. */
+  /** The MTU that it had before we changed it. It starts as what an earlier process reported. */
   originalMtu: number | undefined;
   /** The largest MTU that a link on top of it needs. */
   mtuFloor = 0;

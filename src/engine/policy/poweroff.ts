@@ -1,7 +1,6 @@
 import { seconds } from '../../base/time.ts';
 import type { Activation } from '../activation/activation.ts';
 import type { Context } from '../context.ts';
-import type { Policy } from './policy.ts';
 
 async function isShuttingDown({ platform: { host } }: Context): Promise<boolean> {
   const systemctl = host.findProgram('systemctl');
@@ -10,12 +9,8 @@ async function isShuttingDown({ platform: { host } }: Context): Promise<boolean>
   return result?.output.trim() === 'stopping';
 }
 
-/** Applies `connection.down-on-poweroff` as the process ends. A mere restart of the service takes nothing down. */
-export async function endAtPoweroff(context: Context, policy: Policy, activations: Activation[]): Promise<void> {
+/** Which of the activations with `connection.down-on-poweroff` are to end. For a restart of the service, none is. */
+export async function dueAtPoweroff(context: Context, activations: Activation[]): Promise<Activation[]> {
   const ending = activations.filter(({ mayCarryRoot }) => !mayCarryRoot);
-  if (ending.length === 0 || !(await isShuttingDown(context))) return;
-  for (const { uuid } of ending) policy.retries.block(uuid);
-  // No other profile is to take their place.
-  for (const { device } of ending) if (device) device.autoconnect = false;
-  await Promise.all(ending.map((activation) => activation.end({ reason: 'sleeping' })));
+  return ending.length > 0 && (await isShuttingDown(context)) ? ending : [];
 }
