@@ -18,7 +18,7 @@ import { restoreKernelAutoconf } from './ip/kernel6.ts';
 import { Multipath } from './ip/multipath.ts';
 import { Policy } from './policy/policy.ts';
 import { Renames } from './policy/renames.ts';
-import type { Catalog } from './profiles/catalog.ts';
+import { Catalog } from './profiles/catalog.ts';
 import { isWifi } from './profiles/predicates.ts';
 import { Publisher } from './publish/publisher.ts';
 import { Readiness, type Verdict, type WaitOptions } from './readiness/readiness.ts';
@@ -71,15 +71,12 @@ export class Core {
       republish: () => this.publisher.touch(),
       isOwnMac: (mac) => [...platform.kernel.links.values()].some((link) => link.mac === mac),
     };
-    const catalog = (): Catalog => this.policy.catalog;
     this.network = {
       context: this.context,
       devices: this.devices,
       metrics: new Metrics(hints),
       deviceNamed: (name) => this.devices.get(platform.kernel.linkNamed(name)?.index ?? 0),
-      get catalog(): Catalog {
-        return catalog();
-      },
+      catalog: new Catalog(options.profiles),
     };
     this.policy = new Policy(this.network, this.#hooks(options), options);
     this.publisher = new Publisher(this.network, this.policy.activations, options);
@@ -94,7 +91,7 @@ export class Core {
   }
 
   get catalog(): Catalog {
-    return this.policy.catalog;
+    return this.network.catalog;
   }
 
   /** The start of this run, as its report gives it. */
@@ -253,8 +250,7 @@ export class Core {
       const { route } = event;
       this.devices.get(route.index)?.current?.stack?.family(familyOf(route.destination.address)).recheckRoutes(route);
     } else {
-      for (const { stack } of this.policy.activations)
-        for (const run of stack?.started ? stack.families : []) run.recheckRoutes();
+      for (const { stack } of this.policy.activations) for (const run of stack?.running ?? []) run.recheckRoutes();
     }
   }
 
@@ -265,7 +261,7 @@ export class Core {
     device.update(link, this.context.platform.clock.now(), this.context);
     const stack = device.current?.stack;
     if (before.up && !link.up) stack?.ipv6.linkWentDown();
-    for (const run of stack?.started ? stack.families : []) {
+    for (const run of stack?.running ?? []) {
       if (link.up && !before.up) run.recheckRoutes();
       else run.requestAdvance();
     }

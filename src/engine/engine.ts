@@ -131,7 +131,7 @@ class ServingEngine extends Core implements Engine {
     if (!this.policy.enabled) throw new EngineError('disabled', 'networking is switched off');
     const entry = this.catalog.get(uuid);
     if (entry) return this.#activate(entry, view && this.#device(view), new Set(), applied);
-    const type = this.policy.profiles.find(({ profile }) => profile.connection.uuid === uuid)?.profile.connection.type;
+    const type = this.catalog.all.find(({ profile }) => profile.connection.uuid === uuid)?.profile.connection.type;
     if (type === undefined) throw new EngineError('unknown-profile', `there is no profile ${uuid}`);
     if (type.startsWith('ovs-'))
       throw new EngineError('not-available', 'it has no link; activate a card or an internal interface of its bridge');

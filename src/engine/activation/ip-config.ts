@@ -123,9 +123,9 @@ export class ActivationIp implements IpHost {
     const { stack } = this;
     if (!stack) return;
     await stack.ipv6.prepare();
-    if (stack.started) for (const run of stack.families) run.reconfigure();
+    for (const run of stack.running) run.reconfigure();
     stack.tick(this.context.platform.clock.now());
-    const isInPlace = (): boolean => !stack.started || stack.families.every((run) => run.isLocalWorkDone);
+    const isInPlace = (): boolean => stack.running.every((run) => run.isLocalWorkDone);
     await until(isInPlace);
     if (!this.#connection.ending && (await stack.removeExternal(external))) await until(isInPlace);
   }

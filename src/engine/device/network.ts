@@ -11,7 +11,8 @@ export interface Network {
   readonly context: IpContext;
   /** The key is the interface index. */
   readonly devices: ReadonlyMap<number, Device>;
-  readonly catalog: Catalog;
+  /** Only `Policy` replaces it. */
+  catalog: Catalog;
   readonly metrics: Metrics;
   deviceNamed(name: string): Device | undefined;
 }

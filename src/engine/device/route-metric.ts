@@ -23,7 +23,7 @@ export function routeMetricOf({ context, devices, metrics }: Network, activation
   );
   for (const moved of metrics.assign(requests)) {
     const stack = moved === index ? activation.stack : devices.get(moved)?.current?.stack;
-    for (const run of stack?.started ? stack.families : []) run.invalidate();
+    for (const run of stack?.running ?? []) run.invalidate();
   }
   return metrics.of(index)?.effective ?? defaultMetric(activation.profile.connection.type);
 }

@@ -28,20 +28,16 @@ export class Ipv4Run extends FamilyRun {
   readonly family = 4;
   /** The lease in use: acknowledged, and free of conflict. */
   lease: Dhcp4Lease | undefined;
+  leaseOptions: DhcpOptions | undefined;
   readonly #conflicts: Conflicts;
   #static: IpConfig = NO_IP_CONFIG;
   #dhcp: Dhcp4Client | undefined;
   #repeatedProbes = 0;
   #linkLocal: LinkLocal4 | undefined;
-  #leaseOptions: DhcpOptions | undefined;
 
   constructor(host: IpHost) {
     super(host, 4);
     this.#conflicts = new Conflicts(host, this.invalidate);
-  }
-
-  get leaseOptions(): DhcpOptions | undefined {
-    return this.#leaseOptions;
   }
 
   get needsProcess(): boolean {
@@ -217,7 +213,7 @@ export class Ipv4Run extends FamilyRun {
     const { clock } = platform;
     this.lease = lease;
     const clientId = lease && identity.clientId(this.host.subject);
-    this.#leaseOptions = lease && {
+    this.leaseOptions = lease && {
       ...dhcp4LeaseOptions(lease, clock.now(), clock.wallClock()),
       ...(clientId && { dhcp_client_identifier: toHex(clientId, ':') }),
     };

@@ -1,6 +1,7 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
+import { IP6_MIN_MTU } from '../../net/link.ts';
 import type { KernelRoute } from '../../platform-api.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
 import { type Binding, bindingsOf, type Dhcp6Lease } from '../../protocol/dhcp6/lease.ts';
@@ -21,7 +22,6 @@ import {
   conf6,
   disableKernelAutoconf,
   hearsRouters,
-  IP6_MIN_MTU,
   isKernelAutoconfDisabled,
   restoreKernelAutoconf,
   setAddressGeneration,

@@ -6,9 +6,6 @@ export const conf6 = (name: string): SysctlName => `ipv6/conf/*/${name}`;
 
 export const RETRANS_TIME: SysctlName = 'ipv6/neigh/*/retrans_time_ms';
 
-/** RFC 8200 §5. Below this, the kernel removes IPv6 from a link, with its addresses and settings. */
-export const IP6_MIN_MTU = 1280;
-
 const NO_ADDRESS_GENERATION = '1';
 
 /** The settings that we may change to steer the kernel's own autoconfiguration. */

@@ -29,6 +29,11 @@ export class IpStack {
     return this.#startedAt < Infinity;
   }
 
+  /** Both families once they have started, and none before. */
+  get running(): readonly FamilyRun[] {
+    return this.started ? this.families : [];
+  }
+
   get settled(): boolean {
     return this.families.every(({ settled }) => settled);
   }
@@ -79,11 +84,8 @@ export class IpStack {
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
-    if (!this.started) return Infinity;
-    return earliestAfter(
-      now,
-      this.families.flatMap((run) => [run.tick(now), this.#requiredUntil(run)]),
-    );
+    const deadlines = this.running.flatMap((run) => [run.tick(now), this.#requiredUntil(run)]);
+    return earliestAfter(now, deadlines);
   }
 
   /** What an explicit request may remove from the link, if the profile turns out not to ask for it. */

@@ -30,8 +30,6 @@ export class Policy {
   readonly failures = new Map<string, { readonly name: string; readonly problem: string }>();
   readonly retries: Retries;
   readonly loopbackUp: Promise<void>;
-  catalog: Catalog;
-  profiles: readonly ProfileEntry[];
   enabled: boolean;
   readonly #network: Network;
   readonly #hooks: ActivationHooks;
@@ -46,13 +44,11 @@ export class Policy {
   readonly #triedOnSeveral = new Set<string>();
   #isStale = true;
 
-  constructor(network: Network, hooks: ActivationHooks, { profiles, enabled = true, storeDefault }: EngineOptions) {
+  constructor(network: Network, hooks: ActivationHooks, { enabled = true, storeDefault }: EngineOptions) {
     this.#network = network;
     this.#hooks = hooks;
     this.#storeDefault = storeDefault;
     this.enabled = enabled;
-    this.profiles = profiles;
-    this.catalog = new Catalog(profiles);
     this.retries = new Retries(network.context);
     const { kernel } = network.context.platform;
     const loopback = kernel.linkNamed('lo');
@@ -72,8 +68,7 @@ export class Policy {
   };
 
   setProfiles(profiles: readonly ProfileEntry[]): void {
-    this.profiles = profiles;
-    this.catalog = new Catalog(profiles);
+    this.#network.catalog = new Catalog(profiles);
     this.reconsider();
   }
 
@@ -236,7 +231,7 @@ export class Policy {
     const unbound = [...this.activations].filter(({ device }) => !device || !network.devices.has(device.link.index));
     return {
       cards: [...network.devices.values()],
-      catalog: this.catalog,
+      catalog: network.catalog,
       config,
       kernelArguments,
       creating: new Map(unbound.filter(({ profile }) => isVirtual(profile)).map(({ name, entry }) => [name, entry])),
@@ -252,7 +247,7 @@ export class Policy {
           return device?.autoconnect ?? true;
         if (!device.settings.keepConfiguration || uuid === device.saved.uuid) return true;
         // What a barred profile has left on the link is not another program's work.
-        const earlier = this.catalog.get(device.saved.uuid ?? '');
+        const earlier = network.catalog.get(device.saved.uuid ?? '');
         return (earlier && !device.settings.allows(earlier.profile)) || describes(network, device, profile);
       },
     };
@@ -300,11 +295,11 @@ export class Policy {
       if (!lacksProfile(network, device)) continue;
       this.#hadProfile.add(device);
       try {
-        const profile = defaultProfileFor(device, this.profiles, platform.files.readText('/etc/machine-id') ?? '');
+        const machineId = platform.files.readText('/etc/machine-id') ?? '';
+        const profile = defaultProfileFor(device, network.catalog.all, machineId);
         const entry = this.#storeDefault(profile, device);
-        const others = this.profiles.filter((other) => other.profile.connection.uuid !== profile.connection.uuid);
-        this.profiles = [...others, entry];
-        this.catalog = new Catalog(this.profiles);
+        const others = network.catalog.all.filter((other) => other.profile.connection.uuid !== profile.connection.uuid);
+        network.catalog = new Catalog([...others, entry]);
       } catch (error) {
         log('warning', 'SETTINGS', `${link.name}: gets no automatic profile: ${messageOf(error)}`);
       }
