@@ -80,11 +80,8 @@ describe('traffic control', CONCURRENT, () => {
       assert.deepEqual([root.options.rate, ingress.kind], [250_000, 'ingress']);
       assert.match(lab.files.read(`${PROFILES}/eth0.nmconnection`), /^qdisc\.9:1=sfq x$/m);
       await lab.sh(`nmcli connection down eth0
-        nmcli connection modify eth0 tc.tfilters 'parent ffff: matchall action simple sdata Hello'`);
-      assert.deepEqual(
-        (await queues(lab)).map(({ kind }) => kind),
-        ['noqueue'],
-      );
+        nmcli connection modify eth0 autoconnect no tc.tfilters 'parent ffff: matchall action simple sdata Hello'`);
+      await eventually(async () => (await queues(lab)).map(({ kind }) => kind).join() === 'noqueue');
       assert.match(await lab.must('nmcli -g tc.tfilters connection show eth0'), /matchall action simple sdata Hello/);
     },
     WITH_NMCLI,
