@@ -65,6 +65,19 @@ describe('secret agents', CONCURRENT, () => {
   );
 
   labTest(
+    'nmtui asks in a dialog',
+    async (lab) => {
+      await securedPort(lab, 'password-flags=2');
+      const terminal = ['script', '-qec', 'stty rows 24 cols 80; nmtui-connect secured', '/dev/null'];
+      const nmtui = await lab.spawn(terminal, { env: { TERM: 'vt100' } });
+      await nmtui.waitFor(/Wired 802.1X authentication/);
+      nmtui.child.stdin.write(`${PASSWORD}\r`);
+      await hasAddresses(lab, 'eth0', LEASED);
+    },
+    TOOLS,
+  );
+
+  labTest(
     'a refusal leads to a new question, and only the password that works is saved',
     async (lab) => {
       const { client, eth0 } = await securedPort(lab, 'password=outdated');
