@@ -13,6 +13,7 @@ const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   // A bridge in user space has tap devices as its internal interfaces.
   'ovs-interface': ['ovs-interface', 'tun'],
   'ip-tunnel': ['iptunnel', 'ip-tunnel'],
+  'wifi-p2p': ['wifi'],
 };
 
 /** The device's name as the profile gives or implies it. */

@@ -111,9 +111,7 @@ export class Association implements RadioUser {
     this.isConnected = false;
     // A wpa_supplicant that cannot answer has no network either.
     if (radio.isReady) await radio.supplicant.request('REMOVE_NETWORK all').catch(() => {});
-    radio.user = undefined;
-    radio.status = {};
-    radio.scanner.hasten();
+    radio.release();
   }
 
   restarted(): void {

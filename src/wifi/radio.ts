@@ -113,7 +113,8 @@ export class Radio {
 
   /** False once a scan has shown that the profile's network is not there. */
   mayReach(profile: Profile): boolean {
-    return this.scanner.count === 0 || isInRange(profile, this.accessPoints);
+    // A scan does not show a Wi-Fi Direct peer.
+    return !profile.wifi || this.scanner.count === 0 || isInRange(profile, this.accessPoints);
   }
 
   tick(now: Instant, demand: RadioDemand): Instant {
@@ -134,6 +135,13 @@ export class Radio {
     // With a network, wpa_supplicant scans by itself when it has to.
     const hasNetwork = this.user !== undefined;
     return this.scanner.tick(now, hasNetwork ? Infinity : isSearching ? SEARCHING_PAUSE : IDLE_PAUSE, hiddenSsids);
+  }
+
+  /** The user has taken its network away. */
+  release(): void {
+    this.user = undefined;
+    this.status = {};
+    this.scanner.hasten();
   }
 
   async #refreshStatus(): Promise<void> {

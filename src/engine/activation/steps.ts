@@ -1,7 +1,7 @@
 import { isOvsMember } from '../../profile/open-vswitch.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { isVirtual, namesPeers } from '../links/index.ts';
-import { isWifi, logsInOnWire, methodOf } from '../profiles/predicates.ts';
+import { logsInOnWire, methodOf } from '../profiles/predicates.ts';
 import type { StepClass, StepDefinition } from './step.ts';
 import { AddressesStep } from './steps/addresses.ts';
 import { CarrierStep } from './steps/carrier.ts';
@@ -11,8 +11,11 @@ import { SetUpLinkStep } from './steps/set-up-link.ts';
 
 const loadWifi = async (): Promise<StepClass> => (await import('./steps/wifi.ts')).WifiStep;
 
+const joinsWifi = ({ connection }: Profile): boolean => connection.type === 'wifi';
+
 /** The kernel lets a Wi-Fi card into a bridge only once it is an access point or in a mesh. */
-const isBridgedRadio = (profile: Profile): boolean => isWifi(profile) && profile.connection['port-type'] === 'bridge';
+const isBridgedRadio = (profile: Profile): boolean =>
+  joinsWifi(profile) && profile.connection['port-type'] === 'bridge';
 
 /** Any flag but `disabled`, which is the lowest, implies `enabled`. */
 const usesMptcp = ({ connection: { 'mptcp-flags': flags = 0 } }: Profile): boolean => flags > 0 && flags % 2 === 0;
@@ -43,7 +46,12 @@ export const STEPS: readonly StepDefinition[] = [
     appliesTo: namesPeers,
     load: async () => (await import('./steps/peer-lookup.ts')).PeerLookupStep,
   },
-  { phase: 'carrier', appliesTo: (profile) => isWifi(profile) && !isBridgedRadio(profile), load: loadWifi },
+  { phase: 'carrier', appliesTo: (profile) => joinsWifi(profile) && !isBridgedRadio(profile), load: loadWifi },
+  {
+    phase: 'carrier',
+    appliesTo: ({ connection }) => connection.type === 'wifi-p2p',
+    load: async () => (await import('./steps/wifi-p2p.ts')).WifiP2pStep,
+  },
   { phase: 'carrier', Step: CarrierStep },
   { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
 

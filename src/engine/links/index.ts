@@ -67,6 +67,7 @@ const LINK_TYPES = new Map(
     vxlan: { metric: 500, load: () => import('./vxlan.ts') },
     // A card has carrier only once activation/steps/wifi.ts has joined a network, so nothing else waits for that.
     wifi: { kinds: [], metric: 600 },
+    'wifi-p2p': { kinds: [], metric: 600 },
     wireguard,
   }),
 );

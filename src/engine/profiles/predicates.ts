@@ -32,7 +32,7 @@ export const isAutomatic = (entry: ProfileEntry): boolean =>
 export const isPort = (profile: Profile): boolean =>
   profile.connection.controller !== undefined && !isOvsMember(profile);
 
-export const isWifi = ({ connection }: Profile): boolean => connection.type === 'wifi';
+export const isWifi = ({ connection: { type } }: Profile): boolean => type === 'wifi' || type === 'wifi-p2p';
 
 export const hardwareAddressOf = ({ ethernet, infiniband, wifi }: Profile): string | undefined =>
   ethernet?.['mac-address'] ?? infiniband?.['mac-address'] ?? wifi?.['mac-address'];

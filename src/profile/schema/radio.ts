@@ -26,6 +26,7 @@ import {
 const TYPE = { role: 'type', applied: false } as const;
 const OTHER = { role: 'other', applied: false } as const;
 const UNSIGNED_DEFAULTABLE = { ...DEFAULTABLE, signature: 'u' };
+const UNAPPLIED = { applied: false };
 const WEP_KEY = { ...SECRET, flagsProperty: 'wep-key-flags' };
 const PROTECTION = { default: 0, disable: 1, optional: 2, required: 3 };
 const WPS_METHODS = { disabled: 1, auto: 2, pbc: 4, pin: 8 };
@@ -102,12 +103,12 @@ export const RADIO_SETTINGS = {
     'wps-method': flags(0, WPS_METHODS, { unappliedValues: [2, 4, 8] }),
   })),
 
-  'wifi-p2p': setting(TYPE, () => ({
+  'wifi-p2p': setting({ ...TYPE, applied: true }, () => ({
     peer: text(macText()),
-    'wfd-ies': optional<string>('bytes', 'ay'),
-    'wps-method': flags(0, { ...WPS_METHODS, 'pin-display': 0x10 }),
-    'wps-pin': text(SECRET),
-    'wps-pin-flags': secretFlags(),
+    'wfd-ies': optional<string>('bytes', 'ay', UNAPPLIED),
+    'wps-method': flags(0, { ...WPS_METHODS, 'pin-display': 0x10 }, { unappliedValues: [1, 8, 0x10] }),
+    'wps-pin': text({ ...SECRET, ...UNAPPLIED }),
+    'wps-pin-flags': { ...secretFlags(), ...UNAPPLIED },
   })),
 
   '802-11-olpc-mesh': setting(TYPE, () => ({ channel: uint(), 'dhcp-anycast-address': mac(), ssid: ssid() })),

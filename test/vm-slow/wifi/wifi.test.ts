@@ -149,6 +149,21 @@ describe('the runner', () => {
     await ping('198.18.0.2');
   });
 
+  test('joins the group of a Wi-Fi Direct peer', async () => {
+    await air(`printf '%s\\n' ctrl_interface=/run/air/wpa p2p_no_group_iface=1 device_name=printer >/run/air/wlan3.conf
+      wpa_supplicant -B -i wlan3 -c /run/air/wlan3.conf -P /run/air/wlan3.pid; ip address replace 198.18.0.2/24 dev wlan3`);
+    const cli = 'wpa_cli -p /run/air/wpa -i wlan3';
+    const [, peer] = /p2p_device_address=(.*)/.exec(await air(`${cli} status`));
+    await air('wpa_cli -p /run/air/wpa -i p2p-dev-wlan3 p2p_group_add freq=2437');
+    await until(`${cli} status`, /mode=P2P GO/);
+    await air(`${cli} wps_pbc`);
+    const text = `[connection]|type=wifi-p2p|[wifi-p2p]|peer=${peer}|${STATIC}|[ipv6]|method=disabled|`;
+    await machine.write(`${PROFILES}/peer.nmconnection`, text.replaceAll('|', '\n'), 0o600);
+    const { status, stdout } = await run();
+    assert.equal(status, 0, stdout);
+    await ping('198.18.0.2');
+  });
+
   test('forms a mesh with SAE', async () => {
     await joins(`ssid=web|mode=mesh|band=bg|channel=6|[wifi-security]|key-mgmt=sae|psk=open sesame|${STATIC}`);
     await otherStation('ssid="web"', 'mode=5', 'frequency=2437', 'key_mgmt=SAE', 'ieee80211w=2', 'psk="open sesame"');
