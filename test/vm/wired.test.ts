@@ -44,9 +44,7 @@ before(async () => {
 
 afterEach(async () => {
   await machine.sh(`nm-configure flush; rm -rf ${PROFILES}`);
-  await far(
-    'ip link del ring0 2>/dev/null || true; for card in eth2 eth3; do ip addr flush $card; ip link set $card up; done',
-  );
+  await far('ip address flush eth2');
 });
 
 after(() => lab.close());
@@ -62,21 +60,6 @@ test('an ipvlan carries traffic, and changes its mode in place', { timeout: SLOW
   assert.equal(changed.ifindex, made.ifindex);
   assertFields(changed.linkinfo.info_data, { mode: 'l3', bridge: true });
 });
-
-for (const [name, hsr, theirs] of [
-  ['HSR', { 'protocol-version': 1, 'multicast-spec': 45 }, 'version 1 supervision 45'],
-  ['PRP', { prp: true }, 'proto 1'],
-])
-  test(`${name} carries traffic over either port, and is adopted by a second run`, { timeout: SLOW }, async () => {
-    await far(`ip link add ring0 up type hsr slave1 eth2 slave2 eth3 ${theirs}; ip address add ${FAR}/24 dev ring0`);
-    await configure(['ring0', 'hsr', { hsr: { port1: 'eth0', port2: 'eth1', ...hsr }, ...NEAR }]);
-    await ping();
-    const { ifindex } = await link('ring0');
-    await configure();
-    assert.equal((await link('ring0')).ifindex, ifindex);
-    await far('ip link set eth2 down');
-    await ping();
-  });
 
 test('queues take their parameters, and filters mirror, log and drop', { timeout: SLOW }, async () => {
   await far(`ip address add ${FAR}/24 dev eth2`);

@@ -16,14 +16,12 @@ export function checkWired(about: Subject, subjects: readonly Subject[]): Findin
     parseTcEntries(property, profile.tc?.[property], (parent, { problem, fix }) =>
       report(`tc.${parent}`, `${problem}, so the entry is ignored`, fix),
     );
-  if (/^(generic|hsr|ipvlan|ovs-.*)$/.test(type) && name === undefined)
+  if (/^(generic|ipvlan|ovs-.*)$/.test(type) && name === undefined)
     report('connection.interface-name', `this ${type} profile names no device`, 'add interface-name=NAME');
   if (type === 'ipvlan' && (profile.ipvlan?.parent ?? profile.ethernet?.['mac-address']) === undefined)
     report('ipvlan.parent', 'the parent is missing', 'add parent=NAME to [ipvlan]');
   if (type === 'ipvlan' && valueOf(profile, 'ipvlan', 'private') && valueOf(profile, 'ipvlan', 'vepa'))
     report('ipvlan.vepa', 'a link cannot be both private and vepa', 'remove one of them');
-  for (const port of type === 'hsr' ? (['port1', 'port2'] as const) : [])
-    if (profile.hsr?.[port] === undefined) report(`hsr.${port}`, 'the port is missing', `add ${port}=NAME to [hsr]`);
   const { controller = '', 'port-type': portType = '' } = profile.connection;
   const needsSwitch = portType.startsWith('ovs-') || type === 'ovs-port' || type === 'ovs-interface';
   if (

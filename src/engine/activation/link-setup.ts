@@ -49,7 +49,7 @@ export async function raise({ context }: Network, device: Device): Promise<void>
   }
 }
 
-export async function relyOn(network: Network, device: Device | undefined): Promise<void> {
+async function relyOn(network: Network, device: Device | undefined): Promise<void> {
   if (!device) return;
   device.carriesOthers = true;
   if (!device.current) await raise(network, device);

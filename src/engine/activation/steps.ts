@@ -24,10 +24,6 @@ const shares4 = (profile: Profile): boolean => methodOf(profile, 4) === 'shared'
 
 /** The steps of an activation, in order. docs/architecture.md says how to add one. */
 export const STEPS: readonly StepDefinition[] = [
-  {
-    appliesTo: ({ connection }) => connection.type === 'hsr',
-    load: async () => (await import('./steps/hsr-ports.ts')).HsrPortsStep,
-  },
   { appliesTo: isOvsMember, load: async () => (await import('./steps/open-vswitch/step.ts')).OpenVswitchStep },
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { appliesTo: isBridgedRadio, load: loadWifi },

@@ -40,7 +40,6 @@ const LINK_TYPES = new Map(
       load: () => import('./generic.ts'),
     },
     geneve: { metric: 525, load: () => import('./geneve.ts') },
-    hsr: { metric: 275, parent: ({ hsr }) => parentBy(hsr?.port1), load: () => import('./hsr.ts') },
     infiniband,
     'ip-tunnel': {
       kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],
