@@ -24,8 +24,8 @@ const stateFiles = async (lab: Lab): Promise<string[]> =>
   (await lab.sh(`find ${STATE} -type f ! -name '.*~' 2>/dev/null || true`)).split('\n').filter(Boolean);
 
 describe('kill -9', CONCURRENT, () => {
-  // These calls change the kernel, send a packet, or put a file in place.
-  for (const call of ['sendmsg', 'sendto', 'rename']) {
+  // These calls change the kernel, send a packet, or put a file in place. Only Node's netlink addon uses the first.
+  for (const call of [...(BUILD === 'node' ? ['sendmsg'] : []), 'sendto', 'rename']) {
     labTest(`before each ${call} in turn leaves whole files, and a rerun removes nothing`, async (lab) => {
       await lab.office(...DUAL_STACK);
       const cmdline = 'bridge=br0:eth0 ip=br0:dhcp,auto6';
