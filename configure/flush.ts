@@ -46,7 +46,9 @@ export async function unconfigure(
   const ours = new Set(families.flatMap(({ addresses }) => addresses.map(({ address }) => address)));
   const present = kernel.addresses(index).filter(({ address }) => ours.has(address));
   await removeAddresses({ platform, log }, link, present);
-  if (device.controller !== undefined && link.controller !== undefined)
+  // Only Open vSwitch can release its interfaces.
+  const isInSwitch = kernel.links.get(link.controller ?? 0)?.kind === 'openvswitch';
+  if (device.controller !== undefined && link.controller !== undefined && !isInSwitch)
     await kernel.changeLink(index, { controller: 0 });
   const identity = loadIdentity(platform, { persist: false });
   await release({ platform, log, identity, profile: stored?.profile ?? { connection: device.profile }, name }, link);
