@@ -165,6 +165,21 @@ describe('a runner on Wi-Fi', () => {
     }
   });
 
+  test('derives a MAC address from the SSID, whatever the profile is called', async () => {
+    const macs: string[] = [];
+    for (const [name, ssid] of [
+      ['one', 'cafe'],
+      ['two', 'cafe'],
+      ['one', 'bar'],
+    ]) {
+      const laptop = laptopNear({ ssid });
+      laptop.store(name, { wifi: { ssid, 'cloned-mac-address': 'stable-ssid' } });
+      assert.equal((await boot(laptop)).ready, true);
+      macs.push(laptop.kernel.links.get(laptop.wlan0).mac);
+    }
+    assert.deepEqual([macs[0] === macs[1], new Set([...macs, WLAN_MAC]).size], [true, 3]);
+  });
+
   test('lifts a soft block that an earlier boot has left', async () => {
     const laptop = laptopNear(CAFE);
     laptop.store('cafe');
