@@ -32,10 +32,14 @@ async function kea(lab: Lab, prefix: string) {
 }
 
 /** eth0 leads to a router, and eth1 to a host in the namespace `guest`. */
-async function gateway(lab: Lab, uplink: string, inside = '') {
+async function gateway(lab: Lab, uplink: string, inside = '', advertised = 'ra-only') {
   await lab.lan('lan', `${OFFICE.router6}/64`);
   await lab.nic('eth0', 'lan');
-  await lab.dnsmasq('lan', '--dhcp-range=2001:db8:1::,ra-only');
+  await lab.dnsmasq(
+    'lan',
+    `--dhcp-range=2001:db8:1::,${advertised}`,
+    '--dhcp-option=option6:ntp-server,[2001:db8:1::7b]',
+  );
   await lab.sh(`touch ${SCRATCH}/guest; unshare --net=${SCRATCH}/guest true
     ip link add eth1 type veth peer name guest0 netns ${SCRATCH}/guest
     nsenter --net=${SCRATCH}/guest ip link set guest0 up`);
@@ -52,6 +56,19 @@ const guestUses = (lab: Lab, ...expected: string[]) =>
   });
 
 describe('ipv6.method=shared', CONCURRENT, () => {
+  labTest(
+    'advertises its own prefix where the uplink delegates none, and keeps the uplink as it was',
+    async (lab) => {
+      await gateway(lab, 'method=auto', 'address1=2001:db8:5::1/64', 'ra-stateless');
+      await lab.systemBus();
+      await startDaemon(lab);
+      await guestUses(lab, '2001:db8:5:0');
+      const uplink = () => lab.must('nmcli -t -f GENERAL.STATE,DHCP6 device show eth0');
+      await eventually(async () => assert.match(await uplink(), /STATE:100.*ntp_servers = 2001:db8:1::7b/s));
+    },
+    TOOLS,
+  );
+
   labTest(
     'routes a subnet of the delegated prefix, renumbers, and withdraws it at the end',
     async (lab) => {

@@ -9,7 +9,7 @@ const ONCE = ['--configure-and-quit=initrd'];
 
 /** eth0 leads to the office, and eth1 to a host in the namespace `guest`. */
 async function gateway(lab: Lab, ipv4 = SHARED) {
-  await uplink(lab);
+  await uplink(lab, '--port=53', '--host-record=printer.example.org,198.51.100.9', `--dhcp-option=6,${OFFICE.router}`);
   await lab.sh(`touch ${SCRATCH}/guest; unshare --net=${SCRATCH}/guest true
     ip link add eth1 type veth peer name guest0 netns ${SCRATCH}/guest
     nsenter --net=${SCRATCH}/guest ip link set guest0 up`);
@@ -46,6 +46,9 @@ describe('ipv4.method=shared', CONCURRENT, () => {
       await startDaemon(lab);
       assert.match(await lease(lab), /^203\.0\.113\.\d+ 3600 203\.0\.113\.1$/);
       await reachOffice(lab);
+      await eventually(async () =>
+        assert.match(await inGuest(lab, 'nslookup -type=a printer.example.org 203.0.113.1'), /198\.51\.100\.9/),
+      );
 
       const range = 'shared-dhcp-range=203.0.113.77,203.0.113.77';
       lab.profile('inside', wired('inside', 'eth1', `${SHARED}\n${range}\nshared-dhcp-lease-time=600`));

@@ -4,7 +4,7 @@ import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { IP6_MIN_MTU } from '../../net/link.ts';
 import type { KernelRoute } from '../../platform-api.ts';
 import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
-import { type Binding, bindingsOf, type Dhcp6Lease } from '../../protocol/dhcp6/lease.ts';
+import { type Binding, bindingsOf } from '../../protocol/dhcp6/lease.ts';
 import { dhcp6ModeOf, ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
@@ -57,8 +57,8 @@ export class Ipv6Run extends FamilyRun {
   #earlierRoutes: readonly KernelRoute[] = [];
   /** Another link is shared, and wants a part of a prefix that is delegated to this one. */
   #wantsPrefix = false;
-  /** What stateless DHCPv6 had said when we began to ask for a prefix, which its server may never answer. */
-  #information: Dhcp6Lease | undefined;
+  /** The stateless client that gave way to the request for a prefix, which its server may never answer. */
+  #information: Pick<Dhcp6Client, 'lease' | 'leaseOptions'> | undefined;
   #preparedFor: string | undefined;
   #mtuSuffices = true;
   #tokenChange: Promise<void> | undefined;
@@ -76,7 +76,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   get leaseOptions(): DhcpOptions | undefined {
-    return this.#dhcp?.leaseOptions ?? this.#lastLease;
+    return (this.#dhcp && (this.#dhcp.leaseOptions ?? this.#information?.leaseOptions)) ?? this.#lastLease;
   }
 
   /** What the next process needs to know of the advertisements, in case the routers are silent then. */
@@ -159,7 +159,7 @@ export class Ipv6Run extends FamilyRun {
   askForPrefix(): void {
     if (this.#wantsPrefix || !this.settled || this.progress.state === 'waiting') return;
     this.#wantsPrefix = true;
-    if (this.#dhcp?.mode === 'stateless') this.#information = this.#dhcp.lease;
+    if (this.#dhcp?.mode === 'stateless') this.#information = this.#dhcp;
     else if (this.delegated.length === 0) this.#dhcp?.deliver({ type: 'renew' });
     this.invalidate();
   }
@@ -274,7 +274,7 @@ export class Ipv6Run extends FamilyRun {
   protected sources(): Source[] {
     if (!this.enabled || !this.#available) return [];
     const known = this.#discovery?.known;
-    const lease = this.#dhcp && (this.#dhcp.lease ?? this.#information);
+    const lease = this.#dhcp && (this.#dhcp.lease ?? this.#information?.lease);
     const own = this.method === 'shared' ? [...this.#static.addresses, ...this.shared] : this.#static.addresses;
     const addresses = own.filter(({ address }) => !this.#duplicates.isHeldBack(address));
     const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
@@ -363,7 +363,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected closeClients(release: boolean): void {
-    this.#lastLease = release ? undefined : this.#dhcp?.leaseOptions;
+    this.#lastLease = release ? undefined : this.#dhcp && this.leaseOptions;
     this.#closeDhcp(release);
     this.#closeDiscovery();
     if (release && this.method === 'auto') this.sysctls.set(conf6('accept_ra'), 0);
