@@ -160,3 +160,11 @@ describe('a new process', CONCURRENT, () => {
     });
   }
 });
+
+test('no advertised route keeps a larger MTU than the one that a lease gives the link', async (lab) => {
+  await lab.office('--dhcp-option=option:mtu,1400');
+  await radvd(lab, `${PREFIX} ${ROUTE}`);
+  await ready(lab.boot('ip=dhcp,auto6'));
+  const mtus = (await lab.must('ip -6 route show proto ra')).match(/mtu \d+/g);
+  assert.deepEqual(mtus, ['mtu 1400', 'mtu 1400', 'mtu 1400']);
+});

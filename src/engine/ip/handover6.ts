@@ -89,15 +89,18 @@ export class KernelShare {
   /** The route with the MTU that it has anyway. The kernel keeps that in step with the link's. */
   withStatedMtu(route: KernelRoute): KernelRoute {
     const mtu = Number(this.#sysctls.get(conf6('mtu')));
-    return mtu && !route.attributes?.mtu ? { ...route, attributes: { ...route.attributes, mtu } } : route;
+    return mtu && (route.attributes?.mtu ?? Infinity) > mtu
+      ? { ...route, attributes: { ...route.attributes, mtu } }
+      : route;
   }
 
   /** Adding a route that is there and expires only updates its expiry and MTU, so no packet is lost. */
   async stateMtuOf(routes: readonly KernelRoute[]): Promise<void> {
     const { kernel, clock } = this.#host.context.platform;
-    const lacksMtu = (route: KernelRoute): boolean =>
-      isExpiring(route) && !route.attributes?.mtu && (route.validUntil ?? 0) > clock.now();
-    await Promise.allSettled(routes.filter(lacksMtu).map((route) => kernel.addRoute(this.withStatedMtu(route))));
+    const live = routes.filter((route) => isExpiring(route) && (route.validUntil ?? 0) > clock.now());
+    // A route that was on its way to the kernel while a lease lowered the link's MTU states too large a one.
+    const changed = live.map((route) => this.withStatedMtu(route)).filter((route, at) => route !== live[at]);
+    await Promise.allSettled(changed.map((route) => kernel.addRoute(route)));
   }
 
   /** Makes `ip token` show the profile's token, or none, while the kernel itself has no use for one. */
