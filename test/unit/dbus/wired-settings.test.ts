@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { variant as v } from '../../../src/daemon/dbus/bus/message.ts';
 import { decodeSettings } from '../../../src/daemon/dbus/settings/decode.ts';
 import { encodeProfile } from '../../../src/daemon/dbus/settings/encode.ts';
+import { inherit } from '../../../src/daemon/dbus/settings/inherit.ts';
 import { parseTcEntry } from '../../../src/profile/syntax/traffic-control.ts';
 import { profileWith } from '../../support/link-fixtures.ts';
 
@@ -14,6 +15,14 @@ test('queues and filters come back from D-Bus as they went', () => {
   const sent = encodeProfile(profileWith('eth0', 'ethernet', { tc }));
   assert.deepEqual(sent.tc.qdiscs.value[0].handle, v('u', 0x12ab_0000));
   assert.deepEqual(decodeSettings(sent).tc, tc);
+});
+
+test('an unchanged queue keeps its spelling in the file, and a changed one does not', () => {
+  const qdiscs = { root: 'handle 12AB fq_codel', '12AB:01': 'sfq  perturb 7', '12ab:2': 'sfq perturb 08' };
+  const stored = profileWith('eth0', 'ethernet', { tc: { qdiscs } });
+  const sent = encodeProfile(stored);
+  sent.tc.qdiscs.value[2].perturb = v('i', 9);
+  assert.deepEqual(inherit(decodeSettings(sent), stored).tc.qdiscs, { ...qdiscs, '12ab:2': 'sfq perturb 9' });
 });
 
 test('two filters on one parent are refused, as a file would lose one', () => {

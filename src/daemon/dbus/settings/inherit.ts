@@ -3,7 +3,7 @@ import { findSetting, type Property, propertiesOf } from '../../../profile/schem
 import { PEER_SECTION } from '../../../profile/syntax/peer.ts';
 import { sameValue } from '../bus/message.ts';
 import { codecOf, isInlineKey, isOpaque } from './kinds.ts';
-import { withUnreadEntries } from './traffic-control.ts';
+import { inheritEntries } from './traffic-control.ts';
 
 const allProperties = (profile: DraftProfile): Property[] => settingsOf(profile).flatMap(propertiesOf);
 
@@ -51,7 +51,7 @@ export function inherit(given: DraftProfile, previous: Profile): DraftProfile {
       draft = withValues(draft, setting, { [name]: before });
   }
   for (const property of given.tc ? (['qdiscs', 'tfilters'] as const) : []) {
-    const entries = withUnreadEntries(property, given.tc?.[property], previous.tc?.[property]);
+    const entries = inheritEntries(property, given.tc?.[property], previous.tc?.[property]);
     draft = withValues(draft, 'tc', { [property]: entries });
   }
   const { uuid, timestamp } = previous.connection;

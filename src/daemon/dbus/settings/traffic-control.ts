@@ -60,11 +60,19 @@ export const trafficControlCodec = (property: TcProperty): Codec<Table, readonly
   },
 });
 
-/** Adds the entries that a client was never shown because we cannot read them, unless it has given their parent another. */
-export function withUnreadEntries(property: TcProperty, now: Table | undefined, before: Table = {}): Table | undefined {
+/**
+ * An entry that a client sends back unchanged keeps the file's spelling. One that it was never shown, because we cannot
+ * read it, stays unless the client has given its parent another.
+ */
+export function inheritEntries(property: TcProperty, now: Table | undefined, before: Table = {}): Table | undefined {
   let table = now;
-  parseTcEntries(property, before, (parent) => {
-    table = { [parent]: before[parent] ?? '', ...table };
-  });
+  for (const [parent, text] of Object.entries(before)) {
+    const [entry] = parseTcEntries(property, { [parent]: text });
+    if (!entry) table = { [parent]: text, ...table };
+    else if (table?.[formatHandle(entry.parent)] === formatTcEntry(entry)) {
+      const { [formatHandle(entry.parent)]: _respelled, ...others } = table;
+      table = { ...others, [parent]: text };
+    }
+  }
   return table;
 }
