@@ -1,13 +1,15 @@
 // Finds the least RAM in which a small dracut image boots to an NBD root, with our module and with NetworkManager's.
-import { BOOT_TIME, MARKER, SERVER, Site, SMALL_DISK } from '../test/vm/boot/site.ts';
+import { MARKER, SERVER, Site, SMALL_DISK } from '../test/vm/boot/site.ts';
 import { Machine } from '../test/vm/harness/index.ts';
 
 const STEP = 8;
-const [TOO_LITTLE, PLENTY] = [128, 248];
+const [TOO_LITTLE, PLENTY] = [96, 216];
+const PATIENCE = 120_000;
 const FAILURE = /Kernel panic|Out of memory|Initramfs unpacking failed|Could not boot/;
 
-/** Both have systemd, which NetworkManager's module cannot do without. */
+/** NetworkManager's module cannot do without systemd. */
 const IMAGES = {
+  'nm-configure-no-systemd': 'nm-configure',
   'nm-configure': 'nm-configure dracut-systemd',
   NetworkManager: 'network-manager dracut-systemd',
 };
@@ -16,12 +18,13 @@ const IMAGES = {
 const SMALL_DRACUT = `dracut --quiet --force --no-hostonly --compress zstd --drivers 'virtio_pci virtio_net nbd ext4 crc32c_generic'`;
 
 async function boots(site: Site, initrd: string, memory: number): Promise<boolean> {
-  const cmdline = `quiet panic=-1 rd.shell=0 rd.emergency=poweroff ip=dhcp root=nbd:${SERVER}:root:ext4`;
+  // Without systemd, dracut 059 loses its link /dev/root once it has checked the file system on an NBD device.
+  const cmdline = `quiet panic=-1 rd.skipfsck rd.shell=0 rd.emergency=poweroff ip=dhcp root=nbd:${SERVER}:root:ext4`;
   const options = { kernel: site.root.kernel, initrd, cmdline, cards: [{ lan: 'lan' }], memory };
   const { console: serial } = await Machine.start(site.lab, options);
   const outcome = new RegExp(`${MARKER}|${FAILURE.source}`);
   // A kernel with too little memory to unpack itself hangs or resets without a word.
-  const [seen] = await serial.waitFor(outcome, BOOT_TIME).catch(() => []);
+  const [seen] = await serial.waitFor(outcome, PATIENCE).catch(() => []);
   await serial.stop();
   if (seen !== MARKER)
     console.error(
