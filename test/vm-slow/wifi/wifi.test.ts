@@ -140,7 +140,8 @@ describe('the runner', () => {
     assert.equal(status, 0, stdout);
     assert.doesNotMatch(await sh('iw dev wlan0 info'), /channel 1 /, 'that channel is crowded');
     await otherStation('ssid="spot"', 'psk="open sesame"', 'scan_freq=2437 2462');
-    await sh('ping -c 1 -w 90 198.18.0.2');
+    // ping gives up when ARP does, which may be before the other station has joined.
+    await until('ping -c 1 -w 10 198.18.0.2 || true', / 1 received/);
   });
 
   test('forms an ad-hoc network', async () => {
