@@ -1,7 +1,7 @@
 // The command `import`. It only reads the originals.
 import { formatDiagnostic } from '../../src/base/diagnostic.ts';
 import { UsageError } from '../../src/base/errors.ts';
-import type { Files, ReadOnlyFiles } from '../../src/base/files.ts';
+import { baseName, type Files, type ReadOnlyFiles } from '../../src/base/files.ts';
 import type { Log } from '../../src/base/log.ts';
 import { printable } from '../../src/base/text.ts';
 import type { Config } from '../../src/config/config.ts';
@@ -16,6 +16,7 @@ import { convertIfupdown } from '../../src/stores/ifupdown.ts';
 import { convertNetworkd } from '../../src/stores/networkd.ts';
 import { joined, unlessUnreadable } from '../../src/stores/plugins.ts';
 import { formatJson } from '../inspect/output.ts';
+import { diagnosticShape } from '../inspect/shapes.ts';
 import { convertRunning } from './running.ts';
 
 export interface ImportRequest {
@@ -47,7 +48,7 @@ function filesIn(files: ReadOnlyFiles, path: string): string[] {
 
 /** An interfaces file may have any name, and is known by its keywords. */
 function convertFile(files: ReadOnlyFiles, path: string): Converted {
-  if (isIfcfgName(path.slice(path.lastIndexOf('/') + 1))) return convertIfcfg(files, path, 'import');
+  if (isIfcfgName(baseName(path))) return convertIfcfg(files, path, 'import');
   const text = decodeText(files.read(path) ?? new Uint8Array());
   if (/^\s*(iface|auto|allow-hotplug|source(-directory)?)\s/m.test(text))
     return convertIfupdown(files, path, { purpose: 'import' });
@@ -107,15 +108,7 @@ export async function importProfiles(request: ImportRequest): Promise<number> {
     };
   });
   if (request.json) {
-    const findings = diagnostics.map(({ severity, file, line, subject, message, fix }) => ({
-      severity,
-      file,
-      line,
-      subject,
-      message,
-      fix,
-    }));
-    print(formatJson({ profiles: results, findings }));
+    print(formatJson({ profiles: results, findings: diagnostics.map(diagnosticShape) }));
   } else {
     const heading = ({ id, source = 'the kernel', stored: path }: (typeof results)[number]): string =>
       printable(`# ${id}, from ${source}${path === undefined ? '' : `; stored as ${path}`}`);

@@ -36,3 +36,5 @@ export interface Files extends ReadOnlyFiles {
   /** Removes a directory if it is empty. A missing one is no error. */
   removeIfEmpty(directory: string): void;
 }
+
+export const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);

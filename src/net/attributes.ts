@@ -8,7 +8,7 @@ export interface Attribute {
 
 const NESTED = 0x8000;
 const TYPE_MASK = 0x3fff;
-const aligned = (size: number): number => (size + 3) & ~3;
+export const aligned = (size: number): number => (size + 3) & ~3;
 
 function bigEndian(value: number, size: number): Uint8Array {
   const bytes = new Uint8Array(size);

@@ -1,6 +1,6 @@
 import { bytesOf } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
-import type { ReadOnlyFiles } from '../base/files.ts';
+import { baseName, type ReadOnlyFiles } from '../base/files.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
 import { ethtool } from './device-control.ts';
 import { textOf } from './netlink/message.ts';
@@ -35,7 +35,7 @@ function driverInfo(name: string): (string | undefined)[] {
 function subchannelsOf(files: ReadOnlyFiles, name: string): string | undefined {
   try {
     const targets = [0, 1, 2].flatMap((at) => files.readLink(`/sys/class/net/${name}/device/cdev${at}`) ?? []);
-    return targets.map((target) => target.slice(target.lastIndexOf('/') + 1)).join() || undefined;
+    return targets.map(baseName).join() || undefined;
   } catch (error) {
     if (error instanceof SystemError) return undefined;
     throw error;

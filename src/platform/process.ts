@@ -1,4 +1,5 @@
 import { system } from '#host';
+import { baseName } from '../base/files.ts';
 import type { Cancel } from '../base/time.ts';
 
 export type { Signal } from './system.ts';
@@ -59,6 +60,6 @@ export function startProgram(
   const fail = (error: unknown): void => (handleFatalError ? handleFatalError(error) : exit(report(error)));
   system.start((invokedAs, args) => {
     system.onIdle(() => fail(new Error('internal error: the program waits for something that cannot happen')));
-    main(args, invokedAs.slice(invokedAs.lastIndexOf('/') + 1)).then(exit, fail);
+    main(args, baseName(invokedAs)).then(exit, fail);
   }, fail);
 }

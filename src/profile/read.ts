@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../base/diagnostic.ts';
+import { baseName } from '../base/files.ts';
 import { decodeText } from '../keyfile/decode.ts';
 import { type Keyfile, parseKeyfile, type Section } from '../keyfile/parse.ts';
 import { unescapeValue } from '../keyfile/values.ts';
@@ -82,7 +83,7 @@ function readSections(keyfile: Keyfile, reading: Reading, uuidSource: string): D
   if (peers.length > 0) add('wireguard', { peers });
 
   const { file } = reading;
-  const base = file.slice(file.lastIndexOf('/') + 1);
+  const base = baseName(file);
   const connection = draft.connection ?? {};
   connection.id ??=
     base.endsWith(PROFILE_SUFFIX) && base !== PROFILE_SUFFIX ? base.slice(0, -PROFILE_SUFFIX.length) : base;

@@ -1,5 +1,5 @@
 // Turns systemd-networkd's .network and .netdev files into profiles: one for each link that they describe.
-import type { ReadOnlyFiles } from '../base/files.ts';
+import { baseName, type ReadOnlyFiles } from '../base/files.ts';
 import { parseBoolean } from '../keyfile/values.ts';
 import { anyAddress, familyOf } from '../net/ip.ts';
 import { matchesGlob } from '../profile/glob.ts';
@@ -34,7 +34,6 @@ interface Context {
   readonly report: Report;
 }
 
-const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 const wordsIn = (settings: readonly Setting[]): string[] => settings.flatMap(({ value }) => value.split(/\s+/));
 
 function translate(

@@ -1,6 +1,6 @@
 import type { Diagnostic } from '../../../src/base/diagnostic.ts';
 import { hasCode, messageOf, SystemError } from '../../../src/base/errors.ts';
-import type { ReadOnlyFiles } from '../../../src/base/files.ts';
+import { baseName, type ReadOnlyFiles } from '../../../src/base/files.ts';
 import { isKnownSection } from '../../../src/config/known-keys.ts';
 import { type LayerPaths, snippetFolders } from '../../../src/config/layers.ts';
 import { directoryOf, realPath } from '../../../src/config/paths.ts';
@@ -12,8 +12,6 @@ import { isProfileName, type ProfileFolders, permissionProblem, type Storage } f
 
 /** What editors and package managers leave behind, and what else belongs beside a profile. */
 const EXPECTED_STRAY = /^\.|^README|(~|\.(bak|old|orig|swp|disabled|dpkg-\w+|rpm\w+|ucf-\w+|nmmeta|pem|der))$/i;
-
-export const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);
 
 /** The result is undefined if the system refuses. The code that reads the file for its content reports that. */
 export function orNothing<T>(read: () => T): T | undefined {

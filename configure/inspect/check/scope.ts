@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../../../src/base/diagnostic.ts';
+import { baseName } from '../../../src/base/files.ts';
 import { snippetFolders } from '../../../src/config/layers.ts';
 import { directoryOf } from '../../../src/config/paths.ts';
 import { PROFILE_SUFFIX, readProfile } from '../../../src/profile/read.ts';
@@ -7,7 +8,6 @@ import type { InspectRequest } from '../request.ts';
 import type { Setup } from '../setup.ts';
 import {
   absolutePath,
-  baseName,
   checkPermissions,
   isConfiguration,
   misnamed,

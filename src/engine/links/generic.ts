@@ -1,3 +1,4 @@
+import { baseName } from '../../base/files.ts';
 import { printable } from '../../base/text.ts';
 import { seconds } from '../../base/time.ts';
 import { ETC_DIRECTORY } from '../../config/paths.ts';
@@ -15,7 +16,7 @@ async function runHandler(context: LinkContext, action: 'device-add' | 'device-d
   const { platform, profile, name, log } = context;
   const handler = profile.generic?.['device-handler'] ?? '';
   const scripts = findScripts(platform.files, action, (message) => log('warning', 'DISPATCH', message));
-  const path = scripts.find((script) => script.path.slice(script.path.lastIndexOf('/') + 1) === handler)?.path;
+  const path = scripts.find((script) => baseName(script.path) === handler)?.path;
   if (path === undefined) {
     const fix = `put an executable of that name in ${ETC_DIRECTORY}/dispatcher.d/device`;
     throw new Error(`the device handler ${printable(handler)} of ${name} is missing; ${fix}`);

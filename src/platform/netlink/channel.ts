@@ -1,7 +1,8 @@
 import { system } from '#host';
 import { SystemError } from '../../base/errors.ts';
+import { aligned } from '../../net/attributes.ts';
 import { errnoError, errnoName, systemError } from '../errno.ts';
-import { aligned, Fields, halves, readU16, readU32 } from './message.ts';
+import { Fields, halves, readU16, readU32 } from './message.ts';
 import { Transport, type TransportOptions } from './transport.ts';
 
 const HEADER = 16;

@@ -1,5 +1,5 @@
 import { fromUtf8KeepingBom, HOST_IS_LITTLE_ENDIAN, toUtf8 } from '../../base/bytes.ts';
-import { type Attribute, encodeAttributes } from '../../net/attributes.ts';
+import { type Attribute, aligned, encodeAttributes } from '../../net/attributes.ts';
 import { type Family, type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 
 export const NLM_F_REPLACE = 0x100;
@@ -24,8 +24,6 @@ export const RTM_DELRULE = 33;
 export const familyNumber = (family: Family): number => (family === 4 ? 2 : 10);
 export const familyOfNumber = (number: number): Family | undefined =>
   number === 2 ? 4 : number === 10 ? 6 : undefined;
-
-export const aligned = (size: number): number => (size + 3) & ~3;
 
 export const readU8 = (bytes: Uint8Array, at: number): number => bytes[at] ?? 0;
 export const readU16 = (bytes: Uint8Array, at: number): number =>

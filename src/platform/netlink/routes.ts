@@ -1,6 +1,6 @@
 import { bytesOf, concatBytes } from '../../base/bytes.ts';
 import type { Instant } from '../../base/time.ts';
-import { hostInteger } from '../../net/attributes.ts';
+import { aligned, hostInteger } from '../../net/attributes.ts';
 import {
   anyAddress,
   type Family,
@@ -14,18 +14,7 @@ import {
 import type { RouteAttributes, RouteType } from '../../net/ip-config.ts';
 import type { KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import { secondsLeft } from './addresses.ts';
-import {
-  aligned,
-  Fields,
-  familyNumber,
-  familyOfNumber,
-  halves,
-  octets,
-  Payload,
-  readU8,
-  readU16,
-  readU32,
-} from './message.ts';
+import { Fields, familyNumber, familyOfNumber, halves, octets, Payload, readU8, readU16, readU32 } from './message.ts';
 
 const RTA_DST = 1;
 const RTA_SRC = 2;
