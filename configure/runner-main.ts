@@ -104,7 +104,7 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
   // A supplicant that carries the root file system is worth more than a link that is free for the next manager.
   if (!hints.networkRoot) await (await import('../src/supplicant/leftovers.ts')).stopSupplicants(platform, log);
   // The next manager starts a DHCP server of its own, and needs the ports.
-  const { stopAllSharing } = await import('../src/engine/activation/steps/sharing/leftovers.ts');
+  const { stopAllSharing } = await import('../src/sharing/leftovers.ts');
   await stopAllSharing(platform, log);
   const isClean = !flushes || (await (await import('./flush.ts')).flush(platform, log));
   const hasIpconfigFiles = platform.files.list('/run').some((name) => /^net6?-.+\.conf$/.test(name));

@@ -1,11 +1,11 @@
 // What would keep a profile from sharing its link, or from waiting for the pings that it asks for.
 import { adviceToInstall } from '../../../src/config/missing-program.ts';
-import { statedSubnetId } from '../../../src/engine/activation/steps/sharing/delegation.ts';
-import { firewallPrograms } from '../../../src/engine/activation/steps/sharing/firewall.ts';
-import { sharingProblems } from '../../../src/engine/activation/steps/sharing/subnet.ts';
 import { methodOf } from '../../../src/engine/profiles/predicates.ts';
 import { familyOf } from '../../../src/net/ip.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
+import { statedSubnetId } from '../../../src/sharing/delegation.ts';
+import { firewallPrograms } from '../../../src/sharing/firewall.ts';
+import { sharingProblems } from '../../../src/sharing/subnet.ts';
 import type { Setup } from '../setup.ts';
 import { orNothing } from './files.ts';
 import type { Finding, Subject } from './subject.ts';

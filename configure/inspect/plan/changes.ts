@@ -1,6 +1,5 @@
 import type { Config } from '../../../src/config/config.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
-import { spareAddress } from '../../../src/engine/activation/steps/sharing/subnet.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { Device } from '../../../src/engine/device/device.ts';
 import { inheritedFromFiles } from '../../../src/engine/device/inherited.ts';
@@ -18,6 +17,7 @@ import type { IpConfig, RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
 import type { KernelRoute } from '../../../src/platform-api.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
+import { spareAddress } from '../../../src/sharing/subnet.ts';
 import { type DeviceReport, readReport } from '../../../src/state/report.ts';
 import type { DryRun } from '../dry-run.ts';
 import { type RouteShape, routeShape } from '../shapes.ts';

@@ -24,7 +24,7 @@ const shares4 = (profile: Profile): boolean => methodOf(profile, 4) === 'shared'
 
 /** The steps of an activation, in order. docs/architecture.md says how to add one. */
 export const STEPS: readonly StepDefinition[] = [
-  { appliesTo: isOvsMember, load: async () => (await import('./steps/open-vswitch/step.ts')).OpenVswitchStep },
+  { appliesTo: isOvsMember, load: async () => (await import('./steps/open-vswitch.ts')).OpenVswitchStep },
   { appliesTo: isVirtual, Step: CreateLinkStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
   { Step: SetUpLinkStep },
@@ -34,7 +34,7 @@ export const STEPS: readonly StepDefinition[] = [
   },
   {
     appliesTo: ({ tc }) => tc !== undefined,
-    load: async () => (await import('./steps/traffic-control/step.ts')).TrafficControlStep,
+    load: async () => (await import('./steps/traffic-control.ts')).TrafficControlStep,
   },
 
   {

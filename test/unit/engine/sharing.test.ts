@@ -1,15 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { freeSubnetId, routerAddress } from '../../../src/engine/activation/steps/sharing/delegation.ts';
-import {
-  dhcpRange,
-  leaseTime,
-  sharingProblems,
-  spareAddress,
-} from '../../../src/engine/activation/steps/sharing/subnet.ts';
 import { parsePrefix } from '../../../src/net/ip.ts';
 import { encodeOffer } from '../../../src/protocol/ndisc/advertise.ts';
 import { decodeAdvertisement } from '../../../src/protocol/ndisc/message.ts';
+import { freeSubnetId, routerAddress } from '../../../src/sharing/delegation.ts';
+import { dhcpRange, leaseTime, sharingProblems, spareAddress } from '../../../src/sharing/subnet.ts';
 
 const prefixes = (...texts) => texts.map((text) => parsePrefix(text));
 const shared = (ipv4 = {}) => ({ connection: {}, ipv4: { method: 'shared', ...ipv4 } });

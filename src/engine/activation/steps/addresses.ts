@@ -59,7 +59,7 @@ export class AddressesStep implements Step {
     for (const family of FAMILIES) {
       if (ip.inherited(family).addresses.length === 0 || methodOf(effective, family) === 'shared') continue;
       if (!context.platform.files.stat(`${SHARING_DIRECTORY}/${name}.shared${family}`)) continue;
-      const { stopSharing } = await import('./sharing/leftovers.ts');
+      const { stopSharing } = await import('../../../sharing/leftovers.ts');
       const warn = (error: unknown): void => context.log('warning', 'DEVICE', messageOf(error));
       await stopSharing(context.platform, family, name).catch(warn);
     }

@@ -1,11 +1,11 @@
 import { messageOf } from '../../../../base/errors.ts';
 import { type Cancel, type Instant, seconds } from '../../../../base/time.ts';
+import { startDhcpServer } from '../../../../sharing/dhcp-server.ts';
+import { setFirewall } from '../../../../sharing/firewall.ts';
+import { beginSharing, enableForwarding } from '../../../../sharing/forwarding.ts';
+import { stopSharing } from '../../../../sharing/leftovers.ts';
 import { failed, type Progress, READY, waiting } from '../../../progress.ts';
 import type { Step, StepHost } from '../../step.ts';
-import { startDhcpServer } from './dhcp-server.ts';
-import { setFirewall } from './firewall.ts';
-import { beginSharing, enableForwarding } from './forwarding.ts';
-import { stopSharing } from './leftovers.ts';
 
 /** The least time between two starts of dnsmasq. */
 const RESTART_INTERVAL = seconds(3);
@@ -77,7 +77,7 @@ export class Sharing4Step implements Step {
     await setFirewall(platform, config, this.#name, own);
     enableForwarding(platform, 4, this.#name);
     this.#forwardOnNewLinks();
-    const pid = await startDhcpServer(context, this.#name, effective, own);
+    const pid = await startDhcpServer(platform, this.#name, effective, own, context.behavior.persistsState);
     this.#unwatch = (await platform.host.daemons()).onExit(pid, () => {
       log('warning', 'DEVICE', `${this.#name}: dnsmasq has ended, and is started again`);
       this.#restartAt = this.#startedAt + RESTART_INTERVAL;

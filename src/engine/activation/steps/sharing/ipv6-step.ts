@@ -4,12 +4,12 @@ import { contains, formatPrefix, isLinkLocal, isLoopback, parseIp } from '../../
 import type { Address } from '../../../../net/ip-config.ts';
 import type { Binding } from '../../../../protocol/dhcp6/lease.ts';
 import { finite } from '../../../../protocol/timing.ts';
+import { freeSubnetId, routerAddress, statedSubnetId, subnetCount } from '../../../../sharing/delegation.ts';
+import { beginSharing, enableForwarding, endSharing } from '../../../../sharing/forwarding.ts';
 import type { ActiveConnection, Ending } from '../../../device/device.ts';
 import type { Ipv6Run } from '../../../ip/ipv6.ts';
 import type { Step, StepHost } from '../../step.ts';
 import { Advertiser } from './advertiser.ts';
-import { freeSubnetId, routerAddress, statedSubnetId, subnetCount } from './delegation.ts';
-import { beginSharing, enableForwarding, endSharing } from './forwarding.ts';
 
 /** `ipv6.method=shared`: routes a /64 of an uplink's delegated prefix to the link, and advertises it. */
 export class Sharing6Step implements Step {

@@ -1,8 +1,8 @@
 import { familyOf } from '../../../../net/ip.ts';
+import { findDnsmasq } from '../../../../sharing/dhcp-server.ts';
+import { chooseFirewall } from '../../../../sharing/firewall.ts';
+import { sharingProblems, spareAddress } from '../../../../sharing/subnet.ts';
 import type { Step, StepHost } from '../../step.ts';
-import { findDnsmasq } from './dhcp-server.ts';
-import { chooseFirewall } from './firewall.ts';
-import { sharingProblems, spareAddress } from './subnet.ts';
 
 /** The name goes into dnsmasq's options and into firewall rules, where other characters have a meaning. */
 const PLAIN_NAME = /^\w[\w.-]*$/;

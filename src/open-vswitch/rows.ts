@@ -1,7 +1,7 @@
 /** The columns that profiles ask for, in the syntax of ovs-vsctl(8). `[]` empties a column. */
-import { parseMac } from '../../../../net/mac.ts';
-import { ovsInterfaceType } from '../../../../profile/open-vswitch.ts';
-import { type Profile, valueOf } from '../../../../profile/profile.ts';
+import { parseMac } from '../net/mac.ts';
+import { ovsInterfaceType } from '../profile/open-vswitch.ts';
+import { type Profile, valueOf } from '../profile/profile.ts';
 
 /** NetworkManager marks its rows with this external id too, so each can take over from the other. */
 export const OWNER_KEY = 'NM.connection.uuid';

@@ -1,8 +1,8 @@
 // Forwarding is switched on for as long as any link is shared. Files under /run say which links those are, and which
 // settings were off before, so that a later process can put them back.
-import type { Family } from '../../../../net/ip.ts';
-import type { Platform } from '../../../../platform-api.ts';
-import { SHARING_DIRECTORY } from '../../../../state/paths.ts';
+import type { Family } from '../net/ip.ts';
+import type { Platform } from '../platform-api.ts';
+import { SHARING_DIRECTORY } from '../state/paths.ts';
 
 const settingOf = (family: Family, scope: string): string => `/proc/sys/net/ipv${family}/conf/${scope}/forwarding`;
 

@@ -1,6 +1,6 @@
-import { viewOf } from '../../../../base/bytes.ts';
-import { type Ip, ipFromBytes, ipToBytes, networkOf, type Prefix } from '../../../../net/ip.ts';
-import type { Profile } from '../../../../profile/profile.ts';
+import { viewOf } from '../base/bytes.ts';
+import { type Ip, ipFromBytes, ipToBytes, networkOf, type Prefix } from '../net/ip.ts';
+import type { Profile } from '../profile/profile.ts';
 
 export function statedSubnetId(profile: Profile): number | undefined {
   const id = profile['prefix-delegation']?.['subnet-id'] ?? -1;

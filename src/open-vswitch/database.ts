@@ -1,7 +1,7 @@
-import { printable } from '../../../../base/text.ts';
-import { seconds } from '../../../../base/time.ts';
-import { adviceToInstall } from '../../../../config/missing-program.ts';
-import type { Platform } from '../../../../platform-api.ts';
+import { printable } from '../base/text.ts';
+import { seconds } from '../base/time.ts';
+import { adviceToInstall } from '../config/missing-program.ts';
+import type { Platform } from '../platform-api.ts';
 import { literal, OWNER_KEY, type WantedRow } from './rows.ts';
 
 const PATIENCE_SECONDS = 20;

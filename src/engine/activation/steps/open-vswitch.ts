@@ -1,13 +1,13 @@
-import { printable } from '../../../../base/text.ts';
-import type { Platform } from '../../../../platform-api.ts';
-import { ovsControllerOf, ovsInterfaceType } from '../../../../profile/open-vswitch.ts';
-import type { Profile } from '../../../../profile/profile.ts';
-import type { Ending } from '../../../device/device.ts';
-import { autoconnects } from '../../../profiles/predicates.ts';
-import { type Progress, READY, waiting } from '../../../progress.ts';
-import type { Step, StepHost } from '../../step.ts';
-import { additions, readTables, removals, transact, type WantedPort } from './database.ts';
-import { bridgeRow, interfaceRow, portRow, type WantedRow } from './rows.ts';
+import { printable } from '../../../base/text.ts';
+import { additions, readTables, removals, transact, type WantedPort } from '../../../open-vswitch/database.ts';
+import { bridgeRow, interfaceRow, portRow, type WantedRow } from '../../../open-vswitch/rows.ts';
+import type { Platform } from '../../../platform-api.ts';
+import { ovsControllerOf, ovsInterfaceType } from '../../../profile/open-vswitch.ts';
+import type { Profile } from '../../../profile/profile.ts';
+import type { Ending } from '../../device/device.ts';
+import { autoconnects } from '../../profiles/predicates.ts';
+import { type Progress, READY, waiting } from '../../progress.ts';
+import type { Step, StepHost } from '../step.ts';
 
 const lastInLine = new WeakMap<Platform, Promise<unknown>>();
 

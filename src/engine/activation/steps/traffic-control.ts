@@ -1,6 +1,6 @@
-import { toHex } from '../../../../base/bytes.ts';
-import { hasCode, messageOf, SystemError } from '../../../../base/errors.ts';
-import { unsignedOf } from '../../../../net/attributes.ts';
+import { toHex } from '../../../base/bytes.ts';
+import { hasCode, messageOf, SystemError } from '../../../base/errors.ts';
+import { unsignedOf } from '../../../net/attributes.ts';
 import {
   formatHandle,
   INGRESS,
@@ -10,11 +10,11 @@ import {
   type TcEntry,
   type TcProperty,
   tcKey,
-} from '../../../../profile/syntax/traffic-control.ts';
-import type { Ending } from '../../../device/device.ts';
-import { type Progress, READY, waiting } from '../../../progress.ts';
-import type { Step, StepHost } from '../../step.ts';
-import { actionKind, filterMessage, queueMessage, tcMessage } from './messages.ts';
+} from '../../../profile/syntax/traffic-control.ts';
+import { actionKind, filterMessage, queueMessage, tcMessage } from '../../../traffic-control/messages.ts';
+import type { Ending } from '../../device/device.ts';
+import { type Progress, READY, waiting } from '../../progress.ts';
+import type { Step, StepHost } from '../step.ts';
 
 const RTM = { newQueue: 36, deleteQueue: 37, getQueue: 38, newFilter: 44 };
 const NLM_F_DUMP = 0x300;

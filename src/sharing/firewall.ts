@@ -1,9 +1,9 @@
-import type { Config } from '../../../../config/config.ts';
-import { adviceToInstall } from '../../../../config/missing-program.ts';
-import { runHelper } from '../../../../dns/backend.ts';
-import { formatPrefix, networkOf, type Prefix } from '../../../../net/ip.ts';
-import type { Host, Platform } from '../../../../platform-api.ts';
-import { SHARING_DIRECTORY } from '../../../../state/paths.ts';
+import type { Config } from '../config/config.ts';
+import { adviceToInstall } from '../config/missing-program.ts';
+import { runHelper } from '../dns/backend.ts';
+import { formatPrefix, networkOf, type Prefix } from '../net/ip.ts';
+import type { Host, Platform } from '../platform-api.ts';
+import { SHARING_DIRECTORY } from '../state/paths.ts';
 
 type Program = 'nft' | 'iptables';
 

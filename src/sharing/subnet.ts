@@ -1,5 +1,5 @@
-import { contains, type Ip, ip4Number, lastAddress, networkOf, type Prefix, parseIp } from '../../../../net/ip.ts';
-import type { Profile } from '../../../../profile/profile.ts';
+import { contains, type Ip, ip4Number, lastAddress, networkOf, type Prefix, parseIp } from '../net/ip.ts';
+import type { Profile } from '../profile/profile.ts';
 
 const LEASE_SECONDS = { usual: 3600, least: 120, most: 31_536_000, infinite: 2 ** 31 - 1 };
 const SPARE = /^10\.42\.\d+\.1$/;

@@ -1,5 +1,5 @@
 /** Netlink messages for queueing disciplines and filters, by linux/pkt_sched.h and linux/pkt_cls.h. */
-import { concatBytes } from '../../../../base/bytes.ts';
+import { concatBytes } from '../base/bytes.ts';
 import {
   type Attribute,
   be16,
@@ -10,8 +10,8 @@ import {
   u32,
   u64,
   unsignedOf,
-} from '../../../../net/attributes.ts';
-import { type Action, INGRESS, type Parameters, type TcEntry } from '../../../../profile/syntax/traffic-control.ts';
+} from '../net/attributes.ts';
+import { type Action, INGRESS, type Parameters, type TcEntry } from '../profile/syntax/traffic-control.ts';
 
 const TCA_KIND = 1;
 const TCA_OPTIONS = 2;

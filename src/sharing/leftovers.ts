@@ -1,7 +1,7 @@
-import { messageOf } from '../../../../base/errors.ts';
-import type { Log } from '../../../../base/log.ts';
-import type { Family } from '../../../../net/ip.ts';
-import type { Platform } from '../../../../platform-api.ts';
+import { messageOf } from '../base/errors.ts';
+import type { Log } from '../base/log.ts';
+import type { Family } from '../net/ip.ts';
+import type { Platform } from '../platform-api.ts';
 import { stopDhcpServer } from './dhcp-server.ts';
 import { removeFirewall } from './firewall.ts';
 import { endSharing, namesWith } from './forwarding.ts';

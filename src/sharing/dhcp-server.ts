@@ -1,13 +1,12 @@
-import { seconds } from '../../../../base/time.ts';
-import { adviceToInstall } from '../../../../config/missing-program.ts';
-import { ETC_DIRECTORY } from '../../../../config/paths.ts';
-import { runHelper } from '../../../../dns/backend.ts';
-import { isDomain } from '../../../../net/dns-syntax.ts';
-import { lengthToNetmask, type Prefix } from '../../../../net/ip.ts';
-import type { Platform } from '../../../../platform-api.ts';
-import type { Profile } from '../../../../profile/profile.ts';
-import { LIB_DIRECTORY, RUN_DIRECTORY, SHARING_DIRECTORY } from '../../../../state/paths.ts';
-import type { Context } from '../../../context.ts';
+import { seconds } from '../base/time.ts';
+import { adviceToInstall } from '../config/missing-program.ts';
+import { ETC_DIRECTORY } from '../config/paths.ts';
+import { runHelper } from '../dns/backend.ts';
+import { isDomain } from '../net/dns-syntax.ts';
+import { lengthToNetmask, type Prefix } from '../net/ip.ts';
+import type { Platform } from '../platform-api.ts';
+import type { Profile } from '../profile/profile.ts';
+import { LIB_DIRECTORY, RUN_DIRECTORY, SHARING_DIRECTORY } from '../state/paths.ts';
 import { dhcpRange, leaseTime } from './subnet.ts';
 
 const OPTIONS_DIRECTORY = `${ETC_DIRECTORY}/dnsmasq-shared.d`;
@@ -45,11 +44,19 @@ export async function stopDhcpServer(platform: Platform, name: string): Promise<
   files.remove(pidFile(name));
 }
 
-/** Starts dnsmasq, or adopts one that has the same options, and gives its process id. It outlives this process. */
-export async function startDhcpServer(context: Context, name: string, profile: Profile, own: Prefix): Promise<number> {
-  const { platform, behavior } = context;
+/**
+ * Starts dnsmasq, or adopts one that has the same options, and gives its process id. It outlives this process.
+ * `persistsState` is false in an initrd, where nothing under /var lasts.
+ */
+export async function startDhcpServer(
+  platform: Platform,
+  name: string,
+  profile: Profile,
+  own: Prefix,
+  persistsState: boolean,
+): Promise<number> {
   const { files, host } = platform;
-  const leaseDirectory = behavior.persistsState ? LIB_DIRECTORY : RUN_DIRECTORY;
+  const leaseDirectory = persistsState ? LIB_DIRECTORY : RUN_DIRECTORY;
   const domains = profile.ipv4?.['dns-search']?.filter(isDomain) ?? [];
   const args = [
     '--conf-file=/dev/null',
@@ -65,7 +72,7 @@ export async function startDhcpServer(context: Context, name: string, profile: P
     `--pid-file=${pidFile(name)}`,
     ...(domains.length > 0 ? [`--dhcp-option=option:domain-search,${domains.join()}`] : []),
     // An initrd may have no account for it to change to.
-    ...(behavior.persistsState || /^nobody:/m.test(files.readText('/etc/passwd') ?? '') ? [] : ['--user=root']),
+    ...(persistsState || /^nobody:/m.test(files.readText('/etc/passwd') ?? '') ? [] : ['--user=root']),
     ...(files.stat(OPTIONS_DIRECTORY)?.kind === 'directory' ? [`--conf-dir=${OPTIONS_DIRECTORY}`] : []),
   ];
   const running = runningServer(platform, name);
