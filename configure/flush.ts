@@ -6,10 +6,11 @@ import { NO_STUB_FILE, RUN_FILE, SYSTEM_FILE } from '../src/dns/resolv-files.ts'
 import type { ProfileEntry } from '../src/engine/api.ts';
 import { loadIdentity } from '../src/engine/identity/index.ts';
 import { restoreKernelAutoconf } from '../src/engine/ip/kernel6.ts';
-import { LOCAL_TABLE, localRule, removeAddresses } from '../src/engine/ip/removal.ts';
+import { localRule, removeAddresses } from '../src/engine/ip/removal.ts';
 import { release } from '../src/engine/links/index.ts';
 import { isAutomatic, isGenerated } from '../src/engine/profiles/predicates.ts';
 import { FAMILIES, familyOf } from '../src/net/ip.ts';
+import { LOCAL_TABLE } from '../src/net/ip-config.ts';
 import type { Platform } from '../src/platform-api.ts';
 import { loadProfiles, type StoredProfile } from '../src/profile/store.ts';
 import { deviceStatePath } from '../src/state/device-state.ts';

@@ -1,5 +1,6 @@
 import { type Diagnostic, formatDiagnostic } from '../../src/base/diagnostic.ts';
 import { formatPrefix } from '../../src/net/ip.ts';
+import { MAIN_TABLE } from '../../src/net/ip-config.ts';
 import type { KernelRoute } from '../../src/platform-api.ts';
 
 /** The parts of the JSON that commands share. They are public, so no internal type is printed as it is. */
@@ -25,8 +26,6 @@ export interface RouteShape {
   readonly table: number;
   readonly type: string;
 }
-
-const MAIN_TABLE = 254;
 
 export const routeShape = ({ destination, gateway, metric, attributes }: KernelRoute): RouteShape => ({
   destination: formatPrefix(destination),

@@ -1,9 +1,11 @@
 // Writes links as kernel arguments: the reverse of the generator.
 import type { Diagnostic } from '../../src/base/diagnostic.ts';
-import { MAIN_TABLE, staticConfig } from '../../src/engine/ip/desired.ts';
+import { sortableName } from '../../src/base/text.ts';
+import { staticConfig } from '../../src/engine/ip/desired.ts';
 import { statedMtuOf } from '../../src/engine/links/index.ts';
 import { methodOf, noteOf } from '../../src/engine/profiles/predicates.ts';
 import { anyAddress, FAMILIES, familyOf, formatPrefix, type Ip, lengthToNetmask, parseIp } from '../../src/net/ip.ts';
+import { MAIN_TABLE } from '../../src/net/ip-config.ts';
 import { type Profile, valueOf } from '../../src/profile/profile.ts';
 import type { NamedLink } from './links.ts';
 import { unsaidProperties } from './unsaid.ts';
@@ -61,7 +63,7 @@ function linkWords({ name, profile, parent }: NamedLink, links: readonly NamedLi
   if (type === 'infiniband' && parent !== undefined) return [`ib.pkey=${name}`];
   if (!CONTROLLERS.includes(type)) return [];
   const position = (port: NamedLink): number => Number(noteOf(port.profile, 'port-order') ?? 0);
-  const sortable = (port: NamedLink): string => port.name.replace(/\d+/g, (digits) => digits.padStart(8, '0'));
+  const sortable = (port: NamedLink): string => sortableName(port.name);
   const ports = links
     .filter(({ controller }) => controller === name)
     .sort((a, b) => position(a) - position(b) || (sortable(a) < sortable(b) ? -1 : 1));

@@ -1,11 +1,11 @@
 // Cuts a network down to the links, addresses, routes and name servers on the way to one host.
 
-import { MAIN_TABLE, staticConfig } from '../../src/engine/ip/desired.ts';
+import { staticConfig } from '../../src/engine/ip/desired.ts';
 import { defaultMetric } from '../../src/engine/links/index.ts';
 import { methodOf } from '../../src/engine/profiles/predicates.ts';
 import { parseNameServer } from '../../src/net/dns-syntax.ts';
 import { contains, defaultPrefix, FAMILIES, type Family, familyOf, type Ip, networkOf } from '../../src/net/ip.ts';
-import type { Route } from '../../src/net/ip-config.ts';
+import { MAIN_TABLE, type Route } from '../../src/net/ip-config.ts';
 import type { Profile } from '../../src/profile/profile.ts';
 import { type NamedLink, withDependencies } from './links.ts';
 

@@ -38,3 +38,6 @@ export function nearest(word: string, candidates: Iterable<string>): string | un
   }
   return best;
 }
+
+/** Pads the numbers in a name, so that comparing the results puts eth2 before eth10. */
+export const sortableName = (name: string): string => name.replace(/\d+/g, (digits) => digits.padStart(8, '0'));

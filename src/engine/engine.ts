@@ -1,5 +1,6 @@
 import type { Config } from '../config/config.ts';
 import { FAMILIES, type Family } from '../net/ip.ts';
+import { MAIN_TABLE, tableOf } from '../net/ip-config.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import { type Profile, withValues } from '../profile/profile.ts';
@@ -15,10 +16,10 @@ import {
 import { Core } from './core.ts';
 import type { Device } from './device/device.ts';
 import { controllerDevice, parentDevice } from './device/network.ts';
-import { isDefaultRoute, MAIN_TABLE } from './ip/desired.ts';
+import { isDefaultRoute } from './ip/desired.ts';
 import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
-import { asksForAddress, isPort, mayBeActiveTwice } from './profiles/predicates.ts';
+import { asksForAddress, hasStaticAddress, isPort, mayBeActiveTwice } from './profiles/predicates.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
@@ -41,7 +42,7 @@ class ServingEngine extends Core implements Engine {
   primary(family: Family): Activation | undefined {
     const metricOf = ({ stack }: Activation): number =>
       (stack?.family(family).desired.routes ?? [])
-        .filter((route) => isDefaultRoute(route) && (route.attributes?.table ?? MAIN_TABLE) === MAIN_TABLE)
+        .filter((route) => isDefaultRoute(route) && tableOf(route) === MAIN_TABLE)
         .reduce((least, { metric }) => Math.min(least, metric), Infinity);
     const routers = this.activations.filter((activation) => !activation.ending && metricOf(activation) < Infinity);
     return routers.sort((a, b) => metricOf(a) - metricOf(b))[0];
@@ -215,8 +216,8 @@ class ServingEngine extends Core implements Engine {
       return managed.reason;
     if (!settings.allows(profile)) return 'allowed-connections rules it out';
     if (device.radio?.problem) return device.radio.problem;
-    const isStatic = Boolean(profile.ipv4?.addresses?.length || profile.ipv6?.addresses?.length);
-    const needsWire = needsCarrier(facts.type) && !isVirtual(profile) && asksForAddress(profile) && !isStatic;
+    const needsWire =
+      needsCarrier(facts.type) && !isVirtual(profile) && asksForAddress(profile) && !hasStaticAddress(profile);
     return needsWire && link.up && !link.carrier && !settings.ignoreCarrier ? 'the device has no carrier' : undefined;
   }
 

@@ -9,6 +9,9 @@ export interface Address extends Prefix {
   readonly preferredUntil?: Instant;
 }
 
+export const MAIN_TABLE = 254;
+export const LOCAL_TABLE = 255;
+
 export type RouteType = 'unicast' | 'local' | 'blackhole' | 'unreachable' | 'prohibit' | 'throw';
 
 /** Named as in a keyfile's `routeN_options`. */
@@ -47,6 +50,8 @@ export interface Route {
   readonly preference?: 'low' | 'medium' | 'high';
   readonly validUntil?: Instant;
 }
+
+export const tableOf = ({ attributes }: Route): number => attributes?.table || MAIN_TABLE;
 
 export interface RoutingRule {
   readonly family: Family;

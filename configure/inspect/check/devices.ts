@@ -1,11 +1,10 @@
 import { deviceSettings, managedVerdict } from '../../../src/config/devices.ts';
-import type { ProfileEntry } from '../../../src/engine/api.ts';
 import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { isVirtual, statedMtuOf } from '../../../src/engine/links/index.ts';
+import { priorityOf } from '../../../src/engine/profiles/predicates.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { IP6_MIN_MTU } from '../../../src/net/link.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
-import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
@@ -78,8 +77,6 @@ function* checkLinkValues(about: Subject): Generator<Finding> {
     yield { about, property, message, fix: 'raise it, or switch IPv6 off', doubt: ipv6.method !== 'manual' };
   }
 }
-
-const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
 
 /** A lower priority says that a stored profile is meant as a fallback. A tie is an oversight. */
 function* checkRival(

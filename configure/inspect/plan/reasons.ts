@@ -10,15 +10,13 @@ import {
   isPort,
   isWifi,
   namesDevice,
+  priorityOf,
 } from '../../../src/engine/profiles/predicates.ts';
 import { matchesDevice } from '../../../src/profile/match.ts';
 import { isOvsRowOnly } from '../../../src/profile/open-vswitch.ts';
-import { valueOf } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
 
 // These functions only explain what the engine has decided.
-
-const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
 
 export const entryOn = ({ winners, contenders }: DryRun, card: Card): ProfileEntry | undefined =>
   winners.get(card) ?? contenders.get(card);

@@ -1,12 +1,12 @@
 import type { DeviceView } from '../../engine/api.ts';
 import { type Attribute, u32 } from '../../net/attributes.ts';
 import { FAMILIES } from '../../net/ip.ts';
+import { LOCAL_TABLE } from '../../net/ip-config.ts';
 import type { Kernel, KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import { sameValue } from './bus/message.ts';
 
 /** Not those of routing daemons, which may have a million. */
 const PROTOCOLS: readonly RouteProtocol[] = ['kernel', 'boot', 'static', 'ra', 'dhcp'];
-const LOCAL_TABLE = 255;
 
 const WIREGUARD = { family: 'wireguard', version: 1, command: 0, dump: true };
 const WGDEVICE_A_IFINDEX = 1;

@@ -1,15 +1,13 @@
 import type { Instant } from '../../base/time.ts';
-import { FAMILIES } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { needsCarrier } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
-import { asksForAddress } from '../profiles/predicates.ts';
+import { asksForAddress, hasStaticAddress } from '../profiles/predicates.ts';
 
 /** Static addresses need no carrier where carrier is ignored, or a user has asked for them. */
 export function goesWithoutCarrier(profile: Profile, ignoresCarrier: boolean): boolean {
   if (!needsCarrier(profile.connection.type)) return true;
-  const isStatic = FAMILIES.some((family) => profile[`ipv${family}`]?.addresses?.length);
-  return ignoresCarrier && (isStatic || !asksForAddress(profile));
+  return ignoresCarrier && (hasStaticAddress(profile) || !asksForAddress(profile));
 }
 
 /** A runner reports a bond or bridge as ready only once a port carries its traffic. */

@@ -1,11 +1,12 @@
+import { sortableName } from '../../base/text.ts';
 import { FAMILIES } from '../../net/ip.ts';
 import type { DeviceFacts } from '../../net/link.ts';
-import { type Profile, valueOf } from '../../profile/profile.ts';
+import type { Profile } from '../../profile/profile.ts';
 import type { BootHints } from '../../state/boot-hints.ts';
 import type { DeviceState } from '../../state/device-state.ts';
 import type { ProfileEntry } from '../api.ts';
 import { defaultMetric, isVirtual, needsCarrier } from '../links/index.ts';
-import { isAutomatic, methodOf, namesDevice } from '../profiles/predicates.ts';
+import { isAutomatic, isEnabled, methodOf, namesDevice, priorityOf } from '../profiles/predicates.ts';
 
 type Metric = NonNullable<DeviceState['metric']>;
 
@@ -29,8 +30,7 @@ interface Assigned extends Metric {
 /** This is Ethernet's metric, and so the lowest that an ordinary link has. */
 const BOOT_METRIC = 100;
 
-const enabledFamilies = (profile: Profile): (4 | 6)[] =>
-  FAMILIES.filter((family) => !['disabled', 'ignore'].includes(methodOf(profile, family)));
+const enabledFamilies = (profile: Profile): (4 | 6)[] => FAMILIES.filter((family) => isEnabled(profile, family));
 
 /** The `route-metric` of each family that is in use. It is negative where the choice is left to us. */
 const ownMetrics = (profile: Profile): number[] =>
@@ -54,8 +54,8 @@ function ranked(requests: readonly MetricRequest[], bootDevice: string | undefin
   const keyed = requests.map((request) => ({
     request,
     tier: isBootDevice(request, bootDevice) ? 0 : isAutomatic(request.entry) ? 3 : namesDevice(request.profile) ? 1 : 2,
-    priority: valueOf(request.profile, 'connection', 'autoconnect-priority'),
-    name: request.facts.name.replace(/\d+/g, (digits) => digits.padStart(8, '0')),
+    priority: priorityOf(request),
+    name: sortableName(request.facts.name),
   }));
   keyed.sort((a, b) => a.tier - b.tier || b.priority - a.priority || (a.name < b.name ? -1 : 1));
   return keyed.map(({ request }) => request);

@@ -1,9 +1,14 @@
-import { FAMILIES } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isVirtual } from '../links/index.ts';
-import { asksForAddress, hardwareAddressOf, isGenerated, isMultiConnect } from '../profiles/predicates.ts';
+import {
+  asksForAddress,
+  hardwareAddressOf,
+  hasStaticAddress,
+  isGenerated,
+  isMultiConnect,
+} from '../profiles/predicates.ts';
 
 /**
  * Whether the kernel has made the link a port of another NIC. Hyper-V's netvsc and virtio's failover do that to a
@@ -24,5 +29,4 @@ export const wantsOneNicByMac = (entry: ProfileEntry): boolean =>
   picksNicByMac(entry.profile) && (!isMultiConnect(entry.profile) || isGenerated(entry));
 
 /** Such a profile can be tried on several NICs at once, since only the network's answer gives it an address. */
-export const learnsAllAddresses = (profile: Profile): boolean =>
-  asksForAddress(profile) && FAMILIES.every((family) => !profile[`ipv${family}`]?.addresses?.length);
+export const learnsAllAddresses = (profile: Profile): boolean => asksForAddress(profile) && !hasStaticAddress(profile);

@@ -13,7 +13,15 @@ import {
   type Prefix,
   parseIp,
 } from '../../net/ip.ts';
-import type { Address, IpConfig, Route, RoutingRule } from '../../net/ip-config.ts';
+import {
+  type Address,
+  type IpConfig,
+  MAIN_TABLE,
+  NO_IP_CONFIG,
+  type Route,
+  type RoutingRule,
+  tableOf,
+} from '../../net/ip-config.ts';
 import type { AddressSpec, KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { AddressReport } from '../../state/report.ts';
@@ -48,16 +56,8 @@ export interface Placement {
   readonly penalty?: number;
 }
 
-export const NOTHING_DESIRED: Desired = {
-  addresses: [],
-  routes: [],
-  rules: [],
-  nameServers: [],
-  searchDomains: [],
-  ntpServers: [],
-};
+export const NOTHING_DESIRED: Desired = { ...NO_IP_CONFIG, addresses: [], routes: [], rules: [] };
 
-export const MAIN_TABLE = 254;
 /** NetworkManager's number for the table, rule and mark of `routed-dns`. */
 const DNS_TABLE = 20053;
 /** What the kernel makes of an IPv6 metric of 0. */
@@ -141,7 +141,6 @@ function withReachableGateways(routes: readonly KernelRoute[]): KernelRoute[] {
   const direct = routes.filter(({ gateway }) => gateway === undefined);
   const indirect = routes.filter(({ gateway }) => gateway !== undefined);
   const onLink = direct.filter(({ attributes }) => (attributes?.type ?? 'unicast') === 'unicast');
-  const tableOf = ({ attributes }: Route): number => attributes?.table || MAIN_TABLE;
   const seen = new Set<string>();
   let previous: KernelRoute | undefined;
   for (const route of indirect) {

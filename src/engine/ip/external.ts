@@ -2,12 +2,12 @@
 import { messageOf } from '../../base/errors.ts';
 import { counted } from '../../base/text.ts';
 import { type Family, familyOf, formatPrefix, isLinkLocal, isLoopback } from '../../net/ip.ts';
+import { LOCAL_TABLE, MAIN_TABLE } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Context } from '../context.ts';
-import { MAIN_TABLE } from './desired.ts';
 import { addressKey, routeSlot } from './keys.ts';
-import { LOCAL_TABLE, removeAddresses } from './removal.ts';
+import { removeAddresses } from './removal.ts';
 
 type Scope = Pick<Context, 'platform' | 'log' | 'hints'>;
 

@@ -1,7 +1,6 @@
 import { familyOf } from '../../net/ip.ts';
-import type { Address, RoutingRule } from '../../net/ip-config.ts';
+import { type Address, MAIN_TABLE, type RoutingRule } from '../../net/ip-config.ts';
 import type { KernelRoute } from '../../platform-api.ts';
-import { MAIN_TABLE } from './desired.ts';
 
 /** The result does not depend on the order of keys, or on values that are as good as unset. */
 const fieldsKey = (fields: object, skipped = ''): string =>

@@ -1,7 +1,7 @@
 import type { Family } from '../../net/ip.ts';
-import type { RoutingRule } from '../../net/ip-config.ts';
+import { LOCAL_TABLE, type RoutingRule } from '../../net/ip-config.ts';
 import type { IpHost } from './host.ts';
-import { LOCAL_TABLE, localRule } from './removal.ts';
+import { localRule } from './removal.ts';
 
 /** One profile's part in `replace-local-rule`. The kernel's rule stays away for as long as any profile asks for that. */
 export class LocalRule {

@@ -1,10 +1,8 @@
 import { type Family, familyOf } from '../../net/ip.ts';
-import type { Address, RoutingRule } from '../../net/ip-config.ts';
+import { type Address, LOCAL_TABLE, type RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { Context } from '../context.ts';
 import { Sysctls } from './sysctl.ts';
-
-export const LOCAL_TABLE = 255;
 
 /** The kernel's own first rule. Without it or a replacement, the machine answers on none of its addresses. */
 export const localRule = (family: Family): RoutingRule => ({

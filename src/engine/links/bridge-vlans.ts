@@ -9,6 +9,7 @@ import {
   unsignedOf,
 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
+import { NLM_F_DUMP } from '../../net/netlink.ts';
 import type { BridgeVlan } from '../../profile/profile.ts';
 import type { LinkContext } from './link-type.ts';
 import { linkMessage, reportedNumber } from './options.ts';
@@ -16,7 +17,6 @@ import { linkMessage, reportedNumber } from './options.ts';
 export const IFLA_BR = { stp: 5, vlanFiltering: 7, defaultPvid: 39 } as const;
 const AF_BRIDGE = 7;
 const RTM = { remove: 17, get: 18, set: 19 } as const;
-const NLM_F_DUMP = 0x300;
 const IFLA = { familySpecific: 26, extraMask: 29 } as const;
 const WITH_VLAN_RANGES = 4;
 const IFLA_BRIDGE = { flags: 0, vlanInfo: 2 } as const;

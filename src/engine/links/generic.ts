@@ -5,11 +5,11 @@ import { ETC_DIRECTORY } from '../../config/paths.ts';
 import { environmentOf } from '../../dispatcher/environment.ts';
 import { findScripts } from '../../dispatcher/scripts.ts';
 import type { Link } from '../../net/link.ts';
+import { RTM_SETLINK } from '../../net/netlink.ts';
 import type { Blueprint, LinkContext, LinkDriver } from './link-type.ts';
 import { linkMessage } from './options.ts';
 
 const TIME_LIMIT = seconds(60);
-const RTM_SETLINK = 19;
 
 /** Runs the script of `generic.device-handler`, and resolves to the `IFINDEX` that it printed, or NaN. */
 async function runHandler(context: LinkContext, action: 'device-add' | 'device-delete'): Promise<number> {

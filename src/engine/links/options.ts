@@ -10,9 +10,8 @@ import {
 } from '../../net/attributes.ts';
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import { RTM_SETLINK } from '../../net/netlink.ts';
 import { type LinkContext, type Options, refreshed } from './link-type.ts';
-
-const RTM_SETLINK = 19;
 
 export const ipAttribute = (type: number, ip: Ip): Attribute => ({ type, value: ipToBytes(ip) });
 

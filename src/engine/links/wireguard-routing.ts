@@ -1,11 +1,9 @@
 import { fromHex, toUtf8 } from '../../base/bytes.ts';
 import { contains, FAMILIES, type Family, familyOf, networkOf, type Prefix } from '../../net/ip.ts';
-import type { Route, RoutingRule } from '../../net/ip-config.ts';
+import { MAIN_TABLE, type Route, type RoutingRule } from '../../net/ip-config.ts';
 import { type Profile, valueOf } from '../../profile/profile.ts';
 import { siphash } from '../identity/siphash.ts';
 import type { ExtraRouting } from './link-type.ts';
-
-const MAIN_TABLE = 254;
 
 // The mark and the priority follow from the UUID as in NetworkManager, which then finds its own rules in place.
 const MARK = { key: 'b9398eed15b3d1c45f45004fecc22b7e', lowest: 51_820, choices: 500n } as const;

@@ -11,6 +11,7 @@ import {
   parseIp,
 } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
+import { familyNumber } from '../../net/netlink.ts';
 import { type Profile, valueOf, type WireguardPeer } from '../../profile/profile.ts';
 import type { LinkContext, LinkType } from './link-type.ts';
 import { ipAttribute } from './options.ts';
@@ -21,7 +22,6 @@ const DEVICE = { index: 1, privateKey: 3, listenPort: 6, mark: 7, peers: 8 } as 
 const PEER = { publicKey: 1, presharedKey: 2, flags: 3, endpoint: 4, keepalive: 5, allowed: 9 } as const;
 const PEER_FLAG = { remove: 1, replaceAllowed: 2 } as const;
 const ALLOWED = { family: 1, address: 2, length: 3 } as const;
-const ADDRESS_FAMILY = { 4: 2, 6: 10 } as const;
 /** A netlink attribute holds 64 KiB, and a prefix takes up to 40 bytes. */
 const PREFIXES_PER_MESSAGE = 500;
 
@@ -50,13 +50,13 @@ function socketAddress(address: Ip, port: number, zone = 0): Attribute {
   const family = familyOf(address);
   const bytes = ipToBytes(address);
   const rest = family === 4 ? [bytes, new Uint8Array(8)] : [new Uint8Array(4), bytes, u32(0, zone).value];
-  const value = concatBytes([u16(0, ADDRESS_FAMILY[family]).value, be16(0, port).value, ...rest]);
+  const value = concatBytes([u16(0, familyNumber(family)).value, be16(0, port).value, ...rest]);
   return { type: PEER.endpoint, value };
 }
 
 const allowedAttribute = ({ address, length }: Prefix): Attribute =>
   nested(0, [
-    u16(ALLOWED.family, ADDRESS_FAMILY[familyOf(address)]),
+    u16(ALLOWED.family, familyNumber(familyOf(address))),
     ipAttribute(ALLOWED.address, address),
     u8(ALLOWED.length, length),
   ]);

@@ -1,17 +1,18 @@
+import { sortableName } from '../../base/text.ts';
 import { canActivate } from '../../profile/inspect.ts';
 import { compareForAutoconnect } from '../../profile/match.ts';
 import { isOvsRowOnly } from '../../profile/open-vswitch.ts';
-import { type Profile, valueOf } from '../../profile/profile.ts';
+import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
 import { isSupportedType, isVirtual, parentOf } from '../links/index.ts';
-import { autoconnects, isPort, namesDevice, noteOf } from './predicates.ts';
+import { autoconnects, isPort, namesDevice, noteOf, priorityOf } from './predicates.ts';
 
 /** Between equal priorities, the profile that names its device is the more deliberate one. */
 function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {
   // Every change of a profile sorts them all, so the keys are worked out once and not for each comparison.
   const keyed = entries.map((entry) => ({
     entry,
-    priority: valueOf(entry.profile, 'connection', 'autoconnect-priority'),
+    priority: priorityOf(entry),
     isNamed: Number(namesDevice(entry.profile)),
     timestamp: entry.timestamp ?? 0,
   }));
@@ -28,8 +29,7 @@ function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {
 /** Sorts ports as the kernel arguments list them, or else by name. */
 function byPortOrder({ profile: a }: ProfileEntry, { profile: b }: ProfileEntry): number {
   const position = (profile: Profile): number => Number(noteOf(profile, 'port-order') ?? 0) || 0;
-  const name = ({ connection }: Profile): string =>
-    (connection['interface-name'] ?? connection.id).replace(/\d+/g, (digits) => digits.padStart(8, '0'));
+  const name = ({ connection }: Profile): string => sortableName(connection['interface-name'] ?? connection.id);
   return position(a) - position(b) || Number(name(a) > name(b)) - Number(name(a) < name(b));
 }
 

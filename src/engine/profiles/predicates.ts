@@ -11,13 +11,15 @@ const FIRMWARE_SOURCES = ['ibft', 'nbft', 'device-tree'];
 export const noteOf = (profile: Profile, key: string): string | undefined =>
   profile.user?.data?.[`nm-configure.${key}`];
 
+export const priorityOf = ({ profile }: ProfileEntry): number => valueOf(profile, 'connection', 'autoconnect-priority');
+
 const isVolatile = ({ path }: ProfileEntry): boolean => path === undefined || path.startsWith(`${RUN_DIRECTORY}/`);
 
 /** Whether our generator or NetworkManager's made the profile. Older generators are known only by their priorities. */
 export function isGenerated(entry: ProfileEntry): boolean {
   const { user, connection } = entry.profile;
   if (user?.data?.['org.freedesktop.NetworkManager.origin'] === 'nm-initrd-generator') return isVolatile(entry);
-  const priority = connection['autoconnect-priority'];
+  const priority = priorityOf(entry);
   return (priority === -100 || priority === -200) && connection['autoconnect-retries'] === 1 && isVolatile(entry);
 }
 
@@ -25,8 +27,7 @@ export const isFromFirmware = (entry: ProfileEntry): boolean =>
   isGenerated(entry) && FIRMWARE_SOURCES.includes(noteOf(entry.profile, 'source') ?? '');
 
 /** Whether the profile is one that was made for a wired NIC that no other profile fits. */
-export const isAutomatic = (entry: ProfileEntry): boolean =>
-  entry.profile.connection['autoconnect-priority'] === -999 && isVolatile(entry);
+export const isAutomatic = (entry: ProfileEntry): boolean => priorityOf(entry) === -999 && isVolatile(entry);
 
 /** Whether we attach the link to a controller's link. Open vSwitch attaches its own interfaces. */
 export const isPort = (profile: Profile): boolean =>
@@ -59,8 +60,14 @@ export function methodOf(profile: Profile, family: 4 | 6): string {
   return method === 'auto' && profile.connection.type === 'loopback' ? 'manual' : method;
 }
 
-export const asksForAddress = (profile: Profile): boolean =>
-  methodOf(profile, 4) !== 'disabled' || !['disabled', 'ignore'].includes(methodOf(profile, 6));
+/** Whether we configure the family at all. */
+export const isEnabled = (profile: Profile, family: 4 | 6): boolean =>
+  !['disabled', 'ignore'].includes(methodOf(profile, family));
+
+export const asksForAddress = (profile: Profile): boolean => isEnabled(profile, 4) || isEnabled(profile, 6);
+
+export const hasStaticAddress = ({ ipv4, ipv6 }: Profile): boolean =>
+  Boolean(ipv4?.addresses?.length || ipv6?.addresses?.length);
 
 /** Whether the link carries nothing until 802.1X or MACsec has opened it. Wi-Fi logs in as a part of associating. */
 export const logsInOnWire = (profile: Profile): boolean =>

@@ -2,16 +2,16 @@ import { fromUtf8KeepingBom, HOST_IS_LITTLE_ENDIAN, toUtf8 } from '../../base/by
 import { type Attribute, aligned, encodeAttributes } from '../../net/attributes.ts';
 import { type Family, type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 
+export { familyNumber, NLM_F_DUMP, RTM_SETLINK } from '../../net/netlink.ts';
+
 export const NLM_F_REPLACE = 0x100;
 export const NLM_F_EXCL = 0x200;
-export const NLM_F_DUMP = 0x300;
 export const NLM_F_CREATE = 0x400;
 export const NLM_F_APPEND = 0x800;
 
 export const RTM_NEWLINK = 16;
 export const RTM_DELLINK = 17;
 export const RTM_GETLINK = 18;
-export const RTM_SETLINK = 19;
 export const RTM_NEWADDR = 20;
 export const RTM_DELADDR = 21;
 export const RTM_GETADDR = 22;
@@ -21,7 +21,6 @@ export const RTM_GETROUTE = 26;
 export const RTM_NEWRULE = 32;
 export const RTM_DELRULE = 33;
 
-export const familyNumber = (family: Family): number => (family === 4 ? 2 : 10);
 export const familyOfNumber = (number: number): Family | undefined =>
   number === 2 ? 4 : number === 10 ? 6 : undefined;
 

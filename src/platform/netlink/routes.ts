@@ -11,7 +11,7 @@ import {
   ipToBytes,
   isAnyAddress,
 } from '../../net/ip.ts';
-import type { RouteAttributes, RouteType } from '../../net/ip-config.ts';
+import { MAIN_TABLE, type RouteAttributes, type RouteType } from '../../net/ip-config.ts';
 import type { KernelRoute, RouteProtocol } from '../../platform-api.ts';
 import { secondsLeft } from './addresses.ts';
 import { Fields, familyNumber, familyOfNumber, halves, octets, Payload, readU8, readU16, readU32 } from './message.ts';
@@ -36,7 +36,6 @@ const RTNH_F_ONLINK = 4;
 const RTM_F_CLONED = 0x200;
 const MS_PER_USER_TICK = 10;
 
-export const MAIN_TABLE = 254;
 export const PROTOCOLS: Readonly<Record<RouteProtocol, number>> = { kernel: 2, boot: 3, static: 4, ra: 9, dhcp: 16 };
 
 const TYPES: Readonly<Record<RouteType, number>> = {

@@ -1,6 +1,6 @@
 import type { DeviceView, IpView } from '../../../engine/api.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, isLinkLocal, networkOf } from '../../../net/ip.ts';
-import { type Address, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
+import { type Address, MAIN_TABLE, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
 import type { IpValues } from '../../../profile/profile.ts';
 import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
 import { dictionary, variant } from '../bus/message.ts';
@@ -12,7 +12,6 @@ import { addressData, legacyAddresses, legacyRoutes, legacyServers, routeData, s
 const MAX_EXPORTED = 100;
 
 const DEFAULT_DNS_PRIORITY = 100;
-const MAIN_TABLE = 254;
 
 interface Subject {
   readonly ip: IpView;

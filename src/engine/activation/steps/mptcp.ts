@@ -10,15 +10,16 @@ import {
   u32,
   unsignedOf,
 } from '../../../net/attributes.ts';
-import { FAMILIES, familyOf, type Ip, ipFromBytes, ipToBytes, isLinkLocal, isLoopback } from '../../../net/ip.ts';
-import { isDefaultRoute, MAIN_TABLE } from '../../ip/desired.ts';
+import { familyOf, type Ip, ipFromBytes, ipToBytes, isLinkLocal, isLoopback } from '../../../net/ip.ts';
+import { MAIN_TABLE, tableOf } from '../../../net/ip-config.ts';
+import { familyNumber } from '../../../net/netlink.ts';
+import { isDefaultRoute } from '../../ip/desired.ts';
 import { Sysctls } from '../../ip/sysctl.ts';
 import type { Step, StepHost } from '../step.ts';
 
 const COMMAND = { add: 1, delete: 2, list: 3 };
 const MPTCP_PM_ATTR_ADDR = 1;
 const FIELD = { family: 1, id: 2, 4: 3, 6: 4, flags: 6, link: 7 };
-const ADDRESS_FAMILY = { 4: 2, 6: 10 };
 const WITHOUT_SYSCTL = 0x4;
 const WITHOUT_DEFAULT_ROUTE = 0x8;
 const LAMINAR = { ofProfile: 0x100, ofKernel: 0x20 };
@@ -75,11 +76,9 @@ export class MptcpStep implements Step {
     const { stack, link } = this.host.connection;
     const present = this.host.context.platform.kernel.addresses(link.index);
     const usable = new Set(present.filter(({ state }) => state === 'usable').map(({ address }) => address));
-    return (stack && this.#isOn ? FAMILIES.map((family) => stack.family(family)) : []).flatMap((run) => {
+    return (stack && this.#isOn ? stack.families : []).flatMap((run) => {
       const { addresses, routes } = run.desired;
-      const hasDefault = routes.some(
-        (route) => isDefaultRoute(route) && (route.attributes?.table || MAIN_TABLE) === MAIN_TABLE,
-      );
+      const hasDefault = routes.some((route) => isDefaultRoute(route) && tableOf(route) === MAIN_TABLE);
       return (hasDefault || this.#flags & WITHOUT_DEFAULT_ROUTE ? addresses : [])
         .map(({ address }) => address)
         .filter((address) => !isLinkLocal(address) && !isLoopback(address) && !isUniqueLocal(address))
@@ -134,7 +133,7 @@ export class MptcpStep implements Step {
     for (const address of missing) {
       const family = familyOf(address);
       await this.#request(`add the MPTCP endpoint ${address}`, COMMAND.add, [
-        u16(FIELD.family, ADDRESS_FAMILY[family]),
+        u16(FIELD.family, familyNumber(family)),
         { type: FIELD[family], value: ipToBytes(address) },
         u32(FIELD.flags, flags),
         u32(FIELD.link, index),

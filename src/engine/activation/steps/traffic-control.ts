@@ -1,6 +1,7 @@
 import { toHex } from '../../../base/bytes.ts';
 import { hasCode, messageOf, SystemError } from '../../../base/errors.ts';
 import { unsignedOf } from '../../../net/attributes.ts';
+import { NLM_F_DUMP } from '../../../net/netlink.ts';
 import {
   formatHandle,
   INGRESS,
@@ -17,7 +18,6 @@ import { type Progress, READY, waiting } from '../../progress.ts';
 import type { Step, StepHost } from '../step.ts';
 
 const RTM = { newQueue: 36, deleteQueue: 37, getQueue: 38, newFilter: 44 };
-const NLM_F_DUMP = 0x300;
 const NLM_F_CREATE_OR_REPLACE = 0x500;
 
 /** Puts each queue after the one that it hangs from. */
