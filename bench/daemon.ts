@@ -7,6 +7,7 @@ import { DAEMON } from '../test/support/project.ts';
 import { elapsed } from './measure.ts';
 import { STOCK } from './programs.ts';
 import type { Figure, Row } from './row.ts';
+import { median } from './table.ts';
 
 /** This outlasts the work that follows a start or a burst of events. */
 const SETTLE_MS = 30_000;
@@ -14,7 +15,8 @@ const WATCH_SECONDS = 20;
 const CHURN = 300;
 const ROUNDS = 1000;
 const PROFILES = 200;
-const NMCLI_RUNS = 15;
+const NMCLI_DAEMONS = 9;
+const NMCLI_RUNS = 3;
 const TICKS_PER_SECOND = 100;
 
 const profile = (nic: string, ipv4: string): string =>
@@ -124,19 +126,31 @@ const repeating = (script: string) => async (lab: Lab, gauge: Gauge) => {
   return [later[0] - earlier[0], later[1] - earlier[1]];
 };
 
-const NMCLI_COMMANDS = ['connection show', 'device status', 'connection modify spare0 ipv4.route-metric $RANDOM'];
+/** With their arguments. They run in this order, so that `delete` finds what `add` made. */
+const NMCLI_COMMANDS = Object.entries({
+  general: '',
+  'connection show': '',
+  'device status': '',
+  'device show': '',
+  'connection modify': 'spare0 ipv4.route-metric $RANDOM',
+  'connection add': 'type ethernet con-name added ifname added',
+  'connection delete': 'added',
+  'connection up': 'brief',
+  'connection reload': '',
+});
 
-/** The first run, which finds no cache filled, and then the median of each command. */
+/** The daemon's first client, and then the median of each command. */
 async function nmcli(lab: Lab): Promise<number[]> {
+  await lab.nic('brief', 'lan');
+  await holds(lab, 'brief', '203.0.113.21/32');
   await sleep(SETTLE_MS / 10);
-  const results = [await elapsed(lab, `nmcli ${NMCLI_COMMANDS[0]}`)];
-  for (const command of NMCLI_COMMANDS) {
-    const times: number[] = [];
-    for (let run = 0; run < NMCLI_RUNS; run++) times.push(await elapsed(lab, `nmcli ${command}`));
-    results.push(times.sort((a, b) => a - b)[NMCLI_RUNS >> 1]);
-  }
-  assert.equal((await lab.must('nmcli -g NAME connection show')).match(/^spare/gm)?.length, PROFILES);
-  return results;
+  const first = await elapsed(lab, 'nmcli connection show');
+  const times = NMCLI_COMMANDS.map((): number[] => []);
+  for (let run = 0; run < NMCLI_RUNS; run++)
+    for (const [at, [command, args]] of NMCLI_COMMANDS.entries())
+      times[at].push(await elapsed(lab, `nmcli ${command} ${args}`));
+  assert.equal((await lab.must('nmcli -g NAME connection show')).match(/^(spare|added)/gm)?.length, PROFILES);
+  return [first, ...times.map(median)];
 }
 
 const growth = (work: string): Figure[] => [
@@ -153,20 +167,21 @@ export const ROWS: Row[] = [
     ],
     idle,
   ),
-  row(
-    'nmcli',
-    [
-      'the first `nmcli connection show`',
-      '`nmcli connection show`',
-      '`nmcli device status`',
-      '`nmcli connection modify`',
-    ].map((what) => ({
-      title: `Daemon: ${what} with ${PROFILES} profiles`,
-      unit: 'ms',
-    })),
-    nmcli,
-    PROFILES,
-  ),
+  {
+    ...row(
+      'nmcli',
+      ['the first `nmcli connection show`', ...NMCLI_COMMANDS.map(([command]) => `\`nmcli ${command}\``)].map(
+        (what) => ({
+          title: `Daemon: ${what} with ${PROFILES} profiles`,
+          unit: 'ms',
+        }),
+      ),
+      nmcli,
+      PROFILES,
+    ),
+    minRuns: NMCLI_DAEMONS,
+    maxRuns: NMCLI_DAEMONS,
+  },
   row('churn', [{ title: `Daemon: share of a core while ${CHURN} foreign routes change a second`, unit: '%' }], churn),
   row('full-table', [{ title: 'Daemon: memory gained with 500,000 foreign routes', unit: 'MB' }], fullTable),
   row(

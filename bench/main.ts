@@ -51,7 +51,7 @@ async function sample(row: Row, only: readonly string[] | undefined, runs: numbe
       }
       entry.spent += performance.now() - started;
       const enough = entry.spent > (round >= MIN_RUNS ? BUDGET_MS : SLOW_RUN_MS);
-      entry.finished ||= runs === undefined && enough;
+      entry.finished ||= runs === undefined && enough && round >= (row.minRuns ?? 1);
     }
   }
   return new Map(entries.map(({ name, results }) => [name, results]));

@@ -16,4 +16,6 @@ export interface Row {
   readonly contenders: Readonly<Record<string, Contender>>;
   /** Where fewer than usual will do. */
   readonly maxRuns?: number;
+  /** Where a slow contender too needs this many. */
+  readonly minRuns?: number;
 }
