@@ -86,6 +86,7 @@ function readFile(
   { path, storage }: ProfileFile,
   pathInEtc: string,
   diagnostics: Diagnostic[],
+  parse: typeof readProfile,
 ): Candidate | undefined {
   const info = files.stat(path);
   if (info?.kind !== 'file') return undefined;
@@ -94,7 +95,7 @@ function readFile(
   const bytes = refusal ? undefined : files.read(path);
   if (!bytes) return undefined;
   // NetworkManager derives a UUID as if the file were in /etc, so that moving it there keeps the profile.
-  const { profile, hasDerivedUuid, places, diagnostics: found } = readProfile(bytes, path, pathInEtc);
+  const { profile, hasDerivedUuid, places, diagnostics: found } = parse(bytes, path, pathInEtc);
   diagnostics.push(...found);
   if (!profile) return undefined;
   const formerUuid = storage === 'etc' ? undefined : hasDerivedUuid ? uuidOfFile(path) : notedFormerUuid(profile);
@@ -108,6 +109,7 @@ function readFolder(
   storage: Storage,
   tombstones: Set<string>,
   diagnostics: Diagnostic[],
+  parse: typeof readProfile,
 ): Candidate[] {
   const folder = folders[storage];
   const attempt = <T>(file: string, read: () => T): T | undefined => {
@@ -135,7 +137,7 @@ function readFolder(
         tombstones.add(uuid);
     } else if (isProfileName(name, storage)) {
       const pathInEtc = `${folders.etc || PROFILE_FOLDERS.etc}/${name}`;
-      const candidate = attempt(path, () => readFile(files, { path, storage }, pathInEtc, diagnostics));
+      const candidate = attempt(path, () => readFile(files, { path, storage }, pathInEtc, diagnostics, parse));
       if (candidate) candidates.push(candidate);
     }
   }
@@ -152,12 +154,15 @@ export function loadProfiles(
   folders: ProfileFolders = PROFILE_FOLDERS,
   isUuidInUse: (uuid: string) => boolean = () => false,
   foreignStore?: ForeignStore,
+  parse = readProfile,
 ): LoadedProfiles {
   const diagnostics: Diagnostic[] = [];
   const tombstones = { run: new Set<string>(), etc: new Set<string>(), lib: new Set<string>() };
   const isDeleted = (uuid: string, storage: Storage): boolean =>
     tombstones.run.has(uuid) || (storage !== 'run' && tombstones.etc.has(uuid));
-  const found = STORAGES.flatMap((storage) => readFolder(files, folders, storage, tombstones[storage], diagnostics));
+  const found = STORAGES.flatMap((storage) =>
+    readFolder(files, folders, storage, tombstones[storage], diagnostics, parse),
+  );
   const foreign = foreignStore?.(files);
   for (const each of foreign?.profiles ?? []) found.push({ ...each, storage: 'lib', modified: 0 });
   for (const each of foreign?.diagnostics ?? []) diagnostics.push(each);

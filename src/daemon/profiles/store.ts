@@ -18,6 +18,7 @@ import {
 import { carryOverLeases } from '../../state/former-uuids.ts';
 import type { DaemonEvent, Persistence, Settings, SettingsEntry, UpdateOptions } from '../services.ts';
 import { describesExternal, NO_NOTES, type Notes, notesOf, withNotes } from './notes.ts';
+import { ReadCache } from './read-cache.ts';
 import type { Timestamps } from './timestamps.ts';
 
 export type ProfileEvent = Exclude<DaemonEvent, { type: 'changed' }>;
@@ -58,6 +59,7 @@ export class ProfileStore implements Settings {
   /** By UUID: the files that a tombstone hides. A profile that is added with that UUID takes them over. */
   #deleted = new Map<string, ProfileFile[]>();
   #entries: readonly SettingsEntry[] | undefined;
+  readonly #cache = new ReadCache();
   #lastNumber = 0;
 
   constructor(options: ProfileStoreOptions) {
@@ -181,6 +183,7 @@ export class ProfileStore implements Settings {
     const ownsShadowed = shadowed !== undefined && persistence === 'memory';
     const notes = { generated: false, volatile: volatile || persistence === 'volatile', shadowed, ownsShadowed };
     let stored = saveProfile(files, folders, withNotes(profile, notes), storage, copies);
+    this.#cache.forget(copies.map(({ path }) => path));
     this.#deleted.delete(profile.connection.uuid);
     if (storage === 'run' && !shadows) {
       for (const copy of stored.hidden) if (copy.storage === 'etc') files.remove(copy.path);
@@ -215,6 +218,7 @@ export class ProfileStore implements Settings {
 
   #drop(entry: SettingsEntry): ProfileEvent {
     const { uuid } = entry.profile.connection;
+    this.#cache.forget(pathsOf(this.#held.get(uuid)?.stored));
     this.#held.delete(uuid);
     this.#entries = undefined;
     this.#options.timestamps.forget(uuid);
@@ -228,7 +232,13 @@ export class ProfileStore implements Settings {
   /** Takes over what the files now say, for the profiles that have or had a file which `concerns` accepts. */
   #reread(concerns: (path: string) => boolean): { events: ProfileEvent[]; understood: Set<string> } {
     const { files, folders, log, isUuidInUse, foreignStore } = this.#options;
-    const { profiles, deleted, diagnostics } = loadProfiles(files, folders, isUuidInUse, foreignStore);
+    const { profiles, deleted, diagnostics } = loadProfiles(
+      files,
+      folders,
+      isUuidInUse,
+      foreignStore,
+      this.#cache.reader(),
+    );
     this.#deleted = deleted;
     carryOverLeases(files, log, profiles);
     this.#report(diagnostics.filter(({ file = '' }) => concerns(file)));
@@ -251,7 +261,10 @@ export class ProfileStore implements Settings {
       const held = this.#held.get(uuid);
       if (describesExternal(stored.profile) || ![stored, held?.stored].flatMap(pathsOf).some(concerns)) continue;
       const profile = withNotes(stored.profile, NO_NOTES);
-      if (held?.entry.path === stored.path && sameProfile(held.entry.profile, profile)) {
+      if (
+        held?.entry.path === stored.path &&
+        (held.entry.profile === profile || sameProfile(held.entry.profile, profile))
+      ) {
         this.#held.set(uuid, { ...held, stored });
         continue;
       }

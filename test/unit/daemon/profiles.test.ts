@@ -40,6 +40,26 @@ describe('the profile store', () => {
     assert.throws(() => store.delete(uuid(2)), /no profile has the UUID/);
   });
 
+  test('a reload sees every change to a file that it has read before, and repeats its warnings', () => {
+    const path = `${ETC}/a.nmconnection`;
+    const { store, files, events, logged } = open(new MemoryFiles({ [path]: file(text('a', 1, 'colour=red\n')) }));
+    const warnings = logged.splice(0);
+    store.reload();
+    assert.deepEqual([events, logged], [[], warnings]);
+    assert.match(warnings.join(), /colour/);
+
+    files.replace(path, text('b', 1, 'colour=red\n'), 0o600);
+    store.reload();
+    store.update(profile('c', 1), 'disk');
+    files.replace(path, text('b', 1, 'colour=red\n'), 0o600);
+    store.reload();
+    assert.deepEqual(events, ['profile-updated b 1', 'profile-updated c 1', 'profile-updated b 1']);
+
+    files.replace(path, text('b', 1, 'colour=red\n'), 0o644);
+    store.reload();
+    assert.match(logged.join(), /let other users in/);
+  });
+
   test('puts each kind of persistence in its folder', () => {
     const { store, files } = open();
     const places = () => files.paths().filter((path) => path.endsWith('.nmconnection'));
