@@ -109,17 +109,17 @@ export function matchesDevice(profile: Profile, facts: DeviceFacts, kernelArgume
   return reason === undefined ? { matches: true } : { matches: false, reason };
 }
 
+const higherFirst = (a: Profile, b: Profile, name: 'autoconnect' | 'autoconnect-priority' | 'timestamp'): number =>
+  Number(valueOf(b, 'connection', name)) - Number(valueOf(a, 'connection', name));
+
 /** Sorts the preferred profile first: by `autoconnect`, then priority, then last use, then UUID. */
 export function compareForAutoconnect(a: Profile, b: Profile): number {
-  const higher = (name: 'autoconnect' | 'autoconnect-priority' | 'timestamp'): number =>
-    a.connection[name] === b.connection[name]
-      ? 0
-      : Number(valueOf(b, 'connection', name)) - Number(valueOf(a, 'connection', name));
-  const [first, second] = [a.connection.uuid, b.connection.uuid];
+  const first = a.connection;
+  const second = b.connection;
   return (
-    higher('autoconnect') ||
-    higher('autoconnect-priority') ||
-    higher('timestamp') ||
-    Number(first > second) - Number(first < second)
+    (first.autoconnect !== second.autoconnect && higherFirst(a, b, 'autoconnect')) ||
+    (first['autoconnect-priority'] !== second['autoconnect-priority'] && higherFirst(a, b, 'autoconnect-priority')) ||
+    (first.timestamp !== second.timestamp && higherFirst(a, b, 'timestamp')) ||
+    (first.uuid < second.uuid ? -1 : first.uuid > second.uuid ? 1 : 0)
   );
 }

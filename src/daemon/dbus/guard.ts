@@ -1,7 +1,7 @@
 import { messageOf, SystemError } from '../../base/errors.ts';
 import type { DaemonServices } from '../services.ts';
 import type { Guard, Request } from './bus/dispatch.ts';
-import type { Call } from './bus/interface.ts';
+import type { Access, Call } from './bus/interface.ts';
 import { askBus, BusError, type Connection, type Dictionary } from './bus/message.ts';
 import { asBusError, managerError } from './errors.ts';
 import { NM } from './names.ts';
@@ -87,12 +87,13 @@ export function createGuard(connection: Connection, services: DaemonServices, ex
     return managerError('Failed', messageOf(error));
   }
 
-  return async (request, perform) => {
-    const { access, denial = `${NM}.PermissionDenied`, details } = request;
-    const caller = new Caller(connection, services, request);
-    if (access === 'anyone') return perform(caller);
-
-    const record = { operation: access.operation, details, caller: await caller.credentials() };
+  async function performIfAllowed(
+    caller: Caller,
+    access: Exclude<Access, 'anyone'>,
+    denial: string,
+    perform: (call: Call) => unknown,
+  ): Promise<unknown> {
+    const record = { operation: access.operation, details: caller.details, caller: await caller.credentials() };
     try {
       const objection = await caller.objection(access.actions);
       if (objection !== undefined) throw new BusError(denial, `not authorized: ${objection}`);
@@ -104,5 +105,12 @@ export function createGuard(connection: Connection, services: DaemonServices, ex
       services.audit({ ...record, failure: messageOf(error) });
       throw named(error);
     }
+  }
+
+  return (request, perform) => {
+    const { access, denial } = request;
+    const caller = new Caller(connection, services, request);
+    if (access === 'anyone') return perform(caller);
+    return performIfAllowed(caller, access, denial ?? `${NM}.PermissionDenied`, perform);
   };
 }

@@ -4,7 +4,7 @@ import type { EngineEvent } from '../../engine/api.ts';
 import { BoundActivations } from './bound-activations.ts';
 import { Dispatcher } from './bus/dispatch.ts';
 import { type BusInterface, type BusObject, busObject } from './bus/interface.ts';
-import { askBus, type Connection, type Incoming, type Payload, PROPERTIES } from './bus/message.ts';
+import { askBus, type Connection, type Incoming, type MaybePromise, type Payload, PROPERTIES } from './bus/message.ts';
 import { OBJECT_MANAGER, ObjectTree } from './bus/tree.ts';
 import type { Checkpoints } from './checkpoints.ts';
 import { createGuard } from './guard.ts';
@@ -19,12 +19,15 @@ import { managerInterface } from './objects/manager.ts';
 import { profileObject } from './objects/profile.ts';
 import { SETTINGS } from './objects/settings.ts';
 import { AUTHORITY, POLKIT } from './polkit.ts';
+import { ProfileObjects } from './profile-objects.ts';
 import { SecretAgents } from './secret-agents.ts';
 
 const IN_QUEUE = 2;
 
 /** After a round of signals, the engine has this many times as long to itself. */
 const REST_FACTOR = 4;
+
+const USING_DESCRIPTIONS = new Set(['Reapply', 'GetAppliedConnection', 'ActivateConnection', 'CheckpointCreate']);
 
 /** Serves the model on one connection. */
 export class Session {
@@ -33,6 +36,7 @@ export class Session {
   readonly #tree: ObjectTree;
   readonly #dispatcher: Dispatcher;
   readonly #manager: BusInterface<Model>;
+  readonly #profiles: ProfileObjects;
   #isStale = true;
   #isEnded = false;
   #isRefused = false;
@@ -49,6 +53,7 @@ export class Session {
     const { services } = model;
     let isAnnounced = false;
     this.#manager = managerInterface(checkpoints);
+    this.#profiles = new ProfileObjects(model);
     this.#tree = new ObjectTree(ROOT_PATH, (signal) => isAnnounced && connection.emit(signal));
     const guard = createGuard(connection, services, { settle: () => this.#settle(), changed: () => this.changed() });
     const machineId = (): string => services.platform.files.readText('/etc/machine-id')?.trim() ?? '';
@@ -101,15 +106,24 @@ export class Session {
     this.#isEnded = true;
     this.model.services.secretSource = undefined;
     this.#cancelRound?.();
+    this.#profiles.stop();
   }
 
-  async #answer(call: Incoming): Promise<Payload> {
-    if (this.#readsKernel(call) && (await this.model.queries.refresh())) this.changed();
+  #answer(call: Incoming): MaybePromise<Payload> {
+    if (!this.#readsKernel(call)) return this.#dispatch(call);
+    return this.model.queries.refresh().then((isDifferent) => {
+      if (isDifferent) this.changed();
+      return this.#dispatch(call);
+    });
+  }
+
+  /** A client expects to have heard of a call's effects by the time of the reply. */
+  #dispatch(call: Incoming): MaybePromise<Payload> {
     this.#settle();
     try {
-      return await this.#dispatcher.answer(call);
+      const answer = this.#dispatcher.answer(call);
+      return answer instanceof Promise ? answer.finally(() => this.#settle()) : answer;
     } finally {
-      // A client expects to have heard of a call's effects by the time of the reply.
       this.#settle();
     }
   }
@@ -117,8 +131,7 @@ export class Session {
   /** An external device's description has to be current before it is applied, or routes added since would be lost. */
   #readsKernel({ interface: name, member, path }: Incoming): boolean {
     if (name === PROPERTIES) return /\/(IP[46]Config|Devices)\//.test(path);
-    if (name === OBJECT_MANAGER || /^(Reapply|GetAppliedConnection|ActivateConnection|CheckpointCreate)$/.test(member))
-      return true;
+    if (name === OBJECT_MANAGER || USING_DESCRIPTIONS.has(member)) return true;
     this.#externalProfilePaths ??= new Set(this.model.externals.map(({ entry }) => profilePath(entry)));
     return this.#externalProfilePaths.has(path);
   }
@@ -126,7 +139,7 @@ export class Session {
   #objects(): BusObject[] {
     const { model } = this;
     return [
-      ...model.profiles.map((entry) => profileObject(model, entry)),
+      ...this.#profiles.all,
       ...model.devices.flatMap((device) => deviceObjects(model, device)),
       ...model.activations.map((activation) => activeObject(model, activation)),
       ...this.checkpoints.all.map((checkpoint) => busObject(checkpoint.path, checkpoint, CHECKPOINT)),
@@ -146,6 +159,7 @@ export class Session {
     this.#cancelRound = undefined;
     this.#safely(() => this.#tree.replace(this.#objects()));
     this.#restUntil = clock.now() + REST_FACTOR * (clock.now() - started);
+    if (this.model.engine.startupComplete) this.#profiles.marshalAhead(this.#tree);
   }
 
   /** A fault in showing the network must not stop the daemon that keeps it up. */

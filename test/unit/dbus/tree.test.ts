@@ -42,6 +42,26 @@ test('only what differs is sent, and a list names an object only once it is ther
   assert.deepEqual(take(), ['+ /a Next=/ All=', '/list All=/a', '/list Joined /a']);
 });
 
+test('an immutable object is read once, and again when another takes its path', () => {
+  const { tree, take } = watched();
+  let reads = 0;
+  const immutable = (next) => ({
+    ...linked('/a', {
+      get next() {
+        reads++;
+        return next;
+      },
+    }),
+    isImmutable: true,
+  });
+  const first = immutable('/');
+  tree.replace([first]);
+  tree.replace([first]);
+  assert.equal(reads, 1);
+  tree.replace([immutable('/a')]);
+  assert.deepEqual(take(), ['+ /a Next=/ All=', '/a Next=/a']);
+});
+
 test('the list of all objects follows each addition, change and removal', () => {
   const { tree } = watched();
   const fetched = () =>

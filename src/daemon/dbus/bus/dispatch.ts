@@ -10,7 +10,15 @@ import {
   signatureOf,
 } from './interface.ts';
 import { childrenOf, introspect } from './introspect.ts';
-import { BUS, type Incoming, type Payload, PROPERTIES, standardError, type Variant } from './message.ts';
+import {
+  BUS,
+  type Incoming,
+  type MaybePromise,
+  type Payload,
+  PROPERTIES,
+  standardError,
+  type Variant,
+} from './message.ts';
 import { OBJECT_MANAGER, type ObjectTree } from './tree.ts';
 
 /** Calls that anyone may make take a name or two. Decoding more would only cost us time. */
@@ -24,7 +32,12 @@ export interface Request {
 }
 
 /** Runs `perform` if the sender may, and rejects otherwise. */
-export type Guard = (request: Request, perform: (call: Call) => unknown) => Promise<unknown>;
+export type Guard = (request: Request, perform: (call: Call) => unknown) => MaybePromise<unknown>;
+
+function payloadOf(signature: string, result: unknown): Payload {
+  const { length } = parseSignature(signature);
+  return { signature, body: length > 1 ? (result as unknown[]) : length ? [result] : [] };
+}
 
 /** Finds the method or property that a call is for, checks its arguments, and runs it under the guard. */
 export class Dispatcher {
@@ -84,7 +97,7 @@ export class Dispatcher {
     };
   }
 
-  async answer(message: Incoming): Promise<Payload> {
+  answer(message: Incoming): MaybePromise<Payload> {
     const { path, member, sender } = message;
     const owner = this.#named(path, message.interface).find(({ methods }) => memberOf(methods, member));
     const method = memberOf(owner?.methods, member);
@@ -95,12 +108,13 @@ export class Dispatcher {
     if (method.access === 'anyone' && message.size > MAX_OPEN_CALL_BYTES)
       throw standardError('LimitsExceeded', `the arguments of ${member} are too long`);
 
-    const result = await this.#guarded(sender, path, owner, method.access, (subject, call) =>
+    const result = this.#guarded(sender, path, owner, method.access, (subject, call) =>
       method.run(subject, message.body() as never, call),
     );
     const signature = signatureOf(method.out);
-    const { length } = parseSignature(signature);
-    return { signature, body: length > 1 ? (result as unknown[]) : length ? [result] : [] };
+    return result instanceof Promise
+      ? result.then((value) => payloadOf(signature, value))
+      : payloadOf(signature, result);
   }
 
   #at(path: string): BusInterface<unknown>[] {
@@ -112,6 +126,8 @@ export class Dispatcher {
 
   /** An empty name stands for every interface. */
   #named(path: string, name: string): BusInterface<unknown>[] {
+    const own = this.tree.find(path)?.interfaces.find((definition) => definition.name === name);
+    if (own) return [own];
     const found = this.#at(path).filter((definition) => name === '' || definition.name === name);
     if (found.length === 0) throw standardError('UnknownInterface', `${path} has no interface ${name}`);
     return found;
@@ -125,7 +141,7 @@ export class Dispatcher {
     throw standardError('UnknownProperty', `${path} has no property ${key}`);
   }
 
-  #set(sender: string, path: string, name: string, key: string, given: Variant): Promise<unknown> {
+  #set(sender: string, path: string, name: string, key: string, given: Variant): MaybePromise<unknown> {
     const { owner, signature, write } = this.#property(path, name, key);
     if (!write) throw standardError('PropertyReadOnly', `${key} cannot be set`);
     if (given.signature !== signature)
@@ -142,14 +158,16 @@ export class Dispatcher {
     owner: BusInterface<unknown>,
     access: Access,
     perform: (subject: unknown, call: Call) => unknown,
-  ): Promise<unknown> {
+  ): MaybePromise<unknown> {
     const subject = (): unknown => {
       if (owner === this.#objectManager || this.#everywhere.includes(owner)) return path;
       const object = this.tree.find(path);
       if (!object) throw standardError('UnknownObject', `${path} has gone`);
       return object.subject;
     };
-    const request = { sender, access, denial: owner.denial, details: owner.details?.(subject()) ?? {} };
+    // What anyone may do is not audited.
+    const details = access === 'anyone' ? undefined : owner.details?.(subject());
+    const request = { sender, access, denial: owner.denial, details: details ?? {} };
     // Consent can take minutes, in which the object may change or go.
     return this.guard(request, (call) => perform(subject(), call));
   }

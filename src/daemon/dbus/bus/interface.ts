@@ -80,6 +80,8 @@ export interface BusObject {
   readonly path: string;
   readonly subject: unknown;
   readonly interfaces: readonly BusInterface<unknown>[];
+  /** Its properties stay as they are until another `BusObject` takes its path, so they are read only once. */
+  readonly isImmutable?: boolean;
 }
 
 export const busObject = <T>(path: string, subject: T, ...interfaces: BusInterface<T>[]): BusObject => ({

@@ -71,12 +71,17 @@ export interface Incoming extends Address {
   body(): unknown[];
 }
 
+/** nmcli makes a call for each profile, and promises cost more than the answers. So what need not wait does not. */
+export type MaybePromise<T> = T | Promise<T>;
+
+export type Handler = (call: Incoming) => MaybePromise<Payload>;
+
 export interface Connection {
   /** Only `destination` and the bus can answer, so it has to be a unique name or the bus's own. */
   call(destination: string, message: Outgoing): Promise<unknown[]>;
   emit(signal: Outgoing): void;
-  /** A rejection becomes an error reply. */
-  serve(handler: (call: Incoming) => Promise<Payload>): void;
+  /** An exception or a rejection becomes an error reply. */
+  serve(handler: Handler): void;
   onSignal(listener: (signal: Incoming) => void): Cancel;
   /** Resolves to the reason. */
   readonly closed: Promise<string>;

@@ -49,12 +49,18 @@ export class ObjectTree {
     return Object.fromEntries(facets.map(([name, { values }]) => [name, values]));
   }
 
+  /** As `values`, and kept until one of them changes. */
+  marshalled(path: string): MarshalledDictionary | undefined {
+    const node = this.#nodes.get(path);
+    if (node) node.marshalled ??= new MarshalledDictionary('a{sa{sv}}', this.values(path));
+    return node?.marshalled;
+  }
+
   /** The values of every object, by path. Each run of nmcli starts by fetching them. */
   managedObjects(): MarshalledDictionary {
     if (!this.#marshalled) {
-      const objects: Record<string, MarshalledDictionary> = {};
-      for (const [path, node] of this.#nodes)
-        objects[path] = node.marshalled ??= new MarshalledDictionary('a{sa{sv}}', this.values(path));
+      const objects: Record<string, MarshalledDictionary | undefined> = {};
+      for (const path of this.#nodes.keys()) objects[path] = this.marshalled(path);
       this.#marshalled = new MarshalledDictionary('a{oa{sa{sv}}}', objects);
     }
     return this.#marshalled;
@@ -118,7 +124,7 @@ export class ObjectTree {
   #refresh(object: BusObject): void {
     const { path, subject } = object;
     const node = this.#nodes.get(path);
-    if (!node) return;
+    if (!node || (object.isImmutable && node.object === object)) return;
     node.object = object;
     for (const definition of object.interfaces) {
       const { name, signals } = definition;

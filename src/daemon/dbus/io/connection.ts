@@ -7,6 +7,7 @@ import {
   BUS,
   BusError,
   type Connection,
+  type Handler,
   type Incoming,
   type Outgoing,
   type Payload,
@@ -30,7 +31,7 @@ export class SocketConnection implements Connection {
   readonly #incoming = new MessageStream();
   readonly #pending = new Map<number, Pending>();
   readonly #listeners = new Set<(signal: Incoming) => void>();
-  #handler?: (call: Incoming) => Promise<Payload>;
+  #handler?: Handler;
   #serial = 0;
   #isOpen = true;
   #markClosed: (reason: string) => void = () => {};
@@ -69,7 +70,7 @@ export class SocketConnection implements Connection {
     }
   }
 
-  serve(handler: (call: Incoming) => Promise<Payload>): void {
+  serve(handler: Handler): void {
     this.#handler = handler;
   }
 
@@ -117,7 +118,7 @@ export class SocketConnection implements Connection {
 
   #receive(message: Received): void {
     const { type, sender, replySerial } = message;
-    if (type === MESSAGE_TYPE.call) void this.#answer(message);
+    if (type === MESSAGE_TYPE.call) this.#answer(message);
     else if (type === MESSAGE_TYPE.signal) for (const listener of this.#listeners) listener(message);
     else if (sender === BUS || sender === this.#pending.get(replySerial)?.destination) {
       this.#pending.get(replySerial)?.resolve(message);
@@ -125,16 +126,25 @@ export class SocketConnection implements Connection {
     }
   }
 
-  async #answer(call: Received): Promise<void> {
-    const reply = (message: Sent): void => {
-      if (call.wantsReply) this.#send({ ...message, destination: call.sender, replySerial: call.serial });
-    };
+  #answer(call: Received): void {
     try {
       if (!this.#handler) throw standardError('UnknownObject', `there is no object ${call.path}`);
-      reply({ type: MESSAGE_TYPE.reply, ...(await this.#handler(call)) });
+      const answer = this.#handler(call);
+      if (answer instanceof Promise)
+        answer.then((payload) => this.#reply(call, payload)).catch((error: unknown) => this.#refuse(call, error));
+      else this.#reply(call, answer);
     } catch (error) {
-      const { errorName, message } = error instanceof BusError ? error : standardError('Failed', messageOf(error));
-      reply({ type: MESSAGE_TYPE.error, errorName, signature: 's', body: [message] });
+      this.#refuse(call, error);
     }
+  }
+
+  #reply({ wantsReply, sender, serial }: Received, { signature, body }: Payload, errorName?: string): void {
+    const type = errorName ? MESSAGE_TYPE.error : MESSAGE_TYPE.reply;
+    if (wantsReply) this.#send({ type, destination: sender, replySerial: serial, errorName, signature, body });
+  }
+
+  #refuse(call: Received, error: unknown): void {
+    const { errorName, message } = error instanceof BusError ? error : standardError('Failed', messageOf(error));
+    this.#reply(call, { signature: 's', body: [message] }, errorName);
   }
 }

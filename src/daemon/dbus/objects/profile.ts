@@ -109,9 +109,12 @@ function remove({ model, entry }: Subject, _: [], call: Call): void {
 /** `connection.permissions` narrows who may, whatever polkit says. */
 const whereVisible = (method: Method<Subject>): Method<Subject> => ({
   ...method,
-  async run(subject, args, call) {
-    await checkVisible(subject.model.services.platform.files, subject.entry.profile, call);
-    return method.run(subject, args, call);
+  run(subject, args, call) {
+    const { profile } = subject.entry;
+    if (!profile.connection.permissions) return method.run(subject, args, call);
+    return checkVisible(subject.model.services.platform.files, profile, call).then(() =>
+      method.run(subject, args, call),
+    );
   },
 });
 
@@ -144,10 +147,9 @@ const PROFILE: BusInterface<Subject> = {
     GetSettings: whereVisible({
       out: 'settings:a{sa{sv}}',
       access: 'anyone',
-      run({ model, entry: { profile }, isExternal }) {
-        const { settings, platform } = model.services;
-        const now = Math.floor(platform.clock.wallClock() / 1000);
-        return marshalledProfile(profile, isExternal ? now : settings.timestamp(profile.connection.uuid));
+      run({ model: { services }, entry: { profile }, isExternal }) {
+        if (!isExternal) return marshalledProfile(profile, services.settings.timestamp(profile.connection.uuid));
+        return marshalledProfile(profile, Math.floor(services.platform.clock.wallClock() / 1000));
       },
     }),
     GetSecrets: changing('get-secrets', secretsOf, 'setting_name:s', 'secrets:a{sa{sv}}'),

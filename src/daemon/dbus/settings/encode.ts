@@ -16,32 +16,35 @@ import { LEGACY_FORMS } from './legacy.ts';
 export type BusSettings = Readonly<Record<string, Dictionary>>;
 
 /** NetworkManager sends these even when they are empty, and scripts append to them. */
-const ALWAYS_SENT = ['addresses', 'routes', 'dns-search', 'permissions'];
+const ALWAYS_SENT = new Set(['addresses', 'routes', 'dns-search', 'permissions']);
 
 export function busType(type: string): string {
   const setting = findSetting(type);
   return setting ? busNameOf(setting) : type;
 }
 
-const sendsDefault = ({ name, row }: Property): boolean =>
-  row.alwaysWritten || row.busDefault !== undefined || ALWAYS_SENT.includes(name);
-
-function entriesOf(property: Property, values: AnyValues): [string, Variant][] {
+function addEntries(entries: Record<string, Variant>, property: Property, values: AnyValues): void {
   const { name, row } = property;
-  const value = values[name] ?? (sendsDefault(property) ? row.default : undefined);
-  if (value === undefined || value === row.busDefault || isOpaque(property) || isInlineKey(property, value)) return [];
+  const value = values[name] ?? row.default;
+  if (value === undefined || value === row.busDefault || isOpaque(property) || isInlineKey(property, value)) return;
 
   const carried = variant(row.signature, codecOf(property).encode(value as never));
-  const entries: [string, Variant][] = [[row.busName ?? name, carried]];
-  if (row.alias) entries.push([row.alias, carried]);
+  entries[row.busName ?? name] = carried;
+  if (row.alias) entries[row.alias] = carried;
   const old = row.legacyBus && LEGACY_FORMS[row.kind]?.encode(value as never, values);
-  if (row.legacyBus && old !== undefined) entries.push([row.legacyBus.name, variant(row.legacyBus.signature, old)]);
-  return entries;
+  if (row.legacyBus && old !== undefined) entries[row.legacyBus.name] = variant(row.legacyBus.signature, old);
 }
 
+/** Most properties are not set, and this runs for each of them in each profile, so it calls nothing for those. */
 function encodeSetting(setting: SettingName, values: AnyValues, properties = propertiesOf(setting)): Dictionary {
-  const sent = properties.filter((property) => values[property.name] !== undefined || sendsDefault(property));
-  return Object.fromEntries(sent.flatMap((property) => entriesOf(property, values)));
+  const entries: Record<string, Variant> = {};
+  for (let at = 0; at < properties.length; at++) {
+    const property = properties[at] as Property;
+    const { name, row } = property;
+    if (values[name] !== undefined || row.alwaysWritten || row.busDefault !== undefined || ALWAYS_SENT.has(name))
+      addEntries(entries, property, values);
+  }
+  return entries;
 }
 
 /** Without secrets. `timestamp` is when the profile was last active, which its file does not hold. */

@@ -104,7 +104,19 @@ export function isInlineKey({ name, row }: Property, value: unknown): boolean {
   return !/^(file:\/\/|pkcs11:)/.test(fromUtf8(CERTIFICATE.encode(value as string) as Uint8Array));
 }
 
+/** By the schema's properties, which last as long as the program. */
+const codecs = new WeakMap<Property, Codec>();
+
 export function codecOf(property: Property): Codec {
+  let codec = codecs.get(property);
+  if (!codec) {
+    codec = newCodec(property);
+    codecs.set(property, codec);
+  }
+  return codec;
+}
+
+function newCodec(property: Property): Codec {
   const { setting, name, row } = property;
   const family = familyOfSetting(setting);
   const asText = <T>(format: (value: T) => string, parse: (text: string) => T | undefined): Codec<T, string> => ({

@@ -96,7 +96,7 @@ export function messageSize(bytes: Uint8Array): number {
   return size;
 }
 
-/** Gives the values by their fields' codes. The specification has unknown fields ignored. */
+/** Gives the values by their fields' codes, but only an offset for the destination. Unknown fields must be ignored. */
 function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
   const end = FIXED_HEADER_BYTES + reader.uint32();
   const fields: unknown[] = new Array(FIELD_TYPES.length).fill(undefined);
@@ -110,6 +110,7 @@ function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
     } else if (bytes[start + 1] !== 1 || bytes[start + 2] !== expected[2]) {
       throw new Error(`header field ${code} has the wrong type`);
     } else if (code === FIELD.replySerial) fields[code] = reader.uint32();
+    else if (code === FIELD.destination) fields[code] = reader.take(1, reader.uint32() + 1);
     // The bus has checked the path, and the signature is parsed with the body.
     else fields[code] = reader.text(code === FIELD.signature ? reader.byte() : reader.uint32());
   }
