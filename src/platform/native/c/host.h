@@ -3,16 +3,25 @@
 
 #include <stdbool.h>
 #include <stddef.h>
+#include <stdint.h>
 
 #include "quickjs.h"
+
+typedef struct {
+  const char *name;
+  // A module that was loaded during the build is in the heap, and its bytecode is not kept.
+  bool is_in_heap;
+  const uint8_t *bytecode;
+  size_t size;
+} Module;
 
 // The start of the heap image, which the build appends to the executable at a fixed address.
 typedef struct {
   JSContext *context;
   JSValue main;
   JSValue track_rejection;
-  // The bytecode of the modules that are not loaded yet, by name.
-  JSValue modules;
+  // The list ends with an entry that has no name.
+  Module *modules;
   // The bytes of all blocks that are in use.
   size_t allocated;
 } Image;

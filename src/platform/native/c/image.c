@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/time.h>
 
 #include "host.h"
@@ -31,9 +32,9 @@ static FILE *open_file(const char *name, const char *suffix, const char *mode) {
 }
 
 // The content lasts until the next call.
-static const char *read_file(const char *name, const char *suffix, size_t *size) {
+static const uint8_t *read_file(const char *name, const char *suffix, size_t *size) {
   enum { LIMIT = 16 * 1024 * 1024 };
-  static char *content;
+  static uint8_t *content;
   if (!content && !(content = malloc(LIMIT))) die("out of memory");
   FILE *file = open_file(name, suffix, "rb");
   *size = fread(content, 1, LIMIT - 1, file);
@@ -49,25 +50,35 @@ static void write_file(const char *name, const char *suffix, const void *content
 
 // This is also how the finished program loads a module that it imports on demand.
 static JSModuleDef *load_module(JSContext *context, const char *name, void *opaque __attribute__((unused))) {
-  size_t size;
-  JSValue buffer = JS_GetPropertyStr(context, image.modules, name);
-  const uint8_t *bytecode = JS_GetArrayBuffer(context, &size, buffer);
-  if (!bytecode) die("internal error: a module is missing");
+  Module *entry = image.modules;
+  while (entry->name && strcmp(entry->name, name) != 0) entry++;
+  if (!entry->name) die("internal error: a module is missing");
+  size_t size = entry->size;
+  const uint8_t *bytecode = is_building ? read_file(name, ".bin", &size) : entry->bytecode;
   JSValue module = checked(context, JS_ReadObject(context, bytecode, size, JS_READ_OBJ_BYTECODE));
-  JS_FreeValue(context, buffer);
-  // Freeing the bytecode leaves zeros in the image, which take no room once it is compressed.
-  if (is_building) JS_SetPropertyStr(context, image.modules, name, JS_UNDEFINED);
+  if (is_building) entry->is_in_heap = true;
   JS_FreeValue(context, module);
   return JS_VALUE_GET_PTR(module);
 }
 
-static void make_image(JSContext *context, const char *output, char **names) {
-  image.modules = JS_NewObject(context);
-  for (char **name = names; *name; name++) {
-    size_t size;
-    const char *bytecode = read_file(*name, ".bin", &size);
-    JS_SetPropertyStr(context, image.modules, *name, JS_NewArrayBufferCopy(context, (const uint8_t *)bytecode, size));
+// Puts the other modules after the heap, on pages that a run which imports none of them never maps.
+static size_t append_modules(size_t heap_size) {
+  uint8_t *end = (uint8_t *)&image + heap_size;
+  for (Module *entry = image.modules; entry->name; entry++) {
+    if (entry->is_in_heap) continue;
+    const uint8_t *bytecode = read_file(entry->name, ".bin", &entry->size);
+    if (entry->size > (size_t)((uint8_t *)image_end - end)) die("the heap image is full");
+    entry->bytecode = memcpy(end, bytecode, entry->size);
+    end += entry->size;
   }
+  return (size_t)(end - (uint8_t *)&image);
+}
+
+static void make_image(JSContext *context, const char *output, char **names) {
+  size_t count = 0;
+  while (names[count]) count++;
+  image.modules = js_mallocz(context, (count + 1) * sizeof *image.modules);
+  for (size_t at = 0; at < count; at++) image.modules[at].name = js_strdup(context, names[at]);
   add_bindings(context);
   JS_SetModuleLoaderFunc(JS_GetRuntime(context), NULL, load_module, NULL);
   JSValue loading = checked(context, JS_LoadModule(context, "", names[0]));
@@ -80,7 +91,7 @@ static void make_image(JSContext *context, const char *output, char **names) {
   JS_FreeValue(context, loading);
   JS_RunGC(JS_GetRuntime(context));
   image.context = context;
-  write_file(output, "", &image, heap_finish_image());
+  write_file(output, "", &image, append_modules(heap_finish_image()));
 }
 
 // These are all of the language but `eval`, `Proxy` and `WeakRef`. Without `eval`, the linker leaves the parser out.
