@@ -22,13 +22,17 @@ enum {
   // A larger block is a mapping of its own, which goes back to the kernel when it is freed.
   SLAB_LIMIT = 32 * 1024,
   CLASS_COUNT = FINE_LIMIT / WORD + 1 + 4 * 6,
-  SLAB_SIZE = 128 * 1024,
+  SLAB_SIZE = 64 * 1024,
+  // While the image is built, a freed block of at least this size is cut up again.
+  HOLE_LIMIT = 2048,
   // Set in the size word of a block that is a mapping.
   IS_MAPPING = 1,
 };
 
 static void *free_lists[CLASS_COUNT];
 static char *slab_next, *slab_end;
+// The engine's tables leave these behind as they grow. In the image they would take memory in every run.
+static void *holes;
 
 UNCHECKED static size_t size_word(const void *data) { return ((const size_t *)data)[-1]; }
 
@@ -63,14 +67,28 @@ static void *map(size_t size, int flags) {
   return mapped(mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | flags, -1, 0));
 }
 
+// Cuts a block off the end of the first hole that keeps room for its link.
+UNCHECKED static void *cut_from_hole(size_t size) {
+  for (char *hole = holes; hole; hole = *(char **)hole) {
+    if (usable_size(hole) < 2 * WORD + size) continue;
+    size_t rest = usable_size(hole) - WORD - size;
+    set_size_word(hole - WORD, rest);
+    ASAN_UNPOISON_MEMORY_REGION(hole + rest + WORD, size);
+    return set_size_word(hole + rest, size);
+  }
+  return NULL;
+}
+
 static void *carve(size_t size) {
+  void *data = cut_from_hole(size);
+  if (data) return data;
   if ((size_t)(slab_end - slab_next) < WORD + size) {
     if (is_building) die("the heap image is full");
     // One call that maps all the pages costs far less than a fault for each.
     slab_next = map(SLAB_SIZE, MAP_POPULATE);
     slab_end = slab_next + SLAB_SIZE;
   }
-  void *data = set_size_word(slab_next, size);
+  data = set_size_word(slab_next, size);
   slab_next += WORD + size;
   return data;
 }
@@ -104,8 +122,8 @@ static void heap_free(JSMallocState *state __attribute__((unused)), void *data) 
   if (size_word(data) & IS_MAPPING) {
     ASAN_UNPOISON_MEMORY_REGION((char *)data - WORD, WORD);
     munmap((char *)data - WORD, WORD + size);
-  } else if (size <= SLAB_LIMIT) {
-    void **list = &free_lists[classify(&size)];
+  } else if (is_building || size <= SLAB_LIMIT) {
+    void **list = is_building && size >= HOLE_LIMIT ? &holes : &free_lists[classify(&size)];
     *(void **)data = *list;
     *list = data;
     ASAN_POISON_MEMORY_REGION(data, size);
@@ -146,14 +164,17 @@ void heap_use_image(void) {
   slab_end = image_end;
 }
 
+static void clear_links(void **list) {
+  while (*list) {
+    void **block = *list;
+    *list = *block;
+    *block = NULL;
+  }
+}
+
 size_t heap_finish_image(void) {
   ASAN_UNPOISON_MEMORY_REGION(&image, (size_t)(image_end - (char *)&image));
-  for (size_t class = 0; class < CLASS_COUNT; class++) {
-    while (free_lists[class]) {
-      void **block = free_lists[class];
-      free_lists[class] = *block;
-      *block = NULL;
-    }
-  }
+  for (size_t class = 0; class < CLASS_COUNT; class++) clear_links(&free_lists[class]);
+  clear_links(&holes);
   return (size_t)(slab_next - (char *)&image);
 }
