@@ -208,9 +208,14 @@ export interface ProgramEvents {
 
 /** Programs that run beside us and may outlive us, such as wpa_supplicant. */
 export interface Daemons {
-  /** Starts a program in a session of its own, never through a shell, and gives its process id. */
-  start(path: string, args: readonly string[], events: ProgramEvents): Promise<number>;
-  /** A process that has gone is no error. */
+  /** Starts a program in a session of its own, never through a shell, and gives its process id. `variables` join `PATH`. */
+  start(
+    path: string,
+    args: readonly string[],
+    events: ProgramEvents,
+    variables?: Readonly<Record<string, string>>,
+  ): Promise<number>;
+  /** A process that has gone is no error. A negative `pid` stands for that process's group. */
   signal(pid: number, name: 'SIGTERM' | 'SIGKILL'): void;
   /** Calls back when a process ends that is not our child. */
   onExit(pid: number, callback: () => void): Cancel;

@@ -15,6 +15,7 @@ export type LogDomain =
   | 'CONCHECK'
   | 'SUPPLICANT'
   | 'WIFI'
+  | 'VPN'
   | 'AGENTS'
   | 'AUDIT';
 

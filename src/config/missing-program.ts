@@ -45,11 +45,14 @@ function readRelease(files: ReadOnlyFiles): Record<string, unknown> {
 }
 
 /** Says what to do about a program that is missing, as in "install the package libteam-utils". */
-export function adviceToInstall(files: ReadOnlyFiles, program: HelperProgram): string {
+export const adviceToInstall = (files: ReadOnlyFiles, program: HelperProgram): string =>
+  adviceToInstallPackage(files, PACKAGES[program]);
+
+export function adviceToInstallPackage(files: ReadOnlyFiles, names: Readonly<Record<Distribution, string>>): string {
   const { ID = '', ID_LIKE = '' } = readRelease(files);
   const [distribution] = `${ID} ${ID_LIKE}`.split(' ').flatMap((id) => FAMILIES.get(id) ?? []);
-  const { debian, fedora } = PACKAGES[program];
+  const { debian, fedora } = names;
   const either = debian === fedora ? debian : `${debian} (Debian) or ${fedora} (Fedora)`;
   const rebuild = files.stat('/etc/initrd-release') ? ' and rebuild the initrd' : '';
-  return `install the package ${distribution ? PACKAGES[program][distribution] : either}${rebuild}`;
+  return `install the package ${distribution ? names[distribution] : either}${rebuild}`;
 }

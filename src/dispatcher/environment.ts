@@ -13,7 +13,7 @@ const PROXY_AUTO = 1;
 /** Of addresses and of routes, per family. Past about 2 MiB of environment, the kernel starts no script at all. */
 const MAX_LISTED = 4096;
 
-function ipVariables(family: Family, config: IpConfig | undefined): Variable[] {
+function ipVariables(family: Family, config: IpConfig | undefined, prefix = ''): Variable[] {
   if (!config) return [];
   const defaults = config.routes.filter(
     ({ destination, attributes }) => destination.length === 0 && !attributes?.table,
@@ -34,7 +34,7 @@ function ipVariables(family: Family, config: IpConfig | undefined): Variable[] {
     ['NAMESERVERS', config.nameServers.join(' ') || undefined],
     ['DOMAINS', config.searchDomains.join(' ') || undefined],
   ];
-  return variables.map(([name, value]) => [`IP${family}_${name}`, value]);
+  return variables.map(([name, value]) => [`${prefix}IP${family}_${name}`, value]);
 }
 
 function dhcpVariables(family: Family, options: Readonly<Record<string, string>> = {}): Variable[] {
@@ -79,6 +79,10 @@ function deviceVariables(event: DeviceEvent): Variable[] {
     ...ipVariables(6, event.ip6),
     ...dhcpVariables(4, event.dhcp4),
     ...dhcpVariables(6, event.dhcp6),
+    ['VPN_IP_IFACE', event.vpn?.tunnel],
+    ['VPN_PROXY_PAC_URL', event.vpn?.pacUrl],
+    ...ipVariables(4, event.vpn?.ip4, 'VPN_'),
+    ...ipVariables(6, event.vpn?.ip6, 'VPN_'),
   ];
 }
 
@@ -98,5 +102,6 @@ export function environmentOf(event: DispatcherEvent): Record<string, string> {
 }
 
 export function argumentsOf(event: DispatcherEvent): string[] {
-  return ['device' in event ? event.device : event.action === 'hostname' ? 'none' : '', event.action];
+  if ('device' in event) return [event.vpn?.tunnel ?? event.device, event.action];
+  return [event.action === 'hostname' ? 'none' : '', event.action];
 }

@@ -3,8 +3,10 @@ import type { Profile } from '../profile/profile.ts';
 
 export type DeviceAction = 'pre-up' | 'up' | 'pre-down' | 'down' | 'dhcp4-change' | 'dhcp6-change' | 'reapply';
 
+export type VpnAction = 'vpn-pre-up' | 'vpn-up' | 'vpn-pre-down' | 'vpn-down';
+
 export interface DeviceEvent {
-  readonly action: DeviceAction | 'device-add' | 'device-delete';
+  readonly action: DeviceAction | VpnAction | 'device-add' | 'device-delete';
   readonly device: string;
   readonly profile: Profile;
   readonly profileFile?: string;
@@ -18,6 +20,8 @@ export interface DeviceEvent {
   /** By the names in the state file, such as `ip_address`. */
   readonly dhcp4?: Readonly<Record<string, string>>;
   readonly dhcp6?: Readonly<Record<string, string>>;
+  /** With this, `profile` is the VPN's, and the rest describes the device that it runs over. */
+  readonly vpn?: Pick<DeviceEvent, 'ip4' | 'ip6'> & { readonly tunnel?: string; readonly pacUrl?: string };
 }
 
 export type DispatcherEvent =

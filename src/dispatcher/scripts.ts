@@ -33,7 +33,11 @@ export function findScripts(
   warn: (message: string) => void,
 ): Script[] {
   const paths = new Map<string, string>();
-  const subfolder = action.startsWith('pre-') ? `/${action}.d` : action.startsWith('device-') ? '/device' : '';
+  const subfolder = action.includes('pre-')
+    ? `/${action.replace('vpn-', '')}.d`
+    : action.startsWith('device-')
+      ? '/device'
+      : '';
   for (const base of [VENDOR_DIRECTORY, ETC_DIRECTORY]) {
     const folder = `${base}/dispatcher.d${subfolder}`;
     try {

@@ -22,6 +22,7 @@ export interface DnsEntry {
   readonly dnssec?: number;
   /** The device's subnets: dnsmasq sends reverse look-ups for them to its servers. */
   readonly networks?: readonly Prefix[];
+  readonly isVpn?: boolean;
 }
 
 /** An entry with its texts checked, its priority settled and its servers parsed. */

@@ -15,6 +15,7 @@ export interface DnsConfiguration {
   readonly domains: readonly string[];
   readonly device?: string;
   readonly priority: number;
+  readonly isVpn?: boolean;
 }
 
 export interface DnsFacts extends DnsSetup {
@@ -59,8 +60,8 @@ export class DnsManager {
     const serving = this.#sources.filter(({ servers }) => servers.length > 0);
     const configuration = [
       ...fixed.map((each) => ({ ...each, priority: 0 })),
-      ...serving.map(({ nameServers, searchDomains: domains, name: device, priority }) => {
-        return { nameServers, domains, device, priority };
+      ...serving.map(({ nameServers, searchDomains: domains, name: device, priority, isVpn }) => {
+        return { nameServers, domains, device, priority, ...(isVpn && { isVpn }) };
       }),
     ];
     return { ...this.#currentSetup(), configuration };

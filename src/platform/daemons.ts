@@ -7,8 +7,13 @@ import { SYS, syscall } from './syscall.ts';
 
 const ECONNREFUSED = 111;
 
-async function start(path: string, args: readonly string[], { output, exited }: ProgramEvents): Promise<number> {
-  const env = { PATH: '/usr/sbin:/usr/bin:/sbin:/bin' };
+async function start(
+  path: string,
+  args: readonly string[],
+  { output, exited }: ProgramEvents,
+  variables?: Readonly<Record<string, string>>,
+): Promise<number> {
+  const env = { PATH: '/usr/sbin:/usr/bin:/sbin:/bin', ...variables };
   return checked(`run ${path}`, await system.spawn({ path, args, env }, { output: output ?? (() => {}), exited }));
 }
 

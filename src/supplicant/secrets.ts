@@ -18,6 +18,10 @@ export interface SecretRequest {
   readonly isRetry: boolean;
   /** Whether a user asked for the activation. */
   readonly manual: boolean;
+  /** If this is false, only a secret that is kept somewhere will do, and no person is asked. */
+  readonly mayPrompt?: boolean;
+  /** Resolves to whether the answer worked, where the state of `device` does not show that. */
+  readonly isAccepted?: Promise<boolean>;
 }
 
 /** Values by property. Bytes are hexadecimal, as in a profile. */
