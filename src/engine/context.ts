@@ -1,4 +1,5 @@
 import type { Log } from '../base/log.ts';
+import type { Instant } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { Mac } from '../net/mac.ts';
 import type { Platform } from '../platform-api.ts';
@@ -23,6 +24,7 @@ export interface Context {
   config: Config;
   /** This is true until the first verdict on whether the network is ready. */
   booting: boolean;
+  now(): Instant;
   /** Asks for a pass of the engine. */
   wake(): void;
   /** Has the state files, DNS and the host name brought up to date soon. */

@@ -67,6 +67,7 @@ export class Core {
       sharedRules: new Map(),
       secrets: options.secrets,
       booting: true,
+      now: () => platform.clock.now(),
       wake: this.#scheduler.wake,
       republish: () => this.publisher.touch(),
       isOwnMac: (mac) => [...platform.kernel.links.values()].some((link) => link.mac === mac),

@@ -7,21 +7,42 @@ export function earliestAfter(now: Instant, deadlines: readonly (Instant | undef
   return earliest;
 }
 
+/** A timer that can be moved. It is off while its deadline is Infinity. */
+export class Alarm {
+  deadline: Instant = Infinity;
+  #cancel: Cancel | undefined;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly ring: () => void,
+  ) {}
+
+  set(deadline: Instant): void {
+    if (deadline === this.deadline) return;
+    this.#cancel?.();
+    this.deadline = deadline;
+    const expire = (): void => {
+      this.deadline = Infinity;
+      this.ring();
+    };
+    this.#cancel = deadline === Infinity ? undefined : this.clock.at(deadline, expire);
+  }
+}
+
 /**
  * Runs a pass of the engine whenever something may have changed, and at the deadline that the last pass returned.
  * A pass must return every deadline that was ahead when it began, so that none is lost while it runs.
  */
 export class Scheduler {
-  readonly #clock: Clock;
-  readonly #pass: (now: Instant) => Instant;
+  readonly #alarm: Alarm;
   #queued = false;
   #stopped = false;
-  #armed: Instant = Infinity;
-  #disarm: Cancel | undefined;
 
-  constructor(clock: Clock, pass: (now: Instant) => Instant) {
-    this.#clock = clock;
-    this.#pass = pass;
+  constructor(
+    private readonly clock: Clock,
+    private readonly pass: (now: Instant) => Instant,
+  ) {
+    this.#alarm = new Alarm(clock, this.wake);
   }
 
   readonly wake = (): void => {
@@ -33,23 +54,13 @@ export class Scheduler {
       .then()
       .then(() => {
         this.#queued = false;
-        if (!this.#stopped) this.#arm(this.#pass(this.#clock.now()));
+        const next = this.#stopped ? Infinity : this.pass(this.clock.now());
+        if (!this.#stopped) this.#alarm.set(next);
       });
   };
 
   stop(): void {
     this.#stopped = true;
-    this.#disarm?.();
-  }
-
-  #arm(deadline: Instant): void {
-    if (deadline === this.#armed || this.#stopped) return;
-    this.#disarm?.();
-    this.#armed = deadline;
-    const ring = (): void => {
-      this.#armed = Infinity;
-      this.wake();
-    };
-    this.#disarm = deadline === Infinity ? undefined : this.#clock.at(deadline, ring);
+    this.#alarm.set(Infinity);
   }
 }

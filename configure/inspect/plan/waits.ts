@@ -7,8 +7,7 @@ import { CARRIER_TIME_AFTER_MTU, NEGOTIATION_TIME } from '../../../src/engine/de
 import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { type Card, fits } from '../../../src/engine/device/matching.ts';
 import { wantsOneNicByMac } from '../../../src/engine/device/shared-mac.ts';
-import { dhcpTimeout, routerTimeout } from '../../../src/engine/ip/dhcp-settings.ts';
-import { LINK_LOCAL_TIMEOUT, mayFail, requiredTime } from '../../../src/engine/ip/waits.ts';
+import { dhcpTimeout, LINK_LOCAL_TIMEOUT, mayFail, requiredTime, routerTimeout } from '../../../src/engine/ip/waits.ts';
 import { usesLacp } from '../../../src/engine/links/bond-attributes.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
 import {

@@ -53,10 +53,12 @@ export function loadIdentity(platform: HostPlatform, { persist }: { readonly per
     if (!lacksDefaultDuid(sourcesOf(subject))) return;
     // One escape for the device list, then one for the key file.
     const device = name.replace(/[\\,;]/g, '\\$&').replaceAll('\\', '\\\\');
-    files.replace(
-      `/run/NetworkManager/conf.d/10-nm-configure-duid-${index}.conf`,
-      `[connection-nm-configure-duid-${index}]\nmatch-device=interface-name:=${device}\nipv6.dhcp-duid=ll\n`,
-    );
+    const text = `[connection-nm-configure-duid-${index}]\nmatch-device=interface-name:=${device}\nipv6.dhcp-duid=ll\n`;
+    try {
+      files.replace(`/run/NetworkManager/conf.d/10-nm-configure-duid-${index}.conf`, text);
+    } catch {
+      // The state files go to the same place, and their failure is reported.
+    }
   }
 
   return {

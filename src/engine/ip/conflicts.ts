@@ -5,8 +5,8 @@ import type { Mac } from '../../net/mac.ts';
 import type { DatagramSocket } from '../../platform-api.ts';
 import { type AcdEvent, type AcdOptions, type AcdState, acdMachine, acdPassed } from '../../protocol/acd/index.ts';
 import { usesRfcTimers } from '../context.ts';
-import { Driver } from './driver.ts';
-import type { IpHost } from './host.ts';
+import { Client } from './client.ts';
+import { addressesOf, type IpHost, isOnLink, warn } from './host.ts';
 
 /** This is the time for three ARP probes. A host on the same wire answers within a few milliseconds. */
 const BRIEF_PROBING: Duration = 45;
@@ -16,11 +16,6 @@ const RFC_PROBING: Duration = 5000;
 const LEAST_RECHECK_PROBING: Duration = 1000;
 
 export type Verdict = 'probing' | 'clear' | { readonly rival: Mac; readonly isProbing?: boolean };
-
-interface Watch {
-  readonly driver: Driver<AcdState, AcdEvent, Uint8Array>;
-  close(): void;
-}
 
 const usesArp = (link: Link): link is Link & { readonly mac: Mac } =>
   !link.noArp && link.mac !== undefined && link.hardware !== 'loopback';
@@ -33,9 +28,54 @@ export function probingTime({ effective, link, context }: IpHost): Duration {
   return usesRfcTimers(context) ? RFC_PROBING : BRIEF_PROBING;
 }
 
-function verdictOf(state: AcdState): Verdict {
-  if (acdPassed(state)) return 'clear';
-  return state.phase === 'conflict' ? { rival: state.rival, isProbing: state.isProbing } : 'probing';
+/** Probes for one address, and then defends it. */
+class Watch extends Client<AcdState, AcdEvent> {
+  /** A socket hears packets about one address only, so each address of the proxy ARP test needs another. */
+  readonly #controls = new Map<Ip, DatagramSocket>();
+
+  constructor(
+    host: IpHost,
+    changed: () => void,
+    private readonly options: AcdOptions,
+  ) {
+    super(host, changed);
+    this.start(acdMachine(options, this.jitter));
+  }
+
+  get verdict(): Verdict {
+    const { state } = this;
+    if (acdPassed(state)) return 'clear';
+    return state.phase === 'conflict' ? { rival: state.rival, isProbing: state.isProbing } : 'probing';
+  }
+
+  override close(): void {
+    super.close();
+    for (const socket of this.#controls.values()) socket.close();
+  }
+
+  protected prepare(): void {
+    const { context, link } = this.host;
+    const listenFor = (address: Ip): DatagramSocket =>
+      context.platform.sockets.arp(link, address, (payload) => this.deliver({ type: 'packet', payload }));
+    const wanted = this.state.phase === 'verifying' ? this.state.test.controlAddresses : [];
+    for (const [heard, socket] of this.#controls)
+      if (!wanted.includes(heard) && this.#controls.delete(heard)) socket.close();
+    this.socket ??= listenFor(this.options.address);
+    for (const address of wanted) if (!this.#controls.has(address)) this.#controls.set(address, listenFor(address));
+  }
+
+  protected stepped(before = this.state): void {
+    const { host, state } = this;
+    const { address } = this.options;
+    for (const proxy of state.proxies.slice(before.proxies.length)) {
+      const message = `${proxy} answers ARP for every address (proxy ARP), so its answer for ${address} is no conflict`;
+      host.context.log('info', 'IP4', `${host.link.name}: ${message}`);
+    }
+    if (state.phase === 'defending' && state.rival !== ('rival' in before ? before.rival : undefined))
+      warn(host, 'IP4', `the host ${state.rival} claims our address ${address}, which we keep`);
+    if (acdPassed(state) !== acdPassed(before) || (state.phase === 'conflict' && before.phase !== 'conflict'))
+      this.changed();
+  }
 }
 
 /** Address conflict detection (ACD) for the IPv4 addresses that a link has or is about to get. */
@@ -53,8 +93,7 @@ export class Conflicts {
     this.#host = host;
     this.#changed = changed;
     // A user who activates a profile again expects the same checks as the first time.
-    const present = host.manual ? host.context.platform.kernel.addresses(host.link.index) : [];
-    for (const { address } of present) this.#unchecked.add(address);
+    if (host.manual) for (const { address } of addressesOf(host)) this.#unchecked.add(address);
   }
 
   /** Sets the whole list of addresses to probe and defend. Any that is left out is no longer watched. */
@@ -87,20 +126,19 @@ export class Conflicts {
   }
 
   verdict(address: Ip): Verdict {
-    const state = this.#watches.get(address)?.driver.state;
-    const verdict = state ? verdictOf(state) : this.#watches.has(address) ? 'clear' : 'probing';
+    const verdict = this.#watches.get(address)?.verdict ?? (this.#watches.has(address) ? 'clear' : 'probing');
     return verdict === 'probing' ? (this.#formerRivals.get(address) ?? verdict) : verdict;
   }
 
   announce(address: Ip): void {
-    const driver = this.#watches.get(address)?.driver;
-    if (driver?.state.phase === 'clear') driver.deliver({ type: 'announce' });
+    const watch = this.#watches.get(address);
+    if (watch?.state.phase === 'clear') watch.deliver({ type: 'announce' });
   }
 
   #open({ address, length }: Prefix): Watch | undefined {
     const { context, link } = this.#host;
     if (!usesArp(link)) return undefined;
-    const inUse = context.platform.kernel.addresses(link.index).some((own) => own.address === address);
+    const inUse = isOnLink(this.#host, address);
     if (!link.carrier) {
       if (!inUse) this.#unchecked.add(address);
       return undefined;
@@ -109,7 +147,7 @@ export class Conflicts {
     const mustProbe = !inUse || (this.#unchecked.delete(address) && !context.hints.networkRoot);
     if (!mustProbe && !context.stays) return undefined;
     const least = this.#formerRivals.has(address) ? LEAST_RECHECK_PROBING : 0;
-    return this.#start({
+    return new Watch(this.#host, this.#changed, {
       address,
       prefixLength: length,
       hardwareAddress: link.mac,
@@ -117,57 +155,5 @@ export class Conflicts {
       isOwnMac: context.isOwnMac,
       holdAnnouncement: true,
     });
-  }
-
-  #start(options: AcdOptions): Watch {
-    const { clock, random, sockets } = this.#host.context.platform;
-    const { address } = options;
-    // A socket hears packets about one address only.
-    const open = new Map<Ip, DatagramSocket>();
-    const listenFor = (addresses: readonly Ip[]): void => {
-      for (const [heard, socket] of open) if (!addresses.includes(heard) && open.delete(heard)) socket.close();
-      for (const wanted of addresses) {
-        if (open.has(wanted)) continue;
-        open.set(
-          wanted,
-          sockets.arp(this.#host.link, wanted, (payload) => driver.deliver({ type: 'packet', payload })),
-        );
-      }
-    };
-    const machine = acdMachine(options, () => random.fraction());
-    const driver: Watch['driver'] = new Driver(clock, machine, {
-      prepare: (state) =>
-        listenFor(state.phase === 'verifying' ? [address, ...state.test.controlAddresses] : [address]),
-      send: (packet) => open.get(address)?.send(packet),
-      stepped: (state) => {
-        this.#report(address, before, state);
-        if (acdPassed(state) !== acdPassed(before) || (state.phase === 'conflict' && before.phase !== 'conflict'))
-          this.#changed();
-        before = state;
-      },
-    });
-    let before = driver.state;
-    driver.start();
-    return {
-      driver,
-      close(): void {
-        driver.stop();
-        listenFor([]);
-      },
-    };
-  }
-
-  #report(address: Ip, before: AcdState, state: AcdState): void {
-    const { context, link } = this.#host;
-    for (const proxy of state.proxies.slice(before.proxies.length)) {
-      const message = `${proxy} answers ARP for every address (proxy ARP), so its answer for ${address} is no conflict`;
-      context.log('info', 'IP4', `${link.name}: ${message}`);
-    }
-    if (state.phase === 'defending' && state.rival !== ('rival' in before ? before.rival : undefined))
-      context.log(
-        'warning',
-        'IP4',
-        `${link.name}: the host ${state.rival} claims our address ${address}, which we keep`,
-      );
   }
 }

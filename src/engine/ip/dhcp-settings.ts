@@ -1,27 +1,18 @@
-import { type Duration, seconds } from '../../base/time.ts';
-import type { Family } from '../../net/ip.ts';
+import { type Family, type Prefix, parsePrefix } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { Fqdn } from '../../protocol/fqdn.ts';
 import type { IpHost } from './host.ts';
 
-const FOR_EVER = 0x7fff_ffff;
-const DEFAULT_TIMEOUT = seconds(45);
-const ROUTER_TIMEOUT = seconds(30);
 const FLAG = { serverUpdate: 1, encoded: 2, noUpdate: 4 } as const;
 
-/** Reads a property in seconds, where 0 means the default and the largest number means for ever. */
-const timeoutOf = (value: number | undefined): Duration | undefined =>
-  value === FOR_EVER ? Infinity : value ? seconds(value) : undefined;
+export const mudUrlOf = ({ connection }: Profile): string | undefined =>
+  connection['mud-url'] === 'none' ? undefined : connection['mud-url'];
 
-export const dhcpTimeout = (profile: Profile, family: Family): Duration =>
-  timeoutOf(profile[`ipv${family}`]?.['dhcp-timeout']) ?? DEFAULT_TIMEOUT;
+export const rejectedServers = (profile: Profile, family: Family): Prefix[] =>
+  profile[`ipv${family}`]?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, family) ?? []) ?? [];
 
-export const routerTimeout = ({ ipv6 }: Profile): Duration =>
-  timeoutOf(ipv6?.['ra-timeout']) ?? timeoutOf(ipv6?.['dhcp-timeout']) ?? ROUTER_TIMEOUT;
-
-export function mudUrlOf({ connection }: Profile): string | undefined {
-  return connection['mud-url'] === 'none' ? undefined : connection['mud-url'];
-}
+export const sendsRelease = (profile: Profile, family: Family): boolean =>
+  profile[`ipv${family}`]?.['dhcp-send-release'] === 1;
 
 /** `auto` follows `ipv4.clat`, which we do not apply. */
 export const prefersIpv6Only = ({ ipv4, ipv6 }: Profile): boolean =>

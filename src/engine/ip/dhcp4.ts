@@ -1,8 +1,9 @@
 import { toUtf8 } from '../../base/bytes.ts';
 import { counted } from '../../base/text.ts';
 import { formatDuration, type Instant } from '../../base/time.ts';
-import { type Ip, type Prefix, parsePrefix } from '../../net/ip.ts';
-import type { Dhcp4Socket } from '../../platform-api.ts';
+import { type Prefix, parseIp } from '../../net/ip.ts';
+import type { DatagramSocket } from '../../platform-api.ts';
+import { decodeArp, encodeArp } from '../../protocol/acd/arp.ts';
 import {
   type Dhcp4Event,
   type Dhcp4Lease,
@@ -18,10 +19,9 @@ import {
 import { formatLease, leasePath, readLeasedAddress } from '../../state/lease-file.ts';
 import { LIB_DIRECTORY, RUN_DIRECTORY } from '../../state/paths.ts';
 import { usesRfcTimers } from '../context.ts';
-import { dscpOf, mudUrlOf, nameOptions, prefersIpv6Only } from './dhcp-settings.ts';
-import { Driver } from './driver.ts';
-import type { IpHost } from './host.ts';
-import { RouterCheck } from './router-check.ts';
+import { Client } from './client.ts';
+import { dscpOf, mudUrlOf, nameOptions, prefersIpv6Only, rejectedServers } from './dhcp-settings.ts';
+import { type IpHost, isOnLink } from './host.ts';
 
 /** A reply may cross links that have no jumbo frames, and fragments are not read. */
 const ETHERNET_MTU = 1500;
@@ -41,68 +41,39 @@ function unescapeBytes(text: string): Uint8Array {
 }
 
 /** The DHCPv4 client of one link. */
-export class Dhcp4Client {
+export class Dhcp4Client extends Client<Dhcp4State, Dhcp4Event, Dhcp4Packet> {
   /** When the client began to look for a lease. */
-  seekingSince: Instant;
-  readonly #host: IpHost;
-  readonly #driver: Driver<Dhcp4State, Dhcp4Event, Dhcp4Packet>;
-  #socket: Dhcp4Socket | undefined;
-  #routerCheck: RouterCheck | undefined;
+  seekingSince: Instant = this.host.context.now();
+  /** An ARP request for the lease's router, which is made while the server is silent. */
+  #routerCheck: { socket?: DatagramSocket; hasAnswer: boolean } | undefined;
   #mac: string | undefined;
 
   constructor(host: IpHost, changed: () => void) {
-    const { clock, sockets } = host.context.platform;
-    this.#host = host;
-    this.seekingSince = clock.now();
-    let held: Dhcp4Lease | undefined;
-    this.#driver = new Driver(clock, this.#machine(this.#memories()), {
-      prepare: (state, sending) => {
-        if (!sending && !dhcp4NeedsSocket(state)) return this.#closeSocket();
-        const dscp = dscpOf(host.effective.ipv4?.['dhcp-dscp']);
-        this.#socket ??= sockets.dhcp4(host.link, dscp, (payload) => this.#driver.deliver({ type: 'packet', payload }));
-      },
-      send: (packet) => {
-        if (packet.type === 'broadcast') this.#socket?.broadcast(packet.payload, packet.source);
-        else this.#socket?.unicast(packet.payload, packet.source, packet.server);
-        this.#askRouter();
-      },
-      stepped: (state) => {
-        const lease = dhcp4Lease(state);
-        if (held && !lease) this.seekingSince = clock.now();
-        if (lease !== held) this.#record(lease);
-        held = lease;
-        changed();
-      },
-    });
-    this.#driver.start();
+    super(host, changed);
+    this.start(this.#newMachine(this.#earlierLease()));
   }
 
   get lease(): Dhcp4Lease | undefined {
-    return dhcp4Lease(this.#driver.state);
+    return dhcp4Lease(this.state);
   }
 
   /** The address that we have or are asking for. */
   get candidate(): Prefix | undefined {
-    const { state } = this.#driver;
+    const { state } = this;
     const known = this.lease ?? (state.phase === 'requesting' ? state.offer : undefined);
     const address = dhcp4RequestedAddress(state);
     // A previous address is remembered without its subnet.
     return known ?? (address === undefined ? undefined : { address, length: 32 });
   }
 
-  /** Whether it has asked for an offered address, and the server has yet to say that it may have it. */
-  get isRequesting(): boolean {
-    return this.#driver.state.phase === 'requesting';
-  }
-
   /** The server wants us on IPv6 only, so there is no lease to wait for. */
   get isPaused(): boolean {
-    return this.#driver.state.phase === 'paused';
+    return this.state.phase === 'paused';
   }
 
   /** When we began asking the server to confirm a lease that we already had. */
   get confirmingSince(): Instant | undefined {
-    const { phase, exchange } = this.#driver.state;
+    const { phase, exchange } = this.state;
     return phase === 'confirming' ? exchange.began : undefined;
   }
 
@@ -113,33 +84,22 @@ export class Dhcp4Client {
 
   /** A bond or bridge takes another hardware address with its first port, and replies go to that. */
   followLink(): void {
-    if (this.#host.link.mac === this.#mac) return;
-    this.#closeSocket();
+    if (this.host.link.mac === this.#mac) return;
+    this.closeSocket();
     this.reconfigure();
-    this.deliver('confirm');
+    this.deliver({ type: 'confirm' });
   }
 
   reconfigure(): void {
-    this.#driver.machine = this.#machine({});
-    if (this.isPaused && !prefersIpv6Only(this.#host.effective)) this.deliver('confirm');
-  }
-
-  deliver(type: 'confirm' | 'decline'): void {
-    this.#driver.deliver({ type });
-  }
-
-  close(release: boolean): void {
-    if (release) this.#driver.deliver({ type: 'release' });
-    this.#driver.stop();
-    this.#closeSocket();
+    this.machine = this.#newMachine({});
+    if (this.isPaused && !prefersIpv6Only(this.host.effective)) this.deliver({ type: 'confirm' });
   }
 
   /** Why there is no lease. */
   explain(): string {
-    const { counters, refusal } = this.#driver.state.memory;
-    const { link, context } = this.#host;
-    const { sendError } = this.#driver;
-    if (sendError !== undefined) return `DHCP could not send: ${sendError}`;
+    const { counters, refusal } = this.state.memory;
+    const { link, context } = this.host;
+    if (this.sendError !== undefined) return `DHCP could not send: ${this.sendError}`;
     if (this.isPaused)
       return 'the DHCP server wants it to use IPv6 only; set ipv4.dhcp-ipv6-only-preferred=no for IPv4';
     const took = formatDuration(context.platform.clock.now() - this.seekingSince);
@@ -163,48 +123,83 @@ export class Dhcp4Client {
     return `${sent} and heard nothing; check the switch port's VLAN, and that a DHCP server or relay serves ${link.mac}`;
   }
 
-  #closeSocket(): void {
-    this.#socket?.close();
-    this.#socket = undefined;
-    this.#routerCheck?.close();
-    this.#routerCheck = undefined;
+  protected prepare(sending: boolean): void {
+    if (sending || dhcp4NeedsSocket(this.state)) this.socket ??= this.#open();
+    else this.closeSocket();
   }
 
-  /** A process that stays goes on looking for a server anyway. One that exits has to decide how long to wait. */
-  #askRouter(): void {
-    const { state } = this.#driver;
-    const { stays, hints } = this.#host.context;
-    if (state.phase !== 'confirming' || state.exchange.tries < 2 || stays || hints.networkRoot) return;
-    this.#routerCheck ??= new RouterCheck(this.#host);
-    this.#routerCheck.ask(state.lease);
+  protected stepped(before: Dhcp4State | undefined): void {
+    const { lease } = this;
+    const held = before && dhcp4Lease(before);
+    if (held && !lease) this.seekingSince = this.host.context.now();
+    if (lease && lease !== held) this.#record(lease);
+    this.changed();
   }
 
-  #memories(): Pick<Dhcp4Options, 'lease' | 'previousAddress'> {
-    const { context, link, effective } = this.#host;
-    const { files, clock, kernel } = context.platform;
-    const inherited = this.#host.inherited(4);
-    const saved = inherited.lease && restoreDhcp4Lease(inherited.lease, clock.now(), clock.wallClock());
-    const isOnLink = (address: Ip): boolean => kernel.addresses(link.index).some((own) => own.address === address);
+  #open(): typeof this.socket {
+    const { context, link, effective } = this.host;
+    const dscp = dscpOf(effective.ipv4?.['dhcp-dscp']);
+    const socket = context.platform.sockets.dhcp4(link, dscp, (payload) => this.deliver({ type: 'packet', payload }));
     return {
-      lease: saved && isOnLink(saved.address) ? saved : undefined,
+      send: (packet) => {
+        if (packet.type === 'broadcast') socket.broadcast(packet.payload, packet.source);
+        else socket.unicast(packet.payload, packet.source, packet.server);
+        this.#askRouter();
+      },
+      close: () => {
+        socket.close();
+        this.#routerCheck?.socket?.close();
+        this.#routerCheck = undefined;
+      },
+    };
+  }
+
+  /**
+   * As in RFC 4436, an answer suggests that the link is still on the same network. A process that exits has to decide
+   * how long to wait, while one that stays goes on looking for a server anyway.
+   */
+  #askRouter(): void {
+    const { state } = this;
+    const { context, link } = this.host;
+    if (state.phase !== 'confirming' || state.exchange.tries < 2 || context.stays || context.hints.networkRoot) return;
+    this.#routerCheck ??= { hasAnswer: false };
+    const check = this.#routerCheck;
+    const { address, server, options } = state.lease;
+    const router = parseIp(options.routers?.split(' ')[0] ?? '', 4) ?? server;
+    if (check.hasAnswer || router === undefined || link.mac === undefined) return;
+    check.socket ??= context.platform.sockets.arp(link, router, (payload) => {
+      if (decodeArp(payload)?.senderIp !== router) return;
+      check.hasAnswer = true;
+      context.wake();
+    });
+    check.socket.send(encodeArp({ operation: 'request', senderMac: link.mac, senderIp: address, targetIp: router }));
+  }
+
+  #earlierLease(): Pick<Dhcp4Options, 'lease' | 'previousAddress'> {
+    const { context, link, effective } = this.host;
+    const { files, clock } = context.platform;
+    const inherited = this.host.inherited(4);
+    const saved = inherited.lease && restoreDhcp4Lease(inherited.lease, clock.now(), clock.wallClock());
+    return {
+      lease: saved && isOnLink(this.host, saved.address) ? saved : undefined,
       previousAddress:
-        inherited.addresses.find(({ origin, address }) => origin === 'dhcp' && isOnLink(address))?.address ??
+        inherited.addresses.find(({ origin, address }) => origin === 'dhcp' && isOnLink(this.host, address))?.address ??
         readLeasedAddress(files, effective.connection.uuid, link.name),
     };
   }
 
-  #machine(memories: Partial<Dhcp4Options>): ReturnType<typeof dhcp4Machine> {
-    const { context, link, effective, subject } = this.#host;
+  #newMachine(earlier: Partial<Dhcp4Options>): ReturnType<typeof dhcp4Machine> {
+    const { context, link, effective, subject } = this.host;
     const vendorClass = effective.ipv4?.['dhcp-vendor-class-identifier'];
     this.#mac = link.mac;
     const options: Dhcp4Options = {
       hardwareAddress: link.mac ?? '00:00:00:00:00:00',
       clientId: context.identity.clientId(subject),
-      ...nameOptions(this.#host, 4),
+      ...nameOptions(this.host, 4),
       vendorClass: vendorClass === undefined ? undefined : unescapeBytes(vendorClass),
       mudUrl: mudUrlOf(effective),
       ipv6OnlyPreferred: prefersIpv6Only(effective),
-      rejectedServers: effective.ipv4?.['dhcp-reject-servers']?.flatMap((text) => parsePrefix(text, 4) ?? []),
+      rejectedServers: rejectedServers(effective, 4),
       maxMessageSize: Math.min(link.mtu, ETHERNET_MTU) - IP_AND_UDP_HEADERS,
       // udev's mark for cards that get no unicast before they have an address, such as s390's in layer 3 mode.
       broadcast: /^(1|true|yes)$/.test(context.platform.kernel.details(link).udev.ID_NET_DHCP_BROADCAST ?? ''),
@@ -214,15 +209,14 @@ export class Dhcp4Client {
       get bootWaits(): boolean {
         return context.booting;
       },
-      ...memories,
+      ...earlier,
     };
-    return dhcp4Machine(options, () => context.platform.random.fraction());
+    return dhcp4Machine(options, this.jitter);
   }
 
   /** Writes the lease file before the address is used, so that a killed run leaves no address unknown to the next. */
-  #record(lease: Dhcp4Lease | undefined): void {
-    const { context, effective, link } = this.#host;
-    if (!lease) return;
+  #record(lease: Dhcp4Lease): void {
+    const { context, effective, link } = this.host;
     for (const folder of context.behavior.persistsState ? [RUN_DIRECTORY, LIB_DIRECTORY] : [RUN_DIRECTORY]) {
       const path = leasePath(folder, effective.connection.uuid, link.name);
       context.writer.write(path, formatLease(lease.address));

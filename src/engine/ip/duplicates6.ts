@@ -1,8 +1,9 @@
 import { formatDuration, type Instant, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
+import type { KernelAddress } from '../../platform-api.ts';
 import { failed, type Progress, waitingUnless } from '../progress.ts';
 import type { DesiredAddress } from './desired.ts';
-import type { IpHost } from './host.ts';
+import { addressesOf, type IpHost, warn } from './host.ts';
 import { slaacPrefixOf } from './takeover6.ts';
 
 const DAD_TIMEOUT = seconds(10);
@@ -88,11 +89,11 @@ export class Duplicates6 {
 
   /** Describes the first address that is still being checked, other than `skipped` and those that wait for carrier. */
   unchecked(skipped?: Ip): Progress | undefined {
-    const { context } = this.#host;
+    const { now } = this.#host.context;
     for (const [address, since] of this.checking) {
       if (address === skipped || this.#awaitingCarrier.has(address)) continue;
-      return waitingUnless(context.platform.clock.now() >= since + this.#timeout, () => {
-        const took = formatDuration(context.platform.clock.now() - since);
+      return waitingUnless(now() >= since + this.#timeout, () => {
+        const took = formatDuration(now() - since);
         return `${address} is still under duplicate detection after ${took}; check that the link keeps its carrier`;
       });
     }
@@ -109,9 +110,8 @@ export class Duplicates6 {
   }
 
   #note({ address, origin }: DesiredAddress): void {
-    const { context, link } = this.#host;
     if (origin === 'static') this.statics.add(address);
-    else context.log('warning', 'IP6', `${link.name}: another host uses ${address}, so we do not`);
+    else warn(this.#host, 'IP6', `another host uses ${address}, so we do not`);
     if (origin !== 'ra' && origin !== 'link-local') return;
     const prefix = slaacPrefixOf(address);
     this.#conflicts.set(prefix, (this.#conflicts.get(prefix) ?? 0) + 1);
@@ -119,14 +119,9 @@ export class Duplicates6 {
   }
 
   #states(): Map<Ip, string> {
-    const { context, link } = this.#host;
-    const addresses = context.platform.kernel.addresses(link.index);
-    return new Map(
-      addresses.map(({ address, state, optimistic }) => [
-        address,
-        optimistic && state === 'usable' ? 'tentative' : state,
-      ]),
-    );
+    const stateOf = ({ state, optimistic }: KernelAddress): string =>
+      optimistic && state === 'usable' ? 'tentative' : state;
+    return new Map(addressesOf(this.#host).map((own) => [own.address, stateOf(own)]));
   }
 }
 

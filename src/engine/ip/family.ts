@@ -1,14 +1,14 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
-import { type Family, familyOf, type Ip } from '../../net/ip.ts';
-import type { Address } from '../../net/ip-config.ts';
+import type { Family, Ip } from '../../net/ip.ts';
+import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
-import { methodOf } from '../profiles/predicates.ts';
+import { isEnabled, methodOf } from '../profiles/predicates.ts';
 import { failed, type Progress, waiting } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
-import { Applier, type Target } from './applier.ts';
+import { Applier } from './applier.ts';
 import {
   type Desired,
   type DesiredAddress,
@@ -17,7 +17,8 @@ import {
   NOTHING_DESIRED,
   type Source,
 } from './desired.ts';
-import type { InheritedIp, IpHost } from './host.ts';
+import { sendsRelease } from './dhcp-settings.ts';
+import { addressesOf, type InheritedIp, type IpHost } from './host.ts';
 import { addressKey } from './keys.ts';
 import { RootLease } from './root-lease.ts';
 import {
@@ -41,12 +42,12 @@ const RETRY_TIME = { first: seconds(1), longest: seconds(64) };
 
 /** One address family on one link: gathers its sources, and has their sum applied whenever one changes. */
 export abstract class FamilyRun {
-  abstract readonly family: Family;
   desired: Desired = NOTHING_DESIRED;
   /** With `method=shared`, the addresses that the sharing step has chosen for the link. */
   shared: readonly Address[] = [];
   readonly applier: Applier;
-  protected readonly host: IpHost;
+  /** What the profile itself asks for. */
+  protected own: IpConfig = NO_IP_CONFIG;
   protected readonly sysctls: Sysctls;
   protected startedAt: Instant = Infinity;
   /** This process is going to exit, and no other will renew what it has applied. */
@@ -62,8 +63,10 @@ export abstract class FamilyRun {
   #recheckAt: Instant = Infinity;
   #rootLease: RootLease | undefined;
 
-  constructor(host: IpHost, family: Family) {
-    this.host = host;
+  constructor(
+    protected readonly host: IpHost,
+    readonly family: Family,
+  ) {
     this.abandoning = !host.context.stays;
     this.sysctls = new Sysctls(host.context, () => host.link.name);
     this.applier = new Applier(host, family, () => {
@@ -100,12 +103,11 @@ export abstract class FamilyRun {
   }
 
   get enabled(): boolean {
-    return this.method !== 'disabled' && this.method !== 'ignore';
+    return isEnabled(this.host.effective, this.family);
   }
 
   get values(): IpValues {
-    const { effective } = this.host;
-    return (this.family === 4 ? effective.ipv4 : effective.ipv6) ?? {};
+    return this.host.effective[`ipv${this.family}`] ?? {};
   }
 
   get metric(): number {
@@ -145,8 +147,8 @@ export abstract class FamilyRun {
   }
 
   start(): void {
-    const { platform, config, behavior } = this.host.context;
-    this.startedAt = platform.clock.now();
+    const { config, behavior } = this.host.context;
+    this.startedAt = this.now;
     // A route that had failed its check must not win again just because the daemon has restarted.
     const isPenalized = (route: KernelRoute): boolean =>
       isDefaultRoute(route) && route.metric === this.metric + CONNECTIVITY_PENALTY;
@@ -207,11 +209,13 @@ export abstract class FamilyRun {
   /** Takes everything off the link. With `keepsPrimary`, an address stays if another program's would take its rank. */
   async stop(keepsPrimary = false): Promise<void> {
     const { clock } = this.host.context.platform;
-    const releases = this.values['dhcp-send-release'] === 1 && this.leaseOptions !== undefined;
+    const releases = sendsRelease(this.host.effective, this.family) && this.leaseOptions !== undefined;
     this.closeClients(true);
     this.desired = NOTHING_DESIRED;
     if (releases) await new Promise<void>((resolve) => clock.at(clock.now() + RELEASE_TIME, resolve));
-    const addresses = keepsPrimary ? primariesAheadOfExternal(this.applier.addresses, this.#present()) : [];
+    const addresses = keepsPrimary
+      ? primariesAheadOfExternal(this.applier.addresses, addressesOf(this.host, this.family))
+      : [];
     await this.applier.apply({ ...NOTHING_DESIRED, addresses, mayDrop: () => true });
     this.sysctls.restore();
   }
@@ -244,8 +248,7 @@ export abstract class FamilyRun {
   }
 
   protected stateOf(address: Ip): 'usable' | 'tentative' | 'duplicate' | undefined {
-    const { context, link } = this.host;
-    return context.platform.kernel.addresses(link.index).find((own) => own.address === address)?.state;
+    return addressesOf(this.host).find((own) => own.address === address)?.state;
   }
 
   /** Adjusts an address's lifetimes and flags just before it goes to the kernel. */
@@ -269,7 +272,7 @@ export abstract class FamilyRun {
   #planRetry(): void {
     const wait = Math.min(RETRY_TIME.first * 2 ** this.#retries, RETRY_TIME.longest);
     this.#retries = this.applier.isIncomplete ? this.#retries + 1 : 0;
-    this.#retryAt = this.applier.isIncomplete ? this.host.context.platform.clock.now() + wait : Infinity;
+    this.#retryAt = this.applier.isIncomplete ? this.now + wait : Infinity;
   }
 
   #recheckDuplicates(now: Instant): void {
@@ -298,20 +301,14 @@ export abstract class FamilyRun {
     });
     const outranked = this.#overrideSources();
     const { addresses, routes, rules } = this.desired;
-    const target: Target = {
+    return this.applier.apply({
       addresses: addresses.map((address) => this.finishAddress(address)),
       routes: this.installable(routes),
       rules,
       replacesLocalRule: this.values['replace-local-rule'] === 1,
       outranked,
       mayDrop: (inherited) => this.mayDrop(inherited),
-    };
-    return this.applier.apply(target);
-  }
-
-  #present(): KernelAddress[] {
-    const { context, link } = this.host;
-    return context.platform.kernel.addresses(link.index).filter(({ address }) => familyOf(address) === this.family);
+    });
   }
 
   #findOverrides(present: readonly KernelAddress[]): SourceOverride[] {
@@ -324,7 +321,7 @@ export abstract class FamilyRun {
 
   /** Amends the desired routes, and returns the kernel's routes that they have to outrank. */
   #overrideSources(): KernelRoute[] {
-    const present = this.#present();
+    const present = addressesOf(this.host, this.family);
     const overrides = this.#findOverrides(present);
     this.#overrides = overrides;
     if (overrides.length === 0) return [];
@@ -341,7 +338,7 @@ export abstract class FamilyRun {
     if (!this.applied) return;
     const summary = (overrides: readonly SourceOverride[]): string =>
       overrides.map(({ source, rival }) => `${source.address} ${rival.address}`).join();
-    if (summary(this.#findOverrides(this.#present())) === summary(this.#overrides)) return;
+    if (summary(this.#findOverrides(addressesOf(this.host, this.family))) === summary(this.#overrides)) return;
     this.applier.unconfirm();
     this.#stale = true;
   }
@@ -350,10 +347,9 @@ export abstract class FamilyRun {
   #restoreMissing(): void {
     const { context, link } = this.host;
     if (!context.booting || !this.applied || this.applier.error !== undefined || !link.up) return;
-    const present = new Set(context.platform.kernel.addresses(link.index).map(addressKey));
-    const now = context.platform.clock.now();
+    const present = new Set(addressesOf(this.host).map(addressKey));
     const isMissing = (address: DesiredAddress): boolean =>
-      !present.has(addressKey(address)) && (address.validUntil ?? Infinity) > now;
+      !present.has(addressKey(address)) && (address.validUntil ?? Infinity) > this.now;
     if (!this.desired.addresses.some(isMissing)) return;
     if (this.#restorations++ < MAX_RESTORATIONS) this.#stale = true;
     else this.applier.error = 'another program keeps removing its addresses';

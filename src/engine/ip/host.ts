@@ -1,7 +1,8 @@
-import type { Family } from '../../net/ip.ts';
+import type { LogDomain } from '../../base/log.ts';
+import { type Family, familyOf, type Ip } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
-import type { KernelRoute } from '../../platform-api.ts';
+import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AddressReport, AdvertisedReport } from '../../state/report.ts';
@@ -52,3 +53,15 @@ export interface IpHost {
   ipChanged(): void;
   leaseChanged(family: Family): void;
 }
+
+/** The addresses that the link has now, whoever added them. */
+export function addressesOf({ context, link }: IpHost, family?: Family): readonly KernelAddress[] {
+  const all = context.platform.kernel.addresses(link.index);
+  return family ? all.filter(({ address }) => familyOf(address) === family) : all;
+}
+
+export const isOnLink = (host: IpHost, address: Ip): boolean =>
+  addressesOf(host).some((own) => own.address === address);
+
+export const warn = ({ context, link }: IpHost, domain: LogDomain, text: string): void =>
+  context.log('warning', domain, `${link.name}: ${text}`);

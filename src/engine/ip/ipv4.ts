@@ -4,16 +4,17 @@ import { type Instant, seconds } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { type Dhcp4Lease, dhcp4IpConfig, dhcp4LeaseOptions } from '../../protocol/dhcp4/index.ts';
+import { ipv4llIpConfig } from '../../protocol/ipv4ll/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { duplicateAddress, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
 import { Conflicts, type Verdict } from './conflicts.ts';
 import { type Source, staticConfig } from './desired.ts';
-import { dhcpTimeout } from './dhcp-settings.ts';
+import { sendsRelease } from './dhcp-settings.ts';
 import { Dhcp4Client } from './dhcp4.ts';
 import { FamilyRun } from './family.ts';
-import type { IpHost } from './host.ts';
+import { type IpHost, warn } from './host.ts';
 import { LinkLocal4 } from './link-local4.ts';
-import { LINK_LOCAL_TIMEOUT } from './waits.ts';
+import { dhcpTimeout, LINK_LOCAL_TIMEOUT } from './waits.ts';
 
 /** A host that is still probing after this many rounds has a lease of its own for the address. */
 const MAX_REPEATED_PROBES = 2;
@@ -25,19 +26,16 @@ const MOVED_WAIT = seconds(10);
 export const MULTICAST = { address: '224.0.0.0', length: 4 };
 
 export class Ipv4Run extends FamilyRun {
-  readonly family = 4;
   /** The lease in use: acknowledged, and free of conflict. */
   lease: Dhcp4Lease | undefined;
   leaseOptions: DhcpOptions | undefined;
-  readonly #conflicts: Conflicts;
-  #static: IpConfig = NO_IP_CONFIG;
+  readonly #conflicts = new Conflicts(this.host, this.invalidate);
   #dhcp: Dhcp4Client | undefined;
   #repeatedProbes = 0;
   #linkLocal: LinkLocal4 | undefined;
 
   constructor(host: IpHost) {
     super(host, 4);
-    this.#conflicts = new Conflicts(host, this.invalidate);
   }
 
   get needsProcess(): boolean {
@@ -49,7 +47,7 @@ export class Ipv4Run extends FamilyRun {
     const { confirmation, otherNetwork, linkLocal } = this.deadlines;
     if (this.now < Math.max(confirmation, otherNetwork)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
-    const awaitsLinkLocal = this.#linkLocal?.isProbing && this.now < linkLocal;
+    const awaitsLinkLocal = this.#linkLocal?.state.phase === 'probing' && this.now < linkLocal;
     return super.settled && !awaitsVerdict && !awaitsLinkLocal;
   }
 
@@ -77,7 +75,7 @@ export class Ipv4Run extends FamilyRun {
 
   carrierReturned(): void {
     this.#conflicts.carrierReturned();
-    this.#dhcp?.deliver('confirm');
+    this.#dhcp?.deliver({ type: 'confirm' });
   }
 
   override get settlesForLinkLocal(): boolean {
@@ -86,9 +84,9 @@ export class Ipv4Run extends FamilyRun {
 
   protected configure(): void {
     const { effective } = this.host;
-    this.#static = this.enabled ? staticConfig(effective, 4) : NO_IP_CONFIG;
-    if (this.method !== 'shared' || this.#static.addresses.length > 0) this.shared = [];
-    else this.#static = { ...this.#static, addresses: this.shared };
+    this.own = this.enabled ? staticConfig(effective, 4) : NO_IP_CONFIG;
+    if (this.method !== 'shared' || this.own.addresses.length > 0) this.shared = [];
+    else this.own = { ...this.own, addresses: this.shared };
     const forwarding = effective.ipv4?.forwarding;
     if (forwarding === 0 || forwarding === 1) this.sysctls.borrow('ipv4/conf/*/forwarding', forwarding);
     else this.sysctls.restore();
@@ -99,16 +97,14 @@ export class Ipv4Run extends FamilyRun {
 
   protected advance(): void {
     this.#dhcp?.followLink();
-    const own = this.#static.addresses;
+    const { addresses } = this.own;
     const requested = this.#dhcp?.candidate;
-    const candidate = requested?.address;
     // Probing starts with the request, so that it overlaps the wait for the acknowledgement.
-    this.#conflicts.watch(requested ? [...own, requested] : own);
-    const verdict = candidate === undefined ? undefined : this.#conflicts.verdict(candidate);
-    if (candidate !== undefined && typeof verdict === 'object') this.#settleConflict(candidate, verdict);
-    this.#use(
-      candidate !== undefined && this.#mayUse(candidate) && typeof verdict !== 'object' ? this.#dhcp?.lease : undefined,
-    );
+    this.#conflicts.watch(requested ? [...addresses, requested] : addresses);
+    const verdict = requested && this.#conflicts.verdict(requested.address);
+    if (requested && typeof verdict === 'object') this.#settleConflict(requested.address, verdict);
+    const isUsable = requested && typeof verdict !== 'object' && this.#mayUse(requested.address);
+    this.#use(isUsable ? this.#dhcp?.lease : undefined);
     this.#steerLinkLocal();
     for (const { address } of this.desired.addresses) if (this.applied) this.#conflicts.announce(address);
   }
@@ -116,17 +112,17 @@ export class Ipv4Run extends FamilyRun {
   protected sources(): Source[] {
     const sources: Source[] = [];
     const addresses = this.#clearStatic();
-    const isBare = this.method === 'manual' && this.#static.addresses.length === 0;
-    const linkLocal = this.#linkLocal?.config;
+    const isBare = this.method === 'manual' && this.own.addresses.length === 0;
+    const linkLocal = this.#linkLocalConfig;
     const isReachable = addresses.length > 0 || this.lease !== undefined || isBare;
-    if (isReachable || (this.method === 'link-local' && linkLocal?.addresses.length)) {
-      const held = new Set<Ip | undefined>(this.#static.addresses.map(({ address }) => address));
+    if (isReachable || (this.method === 'link-local' && linkLocal)) {
+      const held = new Set<Ip | undefined>(this.own.addresses.map(({ address }) => address));
       for (const { address } of addresses) held.delete(address);
-      const routes = this.#static.routes.filter((route) => !held.has(route.attributes?.src));
-      sources.push({ origin: 'static', config: { ...this.#static, addresses, routes } });
+      const routes = this.own.routes.filter((route) => !held.has(route.attributes?.src));
+      sources.push({ origin: 'static', config: { ...this.own, addresses, routes } });
     }
     if (this.lease) sources.push({ origin: 'dhcp', config: dhcp4IpConfig(this.lease) });
-    if (linkLocal?.addresses.length) {
+    if (linkLocal) {
       // RFC 3927 §2.6.2 has such a host reach multicast groups on the link.
       const routes = this.method === 'link-local' ? [{ destination: MULTICAST }] : [];
       sources.push({ origin: 'link-local', config: { ...linkLocal, routes } });
@@ -135,11 +131,10 @@ export class Ipv4Run extends FamilyRun {
   }
 
   protected learnt(): Progress {
-    const { context } = this.host;
-    const [duplicate] = this.#staticWith('duplicate');
+    const [duplicate] = this.duplicates;
     const verdict = duplicate === undefined ? undefined : this.#conflicts.verdict(duplicate);
     // A daemon that gave up would take the profile's good addresses down with the bad one.
-    const tolerated = context.behavior.toleratesDuplicates && this.#staticWith('clear').length > 0;
+    const tolerated = this.host.context.behavior.toleratesDuplicates && this.#staticWith('clear').length > 0;
     if (duplicate !== undefined && typeof verdict === 'object' && !tolerated) {
       return duplicateAddress(duplicate, verdict.rival);
     }
@@ -150,9 +145,9 @@ export class Ipv4Run extends FamilyRun {
     if (dhcp && !this.lease) {
       return waitingUnless(this.now >= this.deadlines.lease || dhcp.isPaused, () => dhcp.explain());
     }
-    if (this.method !== 'link-local' || this.#linkLocal?.config.addresses.length) return READY;
+    if (this.method !== 'link-local' || this.#linkLocalConfig) return READY;
     return waitingUnless(this.now >= this.deadlines.linkLocal, () => {
-      const tried = counted(this.#linkLocal?.conflicts ?? 0, 'conflict');
+      const tried = counted(this.#linkLocal?.state.conflicts ?? 0, 'conflict');
       return `found no free link-local address, after ${tried}; look for a host that answers ARP for any address`;
     });
   }
@@ -164,34 +159,36 @@ export class Ipv4Run extends FamilyRun {
     if (release) this.#use(undefined);
   }
 
+  get #linkLocalConfig(): IpConfig | undefined {
+    return this.#linkLocal?.state.phase === 'bound' ? ipv4llIpConfig(this.#linkLocal.state) : undefined;
+  }
+
   /**
    * A busy server may offer one address to two hosts, which then hear each other's probes. Its answers decide between
    * them: the host that gets the lease probes again, and the other is refused, so that neither has to decline.
    */
   #settleConflict(address: Ip, { rival, isProbing }: Exclude<Verdict, string>): void {
-    if (this.#dhcp?.isRequesting) return;
+    if (this.#dhcp?.state.phase === 'requesting') return;
     this.#conflicts.forget(address);
     if (isProbing && this.#dhcp?.lease && ++this.#repeatedProbes <= MAX_REPEATED_PROBES) {
       this.requestAdvance();
       return;
     }
     this.#repeatedProbes = 0;
-    const message = `${this.host.link.name}: declining ${address}, which the host ${rival} already uses`;
-    this.host.context.log('warning', 'DHCP4', message);
-    this.#dhcp?.deliver('decline');
+    warn(this.host, 'DHCP4', `declining ${address}, which the host ${rival} already uses`);
+    this.#dhcp?.deliver({ type: 'decline' });
   }
 
   #closeDhcp(release: boolean): void {
-    this.#dhcp?.close(release && this.values['dhcp-send-release'] === 1);
+    if (release && sendsRelease(this.host.effective, 4)) this.#dhcp?.deliver({ type: 'release' });
+    this.#dhcp?.close();
     this.#dhcp = undefined;
   }
 
   /** The static addresses that may be used. New ones are added together, as the first becomes the subnet's source. */
   #clearStatic(): Address[] {
     const { isChecking } = this;
-    return this.#static.addresses.filter(
-      ({ address }) => this.#mayUse(address) && (!isChecking || this.stateOf(address)),
-    );
+    return this.own.addresses.filter(({ address }) => this.#mayUse(address) && (!isChecking || this.stateOf(address)));
   }
 
   /** An address that the link has already stays there while it is probed. */
@@ -201,7 +198,7 @@ export class Ipv4Run extends FamilyRun {
   }
 
   #staticWith(wanted: 'probing' | 'clear' | 'duplicate'): Ip[] {
-    return this.#static.addresses.flatMap(({ address }) => {
+    return this.own.addresses.flatMap(({ address }) => {
       const verdict = this.#conflicts.verdict(address);
       return (typeof verdict === 'object' ? 'duplicate' : verdict) === wanted ? address : [];
     });
@@ -223,7 +220,7 @@ export class Ipv4Run extends FamilyRun {
 
   #steerLinkLocal(): void {
     const choice = this.host.effective.ipv4?.['link-local'];
-    const lacksAddress = this.lease === undefined && this.#static.addresses.length === 0;
+    const lacksAddress = this.lease === undefined && this.own.addresses.length === 0;
     const asked = choice === LINK_LOCAL.enabled || (choice === LINK_LOCAL.fallback && lacksAddress);
     const wanted = this.method === 'link-local' || (asked && this.enabled);
     if (wanted === (this.#linkLocal !== undefined)) return;

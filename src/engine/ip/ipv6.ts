@@ -1,23 +1,20 @@
 import { type Instant, seconds } from '../../base/time.ts';
-import { familyOf, type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
-import { type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
+import { type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
+import { NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { IP6_MIN_MTU } from '../../net/link.ts';
 import type { KernelRoute } from '../../platform-api.ts';
-import { dhcp6IpConfig } from '../../protocol/dhcp6/index.ts';
-import { type Binding, bindingsOf } from '../../protocol/dhcp6/lease.ts';
-import { dhcp6ModeOf, ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
+import { ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
 import { statedMtuOf } from '../links/index.ts';
-import { duplicateAddress, failed, type Progress, READY, waitingUnless } from '../progress.ts';
-import { Dhcp6Client, RouterDiscovery } from './autoconf6.ts';
+import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
-import { dhcpTimeout, routerTimeout } from './dhcp-settings.ts';
+import { Dhcp6 } from './dhcp6.ts';
 import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';
 import { FamilyRun } from './family.ts';
 import { isExpiring, KernelShare } from './handover6.ts';
-import type { InheritedIp, IpHost } from './host.ts';
+import { addressesOf, type InheritedIp, type IpHost, warn } from './host.ts';
 import {
   conf6,
   disableKernelAutoconf,
@@ -27,8 +24,10 @@ import {
   setAddressGeneration,
   stopKernelAutoconf,
 } from './kernel6.ts';
+import { RouterDiscovery } from './router-discovery.ts';
 import { advertisedReport, deprecateWithdrawn, earlierAdvertisements } from './takeover6.ts';
 import { Tuning6 } from './tuning6.ts';
+import { dhcpTimeout, routerTimeout } from './waits.ts';
 
 const LINK_LOCAL_PREFIX = 'fe80::';
 const NO_IPV6 = 'the kernel has no IPv6 on it; look for ipv6.disable=1, a missing module or an MTU below 1280';
@@ -40,25 +39,19 @@ const CONFIRMATION_TIME = seconds(4);
 type Deadline = 'optionalLease' | 'neededLease' | 'lease' | 'confirmation' | 'router';
 
 export class Ipv6Run extends FamilyRun {
-  readonly family = 6;
-  readonly #share: KernelShare;
-  readonly #tuning: Tuning6;
-  readonly #duplicates: Duplicates6;
+  readonly dhcp = new Dhcp6(this.host, this.invalidate);
+  readonly #share = new KernelShare(this.host, this.sysctls);
+  readonly #tuning = new Tuning6(this.host, this.sysctls);
+  readonly #duplicates = new Duplicates6(this.host);
   #available = false;
-  #static: IpConfig = NO_IP_CONFIG;
   #linkLocal: Ip | undefined;
   #discovery: RouterDiscovery | undefined;
-  #dhcp: Dhcp6Client | undefined;
   /** The lease that the DHCPv6 client had when it was closed. */
   #lastLease: DhcpOptions | undefined;
   /** What routers had advertised when router discovery was closed. */
   #lastKnown: RouterInfo | undefined;
   /** The advertised routes that were on the link before this activation. */
   #earlierRoutes: readonly KernelRoute[] = [];
-  /** Another link is shared, and wants a part of a prefix that is delegated to this one. */
-  #wantsPrefix = false;
-  /** The stateless client that gave way to the request for a prefix, which its server may never answer. */
-  #information: Pick<Dhcp6Client, 'lease' | 'leaseOptions'> | undefined;
   #preparedFor: string | undefined;
   #mtuSuffices = true;
   #tokenChange: Promise<void> | undefined;
@@ -70,24 +63,17 @@ export class Ipv6Run extends FamilyRun {
 
   constructor(host: IpHost) {
     super(host, 6);
-    this.#share = new KernelShare(host, this.sysctls);
-    this.#duplicates = new Duplicates6(host);
-    this.#tuning = new Tuning6(host, this.sysctls);
   }
 
   get leaseOptions(): DhcpOptions | undefined {
-    return (this.#dhcp && (this.#dhcp.leaseOptions ?? this.#information?.leaseOptions)) ?? this.#lastLease;
+    return this.dhcp.leaseOptions ?? this.#lastLease;
   }
 
   /** What the next process needs to know of the advertisements, in case the routers are silent then. */
   get advertised(): AdvertisedReport | undefined {
-    const known = this.#discovery?.known ?? this.#lastKnown;
+    const known = this.#known ?? this.#lastKnown;
     if (this.method !== 'auto') return undefined;
     return known ? advertisedReport(known) : this.host.inherited(6).advertised;
-  }
-
-  get delegated(): Binding[] {
-    return bindingsOf(this.#dhcp?.lease?.bindings ?? [], 'prefix');
   }
 
   get needsProcess(): boolean {
@@ -96,13 +82,13 @@ export class Ipv6Run extends FamilyRun {
 
   override get settled(): boolean {
     if (!this.enabled || !this.#available) return super.settled;
-    const awaitsDhcp = this.#dhcp && !this.#dhcp.lease && this.now < this.deadlines.optionalLease;
+    const awaitsDhcp = this.dhcp.seeking && this.now < this.deadlines.optionalLease;
     return super.settled && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
   }
 
   protected get deadlines(): Record<Deadline, Instant> & { duplicateChecks: Instant[] } {
     const { effective } = this.host;
-    const seekingSince = this.#dhcp && !this.#dhcp.lease ? this.#dhcp.seekingSince : Infinity;
+    const seekingSince = this.dhcp.seeking?.seekingSince ?? Infinity;
     const listeningSince = this.#discovery?.startedAt ?? Infinity;
     return {
       optionalLease: seekingSince + DHCP_GRACE.optional,
@@ -140,7 +126,10 @@ export class Ipv6Run extends FamilyRun {
     const { carriesRoot, addresses } = this.host.inherited(6);
     // Switching IPv6 off removes every address at once.
     if (this.method === 'disabled' && carriesRoot && addresses.some(({ origin }) => origin !== 'link-local')) return;
-    this.#warnOfSmallMtu();
+    const mtu = statedMtuOf(this.host.effective) ?? Infinity;
+    const fix = `set ipv6.method=disabled to have ${mtu}`;
+    if (this.enabled && mtu < IP6_MIN_MTU)
+      warn(this.host, 'IP6', `gets an MTU of ${IP6_MIN_MTU}, the least that IPv6 allows; ${fix}`);
     const wasListening = link.up && this.enabled && hearsRouters(this.sysctls);
     const quiet = disableKernelAutoconf(context, link);
     if (this.method === 'disabled') {
@@ -157,16 +146,12 @@ export class Ipv6Run extends FamilyRun {
 
   /** Takes effect only once the link has its own addresses, so that a server with no prefixes cannot delay those. */
   askForPrefix(): void {
-    if (this.#wantsPrefix || !this.settled || this.progress.state === 'waiting') return;
-    this.#wantsPrefix = true;
-    if (this.#dhcp?.mode === 'stateless') this.#information = this.#dhcp;
-    else if (this.delegated.length === 0) this.#dhcp?.deliver({ type: 'renew' });
-    this.invalidate();
+    if (!this.dhcp.wantsPrefix && this.settled && this.progress.state !== 'waiting') this.dhcp.askForPrefix();
   }
 
   carrierReturned(): void {
-    this.#discovery?.confirm();
-    this.#dhcp?.deliver({ type: 'confirm' });
+    this.#discovery?.deliver({ type: 'confirm' });
+    this.dhcp.client?.deliver({ type: 'confirm' });
   }
 
   /** Taking a link down removes its addresses, which must not pass for failed checks. */
@@ -189,7 +174,7 @@ export class Ipv6Run extends FamilyRun {
 
   override async leave(): Promise<void> {
     this.#leaving = true;
-    if (this.#discovery || this.#dhcp) this.#lastProgress = this.learnt();
+    if (this.#discovery || this.dhcp.client) this.#lastProgress = this.learnt();
     await this.#tokenChange;
     await super.leave();
     this.#tuning.restoreDad();
@@ -197,12 +182,8 @@ export class Ipv6Run extends FamilyRun {
     if (!this.enabled || !this.#available || link.hardware === 'loopback') return;
     if (this.method === 'auto') {
       const hasRouter = Boolean(this.#lastKnown?.routers.length);
-      await this.#share.handOver(
-        this.#slaacAddresses(),
-        [...this.applier.routes.values()],
-        this.metric || 1024,
-        hasRouter,
-      );
+      const routes = [...this.applier.routes.values()];
+      await this.#share.handOver(this.#slaacAddresses(), routes, this.metric || 1024, hasRouter);
     }
     // The kernel takes over, so that the link-local address comes back if the link is taken down and up.
     if (!usesStablePrivacy(effective) || this.#linkLocal === undefined)
@@ -214,19 +195,19 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected configure(): void {
-    const { context, link, effective } = this.host;
+    const { link, effective } = this.host;
     this.#followMtu();
     const runs = this.enabled && this.#available;
     if (this.enabled && !runs && effective.ipv6?.addresses?.length)
-      context.log('warning', 'IP6', `${link.name}: gets none of its IPv6 addresses: ${NO_IPV6}`);
-    this.#static = runs ? staticConfig(effective, 6) : NO_IP_CONFIG;
+      warn(this.host, 'IP6', `gets none of its IPv6 addresses: ${NO_IPV6}`);
+    this.own = runs ? staticConfig(effective, 6) : NO_IP_CONFIG;
     this.#duplicates.forget();
     if (this.method !== 'auto') this.#closeDiscovery();
-    if (this.method !== 'auto' && this.method !== 'dhcp') this.#closeDhcp(true);
+    if (this.method !== 'auto' && this.method !== 'dhcp') this.dhcp.close(true);
     if (!runs) this.#linkLocal = undefined;
     if (!runs || link.hardware === 'loopback') return;
 
-    const present = context.platform.kernel.addresses(link.index).filter(({ address }) => familyOf(address) === 6);
+    const present = addressesOf(this.host, 6);
     const found = present.find(({ address, state }) => isLinkLocal(address) && state !== 'duplicate');
     // A tunnel with static addresses has no use for a link-local address.
     const needsOne = this.method !== 'manual' || !link.noArp;
@@ -246,46 +227,25 @@ export class Ipv6Run extends FamilyRun {
     this.#checkWithCarrier();
     if (this.applied) this.#followChecks();
     if (this.#available) this.#tuning.followLinkMtu();
-    if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.confirm();
+    if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.deliver({ type: 'confirm' });
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
-    if (!this.#discovery && !this.#dhcp)
+    if (!this.#discovery && !this.dhcp.client)
       this.#startedOptimistically = this.#tuning.isOptimistic && this.#duplicates.checking.has(source);
     if (this.method === 'auto') this.#discovery ??= this.#startDiscovery();
-    const known = this.#discovery?.known;
+    const known = this.#known;
     if (known) deprecateWithdrawn(this.host, known, (address) => this.#slaacAddresses().includes(address));
-    const mode = this.method === 'dhcp' || (known && this.#wantsPrefix) ? 'stateful' : known && dhcp6ModeOf(known);
-    // RFC 8415 §18.2.12 has a lease outlast the flag that led to it.
-    if (mode === undefined || mode === this.#dhcp?.mode || this.#dhcp?.lease?.bindings.length) return;
-    this.#closeDhcp(false);
-    const changed = (): void => {
-      this.invalidate();
-      this.host.leaseChanged(6);
-    };
-    this.#dhcp = new Dhcp6Client(
-      this.host,
-      mode,
-      () => this.#linkLocal ?? source,
-      changed,
-      () => this.#wantsPrefix,
-    );
+    this.dhcp.follow(known, () => this.#linkLocal ?? source);
   }
 
   protected sources(): Source[] {
     if (!this.enabled || !this.#available) return [];
-    const known = this.#discovery?.known;
-    const lease = this.#dhcp && (this.#dhcp.lease ?? this.#information?.lease);
-    const own = this.method === 'shared' ? [...this.#static.addresses, ...this.shared] : this.#static.addresses;
-    const addresses = own.filter(({ address }) => !this.#duplicates.isHeldBack(address));
-    const sources: Source[] = [{ origin: 'static', config: { ...this.#static, addresses } }];
-    // A packet for an unused part of the prefix would go back and forth between us and the router (RFC 7084, WPD-5).
-    const routes = (this.#wantsPrefix ? this.delegated : [])
-      .filter(({ length }) => length < 64)
-      .map(({ address, length }) => ({
-        destination: { address, length },
-        attributes: { type: 'unreachable' as const },
-      }));
-    if (lease) sources.push({ origin: 'dhcp', config: { ...dhcp6IpConfig(lease), routes } });
+    const known = this.#known;
+    const leased = this.dhcp.config;
+    const stated = this.method === 'shared' ? [...this.own.addresses, ...this.shared] : this.own.addresses;
+    const addresses = stated.filter(({ address }) => !this.#duplicates.isHeldBack(address));
+    const sources: Source[] = [{ origin: 'static', config: { ...this.own, addresses } }];
+    if (leased) sources.push({ origin: 'dhcp', config: leased });
     const addressIn = (prefix: Prefix, isRecalled: boolean): Ip | undefined => {
       const address = this.#duplicates.addressIn(prefix.address);
       return address !== undefined && isRecalled && this.stateOf(address) === undefined ? undefined : address;
@@ -345,28 +305,32 @@ export class Ipv6Run extends FamilyRun {
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);
     const taken = this.#duplicates.irreplaceable;
     const hasOwn = this.desired.addresses.some(({ origin }) => origin !== 'link-local');
-    if (taken !== undefined && (isLinkLocal(taken) ? this.method !== 'manual' : !hasOwn && !this.#dhcp)) {
+    if (taken !== undefined && (isLinkLocal(taken) ? this.method !== 'manual' : !hasOwn && !this.dhcp.client)) {
       return irreplaceableAddress(taken);
     }
     if (this.method !== 'auto' && this.method !== 'dhcp') return this.#duplicates.unchecked() ?? READY;
 
-    const [discovery, dhcp] = [this.#discovery, this.#dhcp];
+    const [discovery, dhcp] = [this.#discovery, this.dhcp.seeking];
     const { now, deadlines } = this;
     const keepsEarlier = now >= deadlines.confirmation && this.#slaacAddresses().length > 0;
-    const hasEnough = discovery && hasOwn && (discovery.heardRouter || keepsEarlier);
-    if (dhcp && !dhcp.lease && !(hasEnough && now >= deadlines.neededLease)) {
+    const hasEnough = discovery && hasOwn && (discovery.state.counters.advertisements > 0 || keepsEarlier);
+    if (dhcp && !(hasEnough && now >= deadlines.neededLease)) {
       return waitingUnless(!hasEnough && now >= deadlines.lease, () => dhcp.explain());
     }
-    if (hasEnough || dhcp?.lease?.bindings.length) return this.#uncheckedInUse() ?? READY;
-    if (!discovery) return this.#duplicates.unchecked() ?? waitingUnless(false, () => 'is starting IPv6');
+    if (hasEnough || this.dhcp.bindings.length > 0) return this.#uncheckedInUse() ?? READY;
+    if (!discovery) return this.#duplicates.unchecked() ?? waiting(() => 'is starting IPv6');
     return waitingUnless(now >= deadlines.router, () => discovery.explain());
   }
 
   protected closeClients(release: boolean): void {
-    this.#lastLease = release ? undefined : this.#dhcp && this.leaseOptions;
-    this.#closeDhcp(release);
+    this.#lastLease = release ? undefined : this.dhcp.client && this.leaseOptions;
+    this.dhcp.close(release);
     this.#closeDiscovery();
     if (release && this.method === 'auto') this.sysctls.set(conf6('accept_ra'), 0);
+  }
+
+  get #known(): RouterInfo | undefined {
+    return this.#discovery?.state.known;
   }
 
   #noteAvailability(): void {
@@ -379,7 +343,7 @@ export class Ipv6Run extends FamilyRun {
     const suffices = link.mtu >= IP6_MIN_MTU;
     if (suffices === this.#mtuSuffices) return false;
     this.#mtuSuffices = suffices;
-    this.#closeDhcp(false);
+    this.dhcp.close();
     this.#closeDiscovery();
     this.#duplicates.checking.clear();
     this.#tuning.restoreDad();
@@ -391,24 +355,14 @@ export class Ipv6Run extends FamilyRun {
     return true;
   }
 
-  #warnOfSmallMtu(): void {
-    const { context, effective, link } = this.host;
-    const mtu = statedMtuOf(effective) ?? Infinity;
-    if (!this.enabled || mtu >= IP6_MIN_MTU) return;
-    const fix = `set ipv6.method=disabled to have ${mtu}`;
-    context.log('warning', 'IP6', `${link.name}: gets an MTU of ${IP6_MIN_MTU}, the least that IPv6 allows; ${fix}`);
-  }
-
   async #findEarlierRoutes(wasListening: boolean): Promise<void> {
     const { context, link } = this.host;
-    const { kernel } = context.platform;
-    const isGlobal = ({ address }: Prefix): boolean => familyOf(address) === 6 && !isLinkLocal(address);
     const mayHaveSome =
       this.method === 'auto'
-        ? wasListening || kernel.addresses(link.index).some(isGlobal)
+        ? wasListening || addressesOf(this.host, 6).some(({ address }) => !isLinkLocal(address))
         : wasListening && !this.host.inherited(6).carriesRoot;
     if (!mayHaveSome) return;
-    this.#earlierRoutes = await kernel.routes(6, ['ra'], link.index).catch(() => []);
+    this.#earlierRoutes = await context.platform.kernel.routes(6, ['ra'], link.index).catch(() => []);
     // The kernel's own routes go when forwarding starts. One that equals ours would be taken for it, and not replaced.
     if (wasListening && context.stays) await this.#share.stateMtuOf(this.#earlierRoutes);
   }
@@ -438,13 +392,8 @@ export class Ipv6Run extends FamilyRun {
     ).then(this.invalidate);
   }
 
-  #closeDhcp(release: boolean): void {
-    this.#dhcp?.close(release && this.values['dhcp-send-release'] === 1);
-    this.#dhcp = undefined;
-  }
-
   #closeDiscovery(): void {
-    this.#lastKnown = this.#discovery?.known ?? this.#lastKnown;
+    this.#lastKnown = this.#known ?? this.#lastKnown;
     this.#discovery?.close();
     this.#discovery = undefined;
   }
@@ -463,12 +412,12 @@ export class Ipv6Run extends FamilyRun {
     if (checking.size === 0 || this.applier.error !== undefined || !this.host.link.up) return;
     const { ended, taken } = this.#duplicates.collect(this.desired.addresses);
     for (const { address, origin } of taken) {
-      if (origin === 'dhcp') this.#dhcp?.deliver({ type: 'decline', address });
+      if (origin === 'dhcp') this.dhcp.client?.deliver({ type: 'decline', address });
       if (origin !== 'link-local') continue;
       this.#linkLocal = this.#duplicates.addressIn(LINK_LOCAL_PREFIX);
       // The clients may have started from the duplicate address while it was optimistic.
       if (!this.#startedOptimistically) continue;
-      this.#closeDhcp(false);
+      this.dhcp.close();
       this.#closeDiscovery();
     }
     if (taken.length > 0 || this.desired.routes.some(({ attributes }) => ended.has(attributes?.src))) this.invalidate();

@@ -1,62 +1,41 @@
-import { isLinkLocal } from '../../net/ip.ts';
-import type { IpConfig } from '../../net/ip-config.ts';
-import type { DatagramSocket } from '../../platform-api.ts';
-import { type Ipv4llEvent, type Ipv4llState, ipv4llIpConfig, ipv4llMachine } from '../../protocol/ipv4ll/index.ts';
+import { type Ip, isLinkLocal } from '../../net/ip.ts';
+import { type Ipv4llEvent, type Ipv4llState, ipv4llMachine } from '../../protocol/ipv4ll/index.ts';
+import { Client } from './client.ts';
 import { probingTime } from './conflicts.ts';
-import { Driver } from './driver.ts';
 import type { IpHost } from './host.ts';
 
 /** Probing is what makes such an address ours, so it is never switched off. */
 const LEAST_PROBING = 200;
 
+const claimedIn = (state: Ipv4llState | undefined): Ip | undefined =>
+  state?.phase === 'bound' ? state.address : undefined;
+
 /** Finds and defends an address in 169.254/16. */
-export class LinkLocal4 {
-  readonly #driver: Driver<Ipv4llState, Ipv4llEvent, Uint8Array>;
-  #socket: DatagramSocket | undefined;
+export class LinkLocal4 extends Client<Ipv4llState, Ipv4llEvent> {
+  /** The address that the socket hears packets about. */
+  #heard: Ip | undefined;
 
   constructor(host: IpHost, changed: () => void) {
-    const { context, link } = host;
-    const { clock, random, sockets } = context.platform;
+    super(host, changed);
     const options = {
-      hardwareAddress: link.mac ?? '00:00:00:00:00:00',
+      hardwareAddress: host.link.mac ?? '00:00:00:00:00:00',
       duration: Math.max(LEAST_PROBING, probingTime(host)),
-      isOwnMac: context.isOwnMac,
+      isOwnMac: host.context.isOwnMac,
       previousAddress: host.inherited(4).addresses.find(({ address }) => isLinkLocal(address))?.address,
     };
-    let [heard, claimed] = ['', ''];
-    const machine = ipv4llMachine(options, () => random.fraction());
-    this.#driver = new Driver(clock, machine, {
-      prepare: ({ address }) => {
-        if (address === heard) return;
-        this.#socket?.close();
-        this.#socket = undefined;
-        this.#socket = sockets.arp(host.link, address, (payload) => this.#driver.deliver({ type: 'packet', payload }));
-        heard = address;
-      },
-      send: (packet) => this.#socket?.send(packet),
-      stepped: ({ phase, address }) => {
-        const before = claimed;
-        claimed = phase === 'bound' ? address : '';
-        if (claimed !== before) changed();
-      },
-    });
-    this.#driver.start();
+    this.start(ipv4llMachine(options, this.jitter));
   }
 
-  get config(): IpConfig {
-    return ipv4llIpConfig(this.#driver.state);
+  protected prepare(): void {
+    const { context, link } = this.host;
+    const { address } = this.state;
+    if (address === this.#heard) return;
+    this.closeSocket();
+    this.socket = context.platform.sockets.arp(link, address, (payload) => this.deliver({ type: 'packet', payload }));
+    this.#heard = address;
   }
 
-  get isProbing(): boolean {
-    return this.#driver.state.phase === 'probing';
-  }
-
-  get conflicts(): number {
-    return this.#driver.state.conflicts;
-  }
-
-  close(): void {
-    this.#driver.stop();
-    this.#socket?.close();
+  protected stepped(before: Ipv4llState | undefined): void {
+    if (claimedIn(before) !== claimedIn(this.state)) this.changed();
   }
 }

@@ -1,7 +1,7 @@
 import type { Family } from '../../net/ip.ts';
 import type { Address } from '../../net/ip-config.ts';
 import type { Source } from './desired.ts';
-import type { IpHost } from './host.ts';
+import { addressesOf, type IpHost, warn } from './host.ts';
 
 /** A server that hands out a new address at every renewal must not fill the link. */
 const MAX_FORMER_ADDRESSES = 8;
@@ -44,8 +44,7 @@ export class RootLease {
 
   /** An address that has failed duplicate detection, or that someone has removed, is not worth keeping. */
   #keep(former: readonly Address[], leased: readonly Address[]): readonly Address[] {
-    const { context, link } = this.#host;
-    const usable = context.platform.kernel.addresses(link.index).filter(({ state }) => state === 'usable');
+    const usable = addressesOf(this.#host).filter(({ state }) => state === 'usable');
     const has = (list: readonly Address[], { address }: Address): boolean =>
       list.some((each) => each.address === address);
     // The oldest come last, and the root was mounted from one of those.
@@ -53,7 +52,7 @@ export class RootLease {
     for (const { address } of kept.filter((each) => !has(this.#kept, each))) {
       const problem = `the lease of ${address} has ended, but the address is kept for the root file system`;
       const fix = 'reserve it on the DHCP server, so that no other host gets it';
-      context.log('warning', this.#family === 4 ? 'DHCP4' : 'DHCP6', `${link.name}: ${problem}; ${fix}`);
+      warn(this.#host, `DHCP${this.#family}`, `${problem}; ${fix}`);
     }
     this.#kept = kept;
     return kept;

@@ -35,11 +35,8 @@ export class Sysctls {
   }
 
   /** Sets the value, and remembers the old one for `restore`. */
-  borrow(
-    setting: SysctlName,
-    value: string | number,
-    original = this.#originals.get(setting) ?? this.get(setting),
-  ): void {
+  borrow(setting: SysctlName, value: string | number): void {
+    const original = this.#originals.get(setting) ?? this.get(setting);
     if (original !== undefined && this.set(setting, value)) this.#originals.set(setting, original);
   }
 

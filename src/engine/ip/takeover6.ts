@@ -1,18 +1,17 @@
-import { familyOf, type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
+import { type Ip, isLinkLocal, networkOf } from '../../net/ip.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import { NO_ROUTER_INFO, type RouterInfo, recall } from '../../protocol/ndisc/index.ts';
 import { finite } from '../../protocol/timing.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
-import type { IpHost } from './host.ts';
+import { addressesOf, type IpHost } from './host.ts';
 
 export const slaacPrefixOf = (address: Ip): Ip => networkOf({ address, length: 64 }).address;
 
 /** The link's addresses that we, the kernel or another program formed from an advertised prefix. */
 export function slaacAddresses(host: IpHost): KernelAddress[] {
   const origins = new Map(host.inherited(6).addresses.map(({ address, origin }) => [address, origin]));
-  return host.context.platform.kernel.addresses(host.link.index).filter((own) => {
-    const { address, length, validUntil, secondary } = own;
-    if (familyOf(address) !== 6 || length !== 64 || secondary || isLinkLocal(address)) return false;
+  return addressesOf(host, 6).filter(({ address, length, validUntil, secondary }) => {
+    if (length !== 64 || secondary || isLinkLocal(address)) return false;
     return origins.has(address) ? origins.get(address) === 'ra' : validUntil !== undefined;
   });
 }

@@ -1,9 +1,10 @@
 import type { RouterInfo } from '../../protocol/ndisc/index.ts';
 import { usesRfcTimers } from '../context.ts';
-import { methodOf } from '../profiles/predicates.ts';
-import type { IpHost } from './host.ts';
+import { isEnabled, methodOf } from '../profiles/predicates.ts';
+import { addressesOf, type IpHost } from './host.ts';
 import { conf6, RETRANS_TIME } from './kernel6.ts';
 import type { SysctlName, Sysctls } from './sysctl.ts';
+import { mayFail, requiredTime } from './waits.ts';
 
 /** How long duplicate detection listens for an answer. */
 const BRIEF_RETRANS_MS = 50;
@@ -31,8 +32,7 @@ export class Tuning6 {
 
   /** The kernel forms and checks temporary (privacy) addresses by itself. */
   get awaitsTemporaryAddress(): boolean {
-    const { context, link } = this.#host;
-    const addresses = this.usesTemporaryAddresses ? context.platform.kernel.addresses(link.index) : [];
+    const addresses = this.usesTemporaryAddresses ? addressesOf(this.#host) : [];
     return addresses.some(({ secondary, state }) => secondary && state === 'tentative');
   }
 
@@ -42,9 +42,7 @@ export class Tuning6 {
    */
   get isOptimistic(): boolean {
     const { context, effective } = this.#host;
-    const ip = effective.ipv6 ?? {};
-    const isAwaited =
-      ip['may-fail'] === false || (ip['required-timeout'] ?? 0) > 0 || methodOf(effective, 4) === 'disabled';
+    const isAwaited = !mayFail(effective, 6) || requiredTime(effective, 6, false) > 0 || !isEnabled(effective, 4);
     return isAwaited && ['auto', 'dhcp'].includes(methodOf(effective, 6)) && !usesRfcTimers(context);
   }
 

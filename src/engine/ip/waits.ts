@@ -7,7 +7,19 @@ export const LINK_LOCAL_TIMEOUT = seconds(30);
 
 /** Where either family would do, a boot still expects IPv4 if there is any: a quick router must not cut DHCP short. */
 const IPV4_HEAD_START = seconds(2);
+const DHCP_TIMEOUT = seconds(45);
+const ROUTER_TIMEOUT = seconds(30);
 const FOR_EVER = 0x7fff_ffff;
+
+/** Reads a property in seconds, where 0 means the default and the largest number means for ever. */
+const timeoutOf = (value: number | undefined): Duration | undefined =>
+  value === FOR_EVER ? Infinity : value ? seconds(value) : undefined;
+
+export const dhcpTimeout = (profile: Profile, family: Family): Duration =>
+  timeoutOf(profile[`ipv${family}`]?.['dhcp-timeout']) ?? DHCP_TIMEOUT;
+
+export const routerTimeout = ({ ipv6 }: Profile): Duration =>
+  timeoutOf(ipv6?.['ra-timeout']) ?? timeoutOf(ipv6?.['dhcp-timeout']) ?? ROUTER_TIMEOUT;
 
 export const mayFail = (profile: Profile, family: Family): boolean => profile[`ipv${family}`]?.['may-fail'] ?? true;
 

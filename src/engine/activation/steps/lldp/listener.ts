@@ -4,6 +4,7 @@ import type { Closable, ServiceSockets } from '../../../../platform-api.ts';
 import { NeighborTable } from '../../../../protocol/lldp/neighbors.ts';
 import type { Context } from '../../../context.ts';
 import type { Device } from '../../../device/device.ts';
+import { Alarm } from '../../../scheduler.ts';
 
 /** However many frames arrive, D-Bus is told no more often than this. */
 const UPDATE_INTERVAL = seconds(1);
@@ -14,32 +15,28 @@ const listeners = new WeakMap<Device, { readonly socket: Closable; readonly user
 function open(context: Context, sockets: ServiceSockets, device: Device, changed: () => void): Closable {
   const { clock } = context.platform;
   const table = new NeighborTable();
-  let [updatedAt, dueAt]: [Instant, Instant] = [-Infinity, Infinity];
+  let updatedAt: Instant = -Infinity;
   let isStale = false;
-  let cancel: Cancel | undefined;
   const plan = (): void => {
     const next = Math.max(isStale ? clock.now() : table.nextExpiry, updatedAt + UPDATE_INTERVAL);
-    if (next >= dueAt) return;
-    cancel?.();
-    dueAt = next;
-    cancel = clock.at(next, update);
+    if (next < alarm.deadline) alarm.set(next);
   };
-  const update = (): void => {
+  const alarm = new Alarm(clock, () => {
     if (table.expire(clock.now()) || isStale) {
       updatedAt = clock.now();
       device.lldpNeighbors = table.neighbors;
       changed();
     }
-    [isStale, dueAt] = [false, Infinity];
+    isStale = false;
     plan();
-  };
+  });
   const socket = sockets.lldp(device.link, (frame) => {
     isStale = table.receive(frame, clock.now()) || isStale;
     plan();
   });
   return {
     close(): void {
-      cancel?.();
+      alarm.set(Infinity);
       socket.close();
       device.lldpNeighbors = undefined;
     },

@@ -44,9 +44,9 @@ export class Sharing6Step implements Step {
     for (const uplink of uplinks) uplink.askForPrefix();
     // The kernel drops the route of a router that falls silent, but the prefix stays ours for as long as its lease.
     const source = [...uplinks, ...this.#others().flatMap(({ stack }) => stack?.ipv6 ?? [])].find(
-      ({ delegated }) => delegated.length > 0,
+      ({ dhcp }) => dhcp.delegated.length > 0,
     );
-    const addresses = source?.delegated.flatMap((prefix) => this.#addressIn(prefix, run)) ?? [];
+    const addresses = source?.dhcp.delegated.flatMap((prefix) => this.#addressIn(prefix, run)) ?? [];
     if (JSON.stringify(addresses) !== JSON.stringify(run.shared)) {
       run.shared = addresses;
       run.invalidate();
