@@ -1,6 +1,7 @@
 #!/bin/bash
-# Usage: download.sh PACKAGE...
+# Usage: download.sh [--target-release=SUITE] PACKAGE...
 # Prints a folder in the cache with the .deb files that the guest's Debian root lacks of these packages.
+# SUITE is a further one on the root's mirror, such as bookworm-backports.
 set -euo pipefail
 
 root=$("$(dirname "$0")/../../vm/harness/debian-root.sh")
@@ -15,6 +16,7 @@ if [ ! -d "$folder" ]; then
     mount -t overlay -o "lowerdir=$0,upperdir=upper,workdir=work" root root
     cp /etc/hosts /etc/resolv.conf root/etc
     apt-config dump Acquire::http Acquire::https Acquire::Check-Valid-Until Acquire::Check-Date >root/etc/apt/apt.conf.d/90host
+    case $2 in --target-release=*) awk -v suite="${2#*=}" "{ \$3 = suite; print }" root/etc/apt/sources.list >root/etc/apt/sources.list.d/newer.list ;; esac
     chroot root apt-get -o Acquire::Languages=none update
     chroot root apt-get -o Acquire::Retries=5 install --yes --no-install-recommends --download-only "${@:2}"
     mkdir debs
