@@ -170,6 +170,7 @@ async function dispatch(args: readonly string[], logger: Logger): Promise<number
     configOptions,
     files: linuxFiles,
     openKernel: async () => (await openPlatform()).kernel,
+    openHost: async () => (await import('../src/platform/programs.ts')).programs,
     clock: new BootClock(),
     write: writeStdout,
   });

@@ -1,7 +1,7 @@
 import type { ReadOnlyFiles } from '../../src/base/files.ts';
 import type { Clock } from '../../src/base/time.ts';
 import type { ConfigOptions } from '../../src/config/load.ts';
-import type { Kernel } from '../../src/platform-api.ts';
+import type { Host, Kernel } from '../../src/platform-api.ts';
 
 export interface InspectRequest {
   readonly json: boolean;
@@ -13,6 +13,8 @@ export interface InspectRequest {
   readonly configOptions: ConfigOptions;
   readonly files: ReadOnlyFiles;
   openKernel(): Promise<Kernel>;
+  /** `plan` reads Open vSwitch's database with its program. */
+  openHost(): Promise<Pick<Host, 'findProgram' | 'run'>>;
   readonly clock: Clock;
   /** Writes to standard output. */
   write(text: string): void;

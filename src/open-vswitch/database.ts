@@ -1,10 +1,18 @@
+import type { ReadOnlyFiles } from '../base/files.ts';
 import { printable } from '../base/text.ts';
 import { seconds } from '../base/time.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
-import type { Platform } from '../platform-api.ts';
+import type { Host } from '../platform-api.ts';
 import { literal, OWNER_KEY, type WantedRow } from './rows.ts';
 
 const PATIENCE_SECONDS = 20;
+
+export interface Client {
+  readonly host: Pick<Host, 'findProgram' | 'run'>;
+  readonly files: ReadOnlyFiles;
+  /** A database that does not answer at once is an error. Otherwise it is waited for, as it may still be starting. */
+  readonly isImpatient?: boolean;
+}
 
 /** A bridge, a port or an interface as the database has it. */
 export interface Row {
@@ -32,22 +40,28 @@ function rowFrom([[, uuid], name, [, ids], last]: Cells): Row {
 }
 
 /** Runs the commands as one transaction, waits until ovs-vswitchd has followed it, and resolves to the output. */
-export async function transact({ host, files }: Platform, commands: readonly Command[]): Promise<string> {
+export async function transact({ host, files, isImpatient }: Client, commands: readonly Command[]): Promise<string> {
   if (commands.length === 0) return '';
   const program = host.findProgram('ovs-vsctl');
   if (program === undefined) throw new Error(`ovs-vsctl is missing; ${adviceToInstall(files, 'ovs-vsctl')}`);
-  const options = ['--retry', `--timeout=${PATIENCE_SECONDS}`, '--format=json', '-vconsole:off'];
+  const options = [
+    ...(isImpatient ? [] : ['--retry']),
+    `--timeout=${PATIENCE_SECONDS}`,
+    '--format=json',
+    '-vconsole:off',
+  ];
   const args = [...options, ...commands.flatMap((command) => ['--', ...command])];
   const { exitCode, output } = await host.run(program, args, { timeout: seconds(PATIENCE_SECONDS + 5) });
   if (exitCode === 0) return output;
+  if (isImpatient) throw new Error('check that ovsdb-server runs, and run this as root');
   if (exitCode !== 1) throw new Error('Open vSwitch did not answer; start ovsdb-server and ovs-vswitchd');
   throw new Error(`${printable(output.trim())}; check the profiles of the Open vSwitch bridge and port`);
 }
 
-export async function readTables(platform: Platform): Promise<Tables> {
+export async function readTables(client: Client): Promise<Tables> {
   const lists = Object.entries({ Bridge: 'ports', Port: 'interfaces', Interface: 'type' });
   const commands = lists.map(([table, last]) => [`--columns=_uuid,name,external_ids,${last}`, 'list', table]);
-  const lines = (await transact(platform, commands)).split('\n').filter((line) => line.startsWith('{'));
+  const lines = (await transact(client, commands)).split('\n').filter((line) => line.startsWith('{'));
   const [Bridge = [], Port = [], Interface = []] = lines.map((line) => (JSON.parse(line).data as Cells[]).map(rowFrom));
   return { Bridge, Port, Interface };
 }

@@ -13,7 +13,7 @@ import {
 } from '../net/attributes.ts';
 import { type Action, INGRESS, type Parameters, type TcEntry } from '../profile/syntax/traffic-control.ts';
 
-const TCA_KIND = 1;
+export const TCA_KIND = 1;
 const TCA_OPTIONS = 2;
 const TCA_TBF = { parameters: 1, rate64: 4, burst: 6 };
 const TCA_FQ_CODEL = {

@@ -16,16 +16,21 @@ import { FAMILIES, type Family, familyOf, formatPrefix, type Prefix } from '../.
 import type { IpConfig, RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
 import type { KernelRoute } from '../../../src/platform-api.ts';
+import { isOvsMember } from '../../../src/profile/open-vswitch.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import { spareAddress } from '../../../src/sharing/subnet.ts';
 import { type DeviceReport, readReport } from '../../../src/state/report.ts';
 import type { DryRun } from '../dry-run.ts';
 import { type RouteShape, routeShape } from '../shapes.ts';
+import { type QueueChange, queueChanges } from './features.ts';
+import type { PlannedSwitch, SwitchChange } from './open-vswitch.ts';
 
 export type Change =
   | { readonly action: 'create'; readonly type: string }
   | { readonly action: 'rename'; readonly from: string }
   | LinkDifference
+  | QueueChange
+  | SwitchChange
   | { readonly action: 'add-address' | 'remove-address'; readonly address: string }
   | { readonly action: 'add-route' | 'remove-route'; readonly route: RouteShape }
   | { readonly action: 'add-rule' | 'remove-rule'; readonly family: Family; readonly priority: number };
@@ -55,13 +60,15 @@ const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T
 export class Comparison {
   readonly #dryRun: DryRun;
   readonly #metrics: Metrics;
+  readonly #switch: PlannedSwitch | undefined;
   /** The addresses that have been picked for shared links. */
   readonly #picked: Prefix[] = [];
   readonly #earlier: ReadonlyMap<number, DeviceReport>;
 
-  constructor(dryRun: DryRun, config: Config) {
+  constructor(dryRun: DryRun, config: Config, plannedSwitch?: PlannedSwitch) {
     const { hints, platform } = dryRun.view.context;
     this.#dryRun = dryRun;
+    this.#switch = plannedSwitch;
     this.#metrics = new Metrics(hints);
     this.#earlier = new Map(readReport(platform.files)?.devices.map((device) => [device.index, device]));
     for (const { link, saved } of dryRun.cards.filter((card) => card instanceof Device)) {
@@ -93,6 +100,8 @@ export class Comparison {
       this.#hasNow(card.link.index, profile);
     changes.push(...differences.filter((change) => !isMade(change)));
     if (!profile) return changes;
+    if (isOvsMember(profile)) changes.unshift(...((await this.#switch?.changesOf(profile, card.link.name)) ?? []));
+    changes.push(...(await queueChanges(view.context.platform, card, profile)));
     const { uuid } = profile.connection;
     const inherited =
       card instanceof Device && inheritedFromFiles(view, card, uuid, this.#earlier.get(card.link.index));

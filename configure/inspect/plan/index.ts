@@ -2,12 +2,14 @@ import { formatDiagnostic } from '../../../src/base/diagnostic.ts';
 import { UsageError } from '../../../src/base/errors.ts';
 import type { Card } from '../../../src/engine/device/matching.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
+import { isOvsMember } from '../../../src/profile/open-vswitch.ts';
 import { type DryRun, dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup, type Setup } from '../setup.ts';
 import { diagnosticShape, profileShape } from '../shapes.ts';
 import { Comparison, learningOf } from './changes.ts';
 import { PlannedLinks } from './links.ts';
+import { PlannedSwitch } from './open-vswitch.ts';
 import { entryOn, whyChosen, whyUnused } from './reasons.ts';
 import { type DevicePlan, type Plan, planLines } from './text.ts';
 import { waitsOf } from './waits.ts';
@@ -41,7 +43,11 @@ export async function plan(request: InspectRequest): Promise<Answer> {
   const { mode, enabled, hints, profiles, argumentDiagnostics, fileDiagnostics, configurationError } = setup;
   if (configurationError) throw new UsageError(formatDiagnostic(configurationError));
   const outcome = dryRun(setup, await request.openKernel(), profiles);
-  const comparison = new Comparison(outcome, setup.config);
+  const all = outcome.view.catalog.all.map(({ profile }) => profile);
+  const plannedSwitch = all.some(isOvsMember)
+    ? new PlannedSwitch({ host: await request.openHost(), files: setup.files, isImpatient: true }, all)
+    : undefined;
+  const comparison = new Comparison(outcome, setup.config, plannedSwitch);
   const links = new PlannedLinks(outcome, setup.config);
   const devices: DevicePlan[] = [];
   for (const card of outcome.cards) devices.push(await planFor(card, outcome, comparison, links, setup));
@@ -59,7 +65,9 @@ export async function plan(request: InspectRequest): Promise<Answer> {
       })),
     waits: waitsOf(outcome, links, setup, request.wait),
     rootServers: hints.rootServers.map(({ host, port }) => ({ host, port })),
-    diagnostics: [...argumentDiagnostics, ...fileDiagnostics].map(diagnosticShape),
+    diagnostics: [...argumentDiagnostics, ...fileDiagnostics, ...(plannedSwitch?.diagnostics ?? [])].map(
+      diagnosticShape,
+    ),
   };
   return { status: setup.seesAllProfiles ? 0 : 2, json, lines: planLines(json) };
 }

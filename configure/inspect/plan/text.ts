@@ -4,6 +4,7 @@ import type { RootServer } from '../../../src/state/boot-hints.ts';
 import { field, firstFew, wrapped } from '../output.ts';
 import { diagnosticLine, type ProfileShape, routeText } from '../shapes.ts';
 import type { Change, Learning } from './changes.ts';
+import type { SwitchChange } from './open-vswitch.ts';
 import type { Awaited, DeviceWait, Wait } from './waits.ts';
 
 export interface DevicePlan {
@@ -47,8 +48,16 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   'link-local4': 'a free link-local address',
 };
 
+function switchText({ action, kind, name, within, columns }: SwitchChange): string {
+  const [verb] = action.split('-');
+  const place = within === undefined ? '' : ` ${verb === 'add' ? 'to' : verb === 'remove' ? 'from' : 'in'} ${within}`;
+  return `${verb} Open vSwitch ${kind} ${name}${place}${columns.length > 0 ? `: ${columns.join(' ')}` : ''}`;
+}
+
 function changeText(change: Change): string {
   const verb = change.action.replace('-', ' ');
+  if ('columns' in change) return switchText(change);
+  if ('entry' in change) return `${verb} ${change.entry} (parent ${change.parent})`;
   if ('type' in change) return `create the ${change.type}`;
   if ('to' in change)
     return `set ${change.action.slice(4).toUpperCase()} ${change.to}${change.from ? ` (now ${change.from})` : ''}`;

@@ -55,6 +55,7 @@ export async function run(
       configOptions: { defaultMode: 'true' },
       files,
       openKernel: async () => readOnlyKernel(LINKS),
+      openHost: async () => ({ findProgram: () => undefined, run: () => assert.fail('a program was run') }),
       clock: new FakeClock(),
       write: (more) => {
         text += more;
