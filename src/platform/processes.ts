@@ -3,6 +3,7 @@ import { fromUtf8 } from '../base/bytes.ts';
 import type { Cancel } from '../base/time.ts';
 import type { Processes } from '../dns/backend.ts';
 import { checked, ESRCH } from './errno.ts';
+import { linuxFiles } from './files.ts';
 import { O_RDONLY } from './open-flags.ts';
 import { SYS, syscall } from './syscall.ts';
 
@@ -53,8 +54,19 @@ function isNetworkManager(pid: string, name: Uint8Array): boolean {
   return typeof namespace === 'string' && namespace === readlink('/proc/self/ns/net');
 }
 
+/** In /proc/net/netlink, the port of a routing socket (protocol 0) that has joined a group. */
+const EVENT_LISTENER = /^\w+ 0 +(\S+) +(?!0{8})\w/gm;
+
+/** NetworkManager always listens to the kernel's link events. Where no other program does, it cannot be running. */
+function hasOtherListeners(): boolean {
+  const table = linuxFiles.readText('/proc/self/net/netlink');
+  return table === undefined || [...table.matchAll(EVENT_LISTENER)].some(([, port]) => Number(port) !== system.pid());
+}
+
 /** The process id of a stock NetworkManager that runs in our network namespace. */
 export function findNetworkManager(): number | undefined {
+  // A large server has thousands of kernel threads, and reading all their names would take longer than DHCP.
+  if (!hasOtherListeners()) return undefined;
   const names = system.files.readdir('/proc');
   if (typeof names === 'number') return undefined;
   const [own, buffer] = [system.pid(), new Uint8Array(32)];

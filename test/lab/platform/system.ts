@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { copyFileSync, existsSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { tryLock } from '../../../src/platform/lock.ts';
 import { hasNetworkPrivilege } from '../../../src/platform/privilege.ts';
 import { findNetworkManager } from '../../../src/platform/processes.ts';
@@ -77,11 +77,14 @@ export const systemScenarios: Record<string, Scenario> = {
   async 'finds NetworkManager in this network namespace only'() {
     assert.equal(hasNetworkPrivilege(), true);
     const impostor = '/run/lab/NetworkManager';
-    copyFileSync(existsSync('/usr/bin/sleep') ? '/usr/bin/sleep' : '/bin/sleep', impostor);
-    const { pid } = spawn('unshare', ['--net', impostor, '600'], { stdio: 'ignore' });
+    copyFileSync(execFileSync('sh', ['-c', 'command -v ip'], { encoding: 'utf8' }).trim(), impostor);
+    // Like NetworkManager, it listens to the kernel's events. So does a program of another name.
+    const listen = `exec -a ip ${impostor} monitor link`;
+    spawn('ip', ['monitor', 'link'], { stdio: 'ignore' });
+    const { pid } = spawn('unshare', ['--net', 'bash', '-c', listen], { stdio: 'ignore' });
     await eventually(() => readFileSync(`/proc/${pid}/comm`, 'utf8') === 'NetworkManager\n');
     assert.equal(findNetworkManager(), undefined);
-    const here = spawn(impostor, ['600'], { stdio: 'ignore' });
+    const here = spawn('bash', ['-c', listen], { stdio: 'ignore' });
     await once(here, 'spawn');
     await eventually(() => findNetworkManager() === here.pid);
   },
