@@ -88,7 +88,10 @@ export class Publisher {
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
-    if (now >= this.#dueAt) this.publish();
+    const isDue = now >= this.#dueAt;
+    // A report of a half-installed routing table would soon be written again. A pass follows when the kernel is done.
+    if (isDue && this.#isInstalling()) return this.hostname.tick(now);
+    if (isDue) this.publish();
     return Math.min(this.#dueAt, this.hostname.tick(now));
   }
 
@@ -112,6 +115,12 @@ export class Publisher {
     }
     this.hostname.update(this.#activations);
     this.#publishDns();
+  }
+
+  #isInstalling(): boolean {
+    const { booting, behavior } = this.#network.context;
+    if (!booting || behavior.reportsDuringStartup) return false;
+    return [...this.#activations].some(({ stack }) => stack?.families.some(({ applier }) => !applier.idle));
   }
 
   #isTakingOver(): boolean {
