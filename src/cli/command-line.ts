@@ -29,7 +29,12 @@ function suggestion(word: string, candidates: readonly string[], spell = (name: 
 async function split(program: Program, table: OptionTable, args: readonly string[]): Promise<Words> {
   if (!args.some((arg) => arg.startsWith('-'))) return { given: {}, words: [...args] };
   const { default: parse } = await import('yargs-parser');
-  const names = Object.keys(table);
+  // The parser's work grows with the square of the number of options, so it is told only of those that may be meant.
+  const letters = args.filter((arg) => /^-(?!-\w\w)/.test(arg)).join();
+  const text = args.join();
+  const names = Object.keys(table).filter(
+    (name) => text.includes(name) || letters.includes(table[name]?.short ?? '\0'),
+  );
   const marked = args.map((arg, at) => {
     const [, name = '', value] = /^--([^=]+)(?:=(.*))?$/s.exec(arg) ?? [];
     const type = table[name]?.type;

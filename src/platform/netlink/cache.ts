@@ -10,7 +10,8 @@ const NO_ADDRESSES: readonly KernelAddress[] = [];
 
 function sameLink(a: Link, b: Link): boolean {
   for (const name in a) {
-    const [left, right] = [a[name as keyof Link], b[name as keyof Link]];
+    const left = a[name as keyof Link];
+    const right = b[name as keyof Link];
     if (left !== right && !(left instanceof Uint8Array && right instanceof Uint8Array && sameBytes(left, right))) {
       return false;
     }
