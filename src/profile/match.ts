@@ -16,9 +16,17 @@ const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   'wifi-p2p': ['wifi'],
 };
 
+/** Before a card's name, it makes the name of the card's Wi-Fi Direct device, which has no link. */
+export const P2P_DEVICE_PREFIX = 'p2p-dev-';
+
+/** The link that `connection.interface-name` stands for. */
+export const namedLink = ({ connection: { type, 'interface-name': name } }: Profile): string | undefined =>
+  type === 'wifi-p2p' && name?.startsWith(P2P_DEVICE_PREFIX) ? name.slice(P2P_DEVICE_PREFIX.length) : name;
+
 /** The device's name as the profile gives or implies it. */
-function impliedName({ connection, vlan, infiniband }: Profile): string | undefined {
-  if (connection['interface-name'] !== undefined) return connection['interface-name'];
+function impliedName(profile: Profile): string | undefined {
+  const { connection, vlan, infiniband } = profile;
+  if (connection['interface-name'] !== undefined) return namedLink(profile);
   if (connection.type === 'vlan' && vlan?.parent !== undefined && !isUuid(vlan.parent)) {
     const suffix = `.${vlan.id ?? 0}`;
     return vlan.parent.slice(0, 15 - suffix.length) + suffix;

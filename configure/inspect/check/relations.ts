@@ -2,6 +2,7 @@ import { nearest } from '../../../src/base/text.ts';
 import { goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
 import { isStackedType, isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
+import { namedLink } from '../../../src/profile/match.ts';
 import { isUuid } from '../../../src/profile/uuid.ts';
 import { adviceForMac, adviceForName, hasMac } from './machine.ts';
 import { autoconnects, type Finding, nameOf, type Subject } from './subject.ts';
@@ -33,7 +34,7 @@ export class Relations {
   /** Returns the name of the profile's device, if the profile gives or implies one. */
   deviceName({ profile }: Subject): string | undefined {
     const parent = parentOf(profile);
-    if (!parent) return virtualName(profile);
+    if (!parent) return namedLink(profile);
     if ('mac' in parent) return virtualName(profile, this.#devices.find((device) => hasMac(device, parent.mac))?.name);
     const { reference } = parent;
     const named = isUuid(reference)

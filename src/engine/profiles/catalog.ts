@@ -1,6 +1,6 @@
 import { sortableName } from '../../base/text.ts';
 import { canActivate } from '../../profile/inspect.ts';
-import { compareForAutoconnect } from '../../profile/match.ts';
+import { compareForAutoconnect, namedLink } from '../../profile/match.ts';
 import { isOvsRowOnly } from '../../profile/open-vswitch.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
@@ -59,10 +59,10 @@ export class Catalog {
     );
     this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
     for (const [rank, entry] of this.entries.entries()) {
-      const { uuid, 'interface-name': name, controller } = entry.profile.connection;
+      const { uuid, controller } = entry.profile.connection;
       this.#ranks.set(entry, rank);
       this.#byUuid.set(uuid, entry);
-      addTo(this.#byName, name, entry);
+      addTo(this.#byName, namedLink(entry.profile), entry);
       if (controller !== undefined) addTo(this.#byController, controller, entry);
     }
     for (const entry of this.entries) if (autoconnects(entry.profile)) this.wanted.add(entry);

@@ -1,7 +1,7 @@
 import { nearest } from '../../base/text.ts';
 import { type Duration, formatDuration, type Instant } from '../../base/time.ts';
 import { deviceSettings } from '../../config/devices.ts';
-import { matchesDevice } from '../../profile/match.ts';
+import { matchesDevice, namedLink } from '../../profile/match.ts';
 
 import type { ProfileEntry } from '../api.ts';
 import { type ActiveConnection, type Device, plannedFacts } from '../device/device.ts';
@@ -73,7 +73,7 @@ function explainAbsence(network: Network, entry: ProfileEntry, waited: Duration)
     const name = known ? labelOf(known) : 'mac' in parent ? parent.mac : parent.reference;
     return `cannot be created, as its parent ${name} is missing ${after}; ${listCards(network, name, 'mac' in parent)}`;
   }
-  const name = profile.connection['interface-name'];
+  const name = namedLink(profile);
   const namesake = network.deviceNamed(name ?? '');
   const match = namesake && matchesDevice(profile, namesake.facts, network.context.kernelArguments);
   if (match && !match.matches)
@@ -84,7 +84,7 @@ function explainAbsence(network: Network, entry: ProfileEntry, waited: Duration)
 
 /** The links that the profile could be on. */
 export function devicesFor(network: Network, entry: ProfileEntry): Device[] {
-  const name = entry.profile.connection['interface-name'];
+  const name = namedLink(entry.profile);
   const devices = name === undefined ? [...network.devices.values()] : [network.deviceNamed(name) ?? []].flat();
   if (name !== undefined && isVirtual(entry.profile)) return devices;
   return devices.filter(
