@@ -42,9 +42,11 @@ export function detectConflicts(lab: Lab, milliseconds: number): void {
   lab.files.write('/etc/NetworkManager/conf.d/bench.conf', `[connection]\nipv4.dad-timeout=${milliseconds}\n`);
 }
 
+const USER_ID = 990;
+
 function addUser(lab: Lab, name: string): void {
-  lab.files.write('/etc/passwd', `root:x:0:0::/:/bin/sh\n${name}:x:990:990::/:/bin/false\n`);
-  lab.files.write('/etc/group', `root:x:0:\n${name}:x:990:\n`);
+  lab.files.write('/etc/passwd', `root:x:0:0::/:/bin/sh\n${name}:x:${USER_ID}:${USER_ID}::/:/bin/false\n`);
+  lab.files.write('/etc/group', `root:x:0:\n${name}:x:${USER_ID}:\n`);
 }
 
 /** It never exits, so its time ends with that of its wait-online. `networks` has the text for each name pattern. */
@@ -52,6 +54,8 @@ export const networkd =
   (networks: Readonly<Record<string, string>>, waitFor = ''): Program =>
   (lab) => {
     addUser(lab, 'systemd-network');
+    // A real boot has these from tmpfiles.d. Where networkd makes them itself, wait-online can miss that and time out.
+    for (const path of ['netif', 'netif/links']) lab.files.makeDirectory(`/run/systemd/${path}`, USER_ID);
     for (const [at, [name, text]] of Object.entries(networks).entries()) {
       lab.files.write(`/run/systemd/network/${at}.network`, `[Match]\nName=${name}\n[Network]\n${text}\n`);
     }

@@ -44,8 +44,11 @@ export class SandboxFiles {
     fs.symlinkSync(target, this.#writable(path, false));
   }
 
-  makeDirectory(path: string): void {
-    fs.mkdirSync(this.#writable(path, true), { recursive: true });
+  /** `owner` is the id of its user and of its group. */
+  makeDirectory(path: string, owner?: number): void {
+    const place = this.#writable(path, true);
+    fs.mkdirSync(place, { recursive: true });
+    if (owner !== undefined) fs.chownSync(place, owner, owner);
   }
 
   remove(path: string): void {
