@@ -47,6 +47,8 @@ export async function unconfigure(
   const ours = new Set(families.flatMap(({ addresses }) => addresses.map(({ address }) => address)));
   const present = kernel.addresses(index).filter(({ address }) => ours.has(address));
   await removeAddresses({ platform, log }, link, present);
+  if (device.ipv4?.addresses.some(({ origin }) => origin === 'clat'))
+    await (await import('../src/clat/filters.ts')).detachTranslator(kernel, link, stored?.profile);
   // Only Open vSwitch can release its interfaces.
   const isInSwitch = kernel.links.get(link.controller ?? 0)?.kind === 'openvswitch';
   if (device.controller !== undefined && link.controller !== undefined && !isInSwitch)

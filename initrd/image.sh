@@ -45,6 +45,9 @@ nmc_kernel_modules() {
       -e 's/^qdisc\.[^=]*= *(handle +[^ ]+ +)?([a-z_]+).*/sch_\2/p' \
       -e 's/^tfilter\..*/cls_matchall act_gact act_mirred act_simple/p' \
       -e 's/^type *= *([a-z]+) *$/\1/p'
+  if grep -rqsE '^(ipv4\.)?clat *= *(1|2|auto|force) *$' "$1/etc/NetworkManager" "$1/usr/lib/NetworkManager"; then
+    echo sch_ingress cls_bpf
+  fi
 }
 
 # Usage: nmc_add_native PACKAGE IMAGE. One static file is both programs, and needs nothing else.

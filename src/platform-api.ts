@@ -115,6 +115,12 @@ export interface Kernel {
   ethtool(name: string, command: Uint8Array): void;
   /** Makes a persistent tun or tap device, which netlink cannot. */
   createTun(name: string, flags: number, owner?: number, group?: number): Promise<Link>;
+  /** Loads eBPF instructions as a tc classifier, which lasts only if `use` attaches it. */
+  withClassifier(
+    action: string,
+    instructions: Uint8Array,
+    use: (descriptor: number) => Promise<unknown>,
+  ): Promise<void>;
 }
 
 export interface GenericRequest {

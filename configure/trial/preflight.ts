@@ -3,7 +3,7 @@ import { formatDiagnostic } from '../../src/base/diagnostic.ts';
 import { UsageError } from '../../src/base/errors.ts';
 import type { Card } from '../../src/engine/device/matching.ts';
 import { linkSettings } from '../../src/engine/links/describe.ts';
-import { methodOf } from '../../src/engine/profiles/predicates.ts';
+import { methodOf, usesClat } from '../../src/engine/profiles/predicates.ts';
 import { FAMILIES, formatPrefix } from '../../src/net/ip.ts';
 import type { Kernel } from '../../src/platform-api.ts';
 import type { Profile } from '../../src/profile/profile.ts';
@@ -19,6 +19,7 @@ function lostAddress(device: DeviceReport, profile: Profile | undefined): string
     const stated = method === 'disabled' ? [] : (profile?.[`ipv${family}`]?.addresses ?? []).map(formatPrefix);
     const lost = device[`ipv${family}`]?.addresses.find((address) => {
       if (address.origin === 'link-local' || stated.includes(formatPrefix(address))) return false;
+      if (address.origin === 'clat') return !(profile && usesClat(profile));
       return address.origin === 'static' || !(method === 'auto' || method === address.origin);
     });
     if (lost) return formatPrefix(lost);

@@ -1,7 +1,7 @@
 import { toUtf8 } from '../base/bytes.ts';
 import { printable } from '../base/text.ts';
 import { anyAddress, type Family, formatPrefix } from '../net/ip.ts';
-import type { IpConfig } from '../net/ip-config.ts';
+import { hasForeignGateway, type IpConfig } from '../net/ip-config.ts';
 import type { DeviceEvent, DispatcherEvent } from './event.ts';
 
 type Variable = readonly [name: string, value: string | undefined];
@@ -16,7 +16,7 @@ const MAX_LISTED = 4096;
 function ipVariables(family: Family, config: IpConfig | undefined, prefix = ''): Variable[] {
   if (!config) return [];
   const defaults = config.routes.filter(
-    ({ destination, attributes }) => destination.length === 0 && !attributes?.table,
+    (route) => route.destination.length === 0 && !route.attributes?.table && !hasForeignGateway(route),
   );
   // Scripts know 0.0.0.0 as "no gateway" in both families.
   const gateway = defaults.sort((a, b) => (a.metric ?? 0) - (b.metric ?? 0))[0]?.gateway ?? '0.0.0.0';

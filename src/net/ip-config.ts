@@ -1,5 +1,5 @@
 import type { Instant } from '../base/time.ts';
-import type { Family, Ip, Prefix } from './ip.ts';
+import { type Family, familyOf, type Ip, type Prefix } from './ip.ts';
 
 export interface Address extends Prefix {
   readonly peer?: Ip;
@@ -52,6 +52,10 @@ export interface Route {
 }
 
 export const tableOf = ({ attributes }: Route): number => attributes?.table || MAIN_TABLE;
+
+/** Whether the gateway is of the other family, as that of the default route of `ipv4.clat` is. */
+export const hasForeignGateway = ({ destination, gateway }: Route): boolean =>
+  gateway !== undefined && familyOf(gateway) !== familyOf(destination.address);
 
 export interface RoutingRule {
   readonly family: Family;

@@ -195,6 +195,9 @@ export class LinuxKernel implements Kernel {
     return this.#created(this.#nameOf(index));
   }
 
+  readonly withClassifier: Kernel['withClassifier'] = async (...args) =>
+    (await import('./bpf-program.ts')).withClassifier(...args);
+
   #nameOf(index: number): string {
     return this.links.get(index)?.name ?? `link ${index}`;
   }

@@ -6,6 +6,7 @@ export const ARCHITECTURES: readonly Architecture[] = ['x64', 'arm64', 'ppc64le'
 /** Each architecture numbers Linux's older system calls in its own way. */
 export const SYSCALL_NUMBERS = {
   bind: [49, 200, 327, 361],
+  bpf: [321, 280, 361, 351],
   capget: [125, 90, 183, 184],
   chdir: [80, 49, 12, 12],
   clock_gettime: [228, 113, 246, 260],

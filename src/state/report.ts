@@ -8,13 +8,14 @@ import { REPORT_PATH } from './paths.ts';
 
 export interface AddressReport extends Prefix {
   readonly peer?: Ip;
-  readonly origin: 'static' | 'dhcp' | 'ra' | 'link-local';
+  readonly origin: 'static' | 'dhcp' | 'ra' | 'link-local' | 'clat';
 }
 
 /** What router advertisements gave, besides addresses and routes. Times are on the boot clock; absent is for ever. */
 export interface AdvertisedReport {
   readonly nameServers: readonly { readonly value: string; readonly validUntil?: Instant }[];
   readonly searchDomains: AdvertisedReport['nameServers'];
+  readonly nat64Prefixes?: AdvertisedReport['nameServers'];
   /** The routers that point to DHCPv6. */
   readonly dhcpHints: readonly { readonly router: Ip; readonly managed: boolean }[];
   readonly mtu?: number;
@@ -108,6 +109,7 @@ const isTimedList = listOf(shaped({ value: isText, validUntil: maybe(isNumber) }
 const isAdvertised = shaped({
   nameServers: isTimedList,
   searchDomains: isTimedList,
+  nat64Prefixes: maybe(isTimedList),
   dhcpHints: listOf(shaped({ router: isIp })),
   mtu: maybe(isNumber),
 });

@@ -34,14 +34,18 @@ export function requestsFor(kernel: Kernel, { index }: Link, queues: TcEntry[], 
   ];
 }
 
-/** Each queue but the kernel's default ones, whose handle is 0. Their parameters are not read. */
-export async function presentQueues(kernel: Kernel, { index, name }: Link): Promise<TcEntry[]> {
+/**
+ * Each queue but the kernel's default ones, whose handle is 0. Their parameters are not read. With
+ * `hasClat`, the `clsact` queue is left out too, since `ipv4.clat` adds that by itself.
+ */
+export async function presentQueues(kernel: Kernel, { index, name }: Link, hasClat: boolean): Promise<TcEntry[]> {
   const replies = await kernel.routeRequest(`list the queues of ${name}`, RTM_GETQDISC, NLM_F_DUMP, tcMessage(0));
   return replies.flatMap((reply) => {
     const field = (at: number): number => unsignedOf(reply.subarray(at, at + 4));
     if (field(4) !== index || field(8) === 0) return [];
-    const kind = attributeValue(decodeAttributes(reply.subarray(TC_HEADER)), TCA_KIND) ?? new Uint8Array();
-    return { handle: field(8), parent: field(12), kind: fromUtf8(kind.subarray(0, -1)), parameters: {} };
+    const bytes = attributeValue(decodeAttributes(reply.subarray(TC_HEADER)), TCA_KIND) ?? new Uint8Array();
+    const kind = fromUtf8(bytes.subarray(0, -1));
+    return hasClat && kind === 'clsact' ? [] : { handle: field(8), parent: field(12), kind, parameters: {} };
   });
 }
 

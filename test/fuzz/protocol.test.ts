@@ -214,6 +214,12 @@ describe('router advertisements', () => {
     routes: few(record({ prefix: prefix6, preference, lifetime })),
     nameServers: few(record({ address: ip6, lifetime })),
     searchDomains: few(record({ name: fc.constantFrom('a.test', 'example.org', 'abc.de'), lifetime })),
+    nat64Prefixes: few(
+      record({
+        prefix: fc.constantFrom(32, 40, 48, 56, 64, 96).map((length) => ({ address: '2001:db8::', length })),
+        lifetime: uint(13).map((units) => 8 * units),
+      }),
+    ),
   });
   holds('an advertisement reads back', message, (sent) => {
     assert.deepEqual(ndisc.decodeAdvertisement(encodeAdvertisement(sent)), sent);

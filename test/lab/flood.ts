@@ -1,9 +1,9 @@
 // Usage: flood.ts offers|advertisements. Runs in a lab, on the link `lan`.
 import { createSocket } from 'node:dgram';
-import koffi from 'koffi';
 import { decodeDhcp4, dhcp4TypeOf } from '../../src/protocol/dhcp4/index.ts';
-import { ips, reply4 } from '../support/dhcp-peers.ts';
+import { reply4 } from '../support/dhcp-peers.ts';
 import { BLANK_ADVERTISEMENT, encodeAdvertisement } from '../support/router.ts';
+import { openAdvertiser } from './advertising-socket.ts';
 
 const BURST = 500;
 
@@ -23,19 +23,7 @@ function offers(): void {
 }
 
 function advertisements(): void {
-  const [AF_INET6, SOCK_RAW, ICMPV6, IPPROTO_IPV6, IPV6_MULTICAST_HOPS] = [10, 3, 58, 41, 18];
-  const libc = koffi.load('libc.so.6');
-  const socket = libc.func('int socket(int, int, int)')(AF_INET6, SOCK_RAW, ICMPV6);
-  const sendto = libc.func('long sendto(int, void *, size_t, int, void *, int)');
-  libc.func('int setsockopt(int, int, int, void *, int)')(
-    socket,
-    IPPROTO_IPV6,
-    IPV6_MULTICAST_HOPS,
-    Int32Array.of(255),
-    4,
-  );
-  const allNodes = Buffer.from([AF_INET6, ...Array(7).fill(0), ...ips('ff02::1'), 0, 0, 0, 0]);
-  allNodes.writeUInt32LE(libc.func('int if_nametoindex(str)')('lan'), 24);
+  const send = openAdvertiser('lan');
   let count = 0;
   setInterval(() => {
     for (let at = 0; at < BURST / 10; at++) {
@@ -50,7 +38,7 @@ function advertisements(): void {
         routes: [{ prefix: prefix(2), preference: 'medium', lifetime }],
         nameServers: [{ address: `2001:db8:3::${net}`, lifetime }],
       });
-      sendto(socket, packet, packet.length, 0, allNodes, allNodes.length);
+      send(packet);
     }
     if (count % BURST === 0) console.log('flooded');
   }, 50);

@@ -6,7 +6,7 @@ import { encodeOption, type Preference, type RouterAdvertisement } from '../../s
 import { uint16, uint32 } from '../../src/protocol/wire.ts';
 
 const ADVERTISEMENT = 134;
-const OPTION = { prefix: 3, mtu: 5, route: 24, nameServers: 25, searchDomains: 31 } as const;
+const OPTION = { prefix: 3, mtu: 5, route: 24, nameServers: 25, searchDomains: 31, nat64: 38 } as const;
 
 const preferenceBits = (preference: Preference): number => ({ medium: 0, high: 1, low: 3 })[preference] << 3;
 
@@ -24,6 +24,7 @@ export const BLANK_ADVERTISEMENT: RouterAdvertisement = {
   routes: [],
   nameServers: [],
   searchDomains: [],
+  nat64Prefixes: [],
 };
 
 export function encodeAdvertisement(message: RouterAdvertisement): Uint8Array {
@@ -55,6 +56,13 @@ export function encodeAdvertisement(message: RouterAdvertisement): Uint8Array {
     ),
     ...message.searchDomains.map(({ name, lifetime }) =>
       encodeOption(OPTION.searchDomains, [0, 0], uint32(lifetime), encodeDnsName(name)),
+    ),
+    ...message.nat64Prefixes.map(({ prefix, lifetime }) =>
+      encodeOption(
+        OPTION.nat64,
+        uint16(lifetime | [96, 64, 56, 48, 40, 32].indexOf(prefix.length)),
+        ipToBytes(prefix.address).subarray(0, 12),
+      ),
     ),
   ]);
 }

@@ -1,6 +1,6 @@
-// What would keep a profile from sharing its link, or from waiting for the pings that it asks for.
+// What would keep a profile from sharing its link, from translating IPv4, or from waiting for the pings that it asks for.
 import { adviceToInstall } from '../../../src/config/missing-program.ts';
-import { methodOf } from '../../../src/engine/profiles/predicates.ts';
+import { CLAT, methodOf } from '../../../src/engine/profiles/predicates.ts';
 import { familyOf } from '../../../src/net/ip.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import { statedSubnetId } from '../../../src/sharing/delegation.ts';
@@ -36,6 +36,19 @@ function* checkSharing(profile: Profile, { files, config }: Setup): Generator<Pr
   }
 }
 
+function* checkClat(profile: Profile): Generator<Problem> {
+  const { clat, 'never-default': hasNoDefault } = profile.ipv4 ?? {};
+  if (clat !== CLAT.auto && clat !== CLAT.force) return;
+  const problem = (message: string, fix: string): Problem => ({ property: 'ipv4.clat', message, fix, doubt: true });
+  if (methodOf(profile, 6) !== 'auto')
+    yield problem('the NAT64 prefix comes from router advertisements, which are not read', 'set ipv6.method=auto');
+  if (clat === CLAT.auto && methodOf(profile, 4) !== 'auto')
+    yield problem('auto (1) has no effect unless ipv4.method is auto', 'set clat=2 to force it');
+  if (hasNoDefault) yield problem('never-default leaves the translator without a route', 'remove one of the two');
+  if (Object.values(profile.tc?.qdiscs ?? {}).some((queue) => /\bingress\b/.test(queue)))
+    yield { ...problem('the translator needs a clsact queue', 'use that in place of ingress in [tc]'), doubt: false };
+}
+
 function* checkPings(profile: Profile): Generator<Problem> {
   const { 'ip-ping-addresses': addresses = [], 'ip-ping-timeout': timeout = 0 } = profile.connection;
   const doubt = (name: string, message: string, fix: string): Problem => ({
@@ -53,4 +66,7 @@ function* checkPings(profile: Profile): Generator<Problem> {
 }
 
 export const checkServices = (about: Subject, setup: Setup): Finding[] =>
-  [...checkSharing(about.profile, setup), ...checkPings(about.profile)].map((problem) => ({ ...problem, about }));
+  [...checkSharing(about.profile, setup), ...checkClat(about.profile), ...checkPings(about.profile)].map((problem) => ({
+    ...problem,
+    about,
+  }));

@@ -11,9 +11,9 @@ import { MULTICAST } from '../../../src/engine/ip/ipv4.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
 import type { LinkDifference } from '../../../src/engine/links/desired.ts';
 import { vrfTable } from '../../../src/engine/links/index.ts';
-import { methodOf } from '../../../src/engine/profiles/predicates.ts';
+import { methodOf, usesClat } from '../../../src/engine/profiles/predicates.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, type Prefix } from '../../../src/net/ip.ts';
-import type { IpConfig, RoutingRule } from '../../../src/net/ip-config.ts';
+import { hasForeignGateway, type IpConfig, type RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
 import type { KernelRoute } from '../../../src/platform-api.ts';
 import { isOvsMember } from '../../../src/profile/open-vswitch.ts';
@@ -36,7 +36,7 @@ export type Change =
   | { readonly action: 'add-rule' | 'remove-rule'; readonly family: Family; readonly priority: number };
 
 /** These are the sources of addresses whose answer cannot be known beforehand. */
-export type Learning = 'dhcp4' | 'dhcp6' | 'router' | 'link-local4';
+export type Learning = 'dhcp4' | 'dhcp6' | 'router' | 'link-local4' | 'nat64';
 
 const LEARNING: Readonly<Record<string, Learning>> = {
   '4 auto': 'dhcp4',
@@ -45,8 +45,16 @@ const LEARNING: Readonly<Record<string, Learning>> = {
   '6 dhcp': 'dhcp6',
 };
 
-export const learningOf = (profile: Profile, family: Family): Learning | undefined =>
-  LEARNING[`${family} ${methodOf(profile, family)}`];
+export function learningOf(profile: Profile, family: Family): Learning | undefined {
+  const key = `${family} ${methodOf(profile, family)}`;
+  return key === '4 manual' && usesClat(profile) && !profile.ipv4?.addresses?.length ? 'nat64' : LEARNING[key];
+}
+
+/** All that the link would ask the network for, whether or not it would wait for it. */
+export function learningsOf(profile: Profile): Learning[] {
+  const own = FAMILIES.flatMap((family) => learningOf(profile, family) ?? []);
+  return usesClat(profile) && !own.includes('nat64') ? [...own, 'nat64'] : own;
+}
 
 export const isEnabled = (profile: Profile, family: Family): boolean =>
   !['disabled', 'ignore'].includes(methodOf(profile, family));
@@ -110,7 +118,14 @@ export class Comparison {
       const desired = this.#desired(card, profile, family);
       const learns = learningOf(profile, family);
       ipChanges.push(
-        await this.#ipChanges(card, family, desired, inherited ? inherited[family] : NOTHING_INHERITED, learns),
+        await this.#ipChanges(
+          card,
+          family,
+          desired,
+          inherited ? inherited[family] : NOTHING_INHERITED,
+          learns,
+          profile !== undefined && usesClat(profile),
+        ),
       );
     }
     return [changes, ...ipChanges].flat();
@@ -156,18 +171,21 @@ export class Comparison {
     desired: Desired,
     inherited: InheritedIp,
     learns: Learning | undefined,
+    keepsClat: boolean,
   ): Promise<Change[]> {
     const { kernel } = this.#dryRun.view.context.platform;
     const { index } = card.link;
     const addresses = card instanceof Device ? kernel.addresses(index) : [];
     const routes = card instanceof Device ? await kernel.routes(family, ['kernel', 'static', 'dhcp', 'ra'], index) : [];
     const mayReturn = ({ origin }: InheritedIp['addresses'][number]): boolean =>
-      origin === 'link-local' || (learns !== undefined && origin !== 'static');
+      origin === 'clat' ? keepsClat : origin === 'link-local' || (learns !== undefined && origin !== 'static');
     const [kept, leftBehind] = [
       inherited.addresses.filter(mayReturn),
       inherited.addresses.filter((own) => !mayReturn(own)),
     ];
-    const isLearnt = ({ protocol, destination, attributes }: KernelRoute): boolean => {
+    const isLearnt = (route: KernelRoute): boolean => {
+      const { protocol, destination, attributes } = route;
+      if (hasForeignGateway(route)) return keepsClat;
       if (learns === 'link-local4' && formatPrefix(destination) === formatPrefix(MULTICAST)) return true;
       if (protocol === 'kernel') return kept.some(({ address }) => address === attributes?.src);
       return learns !== undefined && protocol !== 'static';

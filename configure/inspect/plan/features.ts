@@ -1,6 +1,8 @@
 /** What a run would change about a link's queues. */
+
 import type { ReadOnlyFiles } from '../../../src/base/files.ts';
 import type { Card } from '../../../src/engine/device/matching.ts';
+import { usesClat } from '../../../src/engine/profiles/predicates.ts';
 import type { Kernel } from '../../../src/platform-api.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import {
@@ -32,8 +34,9 @@ const queueChange = (action: QueueChange['action'], entry: TcEntry): QueueChange
 export async function queueChanges(
   { kernel, files }: Machine,
   { link }: Card,
-  { tc }: Profile,
+  profile: Profile,
 ): Promise<QueueChange[]> {
+  const { tc } = profile;
   if (!tc) return [];
   const requests = requestsFor(
     kernel,
@@ -42,7 +45,7 @@ export async function queueChanges(
     parseTcEntries('tfilters', tc.tfilters),
   );
   const exists = kernel.links.has(link.index);
-  const present = exists ? await presentQueues(kernel, link) : [];
+  const present = exists ? await presentQueues(kernel, link, usesClat(profile)) : [];
   if (exists && isInPlace(files, link, requests, present)) return [];
   return [
     ...present.map((queue) => queueChange('remove-qdisc', queue)),

@@ -7,7 +7,7 @@ import { type DryRun, dryRun } from '../dry-run.ts';
 import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup, type Setup } from '../setup.ts';
 import { diagnosticShape, profileShape } from '../shapes.ts';
-import { Comparison, learningOf } from './changes.ts';
+import { Comparison, learningsOf } from './changes.ts';
 import { PlannedLinks } from './links.ts';
 import { PlannedSwitch } from './open-vswitch.ts';
 import { entryOn, whyChosen, whyUnused } from './reasons.ts';
@@ -33,7 +33,7 @@ async function planFor(
     conditional: outcome.contenders.has(card),
     reason: enabled ? whyChosen(outcome, card) : 'networking is switched off',
     changes: await comparison.changesOf(card, profile, links.differencesOf(card)),
-    learns: FAMILIES.flatMap((family) => (profile && learningOf(profile, family)) ?? []),
+    learns: profile ? learningsOf(profile) : [],
     nameServers: FAMILIES.flatMap((family) => profile?.[`ipv${family}`]?.dns ?? []),
   };
 }

@@ -45,6 +45,7 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   dhcp4: 'DHCP',
   dhcp6: 'DHCPv6',
   router: 'an IPv6 router',
+  nat64: 'a NAT64 prefix',
   'link-local4': 'a free link-local address',
 };
 
@@ -76,7 +77,12 @@ function deviceLines({ name, type, mac, profile, reason, changes, learns, nameSe
     ...field('profile', profile.id, profile.path),
     ...field('why', reason),
     ...field('change', ...(changes.length > 0 ? changeLines : ['nothing'])),
-    ...field('ask', learns.map((what) => (what === 'link-local4' ? `for ${NAMES[what]}` : NAMES[what])).join(', ')),
+    ...field(
+      'ask',
+      learns
+        .map((what) => (what === 'link-local4' || what === 'nat64' ? `for ${NAMES[what]}` : NAMES[what]))
+        .join(', '),
+    ),
     ...field('DNS', nameServers.join(' ')),
   ];
 }

@@ -65,7 +65,9 @@ const awaited = (what: Awaited['for'], timeout: Duration): Awaited => ({
 
 function timeoutFor(what: Learning, profile: Profile): Duration {
   if (what === 'link-local4') return LINK_LOCAL_TIMEOUT;
-  return what === 'router' ? routerTimeout(profile) : dhcpTimeout(profile, what === 'dhcp4' ? 4 : 6);
+  return what === 'router' || what === 'nat64'
+    ? routerTimeout(profile)
+    : dhcpTimeout(profile, what === 'dhcp4' ? 4 : 6);
 }
 
 /** A family that may fail is waited for during its required time, and after that only if no other is up. */

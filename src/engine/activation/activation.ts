@@ -197,7 +197,7 @@ export class Activation implements ActiveConnection {
 
   ip(family: Family): IpView | undefined {
     const run = this.stack?.family(family);
-    return run?.enabled && this.stack?.started ? { ...run.desired, dhcp: run.leaseOptions } : undefined;
+    return run?.enabled && this.stack?.started ? { ...run.desired, dhcp: run.leaseOptions, clat: run.clat } : undefined;
   }
 
   inherited(family: Family): InheritedIp {

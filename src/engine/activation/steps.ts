@@ -1,7 +1,7 @@
 import { isOvsMember } from '../../profile/open-vswitch.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { isVirtual, namesPeers } from '../links/index.ts';
-import { logsInOnWire, methodOf } from '../profiles/predicates.ts';
+import { logsInOnWire, methodOf, usesClat } from '../profiles/predicates.ts';
 import type { StepClass, StepDefinition } from './step.ts';
 import { AddressesStep } from './steps/addresses.ts';
 import { CarrierStep } from './steps/carrier.ts';
@@ -60,6 +60,7 @@ export const STEPS: readonly StepDefinition[] = [
     load: async () => (await import('./steps/forwarding6.ts')).Forwarding6Step,
   },
   { appliesTo: shares4, load: async () => (await import('./steps/sharing/subnet-step.ts')).SharedSubnetStep },
+  { appliesTo: usesClat, load: async () => (await import('./steps/clat.ts')).ClatStep },
   { phase: 'ip', Step: AddressesStep },
   { appliesTo: shares4, load: async () => (await import('./steps/sharing/ipv4-step.ts')).Sharing4Step },
   {

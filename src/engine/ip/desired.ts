@@ -15,6 +15,7 @@ import {
 } from '../../net/ip.ts';
 import {
   type Address,
+  hasForeignGateway,
   type IpConfig,
   MAIN_TABLE,
   NO_IP_CONFIG,
@@ -68,6 +69,7 @@ const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
   dhcp: 'dhcp',
   ra: 'ra',
   'link-local': 'static',
+  clat: 'static',
 };
 
 export const isDefaultRoute = ({ destination, attributes }: Route): boolean =>
@@ -169,12 +171,13 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
       destination.length > 0 &&
       (origin === 'ra' || config.addresses.some(({ address }) => contains(destination, address)));
     const isWanted = (route: Route): boolean => {
+      if (origin === 'clat') return !ip['never-default'];
       if (ip['ignore-auto-routes']) return isOwnSubnet(route);
       return !isDefaultRoute(route) || !(ip['never-default'] || hasOwnGateway);
     };
     // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64 in its own tables.
     const isKernels = origin === 'link-local' && family === 6 && (ip['route-table'] || MAIN_TABLE) === MAIN_TABLE;
-    const subnets = origin === 'ra' || isKernels ? [] : config.addresses;
+    const subnets = origin === 'ra' || origin === 'clat' || isKernels ? [] : config.addresses;
     // The kernel would join the routes to one destination into a multipath route, whatever their preferences.
     const ranks = new Map<string, number>();
     const rankOf = (route: Route): number => {
@@ -240,7 +243,9 @@ export function desiredState(
     fwmask: 2 ** 32 - 1,
   };
   const [best] = routes
-    .filter((route) => route.destination.length === 0 && isDefaultRoute(route) && route.gateway)
+    .filter(
+      (route) => route.destination.length === 0 && isDefaultRoute(route) && route.gateway && !hasForeignGateway(route),
+    )
     .sort((a, b) => a.metric - b.metric);
   return {
     addresses: [...addresses.values()],

@@ -1,6 +1,7 @@
 import { type Family, type Prefix, parsePrefix } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { Fqdn } from '../../protocol/fqdn.ts';
+import { methodOf, usesClat } from '../profiles/predicates.ts';
 import type { IpHost } from './host.ts';
 
 const FLAG = { serverUpdate: 1, encoded: 2, noUpdate: 4 } as const;
@@ -14,9 +15,12 @@ export const rejectedServers = (profile: Profile, family: Family): Prefix[] =>
 export const sendsRelease = (profile: Profile, family: Family): boolean =>
   profile[`ipv${family}`]?.['dhcp-send-release'] === 1;
 
-/** `auto` follows `ipv4.clat`, which we do not apply. */
-export const prefersIpv6Only = ({ ipv4, ipv6 }: Profile): boolean =>
-  ipv4?.['dhcp-ipv6-only-preferred'] === 1 && ipv6?.method !== 'disabled';
+/** The default, `auto`, does without a lease only where `ipv4.clat` can take its place. */
+export function prefersIpv6Only(profile: Profile): boolean {
+  const choice = profile.ipv4?.['dhcp-ipv6-only-preferred'];
+  if (choice === 0 || choice === 1) return choice === 1 && profile.ipv6?.method !== 'disabled';
+  return usesClat(profile) && methodOf(profile, 6) === 'auto';
+}
 
 function fqdnOf(name: string, flags: number | undefined): Fqdn {
   const bits = flags || FLAG.serverUpdate | FLAG.encoded;

@@ -1,6 +1,6 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
-import type { Family, Ip } from '../../net/ip.ts';
+import type { Family, Ip, Prefix } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
@@ -45,6 +45,8 @@ export abstract class FamilyRun {
   desired: Desired = NOTHING_DESIRED;
   /** With `method=shared`, the addresses that the sharing step has chosen for the link. */
   shared: readonly Address[] = [];
+  /** With `ipv4.clat`, the address and route that the CLAT step has chosen, and the prefix that it translates to. */
+  clat: (IpConfig & { readonly nat64: Prefix }) | undefined;
   readonly applier: Applier;
   /** What the profile itself asks for. */
   protected own: IpConfig = NO_IP_CONFIG;
@@ -292,6 +294,7 @@ export abstract class FamilyRun {
     this.#retryAt = Infinity;
     const { effective, link, vrfTable } = this.host;
     const current = this.sources();
+    if (this.clat) current.push({ origin: 'clat', config: this.clat });
     const sources = this.#rootLease?.extend(current) ?? current;
     this.desired = desiredState(effective, this.family, sources, {
       index: link.index,

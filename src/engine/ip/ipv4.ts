@@ -23,12 +23,17 @@ const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 const CONFIRMATION_WAIT = 1500;
 /** How long it waits for another network's server, which may ping an address for 3 s before it offers it. */
 const MOVED_WAIT = seconds(10);
+/** How long a link that has IPv4 through CLAT still waits for a lease, for the same reason. */
+const CLAT_WAIT = seconds(4);
 export const MULTICAST = { address: '224.0.0.0', length: 4 };
 
 export class Ipv4Run extends FamilyRun {
   /** The lease in use: acknowledged, and free of conflict. */
   lease: Dhcp4Lease | undefined;
   leaseOptions: DhcpOptions | undefined;
+  /** With `ipv4.clat`, how far the translator has got, and the address that it has reserved. */
+  clatProgress: Progress | undefined;
+  clatAddress: Ip | undefined;
   readonly #conflicts = new Conflicts(this.host, this.invalidate);
   #dhcp: Dhcp4Client | undefined;
   #repeatedProbes = 0;
@@ -51,13 +56,14 @@ export class Ipv4Run extends FamilyRun {
     return super.settled && !awaitsVerdict && !awaitsLinkLocal;
   }
 
-  protected get deadlines(): Record<'lease' | 'confirmation' | 'otherNetwork' | 'linkLocal', Instant> {
+  protected get deadlines(): Record<'lease' | 'confirmation' | 'otherNetwork' | 'linkLocal' | 'clat', Instant> {
     const dhcp = this.#dhcp;
     return {
       lease: dhcp && !dhcp.lease ? dhcp.seekingSince + dhcpTimeout(this.host.effective, 4) : Infinity,
       confirmation: (dhcp?.confirmingSince ?? -Infinity) + CONFIRMATION_WAIT,
       otherNetwork: dhcp?.seemsMoved ? this.startedAt + MOVED_WAIT : -Infinity,
       linkLocal: this.#linkLocal ? this.startedAt + LINK_LOCAL_TIMEOUT : Infinity,
+      clat: this.clatProgress ? this.startedAt + CLAT_WAIT : Infinity,
     };
   }
 
@@ -142,7 +148,10 @@ export class Ipv4Run extends FamilyRun {
     const [probed] = [...this.#staticWith('probing'), ...leased];
     if (probed !== undefined) return waiting(() => `is checking that no other host uses ${probed}`);
     const dhcp = this.#dhcp;
+    const clat = this.clatProgress;
+    if (clat && this.method === 'manual' && this.own.addresses.length === 0) return clat;
     if (dhcp && !this.lease) {
+      if (clat && (dhcp.isPaused || (clat === READY && this.now >= this.deadlines.clat))) return clat;
       return waitingUnless(this.now >= this.deadlines.lease || dhcp.isPaused, () => dhcp.explain());
     }
     if (this.method !== 'link-local' || this.#linkLocalConfig) return READY;

@@ -8,6 +8,7 @@ import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
 import { statedMtuOf } from '../links/index.ts';
+import { usesClat } from '../profiles/predicates.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
 import { Dhcp6 } from './dhcp6.ts';
@@ -71,7 +72,7 @@ export class Ipv6Run extends FamilyRun {
 
   /** What the next process needs to know of the advertisements, in case the routers are silent then. */
   get advertised(): AdvertisedReport | undefined {
-    const known = this.#known ?? this.#lastKnown;
+    const known = this.routerInfo ?? this.#lastKnown;
     if (this.method !== 'auto') return undefined;
     return known ? advertisedReport(known) : this.host.inherited(6).advertised;
   }
@@ -233,14 +234,14 @@ export class Ipv6Run extends FamilyRun {
     if (!this.#discovery && !this.dhcp.client)
       this.#startedOptimistically = this.#tuning.isOptimistic && this.#duplicates.checking.has(source);
     if (this.method === 'auto') this.#discovery ??= this.#startDiscovery();
-    const known = this.#known;
+    const known = this.routerInfo;
     if (known) deprecateWithdrawn(this.host, known, (address) => this.#slaacAddresses().includes(address));
     this.dhcp.follow(known, () => this.#linkLocal ?? source);
   }
 
   protected sources(): Source[] {
     if (!this.enabled || !this.#available) return [];
-    const known = this.#known;
+    const known = this.routerInfo;
     const leased = this.dhcp.config;
     const stated = this.method === 'shared' ? [...this.own.addresses, ...this.shared] : this.own.addresses;
     const addresses = stated.filter(({ address }) => !this.#duplicates.isHeldBack(address));
@@ -256,6 +257,7 @@ export class Ipv6Run extends FamilyRun {
       sources.push({ origin: 'link-local', config });
     }
     const wanted = sources.flatMap(({ config }) => config.addresses.map(({ address }) => address));
+    for (const { address } of this.clat?.addresses ?? []) wanted.push(address);
     if (this.#duplicates.expect(wanted)) this.#tuning.shortenDad();
     this.#tuning.follow(known);
     return sources;
@@ -290,6 +292,7 @@ export class Ipv6Run extends FamilyRun {
 
   protected override mayDrop(inherited: DesiredAddress | 'routes'): boolean {
     if (inherited === 'routes') return super.mayDrop(inherited) && !this.#share.installsDefaultRoute;
+    if (inherited.origin === 'clat' && !usesClat(this.host.effective)) return !this.host.inherited(6).carriesRoot;
     // The router or server that gave this address may just be slow, and the address expires by itself anyway.
     const mayReturn = inherited.validUntil !== undefined && ['auto', 'dhcp', 'shared'].includes(this.method);
     return !mayReturn && super.mayDrop(inherited);
@@ -329,7 +332,7 @@ export class Ipv6Run extends FamilyRun {
     if (release && this.method === 'auto') this.sysctls.set(conf6('accept_ra'), 0);
   }
 
-  get #known(): RouterInfo | undefined {
+  get routerInfo(): RouterInfo | undefined {
     return this.#discovery?.state.known;
   }
 
@@ -393,7 +396,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   #closeDiscovery(): void {
-    this.#lastKnown = this.#known ?? this.#lastKnown;
+    this.#lastKnown = this.routerInfo ?? this.#lastKnown;
     this.#discovery?.close();
     this.#discovery = undefined;
   }

@@ -37,7 +37,7 @@ export function misplacedAddresses(wanted: readonly DesiredAddress[], present: r
   if (wanted.length < 2 || present.length === 0) return new Set();
   const positions = new Map(present.map((address, at) => [addressKey(address), at]));
   const positionOf = (address: Address): number | undefined => positions.get(addressKey(address));
-  const global = wanted.filter(isGlobal);
+  const global = wanted.filter((address) => isGlobal(address) && address.origin !== 'clat');
   if (global.some(({ address }) => familyOf(address) === 6)) {
     const ageOf = (address: Address): number => -(positionOf(address) ?? -Infinity);
     const learnt = global.filter(({ origin }) => origin !== 'static').sort((a, b) => ageOf(a) - ageOf(b) || 0);

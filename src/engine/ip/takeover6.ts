@@ -33,7 +33,8 @@ export function advertisedReport(known: RouterInfo): AdvertisedReport {
   const entries = (list: RouterInfo['nameServers']): AdvertisedReport['nameServers'] =>
     list.map(({ key, validUntil }) => ({ value: key, validUntil: finite(Math.floor(validUntil)) }));
   const { nameServers, searchDomains, dhcpHints, mtu } = known;
-  return { nameServers: entries(nameServers), searchDomains: entries(searchDomains), dhcpHints, mtu };
+  const nat64 = known.nat64Prefixes.length > 0 && { nat64Prefixes: entries(known.nat64Prefixes) };
+  return { nameServers: entries(nameServers), searchDomains: entries(searchDomains), dhcpHints, mtu, ...nat64 };
 }
 
 /**

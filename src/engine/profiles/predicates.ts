@@ -64,6 +64,15 @@ export function methodOf(profile: Profile, family: 4 | 6): string {
 export const isEnabled = (profile: Profile, family: 4 | 6): boolean =>
   !['disabled', 'ignore'].includes(methodOf(profile, family));
 
+export const CLAT = { auto: 1, force: 2 } as const;
+
+/** `auto` is for profiles that ask the network for both families. */
+export function usesClat(profile: Profile): boolean {
+  const clat = profile.ipv4?.clat;
+  if (clat === CLAT.force) return asksForAddress(profile);
+  return clat === CLAT.auto && methodOf(profile, 4) === 'auto' && methodOf(profile, 6) === 'auto';
+}
+
 export const asksForAddress = (profile: Profile): boolean => isEnabled(profile, 4) || isEnabled(profile, 6);
 
 export const hasStaticAddress = ({ ipv4, ipv6 }: Profile): boolean =>

@@ -135,7 +135,10 @@ export class Hostname {
     const nameServers = candidates.flatMap(({ run }) => run.desired.nameServers);
     const addresses = candidates
       .filter((each) => allows(each, 'from-dns-lookup') && each.run.desired.nameServers.length > 0)
-      .flatMap(({ run }) => run.desired.addresses.find(({ origin }) => origin !== 'link-local')?.address ?? []);
+      .flatMap(
+        ({ run }) =>
+          run.desired.addresses.find(({ origin }) => origin !== 'link-local' && origin !== 'clat')?.address ?? [],
+      );
     const key = [...addresses, ...nameServers].join(' ');
     if (addresses.length > 0) this.#lookup = earlier?.key === key ? earlier : this.#lookUp(key, addresses);
     return this.#fromDns && addresses.includes(this.#fromDns.address) ? this.#fromDns.name : undefined;

@@ -4,7 +4,6 @@ import {
   bool,
   choice,
   DEFAULTABLE,
-  DEFAULTABLE_UNAPPLIED,
   enumeration,
   flags,
   INT32_MAX,
@@ -78,7 +77,7 @@ export const IP_SETTINGS = {
   ipv4: setting(APPLIED, () => ({
     ...common.rows(),
     addresses: list<Address>('addresses', 'aa{sv}', onBus('address-data', 'addresses', 'aau')),
-    clat: enumeration(-1, { default: -1, no: 0, auto: 1, force: 2 }, DEFAULTABLE_UNAPPLIED),
+    clat: enumeration(-1, { default: -1, no: 0, auto: 1, force: 2 }, DEFAULTABLE),
     'dad-timeout': int(-1, -1, 30_000, DEFAULTABLE),
     'dhcp-client-id': text(DEFAULTABLE),
     'dhcp-dscp': choice(['CS0', 'CS4', 'CS6'], DEFAULTABLE),

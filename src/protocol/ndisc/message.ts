@@ -22,7 +22,7 @@ export interface RouteInformation {
 }
 
 /**
- * An RA (RFC 4861 §4.2), with the options of RFC 4191 and 8106. Lifetimes are in seconds. In the other fields, 0 means
+ * An RA (RFC 4861 §4.2), with the options of RFC 4191, 8106 and 8781. Lifetimes are in seconds. In the other fields, 0 means
  * unspecified.
  */
 export interface RouterAdvertisement {
@@ -40,12 +40,21 @@ export interface RouterAdvertisement {
   readonly routes: readonly RouteInformation[];
   readonly nameServers: readonly { readonly address: Ip; readonly lifetime: number }[];
   readonly searchDomains: readonly { readonly name: string; readonly lifetime: number }[];
+  readonly nat64Prefixes: readonly { readonly prefix: Prefix; readonly lifetime: number }[];
 }
 
 const SOLICITATION = 133;
 const ADVERTISEMENT = 134;
 const HEADER_SIZE = 16;
-const OPTION = { sourceAddress: 1, prefix: 3, mtu: 5, route: 24, nameServers: 25, searchDomains: 31 } as const;
+const OPTION = {
+  sourceAddress: 1,
+  prefix: 3,
+  mtu: 5,
+  route: 24,
+  nameServers: 25,
+  searchDomains: 31,
+  nat64: 38,
+} as const;
 
 /** Router preferences (RFC 4191 §2.1), indexed by the value of the two bits. The value 2 is reserved. */
 const PREFERENCES: readonly (Preference | undefined)[] = ['medium', 'high', undefined, 'low'];
@@ -86,6 +95,14 @@ function readRoute(option: Uint8Array): RouteInformation[] {
   return prefix && preference ? [{ prefix, preference, lifetime: numberAt(option, 4, 4) }] : [];
 }
 
+/** RFC 8781 §4: the lowest three bits stand for the length, and the others give the lifetime in units of 8 s. */
+function readNat64Prefix(option: Uint8Array): RouterAdvertisement['nat64Prefixes'] {
+  const field = numberAt(option, 2, 2);
+  const length = [96, 64, 56, 48, 40, 32][field & 7];
+  const prefix = option.length === 16 && length && prefixOf(option.subarray(4), length);
+  return prefix ? [{ prefix, lifetime: field & ~7 }] : [];
+}
+
 /** RFC 4861 §6.1.2: an option of no length, or one that overruns, voids the whole message. */
 function splitOptions(bytes: Uint8Array): Uint8Array[] | undefined {
   const options: Uint8Array[] = [];
@@ -121,5 +138,6 @@ export function decodeAdvertisement(bytes: Uint8Array): RouterAdvertisement | un
     searchDomains: all(OPTION.searchDomains).flatMap((option) =>
       decodeDnsNames(option.subarray(8), LIMITS.searchDomains).map((name) => ({ name, lifetime: secondWord(option) })),
     ),
+    nat64Prefixes: all(OPTION.nat64).flatMap(readNat64Prefix),
   };
 }

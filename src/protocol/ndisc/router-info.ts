@@ -7,7 +7,7 @@ import { isHostAddress } from '../wire.ts';
 import type { Preference, PrefixInformation, RouteInformation, RouterAdvertisement } from './message.ts';
 
 interface Timed {
-  /** What identifies the entry in its list. For a name server or a domain, the address or the name. */
+  /** What identifies the entry in its list. For a name server, a domain or a NAT64 prefix, its text. */
   readonly key: string;
   readonly validUntil: Instant;
   /** When to send a solicitation, if no router has refreshed the entry by then. */
@@ -39,6 +39,7 @@ export interface RouterInfo {
   readonly prefixes: readonly LearntPrefix[];
   readonly nameServers: readonly Timed[];
   readonly searchDomains: readonly Timed[];
+  readonly nat64Prefixes: readonly Timed[];
   /** The routers whose last advertisement had the M or O flag. */
   readonly dhcpHints: readonly { readonly router: Ip; readonly managed: boolean }[];
   readonly mtu?: number;
@@ -57,6 +58,7 @@ export interface Remains extends Partial<Pick<RouterInfo, 'dhcpHints' | 'mtu'>> 
   readonly routes: readonly Route[];
   readonly nameServers?: readonly { readonly value: string; readonly validUntil?: Instant }[];
   readonly searchDomains?: Remains['nameServers'];
+  readonly nat64Prefixes?: Remains['nameServers'];
 }
 
 export const NO_ROUTER_INFO: RouterInfo = {
@@ -65,6 +67,7 @@ export const NO_ROUTER_INFO: RouterInfo = {
   prefixes: [],
   nameServers: [],
   searchDomains: [],
+  nat64Prefixes: [],
   dhcpHints: [],
   overLimit: 0,
 };
@@ -148,6 +151,7 @@ export function recall(remains: Remains, now: Instant): RouterInfo {
     prefixes: valid(prefixes, LIMITS.addresses),
     nameServers: valid(names(remains.nameServers), LIMITS.servers),
     searchDomains: valid(names(remains.searchDomains), LIMITS.searchDomains),
+    nat64Prefixes: valid(names(remains.nat64Prefixes), LIMITS.servers),
     dhcpHints: remains.dhcpHints ?? [],
     mtu: remains.mtu,
     overLimit: 0,
@@ -211,6 +215,13 @@ export function learn(before: RouterInfo, message: RouterAdvertisement, router: 
       message.searchDomains.map(({ name, lifetime }) => timed(name, lifetimeOf(lifetime), now)),
       LIMITS.searchDomains,
     ),
+    nat64Prefixes: merged(
+      known.nat64Prefixes,
+      message.nat64Prefixes
+        .filter(({ prefix }) => isHostAddress(prefix.address) && isRoutable(prefix))
+        .map(({ prefix, lifetime }) => timed(formatPrefix(prefix), lifetimeOf(lifetime), now)),
+      LIMITS.servers,
+    ),
   };
   // RFC 4861 §6.3.4: an unspecified value leaves the earlier one in place.
   return {
@@ -227,7 +238,7 @@ export function learn(before: RouterInfo, message: RouterAdvertisement, router: 
 
 /** The earliest value of `field` among all entries. */
 export const earliest = (known: RouterInfo, field: 'validUntil' | 'refreshAt', after: Instant = -Infinity): Instant =>
-  [known.routers, known.routes, known.prefixes, known.nameServers, known.searchDomains]
+  [known.routers, known.routes, known.prefixes, known.nameServers, known.searchDomains, known.nat64Prefixes]
     .flat()
     .reduce((least, entry) => (entry[field] > after ? Math.min(least, entry[field]) : least), Infinity);
 
@@ -242,6 +253,7 @@ export function withoutExpired(known: RouterInfo, now: Instant): RouterInfo {
     prefixes: known.prefixes.filter(isValid),
     nameServers: known.nameServers.filter(isValid),
     searchDomains: known.searchDomains.filter(isValid),
+    nat64Prefixes: known.nat64Prefixes.filter(isValid),
   };
 }
 

@@ -55,7 +55,8 @@ describe('router advertisements on the wire', () => {
       03 04 40 c0 00015180 00003840 00000000 20010db8000100000000000000000099
       18 02 30 18 00000258 20010db800050000
       19 03 0000 0000003c 20010db8000100000000000000000053
-      1f 03 0000 0000001e 076578616d706c65 036f726700 000000  c8 01 000000000000`);
+      1f 03 0000 0000001e 076578616d706c65 036f726700 000000  c8 01 000000000000
+      26 02 0709 20010db8006400000000ffff  26 02 070e 20010db80065000000000000  26 01 0708 20010db8`);
     assert.deepEqual(message, {
       hopLimit: 64,
       managed: true,
@@ -69,6 +70,7 @@ describe('router advertisements on the wire', () => {
       routes: [{ prefix: parsePrefix('2001:db8:5::/48'), preference: 'low', lifetime: 600 }],
       nameServers: [{ address: '2001:db8:1::53', lifetime: 60 }],
       searchDomains: [{ name: 'example.org', lifetime: 30 }],
+      nat64Prefixes: [{ prefix: parsePrefix('2001:db8:64::/64'), lifetime: 1800 }],
     });
   });
 

@@ -1,6 +1,6 @@
 import type { DeviceView, IpView } from '../../../engine/api.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, isLinkLocal, networkOf } from '../../../net/ip.ts';
-import { type Address, MAIN_TABLE, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
+import { type Address, hasForeignGateway, MAIN_TABLE, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
 import type { IpValues } from '../../../profile/profile.ts';
 import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
 import { dictionary, variant } from '../bus/message.ts';
@@ -28,7 +28,12 @@ function exportedRoutes(all: readonly Route[]): Route[] {
   const unicast = all.filter(({ attributes }) => (attributes?.type ?? 'unicast') === 'unicast');
   const defaults = unicast.filter(({ destination }) => destination.length === 0).slice(0, MAX_EXPORTED);
   const others = unicast.filter(({ destination }) => destination.length > 0).slice(0, MAX_EXPORTED - defaults.length);
-  return [...others, ...defaults].map((route) => ({ ...route, attributes: { table: tableOf(route) } }));
+  return [...others, ...defaults].map((route) => ({
+    ...route,
+    // Clients expect a next hop of the route's own family.
+    gateway: hasForeignGateway(route) ? undefined : route.gateway,
+    attributes: { table: tableOf(route) },
+  }));
 }
 
 const isLegacyRoute = (route: Route): boolean => route.destination.length > 0 && tableOf(route) === undefined;
@@ -36,6 +41,7 @@ const isLegacyRoute = (route: Route): boolean => route.destination.length > 0 &&
 const common = (addresses: string, routes: string, servers: string): Record<string, Property<Subject>> => ({
   Addresses: property(addresses, (subject) => legacyAddresses(subject.addresses, subject.ip.gateway)),
   AddressData: property('aa{sv}', (subject) => subject.addresses.map(addressData)),
+  ClatAddress: property('s', ({ ip }) => ip.clat?.addresses[0]?.address ?? ''),
   Gateway: property('s', ({ ip }) => ip.gateway ?? ''),
   Routes: property(routes, (subject) => legacyRoutes(subject.routes.filter(isLegacyRoute))),
   RouteData: property('aa{sv}', (subject) => subject.routes.map(routeData)),
@@ -72,7 +78,13 @@ const IP_CONFIG: Readonly<Record<Family, BusInterface<Subject>>> = {
       WinsServerData: constant('as', []),
     },
   },
-  6: { name: `${NM}.IP6Config`, properties: common('a(ayuay)', 'a(ayuayu)', 'aay') },
+  6: {
+    name: `${NM}.IP6Config`,
+    properties: {
+      ...common('a(ayuay)', 'a(ayuayu)', 'aay'),
+      ClatPref64: property('s', ({ ip }) => (ip.clat ? formatPrefix(ip.clat.nat64) : '')),
+    },
+  },
 };
 
 const dhcpConfig = (family: Family): BusInterface<Readonly<Record<string, string>>> => ({

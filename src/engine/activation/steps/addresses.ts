@@ -3,7 +3,7 @@ import { type Cancel, type Instant, seconds } from '../../../base/time.ts';
 import { FAMILIES } from '../../../net/ip.ts';
 import { SHARING_DIRECTORY } from '../../../state/paths.ts';
 import type { Ending } from '../../device/device.ts';
-import { methodOf } from '../../profiles/predicates.ts';
+import { methodOf, usesClat } from '../../profiles/predicates.ts';
 import type { Step, StepHost } from '../step.ts';
 
 /** A link that has no address after this long listens for LLDP, so that a failure can name its switch port. */
@@ -30,6 +30,7 @@ export class AddressesStep implements Step {
       this.#stopListening?.();
     }
     ip.whereabouts = undefined;
+    await this.#endEarlierClat();
     // An address that was added by hand may be the only way to this machine, so it goes only once the profile works.
     if (await ip.removeExternal()) await until(isReady);
   }
@@ -50,6 +51,15 @@ export class AddressesStep implements Step {
     const sockets = await this.host.context.platform.sockets.services();
     const { findSwitchPort } = await import('./lldp/switch-port.ts');
     if (this.#isWaiting) this.#stopListening = findSwitchPort(this.host, sockets);
+  }
+
+  /** An earlier activation may have left its translator for this one, whose profile has no use for it. */
+  async #endEarlierClat(): Promise<void> {
+    const { context, connection, ip } = this.host;
+    const { addresses, carriesRoot } = ip.inherited(4);
+    if (carriesRoot || !addresses.some(({ origin }) => origin === 'clat') || usesClat(connection.effective)) return;
+    const { detachTranslator } = await import('../../../clat/filters.ts');
+    await detachTranslator(context.platform.kernel, connection.link, connection.effective);
   }
 
   /** An earlier process may have shared the link under another profile, and its DHCP server would still answer. */

@@ -18,6 +18,7 @@ import {
   targetOf,
 } from '../../../traffic-control/queues.ts';
 import type { Ending } from '../../device/device.ts';
+import { usesClat } from '../../profiles/predicates.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
 import type { Step, StepHost } from '../step.ts';
 
@@ -50,10 +51,11 @@ export class TrafficControlStep implements Step {
 
     const { link } = connection;
     const requests = requestsFor(kernel, link, queues, filters);
-    if (!isInPlace(files, link, requests, await presentQueues(kernel, link))) {
+    const present = (): Promise<TcEntry[]> => presentQueues(kernel, link, usesClat(connection.effective));
+    if (!isInPlace(files, link, requests, await present())) {
       await this.#clear();
       for (const [property, entry, message] of requests) await this.#add(property, entry, message);
-      files.replace(recordPath(link), recordOf(requests, await presentQueues(kernel, link)));
+      files.replace(recordPath(link), recordOf(requests, await present()));
     }
     this.progress = READY;
   }
