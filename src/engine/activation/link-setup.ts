@@ -7,7 +7,8 @@ import { attachedPorts, controllerDevice, type Network, parentDevice } from '../
 import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { inheritedMtu } from '../links/desired.ts';
-import { attachPort, isControllerType, type LinkContext, realize, release } from '../links/index.ts';
+import { attachPort, isControllerType, realize, release } from '../links/index.ts';
+import type { LinkContext } from '../links/link-type.ts';
 import { isPort } from '../profiles/predicates.ts';
 import type { StepHost } from './step.ts';
 

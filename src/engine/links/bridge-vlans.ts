@@ -82,16 +82,8 @@ export async function setVlans(
 ): Promise<void> {
   if (!reportedNumber(bridge.kindData, IFLA_BR.vlanFiltering)) return;
   const [wanted, found] = [wantedBy(bridge, vlans), await read(context, link)];
-  await send(
-    context,
-    link,
-    RTM.set,
-    [...wanted].filter(([id, flags]) => found.get(id) !== flags),
-  );
-  await send(
-    context,
-    link,
-    RTM.remove,
-    [...found].filter(([id]) => !wanted.has(id)),
-  );
+  const missing = [...wanted].filter(([id, flags]) => found.get(id) !== flags);
+  const unwanted = [...found].filter(([id]) => !wanted.has(id));
+  await send(context, link, RTM.set, missing);
+  await send(context, link, RTM.remove, unwanted);
 }

@@ -4,57 +4,73 @@ import { macFromBytes, macToBytes } from '../../net/mac.ts';
 import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
 import { IFLA_BR, setVlans } from './bridge-vlans.ts';
 import { type LinkContext, type LinkType, type Options, type Port, refreshed } from './link-type.ts';
-import { changeOptions, differs, reported, reportedNumber, tryOptions, tryPortOptions } from './options.ts';
-import { flagOf, numberOf } from './reported.ts';
+import {
+  type AttributeTable,
+  changeOptions,
+  differs,
+  optionsFrom,
+  reported,
+  reportedNumber,
+  tryOptions,
+  tryPortOptions,
+} from './options.ts';
+import { flagOf, numberOf, valuesFrom } from './reported.ts';
 import { etherTypeOf, protocolOf } from './vlan.ts';
 
 const IFLA_BRPORT = { state: 1, priority: 2, cost: 3, hairpin: 4 } as const;
 const FORWARDING = 3;
 const TICKS_PER_SECOND = 100;
 
-/** The numbers are `IFLA_BR_*`. */
-function bridgeOptions(profile: Profile, { kindData }: Link): Options {
-  const stp = valueOf(profile, 'bridge', 'stp');
-  const seconds = (type: number, value: number): Attribute => u32(type, value * TICKS_PER_SECOND);
+/** The attribute numbers in this file are `IFLA_BR_*`. */
+function plainOptions({ kindData }: Link): AttributeTable<'bridge'> {
   // The kernel keeps jiffies, so a time may come back a tick short.
   const ticks = (type: number, value: number): Attribute | undefined =>
     reportedNumber(kindData, type) === value - 1 ? undefined : u64(type, value);
+  return {
+    priority: [u16, 6],
+    'group-forward-mask': [u16, 9],
+    'multicast-snooping': [u8, 23],
+    'multicast-query-use-ifaddr': [u8, 24],
+    'multicast-querier': [u8, 25],
+    'multicast-hash-max': [u32, 27],
+    'multicast-last-member-count': [u32, 28],
+    'multicast-startup-query-count': [u32, 29],
+    'multicast-last-member-interval': [ticks, 30],
+    'multicast-membership-interval': [ticks, 31],
+    'multicast-querier-interval': [ticks, 32],
+    'multicast-query-interval': [ticks, 33],
+    'multicast-query-response-interval': [ticks, 34],
+    'multicast-startup-query-interval': [ticks, 35],
+    'vlan-stats-enabled': [u8, 41],
+  };
+}
+
+/** The options that a bridge works without, even if the kernel refuses them. */
+function finerOptions(profile: Profile, link: Link): Options {
+  const seconds = (type: number, value: number): Attribute => u32(type, value * TICKS_PER_SECOND);
+  const stp = valueOf(profile, 'bridge', 'stp');
+  const group = profile.bridge?.['group-address'];
   const router = ['disabled', 'auto', 'enabled'].indexOf(profile.bridge?.['multicast-router'] ?? 'auto');
   return {
-    // Any other state than 0 is on: 2 means that a program runs the protocol.
-    stp: Boolean(reportedNumber(kindData, IFLA_BR.stp)) === stp ? undefined : u32(IFLA_BR.stp, Number(stp)),
     'forward-delay': seconds(1, valueOf(profile, 'bridge', 'forward-delay') || (stp ? 15 : 0)),
     'hello-time': seconds(2, valueOf(profile, 'bridge', 'hello-time') || 2),
     'max-age': seconds(3, valueOf(profile, 'bridge', 'max-age') || 20),
     'ageing-time': seconds(4, valueOf(profile, 'bridge', 'ageing-time')),
-    priority: u16(6, valueOf(profile, 'bridge', 'priority')),
-    'group-forward-mask': u16(9, valueOf(profile, 'bridge', 'group-forward-mask')),
-    'vlan-protocol': be16(8, etherTypeOf(profile.bridge?.['vlan-protocol'])),
-    'group-address': profile.bridge?.['group-address']
-      ? { type: 20, value: macToBytes(profile.bridge['group-address']) }
-      : undefined,
+    'group-address': group ? { type: 20, value: macToBytes(group) } : undefined,
     'multicast-router': u8(22, router),
-    'multicast-snooping': u8(23, Number(valueOf(profile, 'bridge', 'multicast-snooping'))),
-    'multicast-query-use-ifaddr': u8(24, Number(valueOf(profile, 'bridge', 'multicast-query-use-ifaddr'))),
-    'multicast-querier': u8(25, Number(valueOf(profile, 'bridge', 'multicast-querier'))),
-    'multicast-hash-max': u32(27, valueOf(profile, 'bridge', 'multicast-hash-max')),
-    'multicast-last-member-count': u32(28, valueOf(profile, 'bridge', 'multicast-last-member-count')),
-    'multicast-startup-query-count': u32(29, valueOf(profile, 'bridge', 'multicast-startup-query-count')),
-    'multicast-last-member-interval': ticks(30, valueOf(profile, 'bridge', 'multicast-last-member-interval')),
-    'multicast-membership-interval': ticks(31, valueOf(profile, 'bridge', 'multicast-membership-interval')),
-    'multicast-querier-interval': ticks(32, valueOf(profile, 'bridge', 'multicast-querier-interval')),
-    'multicast-query-interval': ticks(33, valueOf(profile, 'bridge', 'multicast-query-interval')),
-    'multicast-query-response-interval': ticks(34, valueOf(profile, 'bridge', 'multicast-query-response-interval')),
-    'multicast-startup-query-interval': ticks(35, valueOf(profile, 'bridge', 'multicast-startup-query-interval')),
-    'vlan-stats-enabled': u8(41, Number(valueOf(profile, 'bridge', 'vlan-stats-enabled'))),
+    ...optionsFrom(profile, 'bridge', plainOptions(link)),
   };
 }
 
 async function adjust(context: LinkContext, link: Link): Promise<void> {
   const { profile } = context;
-  const { stp, 'vlan-protocol': protocol, ...finer } = bridgeOptions(profile, link);
-  await changeOptions(context, link, { stp, 'vlan-protocol': protocol });
-  await tryOptions(context, link, finer);
+  const stp = valueOf(profile, 'bridge', 'stp');
+  await changeOptions(context, link, {
+    // Any other state than 0 is on: 2 means that a program runs the protocol.
+    stp: flagOf(link, IFLA_BR.stp) === stp ? undefined : u32(IFLA_BR.stp, Number(stp)),
+    'vlan-protocol': be16(8, etherTypeOf(profile.bridge?.['vlan-protocol'])),
+  });
+  await tryOptions(context, link, finerOptions(profile, link));
   const filtering = valueOf(profile, 'bridge', 'vlan-filtering');
   const defaultPvid = u16(IFLA_BR.defaultPvid, valueOf(profile, 'bridge', 'vlan-default-pvid'));
   if (filtering && differs(refreshed(context, link).kindData, defaultPvid)) {
@@ -76,11 +92,9 @@ async function configurePort(context: LinkContext, bridge: Link, { profile, link
 }
 
 /** A new bridge claims carrier until the kernel first looks at its ports, so carrier alone does not tell. */
-function canForward({ kindData }: Link, ports: readonly Link[]): boolean {
-  const usesStp = Boolean(reportedNumber(kindData, IFLA_BR.stp));
-  return ports.some(
-    ({ running, portData }) => running && (!usesStp || reportedNumber(portData, IFLA_BRPORT.state) === FORWARDING),
-  );
+function canForward(bridge: Link, ports: readonly Link[]): boolean {
+  const isForwarding = ({ portData }: Link): boolean => reportedNumber(portData, IFLA_BRPORT.state) === FORWARDING;
+  return ports.some((port) => port.running && (!flagOf(bridge, IFLA_BR.stp) || isForwarding(port)));
 }
 
 function settingOf(link: Link): Values<'bridge'> {
@@ -92,24 +106,10 @@ function settingOf(link: Link): Values<'bridge'> {
     'hello-time': secondsOf(2),
     'max-age': secondsOf(3),
     'ageing-time': secondsOf(4),
-    priority: numberOf(link, 6),
     'vlan-protocol': protocolOf(link, 8),
-    'group-forward-mask': numberOf(link, 9),
     'group-address': groupAddress === '01:80:c2:00:00:00' ? undefined : groupAddress,
     'multicast-router': (['disabled', undefined, 'enabled'] as const)[numberOf(link, 22) ?? 1],
-    'multicast-snooping': flagOf(link, 23),
-    'multicast-query-use-ifaddr': flagOf(link, 24),
-    'multicast-querier': flagOf(link, 25),
-    'multicast-hash-max': numberOf(link, 27),
-    'multicast-last-member-count': numberOf(link, 28),
-    'multicast-startup-query-count': numberOf(link, 29),
-    'multicast-last-member-interval': numberOf(link, 30),
-    'multicast-membership-interval': numberOf(link, 31),
-    'multicast-querier-interval': numberOf(link, 32),
-    'multicast-query-interval': numberOf(link, 33),
-    'multicast-query-response-interval': numberOf(link, 34),
-    'multicast-startup-query-interval': numberOf(link, 35),
-    'vlan-stats-enabled': flagOf(link, 41),
+    ...valuesFrom(link, 'bridge', plainOptions(link)),
   };
 }
 

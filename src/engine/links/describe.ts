@@ -1,9 +1,10 @@
 /** Describes a link that another program made as a profile's settings. Applying them changes nothing on the link. */
 
 import type { Link } from '../../net/link.ts';
-import type { DraftProfile } from '../../profile/profile.ts';
+import { type DraftProfile, valuesOf } from '../../profile/profile.ts';
+import type { SettingName } from '../../profile/schema/index.ts';
 import { IFLA_BR } from './bridge-vlans.ts';
-import { driverOf } from './index.ts';
+import { driverOf, isStackedType } from './index.ts';
 import type { Links } from './link-type.ts';
 import { reportedNumber } from './options.ts';
 import { flagOf } from './reported.ts';
@@ -12,8 +13,12 @@ import { flagOf } from './reported.ts';
  * `type` is the profile's. Undefined where the kernel's report of the link is not the whole of it, so that applying
  * the description would lose something: WireGuard's keys and peers, a team's runner, or the VLANs of a bridge.
  */
-export const linkSettings = (type: string, link: Link, links: Links): DraftProfile | undefined =>
-  driverOf(type)?.describe?.(link, links);
+export function linkSettings(type: string, link: Link, links: Links): DraftProfile | undefined {
+  const settings = driverOf(type)?.describe?.(link, links);
+  if (!settings || !isStackedType(type)) return settings;
+  const parent = links.get(link.parent ?? 0)?.name;
+  return parent === undefined ? undefined : { [type]: { parent, ...valuesOf(settings, type as SettingName) } };
+}
 
 /** Empty for a link that is no port, and undefined where the description would lose something. */
 export function portSettings({ controller: index, portData }: Link, links: Links): DraftProfile | undefined {

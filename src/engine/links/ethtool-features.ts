@@ -21,8 +21,8 @@ const SHORT_NAMES: Readonly<Record<string, RegExp>> = {
   txvlan: /^tx-vlan-hw-insert$/,
 };
 
-/** Returns the features that the card does not let change. */
-export function setFeatures(card: Card, wanted: readonly (readonly [name: string, on: boolean])[]): string[] {
+/** Changes what it can, and then throws if the card does not let some of the features change. */
+export function setFeatures(card: Card, wanted: readonly (readonly [name: string, on: boolean])[]): void {
   const names = bitNames(card, FEATURE_NAMES);
   const blocks = Math.ceil(names.length / 32);
   const state = ask(card, command(8 + 16 * blocks, GET_FEATURES, blocks));
@@ -52,5 +52,5 @@ export function setFeatures(card: Card, wanted: readonly (readonly [name: string
     ask(card, message(false));
     card.undo.push(message(true));
   }
-  return refused;
+  if (refused.length > 0) throw new Error(`the driver does not let ${refused.join(', ')} change`);
 }

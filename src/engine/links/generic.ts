@@ -5,9 +5,8 @@ import { ETC_DIRECTORY } from '../../config/paths.ts';
 import { environmentOf } from '../../dispatcher/environment.ts';
 import { findScripts } from '../../dispatcher/scripts.ts';
 import type { Link } from '../../net/link.ts';
-import { RTM_SETLINK } from '../../net/netlink.ts';
 import type { Blueprint, LinkContext, LinkDriver } from './link-type.ts';
-import { linkMessage } from './options.ts';
+import { setLink } from './options.ts';
 
 const TIME_LIMIT = seconds(60);
 
@@ -34,7 +33,7 @@ async function create(context: LinkContext): Promise<Link> {
   const { platform, name } = context;
   const index = await runHandler(context, 'device-add');
   // An empty change brings the new link into the cache.
-  if (index > 0) await platform.kernel.routeRequest(`find ${name}`, RTM_SETLINK, 0, linkMessage(0, index, []));
+  if (index > 0) await setLink(platform.kernel, `find ${name}`, index, []);
   const link = platform.kernel.links.get(index);
   if (link?.name === name) return link;
   throw new Error(

@@ -4,7 +4,7 @@ import type { Link } from '../../net/link.ts';
 import { type DraftProfile, valueOf } from '../../profile/profile.ts';
 import type { Blueprint, BusDevice, LinkContext, LinkDriver } from './link-type.ts';
 import { changeOptions, ipAttribute, reported } from './options.ts';
-import { bigEndian, busIp, busNumber, flagOf, ipOf, numberOf } from './reported.ts';
+import { bigEndian, busDevice, busIp, busNumber, flagOf, ipOf, numberOf } from './reported.ts';
 
 const IFLA_GENEVE = { id: 1, remote4: 2, ttl: 3, tos: 4, port: 5, remote6: 7, ttlInherit: 12, df: 13 } as const;
 const DEFAULT_PORT = 6081;
@@ -52,18 +52,14 @@ const describe = (link: Link): DraftProfile => ({
   },
 });
 
-const bus = (): BusDevice => ({
-  type: 35,
-  interfaces: {
-    Geneve: {
-      Id: busNumber('u', IFLA_GENEVE.id),
-      Remote: busIp(IFLA_GENEVE.remote4, IFLA_GENEVE.remote6),
-      Tos: busNumber('y', IFLA_GENEVE.tos),
-      Ttl: ['i', ttlOf],
-      Df: busNumber('y', IFLA_GENEVE.df),
-      DstPort: ['q', portOf],
-    },
-  },
-});
+const bus = (): BusDevice =>
+  busDevice(35, 'Geneve', {
+    Id: busNumber('u', IFLA_GENEVE.id),
+    Remote: busIp(IFLA_GENEVE.remote4, IFLA_GENEVE.remote6),
+    Tos: busNumber('y', IFLA_GENEVE.tos),
+    Ttl: ['i', ttlOf],
+    Df: busNumber('y', IFLA_GENEVE.df),
+    DstPort: ['q', portOf],
+  });
 
 export const driver: LinkDriver = { blueprint, describe, bus };

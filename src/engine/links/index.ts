@@ -22,8 +22,6 @@ import { veth } from './veth.ts';
 import { vlan } from './vlan.ts';
 import { wireguard } from './wireguard.ts';
 
-export type { LinkContext };
-
 const GENERIC_METRIC = 950;
 
 /** Every link type, by `connection.type`. A boot loads the file of a rare type only if a profile asks for it. */
@@ -129,12 +127,10 @@ export function virtualName(profile: Profile, parentName?: string): string | und
 
 /** The device's type as nmcli prints it. The details are read only for a NIC that looks like Ethernet. */
 export function deviceTypeOf(link: Link, getDetails: () => LinkDetails): string {
-  if (link.hardware === 'loopback' || link.hardware === 'infiniband') {
-    // A bond of InfiniBand ports has their hardware type.
-    if (link.kind === undefined) return link.hardware;
-  } else if (link.hardware === 'ether' && link.kind === undefined) {
-    return RADIOS[getDetails().deviceType ?? ''] ?? 'ethernet';
-  }
+  // A bond of InfiniBand ports has their hardware type, so the kind comes first.
+  const hardware = link.kind === undefined ? link.hardware : undefined;
+  if (hardware === 'loopback' || hardware === 'infiniband') return hardware;
+  if (hardware === 'ether') return RADIOS[getDetails().deviceType ?? ''] ?? 'ethernet';
   const name = typeNameOf(link) ?? 'generic';
   return LINK_TYPES.get(name)?.deviceType ?? name;
 }

@@ -1,15 +1,8 @@
 import { u16 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { type DraftProfile, valueOf } from '../../profile/profile.ts';
-import {
-  type Blueprint,
-  type BusDevice,
-  type LinkContext,
-  type LinkDriver,
-  type Links,
-  requiredParent,
-} from './link-type.ts';
-import { numberOf } from './reported.ts';
+import { type Blueprint, type BusDevice, type LinkContext, type LinkDriver, requiredParent } from './link-type.ts';
+import { busDevice, numberOf } from './reported.ts';
 
 const IFLA_IPVLAN = { mode: 1, flags: 2 } as const;
 const PRIVATE = 1;
@@ -35,22 +28,16 @@ function blueprint(context: LinkContext): Blueprint {
 const modeOf = (link: Link): number => numberOf(link, IFLA_IPVLAN.mode) ?? 0;
 const hasFlag = (link: Link, flag: number): boolean => ((numberOf(link, IFLA_IPVLAN.flags) ?? 0) & flag) !== 0;
 
-function describe(link: Link, links: Links): DraftProfile | undefined {
-  const parent = links.get(link.parent ?? 0)?.name;
-  if (parent === undefined) return undefined;
-  return { ipvlan: { parent, mode: modeOf(link) + 1, private: hasFlag(link, PRIVATE), vepa: hasFlag(link, VEPA) } };
-}
-
-const bus = (): BusDevice => ({
-  type: 34,
-  interfaces: {
-    Ipvlan: {
-      Parent: 'daemon',
-      Mode: ['s', (link) => MODE_NAMES[modeOf(link)] ?? 'unknown'],
-      Private: ['b', (link) => hasFlag(link, PRIVATE)],
-      Vepa: ['b', (link) => hasFlag(link, VEPA)],
-    },
-  },
+const describe = (link: Link): DraftProfile => ({
+  ipvlan: { mode: modeOf(link) + 1, private: hasFlag(link, PRIVATE), vepa: hasFlag(link, VEPA) },
 });
+
+const bus = (): BusDevice =>
+  busDevice(34, 'Ipvlan', {
+    Parent: 'daemon',
+    Mode: ['s', (link) => MODE_NAMES[modeOf(link)] ?? 'unknown'],
+    Private: ['b', (link) => hasFlag(link, PRIVATE)],
+    Vepa: ['b', (link) => hasFlag(link, VEPA)],
+  });
 
 export const driver: LinkDriver = { blueprint, describe, bus };

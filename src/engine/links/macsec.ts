@@ -3,16 +3,9 @@ import { be16, u8 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes } from '../../net/mac.ts';
 import { type DraftProfile, valueOf } from '../../profile/profile.ts';
-import {
-  type Blueprint,
-  type BusDevice,
-  type LinkContext,
-  type LinkDriver,
-  type Links,
-  requiredParent,
-} from './link-type.ts';
+import { type Blueprint, type BusDevice, type LinkContext, type LinkDriver, requiredParent } from './link-type.ts';
 import { reported } from './options.ts';
-import { bigEndian, busFlag, busNumber, flagOf, numberOf } from './reported.ts';
+import { bigEndian, busDevice, busFlag, busNumber, flagOf, numberOf } from './reported.ts';
 
 const IFLA_MACSEC = {
   sci: 1,
@@ -53,44 +46,35 @@ function blueprint(context: LinkContext): Blueprint {
   };
 }
 
-function describe(link: Link, links: Links): DraftProfile | undefined {
-  const parent = links.get(link.parent ?? 0)?.name;
-  if (parent === undefined) return undefined;
-  return {
-    macsec: {
-      parent,
-      port: bigEndian(link, IFLA_MACSEC.sci, 2, 6),
-      encrypt: flagOf(link, IFLA_MACSEC.encrypt),
-      'send-sci': flagOf(link, IFLA_MACSEC.includeSci),
-      validation: numberOf(link, IFLA_MACSEC.validation),
-    },
-  };
-}
+const describe = (link: Link): DraftProfile => ({
+  macsec: {
+    port: bigEndian(link, IFLA_MACSEC.sci, 2, 6),
+    encrypt: flagOf(link, IFLA_MACSEC.encrypt),
+    'send-sci': flagOf(link, IFLA_MACSEC.includeSci),
+    validation: numberOf(link, IFLA_MACSEC.validation),
+  },
+});
 
 function wideNumber({ kindData }: Link, type: number, isLittleEndian: boolean): bigint {
   const bytes = reported(kindData, type);
   return bytes?.length === 8 ? viewOf(bytes).getBigUint64(0, isLittleEndian) : 0n;
 }
 
-const bus = (): BusDevice => ({
-  type: 21,
-  interfaces: {
-    Macsec: {
-      Parent: 'daemon',
-      Sci: ['t', (link) => wideNumber(link, IFLA_MACSEC.sci, false)],
-      IcvLength: busNumber('y', IFLA_MACSEC.icvLength),
-      CipherSuite: ['t', (link) => wideNumber(link, IFLA_MACSEC.cipherSuite, HOST_IS_LITTLE_ENDIAN)],
-      Window: busNumber('u', IFLA_MACSEC.window),
-      EncodingSa: busNumber('y', IFLA_MACSEC.encodingSa),
-      Validation: ['s', (link) => ['disable', 'check', 'strict'][numberOf(link, IFLA_MACSEC.validation) ?? 0]],
-      Encrypt: busFlag(IFLA_MACSEC.encrypt),
-      Protect: busFlag(IFLA_MACSEC.protect),
-      IncludeSci: busFlag(IFLA_MACSEC.includeSci),
-      Es: busFlag(IFLA_MACSEC.es),
-      Scb: busFlag(IFLA_MACSEC.scb),
-      ReplayProtect: busFlag(IFLA_MACSEC.replayProtect),
-    },
-  },
-});
+const bus = (): BusDevice =>
+  busDevice(21, 'Macsec', {
+    Parent: 'daemon',
+    Sci: ['t', (link) => wideNumber(link, IFLA_MACSEC.sci, false)],
+    IcvLength: busNumber('y', IFLA_MACSEC.icvLength),
+    CipherSuite: ['t', (link) => wideNumber(link, IFLA_MACSEC.cipherSuite, HOST_IS_LITTLE_ENDIAN)],
+    Window: busNumber('u', IFLA_MACSEC.window),
+    EncodingSa: busNumber('y', IFLA_MACSEC.encodingSa),
+    Validation: ['s', (link) => ['disable', 'check', 'strict'][numberOf(link, IFLA_MACSEC.validation) ?? 0]],
+    Encrypt: busFlag(IFLA_MACSEC.encrypt),
+    Protect: busFlag(IFLA_MACSEC.protect),
+    IncludeSci: busFlag(IFLA_MACSEC.includeSci),
+    Es: busFlag(IFLA_MACSEC.es),
+    Scb: busFlag(IFLA_MACSEC.scb),
+    ReplayProtect: busFlag(IFLA_MACSEC.replayProtect),
+  });
 
 export const driver: LinkDriver = { blueprint, describe, bus };

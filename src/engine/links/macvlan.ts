@@ -1,15 +1,8 @@
 import { u16, u32 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { type DraftProfile, valueOf } from '../../profile/profile.ts';
-import {
-  type Blueprint,
-  type BusDevice,
-  type LinkContext,
-  type LinkDriver,
-  type Links,
-  requiredParent,
-} from './link-type.ts';
-import { numberOf } from './reported.ts';
+import { type Blueprint, type BusDevice, type LinkContext, type LinkDriver, requiredParent } from './link-type.ts';
+import { busDevice, numberOf } from './reported.ts';
 
 const IFLA_MACVLAN = { mode: 1, flags: 2 } as const;
 const PASSTHRU = 8;
@@ -37,22 +30,16 @@ const modeOf = (link: Link): number => Math.max(0, KERNEL_MODES.indexOf(numberOf
 const isPromiscuous = (link: Link): boolean => ((numberOf(link, IFLA_MACVLAN.flags) ?? 0) & 1) === 0;
 const isTap = (link: Link): boolean => link.kind === 'macvtap';
 
-function describe(link: Link, links: Links): DraftProfile | undefined {
-  const parent = links.get(link.parent ?? 0)?.name;
-  if (parent === undefined) return undefined;
-  return { macvlan: { parent, mode: modeOf(link), promiscuous: isPromiscuous(link), tap: isTap(link) } };
-}
-
-const bus = (): BusDevice => ({
-  type: 18,
-  interfaces: {
-    Macvlan: {
-      Parent: 'daemon',
-      Mode: ['s', (link) => MODE_NAMES[modeOf(link)]],
-      NoPromisc: ['b', (link) => !isPromiscuous(link)],
-      Tap: ['b', isTap],
-    },
-  },
+const describe = (link: Link): DraftProfile => ({
+  macvlan: { mode: modeOf(link), promiscuous: isPromiscuous(link), tap: isTap(link) },
 });
+
+const bus = (): BusDevice =>
+  busDevice(18, 'Macvlan', {
+    Parent: 'daemon',
+    Mode: ['s', (link) => MODE_NAMES[modeOf(link)]],
+    NoPromisc: ['b', (link) => !isPromiscuous(link)],
+    Tap: ['b', isTap],
+  });
 
 export const driver: LinkDriver = { blueprint, describe, bus };

@@ -11,9 +11,26 @@ import {
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { RTM_SETLINK } from '../../net/netlink.ts';
+import type { Kernel } from '../../platform-api.ts';
+import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
+import type { SettingName } from '../../profile/schema/index.ts';
 import { type LinkContext, type Options, refreshed } from './link-type.ts';
 
 export const ipAttribute = (type: number, ip: Ip): Attribute => ({ type, value: ipToBytes(ip) });
+
+export type AnyTable = Record<
+  string,
+  readonly [encode: (type: number, value: number) => Attribute | undefined, type: number]
+>;
+
+/** The properties of a setting that are each one number or flag, with the size and number of their attributes. */
+export type AttributeTable<S extends SettingName> = { readonly [P in keyof Values<S>]?: AnyTable[string] };
+
+export function optionsFrom<S extends SettingName>(profile: Profile, setting: S, table: AttributeTable<S>): Options {
+  const valueFor = (name: string): number => Number(valueOf(profile, setting, name as never));
+  const rows = Object.entries(table as AnyTable);
+  return Object.fromEntries(rows.map(([name, [encode, type]]) => [name, encode(type, valueFor(name))]));
+}
 
 export const attributesOf = (options: Options = {}): Attribute[] =>
   Object.values(options).filter((attribute) => attribute !== undefined);
@@ -48,48 +65,40 @@ export async function naming(property: string, link: Link, request: Promise<unkn
 }
 
 /** Compares and changes the options one at a time, because setting one can change another. */
-export async function changeOptions(context: LinkContext, link: Link, options: Options = {}): Promise<void> {
-  const { kind = '', index } = link;
+export async function changeOptions(
+  context: LinkContext,
+  link: Link,
+  options: Options = {},
+  ofPort = false,
+): Promise<void> {
+  const { type } = context.profile.connection;
+  const [data, kind, setting] = ofPort
+    ? (['portData', type, `${type}-port`] as const)
+    : (['kindData', link.kind ?? '', type] as const);
   for (const [name, attribute] of Object.entries(options)) {
-    if (!attribute || !differs(refreshed(context, link).kindData, attribute)) continue;
-    const request = context.platform.kernel.changeLink(index, { kindData: { kind, attributes: [attribute] } });
-    await naming(`${context.profile.connection.type}.${name}`, link, request);
+    if (!attribute || !differs(refreshed(context, link)[data], attribute)) continue;
+    const request = context.platform.kernel.changeLink(link.index, { [data]: { kind, attributes: [attribute] } });
+    await naming(`${setting}.${name}`, link, request);
   }
 }
 
-/** A link that lacks one of its finer settings still carries traffic, and a boot may depend on it. */
-function warnOfRefusal({ platform, log }: LinkContext, link: Link, error: unknown): void {
-  if (!(error instanceof SystemError) || !platform.kernel.links.has(link.index)) throw error;
-  log('warning', 'DEVICE', error.message);
-}
-
-/** Works like `changeOptions`, but a refusal is only a warning. */
-export async function tryOptions(context: LinkContext, link: Link, options: Options): Promise<void> {
+/** A link that lacks one of its finer settings still carries traffic, and a boot may depend on it, so this only warns. */
+export async function tryOptions(context: LinkContext, link: Link, options: Options, ofPort = false): Promise<void> {
   for (const [name, attribute] of Object.entries(options)) {
-    await changeOptions(context, link, { [name]: attribute }).catch((error) => warnOfRefusal(context, link, error));
+    await changeOptions(context, link, { [name]: attribute }, ofPort).catch((error) => {
+      if (!(error instanceof SystemError) || !context.platform.kernel.links.has(link.index)) throw error;
+      context.log('warning', 'DEVICE', error.message);
+    });
   }
 }
 
-export async function tryPortOptions(context: LinkContext, port: Link, options: Options): Promise<void> {
-  const kind = context.profile.connection.type;
-  for (const [name, attribute] of Object.entries(options)) {
-    if (!attribute || !differs(port.portData, attribute)) continue;
-    const request = context.platform.kernel.changeLink(port.index, { portData: { kind, attributes: [attribute] } });
-    await naming(`${kind}-port.${name}`, port, request).catch((error) => warnOfRefusal(context, port, error));
-  }
-}
+export const tryPortOptions = (context: LinkContext, port: Link, options: Options): Promise<void> =>
+  tryOptions(context, port, options, true);
 
 /** A `struct ifinfomsg` and its attributes. */
 export const linkMessage = (family: number, index: number, attributes: readonly Attribute[]): Uint8Array =>
   concatBytes([[family, 0, 0, 0], u32(0, index).value, new Uint8Array(8), encodeAttributes(attributes)]);
 
-/** Sets an attribute that `LinkChange` has no field for. */
-export async function setLink(
-  { platform }: LinkContext,
-  link: Link,
-  property: string,
-  attribute: Attribute,
-): Promise<void> {
-  const message = linkMessage(0, link.index, [attribute]);
-  await platform.kernel.routeRequest(`set ${property} on ${link.name}`, RTM_SETLINK, 0, message);
-}
+/** Sets attributes that `LinkChange` has no field for. */
+export const setLink = (kernel: Kernel, action: string, index: number, attributes: Attribute[]): Promise<unknown> =>
+  kernel.routeRequest(action, RTM_SETLINK, 0, linkMessage(0, index, attributes));

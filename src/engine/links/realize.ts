@@ -1,6 +1,6 @@
 import { hasCode, messageOf, SystemError } from '../../base/errors.ts';
 import type { Link } from '../../net/link.ts';
-import type { Kernel } from '../../platform-api.ts';
+import { inTurn } from '../scheduler.ts';
 import { type Blueprint, type LinkContext, refreshed } from './link-type.ts';
 import { initialMac } from './mac-address.ts';
 import { attributesOf, changeOptions, differing } from './options.ts';
@@ -74,25 +74,17 @@ async function obtain(context: LinkContext, blueprint: Blueprint): Promise<Reali
   return { link: await (blueprint.makesStrays ? createWithoutStrays : create)(context, blueprint), created: true };
 }
 
-const lastInLine = new WeakMap<Kernel, Promise<unknown>>();
-
-/** Such links are created one by one. Otherwise one profile could adopt the bond0 that another is about to remove. */
-function obtainInTurn(context: LinkContext, blueprint: Blueprint): Promise<Realized> {
+export async function realizeBlueprint(context: LinkContext, blueprint: Blueprint): Promise<Realized> {
   const { kernel } = context.platform;
   const turn = (): Promise<Realized> => obtain(context, blueprint);
-  const result = (lastInLine.get(kernel) ?? Promise.resolve()).then(turn, turn);
-  lastInLine.set(kernel, result);
-  return result;
-}
-
-export async function realizeBlueprint(context: LinkContext, blueprint: Blueprint): Promise<Realized> {
-  const { link, created } = await (blueprint.makesStrays ? obtainInTurn : obtain)(context, blueprint);
+  // Such links are created one by one. Otherwise one profile could adopt the bond0 that another is about to remove.
+  const { link, created } = await (blueprint.makesStrays ? inTurn(kernel, turn) : turn());
   try {
     await changeOptions(context, link, blueprint.changeable);
     await blueprint.adjust?.(refreshed(context, link));
   } catch (error) {
     // A link that is left half made would pass for someone else's link in the next run.
-    if (created && context.platform.kernel.links.has(link.index)) await context.platform.kernel.deleteLink(link.index);
+    if (created && kernel.links.has(link.index)) await kernel.deleteLink(link.index);
     throw error;
   }
   return { link: refreshed(context, link), created };

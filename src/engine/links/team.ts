@@ -3,6 +3,7 @@ import { adviceToInstall } from '../../config/missing-program.ts';
 import type { Link } from '../../net/link.ts';
 import type { RunResult } from '../../platform-api.ts';
 import type { Blueprint, LinkContext, LinkDriver, Port } from './link-type.ts';
+import { busDevice } from './reported.ts';
 
 const configPath = (link: Link): string => `/run/NetworkManager/nm-configure-team/${link.index}.json`;
 
@@ -60,8 +61,5 @@ export const driver: LinkDriver = {
   controller: { aggregates: true, beforeAttach: announcePort },
   blueprint,
   release: stopDaemon,
-  bus: () => ({
-    type: 15,
-    interfaces: { Team: { HwAddress: 'daemon', Carrier: 'daemon', Slaves: 'daemon', Config: 'daemon' } },
-  }),
+  bus: () => busDevice(15, 'Team', { HwAddress: 'daemon', Carrier: 'daemon', Slaves: 'daemon', Config: 'daemon' }),
 };

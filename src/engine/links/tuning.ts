@@ -3,7 +3,7 @@ import { u32 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes, parseMac } from '../../net/mac.ts';
 import type { Kernel } from '../../platform-api.ts';
-import { type AnyValues, type Values, valuesOf } from '../../profile/profile.ts';
+import { type AnyValues, type Profile, valuesOf } from '../../profile/profile.ts';
 import { amend, ask, type Card, command, setWord } from './ethtool.ts';
 import { setFeatures } from './ethtool-features.ts';
 import { setSpeed } from './ethtool-speed.ts';
@@ -50,36 +50,29 @@ function setWakeOnLan(card: Card, flags: number, password: string | undefined): 
   });
 }
 
-type Step = readonly [property: string, apply: (card: Card) => void];
-
-function ethernetSteps(ethernet: Values<'ethernet'> = {}): Step[] {
+/** Applies the `ethtool` setting and the card's part of `ethernet`, each group of properties by itself. */
+function setCard(card: Card, profile: Profile, warn: (property: string, error: unknown) => void): void {
+  function attempt(property: string, apply: () => void): void {
+    try {
+      apply();
+    } catch (error) {
+      warn(property, error);
+    }
+  }
+  const ethernet = profile.ethernet ?? {};
   const { speed = 0, duplex, 'auto-negotiate': negotiate = false, 'wake-on-lan': wake = 1 } = ethernet;
-  const steps: Step[] = [];
-  if (negotiate || speed !== 0 || duplex) {
-    steps.push(['ethernet.speed and auto-negotiate', (card) => setSpeed(card, { negotiate, speed, duplex })]);
-  }
-  if ((wake & WAKE.leaveAlone) === 0) {
-    steps.push(['ethernet.wake-on-lan', (card) => setWakeOnLan(card, wake, ethernet['wake-on-lan-password'])]);
-  }
-  return steps;
-}
+  if (negotiate || speed !== 0 || duplex)
+    attempt('ethernet.speed and auto-negotiate', () => setSpeed(card, { negotiate, speed, duplex }));
+  if ((wake & WAKE.leaveAlone) === 0)
+    attempt('ethernet.wake-on-lan', () => setWakeOnLan(card, wake, ethernet['wake-on-lan-password']));
 
-function ethtoolSteps(values: AnyValues = {}): Step[] {
-  const names = Object.keys(values).filter((name) => values[name] !== undefined);
-  const steps = Object.entries(STRUCTURES)
-    .filter(([prefix]) => names.some((name) => name.startsWith(`${prefix}-`)))
-    .map(
-      ([prefix, structure]): Step => [`ethtool.${prefix}-*`, (card) => setStructure(card, prefix, structure, values)],
-    );
-
-  const features = names
-    .filter((name) => name.startsWith('feature-'))
-    .map((name) => [name.slice('feature-'.length), values[name] === true] as const);
-  function applyFeatures(card: Card): void {
-    const refused = setFeatures(card, features);
-    if (refused.length > 0) throw new Error(`the driver does not let ${refused.join(', ')} change`);
-  }
-  return features.length > 0 ? [...steps, ['ethtool.feature-*', applyFeatures]] : steps;
+  const values = valuesOf(profile, 'ethtool') ?? {};
+  const namesIn = (prefix: string): string[] =>
+    Object.keys(values).filter((name) => name.startsWith(`${prefix}-`) && values[name] !== undefined);
+  for (const [prefix, structure] of Object.entries(STRUCTURES))
+    if (namesIn(prefix).length > 0) attempt(`ethtool.${prefix}-*`, () => setStructure(card, prefix, structure, values));
+  const features = namesIn('feature').map((name) => [name.slice('feature-'.length), values[name] === true] as const);
+  if (features.length > 0) attempt('ethtool.feature-*', () => setFeatures(card, features));
 }
 
 const undoCommands = new WeakMap<Kernel, Map<number, Uint8Array[]>>();
@@ -94,18 +87,13 @@ export async function tune(context: LinkContext, link: Link): Promise<void> {
 
   const undoByLink = undoCommands.get(kernel) ?? new Map<number, Uint8Array[]>();
   const card: Card = { kernel, name: link.name, undo: undoByLink.get(link.index) ?? [] };
-  for (const [property, apply] of [...ethernetSteps(profile.ethernet), ...ethtoolSteps(valuesOf(profile, 'ethtool'))]) {
-    try {
-      apply(card);
-    } catch (error) {
-      warn(property, error);
-    }
-  }
+  setCard(card, profile, warn);
   if (card.undo.length > 0) undoCommands.set(kernel, undoByLink.set(link.index, card.undo));
 
   for (const [name, type] of Object.entries(LINK_ATTRIBUTES)) {
     const value = Number(valuesOf(profile, 'link')?.[name] ?? -1);
-    if (value >= 0) await setLink(context, link, name, u32(type, value)).catch((error) => warn(`link.${name}`, error));
+    const action = `set ${name} on ${link.name}`;
+    if (value >= 0) await setLink(kernel, action, link.index, [u32(type, value)]).catch((e) => warn(`link.${name}`, e));
   }
 
   const acceptsAll = profile.ethernet?.['accept-all-mac-addresses'] ?? -1;

@@ -2,9 +2,9 @@ import { concatBytes } from '../../base/bytes.ts';
 import { type Attribute, be16, decodeAttributes, nested, u16, u32, unsignedOf } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { type DraftProfile, type PriorityMapping, type Profile, valueOf } from '../../profile/profile.ts';
-import { type Blueprint, type LinkContext, type Links, type LinkType, requiredParent } from './link-type.ts';
+import { type Blueprint, type LinkContext, type LinkType, requiredParent } from './link-type.ts';
 import { changeOptions, reported } from './options.ts';
-import { bigEndian, busNumber, numberOf } from './reported.ts';
+import { bigEndian, busDevice, busNumber, numberOf } from './reported.ts';
 
 const IFLA_VLAN = { id: 1, flags: 2, egress: 3, ingress: 4, protocol: 5 } as const;
 const QOS_MAPPING = 1;
@@ -68,18 +68,15 @@ function defaultName(profile: Profile, parentName: string): string {
   return parentName.slice(0, 15 - suffix.length) + suffix;
 }
 
-function describe(link: Link, links: Links): DraftProfile | undefined {
-  const parent = links.get(link.parent ?? 0)?.name;
-  const values = {
-    parent,
+const describe = (link: Link): DraftProfile => ({
+  vlan: {
     id: numberOf(link, IFLA_VLAN.id),
     flags: flagsOf(link),
     'egress-priority-map': priorityMapOf(link, IFLA_VLAN.egress),
     'ingress-priority-map': priorityMapOf(link, IFLA_VLAN.ingress),
     protocol: protocolOf(link, IFLA_VLAN.protocol),
-  };
-  return parent === undefined ? undefined : { vlan: values };
-}
+  },
+});
 
 export const vlan: LinkType = {
   metric: 400,
@@ -88,10 +85,11 @@ export const vlan: LinkType = {
   defaultName,
   blueprint,
   describe,
-  bus: () => ({
-    type: 11,
-    interfaces: {
-      Vlan: { HwAddress: 'daemon', Carrier: 'daemon', Parent: 'daemon', VlanId: busNumber('u', IFLA_VLAN.id) },
-    },
-  }),
+  bus: () =>
+    busDevice(11, 'Vlan', {
+      HwAddress: 'daemon',
+      Carrier: 'daemon',
+      Parent: 'daemon',
+      VlanId: busNumber('u', IFLA_VLAN.id),
+    }),
 };

@@ -1,19 +1,10 @@
 import { printable } from '../../../base/text.ts';
 import { additions, readTables, removals, transact } from '../../../open-vswitch/database.ts';
 import { type Membership, membershipOf, staleRemovals } from '../../../open-vswitch/membership.ts';
-import type { Platform } from '../../../platform-api.ts';
 import type { Ending } from '../../device/device.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
+import { inTurn } from '../../scheduler.ts';
 import type { Step, StepHost } from '../step.ts';
-
-const lastInLine = new WeakMap<Platform, Promise<unknown>>();
-
-/** Each change is worked out from the tables as they are, so two must not overlap. */
-function inTurn(platform: Platform, change: () => Promise<void>): Promise<void> {
-  const result = (lastInLine.get(platform) ?? Promise.resolve()).then(change, change);
-  lastInLine.set(platform, result);
-  return result;
-}
 
 /** Makes the link an interface of its Open vSwitch port, and makes that port and its bridge if they are missing. */
 export class OpenVswitchStep implements Step {
@@ -33,6 +24,7 @@ export class OpenVswitchStep implements Step {
     const { context, network, connection, untilDone } = this.host;
     const all = network.catalog.all.map(({ profile }) => profile);
     const membership = membershipOf(connection.effective, connection.name, all);
+    // Each change is worked out from the tables as they are, so two must not overlap.
     await untilDone(inTurn(context.platform, () => this.#attach(membership)));
   }
 
@@ -42,10 +34,8 @@ export class OpenVswitchStep implements Step {
     if (keep === 'link-and-addresses') return;
     await inTurn(platform, async () => {
       if (!this.#hasAsked) return;
-      await transact(
-        platform,
-        removals(await readTables(platform), ({ name }) => name === connection.name),
-      );
+      const commands = removals(await readTables(platform), ({ name }) => name === connection.name);
+      await transact(platform, commands);
     });
   }
 
