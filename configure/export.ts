@@ -61,7 +61,7 @@ function ipconfigVariables(device: DeviceReport, { rootServer, hostname }: FromA
   if (!address) return undefined;
   const { dhcp = {} } = ipv4;
   return {
-    DEVICE: device.name,
+    DEVICE: device.ipInterface ?? device.name,
     PROTO: ipv4.dhcp ? 'dhcp' : 'none',
     IPV4ADDR: address.address,
     IPV4BROADCAST: dhcp.broadcast_address ?? lastAddress(address),
@@ -86,7 +86,7 @@ function ipv6Variables(device: DeviceReport, { hostname }: FromArguments): Varia
   const address = ipv6 && mainAddress(ipv6);
   if (!address || (isLinkLocal(address.address) && ipv6.method !== 'link-local')) return undefined;
   return {
-    DEVICE6: device.name,
+    DEVICE6: device.ipInterface ?? device.name,
     // cloud-init raises an error at any other word. Its `dhcp6` includes SLAAC.
     IPV6PROTO: address.origin === 'dhcp' || address.origin === 'ra' ? 'dhcp6' : 'none',
     IPV6ADDR: address.address,

@@ -33,6 +33,7 @@ export async function unconfigure(
   stored?: ProfileEntry,
 ): Promise<void> {
   const { kernel } = platform;
+  if (device.profile.type === 'pppoe') await (await import('../src/ppp/pppd.ts')).stopSession(platform, device.name);
   const families = [device.ipv4 ?? [], device.ipv6 ?? []].flat();
   const rules = families.flatMap(({ rules }) => rules);
   for (const { family, table } of rules) if (table === LOCAL_TABLE) await kernel.addRule(localRule(family));
@@ -55,6 +56,8 @@ export async function unconfigure(
     await kernel.changeLink(index, { controller: 0 });
   const identity = loadIdentity(platform, { persist: false });
   await release({ platform, log, identity, profile: stored?.profile ?? { connection: device.profile }, name }, link);
+  // A PPP link has gone with its pppd, though the kernel may not have told us yet.
+  if (link.kind === 'ppp') return;
   if (device.owned) return kernel.deleteLink(index);
   await giveBack(platform, log, { index, raised: true, originalMtu: device.originalMtu });
 }

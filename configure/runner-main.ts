@@ -103,6 +103,7 @@ async function release(command: 'stop' | 'flush' | 'handover', { options, logger
   if (flushes && hints.networkRoot) throw new UsageError(`${refusal}; remove rd.net.handover=flush`);
   // A supplicant that carries the root file system is worth more than a link that is free for the next manager.
   if (!hints.networkRoot) await (await import('../src/supplicant/leftovers.ts')).stopSupplicants(platform, log);
+  if (!hints.networkRoot) await (await import('../src/ppp/pppd.ts')).stopSessions(platform);
   // The next manager starts a DHCP server of its own, and needs the ports.
   const { stopAllSharing } = await import('../src/sharing/leftovers.ts');
   await stopAllSharing(platform, log);

@@ -24,6 +24,7 @@ export interface FamilyStatus {
 export interface DeviceStatus {
   readonly name: string;
   readonly index: number;
+  readonly ipInterface: string;
   readonly mac: string | undefined;
   readonly mtu: number;
   readonly state: string;
@@ -78,6 +79,7 @@ function deviceLines(device: DeviceStatus, { problems }: Status, now: number): s
     ...wrapped(`${name}: ${stage} (${mac ? `${mac}, ` : ''}MTU ${mtu})`, '', '  '),
     ...field('profile', profile.id, profile.path),
     ...field('port of', device.controller),
+    ...field('PPP link', device.ipInterface === name ? undefined : device.ipInterface),
     ...field('address', ...addresses),
     ...field('route', ...all(({ routes }) => routes.filter(({ gateway }) => gateway).map(routeText))),
     ...field('lease', ...all(({ lease }) => (lease ? [leaseText(lease, now)] : []))),

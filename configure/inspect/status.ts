@@ -36,6 +36,7 @@ const familyStatus = (family: FamilyReport): FamilyStatus => ({
 const deviceStatus = (device: DeviceReport): DeviceStatus => ({
   name: device.name,
   index: device.index,
+  ipInterface: device.ipInterface ?? device.name,
   mac: device.mac,
   mtu: device.mtu,
   state: device.state,

@@ -14,6 +14,7 @@ export type LogDomain =
   | 'DISPATCH'
   | 'CONCHECK'
   | 'SUPPLICANT'
+  | 'PPP'
   | 'WIFI'
   | 'VPN'
   | 'AGENTS'

@@ -73,7 +73,7 @@ function deviceVariables(event: DeviceEvent): Variable[] {
     ['CONNECTION_EXTERNAL', event.external ? '1' : undefined],
     ...Object.entries(user?.data ?? {}).map(([key, text]): Variable => [`CONNECTION_USER_${encodeUserKey(key)}`, text]),
     ['DEVICE_IFACE', event.device],
-    ['DEVICE_IP_IFACE', event.device],
+    ['DEVICE_IP_IFACE', event.ipInterface ?? event.device],
     ...proxyVariables(event),
     ...ipVariables(4, event.ip4),
     ...ipVariables(6, event.ip6),
@@ -102,6 +102,6 @@ export function environmentOf(event: DispatcherEvent): Record<string, string> {
 }
 
 export function argumentsOf(event: DispatcherEvent): string[] {
-  if ('device' in event) return [event.vpn?.tunnel ?? event.device, event.action];
+  if ('device' in event) return [event.vpn?.tunnel ?? event.ipInterface ?? event.device, event.action];
   return [event.action === 'hostname' ? 'none' : '', event.action];
 }

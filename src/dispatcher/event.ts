@@ -8,6 +8,8 @@ export type VpnAction = 'vpn-pre-up' | 'vpn-up' | 'vpn-pre-down' | 'vpn-down';
 export interface DeviceEvent {
   readonly action: DeviceAction | VpnAction | 'device-add' | 'device-delete';
   readonly device: string;
+  /** The link that has the addresses, if that is not the device. */
+  readonly ipInterface?: string;
   readonly profile: Profile;
   readonly profileFile?: string;
   /** The profile's D-Bus object. */

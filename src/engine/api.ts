@@ -106,6 +106,8 @@ export interface ActivationView {
   readonly problem: string | undefined;
   /** This is undefined until a virtual link has been created. */
   readonly device: DeviceView | undefined;
+  /** The PPP link that has the addresses, where the profile dials on a card. */
+  readonly ipDevice?: DeviceView;
   readonly controller: ActivationView | undefined;
   /** The DHCP server says that traffic costs money, as a phone's hotspot does. */
   readonly hasMeteredLease: boolean;

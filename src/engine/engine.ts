@@ -19,13 +19,13 @@ import { controllerDevice, parentDevice } from './device/network.ts';
 import { isDefaultRoute } from './ip/desired.ts';
 import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
-import { asksForAddress, hasStaticAddress, isPort, mayBeActiveTwice } from './profiles/predicates.ts';
+import { asksForAddress, dials, hasStaticAddress, isPort, mayBeActiveTwice, methodOf } from './profiles/predicates.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
   /^(ipv[46]|prefix-delegation|tc|ovs-external-ids|ovs-other-config|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|(gateway|ip)-ping-.*|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|down-on-poweroff|stable-id|permissions|wait-.*)$/;
 /** A secret counts only at a log-in. An agent's answer is stored after the activation has begun. */
-const OF_LOG_IN = /^(wifi-security|802-1x|macsec)\.(psk|wep-key\d|pin|mka-cak|.*password(-raw)?)$/;
+const OF_LOG_IN = /^(wifi-security|802-1x|macsec|pppoe)\.(psk|wep-key\d|pin|mka-cak|.*password(-raw)?)$/;
 const OF_LINK =
   /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback|wifi)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
 
@@ -170,7 +170,11 @@ class ServingEngine extends Core implements Engine {
     const ofLink = changedProperties(activation.profile, profile).filter(
       (property) => !OF_ADDRESSES.test(property) && !OF_LOG_IN.test(property),
     );
-    const fixed = ofLink.find((property) => !OF_LINK.test(property));
+    // pppd negotiates an address family only as the session begins.
+    const negotiates = (each: Profile, family: Family): boolean => !/^(disabled|ignore)$/.test(methodOf(each, family));
+    const toggled = FAMILIES.find((family) => negotiates(profile, family) !== negotiates(activation.profile, family));
+    const fixed =
+      dials(profile) && toggled ? `ipv${toggled}.method` : ofLink.find((property) => !OF_LINK.test(property));
     if (fixed) throw new EngineError('incompatible', `${fixed} cannot be reapplied; activate the profile again`);
     await activation.reapply(entry, profile, ofLink.length > 0, keepsExternal);
   }
@@ -193,7 +197,9 @@ class ServingEngine extends Core implements Engine {
     if (link.kind === undefined) throw new EngineError('not-software', `${link.name} is not a virtual link`);
     if (current) this.policy.retries.block(current.uuid);
     await current?.end({ reason: 'user-requested' });
-    await this.context.platform.kernel.deleteLink(link.index);
+    // A PPP link has gone with its session.
+    if (!current || !dials(current.profile) || link.kind !== 'ppp')
+      await this.context.platform.kernel.deleteLink(link.index);
   }
 
   penalize(view: DeviceView, family: Family, penalized: boolean): void {

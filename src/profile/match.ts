@@ -10,6 +10,9 @@ export type DeviceMatch = { readonly matches: true } | { readonly matches: false
 /** The device types that a profile type fits, for the profile types whose name is not simply the device's. */
 const DEVICE_TYPES: Readonly<Record<string, readonly string[]>> = {
   ethernet: ['ethernet', 'veth'],
+  pppoe: ['ethernet', 'veth'],
+  // A generic profile may configure the link of another program's pppd.
+  generic: ['generic', 'ppp'],
   // A bridge in user space has tap devices as its internal interfaces.
   'ovs-interface': ['ovs-interface', 'tun'],
   'ip-tunnel': ['iptunnel', 'ip-tunnel'],
@@ -41,12 +44,14 @@ function nameMismatch(profile: Profile, facts: DeviceFacts): string | undefined 
   return name === undefined || name === facts.name ? undefined : `it is for ${name}`;
 }
 
-function typeMismatch({ connection, generic }: Profile, facts: DeviceFacts): string | undefined {
+function typeMismatch({ connection, generic, pppoe }: Profile, facts: DeviceFacts): string | undefined {
   const { type } = connection;
   if (type === 'generic' && connection['interface-name'] === undefined) return 'it has no interface name';
   // A device handler may make a link of any kind.
   if (type === 'generic' && generic?.['device-handler']) return undefined;
-  return (DEVICE_TYPES[type] ?? [type]).includes(facts.type)
+  return (type === 'pppoe' && pppoe?.parent !== undefined ? ['ppp'] : (DEVICE_TYPES[type] ?? [type])).includes(
+    facts.type,
+  )
     ? undefined
     : `it is for ${type} devices, not ${facts.type}`;
 }
@@ -62,7 +67,8 @@ const wantedMac = ({ connection, user, infiniband, ethernet, wifi }: Profile): M
  */
 function hardwareMismatch(profile: Profile, facts: DeviceFacts): string | undefined {
   const { type } = profile.connection;
-  if (type !== 'ethernet' && type !== 'veth' && type !== 'infiniband' && type !== 'wifi') return undefined;
+  const dialsOnCard = type === 'pppoe' && profile.pppoe?.parent === undefined;
+  if (!dialsOnCard && !['ethernet', 'veth', 'infiniband', 'wifi'].includes(type)) return undefined;
   const { mac } = facts;
   const channels = profile.ethernet?.['s390-subchannels']?.map((channel) => channel.toLowerCase());
   if (channels) {

@@ -8,7 +8,7 @@ import { REPORT_PATH } from './paths.ts';
 
 export interface AddressReport extends Prefix {
   readonly peer?: Ip;
-  readonly origin: 'static' | 'dhcp' | 'ra' | 'link-local' | 'clat';
+  readonly origin: 'static' | 'dhcp' | 'ra' | 'link-local' | 'ppp' | 'clat';
 }
 
 /** What router advertisements gave, besides addresses and routes. Times are on the boot clock; absent is for ever. */
@@ -40,6 +40,8 @@ export interface FamilyReport {
 export interface DeviceReport {
   readonly name: string;
   readonly index: number;
+  /** The PPP link that has the addresses, where the profile dials on this card. */
+  readonly ipInterface?: string;
   readonly mac?: Mac;
   readonly mtu: number;
   /** What it was before we changed it. */

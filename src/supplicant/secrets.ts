@@ -7,6 +7,7 @@ import { contentOf, keyFormat, sourceOf } from './certificates.ts';
 const AGENT_OWNED = 1;
 const NOT_SAVED = 2;
 const NOT_REQUIRED = 4;
+const DEFAULT_AUTH_RETRIES = 3;
 
 export interface SecretRequest {
   readonly profile: Profile;
@@ -48,6 +49,11 @@ export const isNotStored = (profile: Profile, setting: SettingName, key: string)
 
 export const isLacking = (profile: Profile, setting: SettingName, key: string): boolean =>
   !valuesOf(profile, setting)?.[key] && (flagsOf(profile, setting, key) & NOT_REQUIRED) === 0;
+
+/** How many passwords are tried before a log-in fails, by `connection.auth-retries`. */
+export function logInAttempts({ connection: { 'auth-retries': retries = -1 } }: Profile): number {
+  return retries === 0 ? Infinity : retries < 0 ? DEFAULT_AUTH_RETRIES : retries;
+}
 
 export const hasInnerTls = (profile: Profile): boolean =>
   (profile['802-1x']?.['phase2-auth'] ?? profile['802-1x']?.['phase2-autheap']) === 'tls';

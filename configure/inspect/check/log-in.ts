@@ -1,4 +1,4 @@
-// What would keep a profile from logging in with 802.1X, MACsec or Wi-Fi.
+// What would keep a profile from logging in with 802.1X, MACsec, Wi-Fi or PPPoE.
 import { hasCode, messageOf } from '../../../src/base/errors.ts';
 import type { ReadOnlyFiles } from '../../../src/base/files.ts';
 import { adviceToInstall } from '../../../src/config/missing-program.ts';
@@ -18,6 +18,7 @@ import { EAP_METHODS, findSystemBundle } from '../../../src/supplicant/eap-field
 import { macsecProblem, usesPresharedKey } from '../../../src/supplicant/macsec-fields.ts';
 import { isLacking, isNotStored, missingEapSecrets } from '../../../src/supplicant/secrets.ts';
 import { orNothing } from './files.ts';
+import { checkPppoe } from './pppoe.ts';
 import type { Finding, Subject } from './subject.ts';
 import { checkWifi } from './wifi.ts';
 
@@ -91,7 +92,7 @@ function* checkServerTrust(profile: Profile, files: ReadOnlyFiles): Generator<Pr
   }
 }
 
-function missingSecret(profile: Profile, setting: '802-1x' | 'macsec', key: string): Problem[] {
+function missingSecret(profile: Profile, setting: '802-1x' | 'macsec' | 'pppoe', key: string): Problem[] {
   const fix = `add ${key}=, or set ${key}-flags=2 to be asked for it`;
   return isNotStored(profile, setting, key) ? [] : [{ property: `${setting}.${key}`, message: 'it is missing', fix }];
 }
@@ -137,10 +138,19 @@ export function checkLogIn(about: Subject, machine: Machine): Finding[] {
     ...(isMacsec ? checkMacsec(profile, machine) : []),
     ...(profile['802-1x'] && !usesPresharedKey(profile) ? checkEap(profile, machine) : []),
   ];
-  if (
-    (isMacsec || isWifi || profile['802-1x']) &&
-    !PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/wpa_supplicant`)))
-  ) {
+  const lacks = (program: string): boolean =>
+    !PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/${program}`)));
+  if (profile.connection.type === 'pppoe') {
+    problems.push(...checkPppoe(profile, machine.hasNetworkRoot));
+    if (isLacking(profile, 'pppoe', 'password')) problems.push(...missingSecret(profile, 'pppoe', 'password'));
+    if (lacks('pppd'))
+      problems.push({
+        property: 'connection.type',
+        message: 'pppd is not installed',
+        fix: adviceToInstall(files, 'pppd'),
+      });
+  }
+  if ((isMacsec || isWifi || profile['802-1x']) && lacks('wpa_supplicant')) {
     const fix = adviceToInstall(files, 'wpa_supplicant');
     problems.push({
       property: isMacsec || isWifi ? 'connection.type' : '802-1x.eap',

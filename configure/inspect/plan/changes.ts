@@ -11,7 +11,7 @@ import { MULTICAST } from '../../../src/engine/ip/ipv4.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
 import type { LinkDifference } from '../../../src/engine/links/desired.ts';
 import { vrfTable } from '../../../src/engine/links/index.ts';
-import { methodOf, usesClat } from '../../../src/engine/profiles/predicates.ts';
+import { dials, methodOf, usesClat } from '../../../src/engine/profiles/predicates.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, type Prefix } from '../../../src/net/ip.ts';
 import { hasForeignGateway, type IpConfig, type RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
@@ -28,6 +28,7 @@ import type { PlannedSwitch, SwitchChange } from './open-vswitch.ts';
 export type Change =
   | { readonly action: 'create'; readonly type: string }
   | { readonly action: 'rename'; readonly from: string }
+  | { readonly action: 'dial' }
   | LinkDifference
   | QueueChange
   | SwitchChange
@@ -47,6 +48,7 @@ const LEARNING: Readonly<Record<string, Learning>> = {
 
 export function learningOf(profile: Profile, family: Family): Learning | undefined {
   const key = `${family} ${methodOf(profile, family)}`;
+  if (key === '4 auto' && dials(profile)) return undefined;
   return key === '4 manual' && usesClat(profile) && !profile.ipv4?.addresses?.length ? 'nat64' : LEARNING[key];
 }
 
@@ -63,6 +65,17 @@ const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T
   const keys = new Set(others.map(key));
   return items.filter((item) => !keys.has(key(item)));
 };
+
+/** Leaves out what IPCP gave, which comes and goes with the session. */
+function withoutNegotiated(report: DeviceReport): DeviceReport {
+  const { ipv4 } = report;
+  const given = ipv4?.addresses.find(({ origin }) => origin === 'ppp');
+  if (!ipv4 || !given) return report;
+  const isGiven = ({ destination, gateway }: KernelRoute): boolean =>
+    (destination.length === 0 ? gateway : destination.address) === given.peer;
+  const addresses = ipv4.addresses.filter((address) => address !== given);
+  return { ...report, ipv4: { ...ipv4, addresses, routes: ipv4.routes.filter((route) => !isGiven(route)) } };
+}
 
 /** Compares what profiles ask for with the kernel. */
 export class Comparison {
@@ -111,15 +124,19 @@ export class Comparison {
     if (isOvsMember(profile)) changes.unshift(...((await this.#switch?.changesOf(profile, card.link.name)) ?? []));
     changes.push(...(await queueChanges(view.context.platform, card, profile)));
     const { uuid } = profile.connection;
+    const earlier = this.#earlier.get(card.link.index);
+    const session = dials(profile) ? this.#sessionOf(card, profile) : undefined;
+    if (dials(profile) && !session) changes.push({ action: 'dial' });
+    const target = session ?? card;
     const inherited =
-      card instanceof Device && inheritedFromFiles(view, card, uuid, this.#earlier.get(card.link.index));
+      target instanceof Device && inheritedFromFiles(view, target, uuid, earlier && withoutNegotiated(earlier));
     const ipChanges: Change[][] = [];
     for (const family of FAMILIES) {
       const desired = this.#desired(card, profile, family);
       const learns = learningOf(profile, family);
       ipChanges.push(
         await this.#ipChanges(
-          card,
+          target,
           family,
           desired,
           inherited ? inherited[family] : NOTHING_INHERITED,
@@ -133,6 +150,12 @@ export class Comparison {
 
   #hasNow(index: number, { connection }: Profile): boolean {
     return this.#earlier.get(index)?.profile.uuid === connection.uuid;
+  }
+
+  /** The PPP link of the profile's session, if one is up. */
+  #sessionOf({ link }: Card, profile: Profile): Card | undefined {
+    const name = this.#hasNow(link.index, profile) && (this.#earlier.get(link.index)?.ipInterface ?? link.name);
+    return this.#dryRun.cards.find((card) => card.link.name === name && card.link.kind === 'ppp');
   }
 
   #metricHolder(card: Card): Card {

@@ -41,6 +41,7 @@ const NAMES: Readonly<Record<Awaited['for'], string>> = {
   carrier: 'carrier',
   'wifi-network': 'its Wi-Fi network to be in range',
   'log-in': 'its log-in',
+  'ppp-session': 'a PPP session',
   ping: 'an answer to a ping',
   dhcp4: 'DHCP',
   dhcp6: 'DHCPv6',

@@ -12,6 +12,7 @@ import { usesLacp } from '../../../src/engine/links/bond-attributes.ts';
 import { isVirtual, parentOf } from '../../../src/engine/links/index.ts';
 import {
   asksForAddress,
+  dials,
   hardwareAddressOf,
   isMultiConnect,
   isWifi,
@@ -20,6 +21,7 @@ import {
 import { CARRIER_TIME_FACTOR, GRACE } from '../../../src/engine/readiness/grace.ts';
 import { awaitsDevice, deviceTimeoutOf, requirementsOf } from '../../../src/engine/readiness/requirements.ts';
 import { FAMILIES } from '../../../src/net/ip.ts';
+import { DIAL_TIMEOUT } from '../../../src/ppp/options.ts';
 import { type Profile, valueOf } from '../../../src/profile/profile.ts';
 import { authTimeout } from '../../../src/supplicant/wired-log-in.ts';
 import { startsNetwork } from '../../../src/wifi/matching.ts';
@@ -30,7 +32,16 @@ import type { PlannedLinks } from './links.ts';
 import { entryOn } from './reasons.ts';
 
 export interface Awaited {
-  readonly for: 'device' | 'parent' | 'udev' | 'carrier' | 'wifi-network' | 'log-in' | 'ping' | Learning;
+  readonly for:
+    | 'device'
+    | 'parent'
+    | 'udev'
+    | 'carrier'
+    | 'wifi-network'
+    | 'log-in'
+    | 'ppp-session'
+    | 'ping'
+    | Learning;
   /** It is undefined if there is no limit. */
   readonly timeoutMs: number | undefined;
 }
@@ -129,6 +140,7 @@ function cardWait(
       ? [awaited('wifi-network', settings.carrierWaitTimeout)]
       : [],
     logsInOnWire(profile) || (isWifi(profile) && !link.carrier) ? [awaited('log-in', authTimeout(profile))] : [],
+    dials(profile) ? [awaited('ppp-session', DIAL_TIMEOUT)] : [],
     ...(asksForAddress(profile) ? [...addressSteps(profile), ...pingSteps(profile)] : []),
   ];
   return { device: link.name, steps: steps.filter((step) => step.length > 0) };

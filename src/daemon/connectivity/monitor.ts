@@ -36,6 +36,8 @@ const FOREIGN_ROUTE_DELAY = seconds(1);
 
 const isUp = ({ state, link }: DeviceView): boolean => state === 'activated' && link.hardware !== 'loopback';
 
+const ipLinkOf = (device: DeviceView): DeviceView['link'] => (device.activation?.ipDevice ?? device).link;
+
 /** Knows how far each device reaches, and moves the default route away from one that fails its check. */
 export class ConnectivityMonitor {
   readonly #options: MonitorOptions;
@@ -102,7 +104,8 @@ export class ConnectivityMonitor {
     return FAMILIES.flatMap((family) => [...this.#paths[family].values()]).flatMap(({ checker }) => checker ?? []);
   }
 
-  #addressesOf({ link }: DeviceView): Ip[] {
+  #addressesOf(device: DeviceView): Ip[] {
+    const link = ipLinkOf(device);
     const usable = this.#options.platform.kernel.addresses(link.index).filter(({ state }) => state === 'usable');
     return usable.map(({ address }) => address).filter((address) => !isLinkLocal(address));
   }
@@ -168,7 +171,7 @@ export class ConnectivityMonitor {
       onChange();
     };
     const { clock } = platform;
-    const link = (): DeviceView['link'] => device.link;
+    const link = (): DeviceView['link'] => ipLinkOf(device);
     path.checker = new Checker({ clock, resolve: this.#resolve, fetchPage, link, family, settings, report });
   }
 

@@ -12,8 +12,8 @@ import { type ActiveConnection, type Device, type Ending, type Phase, plannedFac
 import { controllerDevice, type Network } from '../device/network.ts';
 import type { InheritedIp } from '../ip/host.ts';
 import type { IpStack } from '../ip/stack.ts';
-import { isControllerType, needsCarrier } from '../links/index.ts';
-import { asksForAddress, isGenerated, isPort, isWifi } from '../profiles/predicates.ts';
+import { isControllerType, isVirtual, needsCarrier } from '../links/index.ts';
+import { asksForAddress, dials, isGenerated, isPort, isWifi } from '../profiles/predicates.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { CarrierWatch } from './carrier-watch.ts';
@@ -44,6 +44,7 @@ export class Activation implements ActiveConnection {
   profile: Profile;
   effective: Profile;
   device: Device | undefined;
+  ipDevice: Device | undefined;
   phase: Phase = 'link';
   provisional: boolean;
   ending: Ending | undefined;
@@ -109,7 +110,7 @@ export class Activation implements ActiveConnection {
 
   get link(): Link {
     if (!this.device) throw new Error(`${this.name} does not exist yet`);
-    return this.device.link;
+    return (this.ipDevice ?? this.device).link;
   }
 
   get stack(): IpStack | undefined {
@@ -296,6 +297,11 @@ export class Activation implements ActiveConnection {
   #bind(index: number, created: boolean): Device {
     const device = this.#hooks.deviceOf(index);
     if (!device) throw new Error(`another program removed ${this.name} at once`);
+    if (!isVirtual(this.profile)) {
+      this.ipDevice = device;
+      device.attach(this);
+      return device;
+    }
     this.device = device;
     device.attach(this);
     if (created) device.markCreated(this.#network.context.config);
@@ -309,7 +315,12 @@ export class Activation implements ActiveConnection {
     // Scripts may read the state files, or resolve names.
     changed(this.device, true);
     const [ip4, ip6] = FAMILIES.map((family) => (action === 'down' ? undefined : this.ip(family)));
-    const device = { device: this.name, profile: this.profile, profileFile: this.entry.path };
+    const device = {
+      device: this.name,
+      ipInterface: this.ipDevice?.link.name,
+      profile: this.profile,
+      profileFile: this.entry.path,
+    };
     await dispatch({ action, ...device, ip4, ip6, dhcp4: ip4?.dhcp, dhcp6: ip6?.dhcp });
   }
 
@@ -328,7 +339,9 @@ export class Activation implements ActiveConnection {
     };
     await this.#steps.undo(ending, warn);
     // No step does this, since the link may be from an earlier activation or the other end of a veth pair.
-    if (ending.deleteLink && device?.owned) await context.platform.kernel.deleteLink(device.link.index).catch(warn);
+    // pppd has removed its own link by now, and a link that it did not make is not this profile's.
+    if (ending.deleteLink && device?.owned && !dials(this.profile))
+      await context.platform.kernel.deleteLink(device.link.index).catch(warn);
     this.#isOver = true;
     this.#hooks.stateChanged(this);
     if (wasActive) void this.#dispatch('down');

@@ -26,6 +26,8 @@ export class ActivationIp implements IpHost {
   stack: IpStack | undefined;
   /** Where the link is plugged in, as a sentence that is added to its problem. */
   whereabouts: string | undefined;
+  /** The PPP step sets this. */
+  ppp: IpHost['ppp'];
   readonly #network: Network;
   readonly #connection: ActiveConnection;
   readonly #changedLeases = new Set<Family>();
@@ -93,7 +95,8 @@ export class ActivationIp implements IpHost {
     const fromFiles = device.claimed ? undefined : inheritedFromFiles(this.#network, device, uuid, earlier);
     this.#inherited = device.claim(uuid) ?? fromFiles;
     this.stack = new IpStack(this);
-    if (this.manual) this.#external = await this.stack.listRemovable('up');
+    // A PPP link is new, so whatever it has is pppd's.
+    if (this.manual && !this.ppp) this.#external = await this.stack.listRemovable('up');
     await this.stack.ipv6.prepare();
   }
 
@@ -133,10 +136,13 @@ export class ActivationIp implements IpHost {
   /** Removes the addresses and routes, or leaves them to the next activation. Only the first call does anything. */
   async takeDown({ keep, reason }: Ending): Promise<void> {
     const { stack } = this;
-    const { device, profile, provisional } = this.#connection;
+    const { profile, provisional } = this.#connection;
+    const device = this.#connection.ipDevice ?? this.#connection.device;
     if (!stack || !device || this.#isDown) return;
     this.#isDown = true;
-    if (keep) return device.leaveBehind({ 4: await stack.ipv4.stopAndKeep(), 6: await stack.ipv6.stopAndKeep() });
+    // A PPP link ends with its activation, and leaves the next one nothing to keep.
+    if (keep && (!this.ppp || reason === 'now-unmanaged'))
+      return device.leaveBehind({ 4: await stack.ipv4.stopAndKeep(), 6: await stack.ipv6.stopAndKeep() });
     // The profile comes back with the carrier, and a floating address must not have become primary meanwhile.
     const keepsPrimary = reason === 'carrier' && autoconnects(profile);
     await Promise.all([stack.ipv4.stop(keepsPrimary), stack.ipv6.stop()]);

@@ -50,7 +50,8 @@ export async function raise({ context }: Network, device: Device): Promise<void>
   }
 }
 
-async function relyOn(network: Network, device: Device | undefined): Promise<void> {
+/** Brings up a parent that has no profile, and keeps it up. */
+export async function relyOn(network: Network, device: Device | undefined): Promise<void> {
   if (!device) return;
   device.carriesOthers = true;
   if (!device.current) await raise(network, device);

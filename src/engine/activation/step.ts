@@ -34,7 +34,7 @@ export interface StepHost extends Pick<Waiter, 'until' | 'sleepUntil' | 'untilDo
   readonly ip: ActivationIp;
   /** Whether any step has a change under way in the kernel. */
   isBusy(): boolean;
-  /** Puts the activation on the virtual link that has been created or found for it. */
+  /** Puts the activation on the virtual link that has been created or found for it. On a card, only IP moves there. */
   bind(index: number, created: boolean): Device;
   /** Ends the time in which the activation is provisional. */
   confirm(): void;

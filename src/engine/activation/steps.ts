@@ -1,7 +1,7 @@
 import { isOvsMember } from '../../profile/open-vswitch.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { isVirtual, namesPeers } from '../links/index.ts';
-import { logsInOnWire, methodOf, usesClat } from '../profiles/predicates.ts';
+import { dials, logsInOnWire, methodOf, usesClat } from '../profiles/predicates.ts';
 import type { StepClass, StepDefinition } from './step.ts';
 import { AddressesStep } from './steps/addresses.ts';
 import { CarrierStep } from './steps/carrier.ts';
@@ -22,20 +22,27 @@ const usesMptcp = ({ connection: { 'mptcp-flags': flags = 0 } }: Profile): boole
 
 const shares4 = (profile: Profile): boolean => methodOf(profile, 4) === 'shared';
 
+const loadPppoe = (): Promise<typeof import('./steps/ppp/pppoe.ts')> => import('./steps/ppp/pppoe.ts');
+
+/** Such a profile has no link of its own until pppd has made one. */
+const dialsOnParent = (profile: Profile): boolean => dials(profile) && isVirtual(profile);
+
+const loadTrafficControl = async (): Promise<StepClass> =>
+  (await import('./steps/traffic-control.ts')).TrafficControlStep;
+
 /** The steps of an activation, in order. docs/architecture.md says how to add one. */
 export const STEPS: readonly StepDefinition[] = [
   { appliesTo: isOvsMember, load: async () => (await import('./steps/open-vswitch.ts')).OpenVswitchStep },
-  { appliesTo: isVirtual, Step: CreateLinkStep },
+  { appliesTo: (profile) => isVirtual(profile) && !dials(profile), Step: CreateLinkStep },
+  { appliesTo: dialsOnParent, load: async () => (await loadPppoe()).ParentCarrierStep },
+  { appliesTo: (profile) => dials(profile) && !isVirtual(profile), load: async () => (await loadPppoe()).BareCardStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
-  { Step: SetUpLinkStep },
+  { appliesTo: (profile) => !dialsOnParent(profile), Step: SetUpLinkStep },
   {
     appliesTo: ({ connection }) => connection.lldp === 1,
     load: async () => (await import('./steps/lldp/step.ts')).LldpStep,
   },
-  {
-    appliesTo: ({ tc }) => tc !== undefined,
-    load: async () => (await import('./steps/traffic-control.ts')).TrafficControlStep,
-  },
+  { appliesTo: (profile) => profile.tc !== undefined && !dials(profile), load: loadTrafficControl },
 
   {
     phase: 'carrier',
@@ -48,8 +55,10 @@ export const STEPS: readonly StepDefinition[] = [
     appliesTo: ({ connection }) => connection.type === 'wifi-p2p',
     load: async () => (await import('./steps/wifi-p2p.ts')).WifiP2pStep,
   },
-  { phase: 'carrier', Step: CarrierStep },
+  { phase: 'carrier', appliesTo: (profile) => !dialsOnParent(profile), Step: CarrierStep },
   { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
+  { appliesTo: dials, load: async () => (await loadPppoe()).PppoeStep },
+  { appliesTo: (profile) => profile.tc !== undefined && dials(profile), load: loadTrafficControl },
 
   {
     appliesTo: ({ connection, ipv4 }) => Boolean(connection.zone) && ipv4 !== undefined,

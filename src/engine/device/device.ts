@@ -29,7 +29,7 @@ function factsOf(link: Link, details: () => LinkDetails, firstMac?: Mac): Device
 /** What can be known of a link that is yet to be created. */
 export const plannedFacts = (name: string, type: string): DeviceFacts => ({
   name,
-  type,
+  type: type === 'pppoe' ? 'ppp' : type,
   details: { initialized: true, udev: {} },
 });
 
@@ -50,7 +50,8 @@ export interface ActiveConnection extends ActivationView {
   readonly uuid: string;
   readonly name: string;
   readonly device: Device | undefined;
-  /** Reading this throws until a virtual link has been created. */
+  readonly ipDevice?: Device;
+  /** The link that gets the addresses. Reading this throws until a virtual link has been created. */
   readonly link: Link;
   readonly controller: ActiveConnection | undefined;
   /** The profile, with the defaults of NetworkManager.conf filled in. */
@@ -154,7 +155,8 @@ export class Device implements DeviceView {
   }
 
   get activation(): ActiveConnection | undefined {
-    return this.current?.provisional ? undefined : this.current;
+    // A card shows the profile that dials on it, and its PPP link does not.
+    return this.current?.provisional || this.current?.ipDevice === this ? undefined : this.current;
   }
 
   /** This process has configured the link at some time. */

@@ -21,18 +21,18 @@ export const hasUnsettledUpper = ({ devices }: Network, { link }: Device): boole
   );
 
 /** Makes room in a link that carries the frames of `upper`, or warns that there is none. */
-async function raiseMtu(network: Network, device: Device, mtu: number, upper: Device): Promise<void> {
+export async function raiseMtu(network: Network, device: Device, mtu: number, upper: string): Promise<void> {
   const { log } = network.context;
   const own = ownMtu(device);
   device.mtuFloor = Math.max(device.mtuFloor, mtu);
   if (device.link.mtu >= mtu) return;
   if (own === undefined && isOursToChange(device)) {
-    log('info', 'DEVICE', `${device.link.name}: raising its MTU to ${mtu} for ${upper.link.name}`);
+    log('info', 'DEVICE', `${device.link.name}: raising its MTU to ${mtu} for ${upper}`);
     return fitMtu(network, device);
   }
   const why = own === undefined ? 'is not ours to change, and has an' : 'sets its own';
   const limit = `${device.link.name} ${why} MTU of ${device.link.mtu}`;
-  log('warning', 'DEVICE', `${upper.link.name}: needs an MTU of ${mtu}, but ${limit}; raise that one`);
+  log('warning', 'DEVICE', `${upper}: needs an MTU of ${mtu}, but ${limit}; raise that one`);
 }
 
 /** Gives the link its desired MTU, after making room for that in a bridge's ports or a stacked link's parent. */
@@ -41,7 +41,7 @@ export async function fitMtu(network: Network, device: Device, leasedMtu?: numbe
   const wanted = desiredMtu(device.current?.effective, device.link, around);
   if (wanted === undefined) return;
   const below = device.link.kind === 'bridge' ? attachedPorts(network, device) : [stackedOn(network, device)];
-  await Promise.all(below.map((lower) => lower && raiseMtu(network, lower, wanted, device)));
+  await Promise.all(below.map((lower) => lower && raiseMtu(network, lower, wanted, device.link.name)));
   await applyMtu(network, device, leasedMtu);
 }
 
@@ -77,7 +77,7 @@ export async function restoreMtu({ context }: Network, device: Device): Promise<
 export async function makeRoomInPort(network: Network, port: Device, controller: Device): Promise<void> {
   const mtu =
     controller.link.kind === 'bridge' ? mtuNeededBelow(controller.current?.effective, controller.mtuFloor) : 0;
-  if (mtu > 0) await raiseMtu(network, port, mtu, controller);
+  if (mtu > 0) await raiseMtu(network, port, mtu, controller.link.name);
   if (ownMtu(port) !== undefined) port.originalMtu ??= port.link.mtu;
 }
 

@@ -10,13 +10,15 @@ const competes = ({ device, ending, entry, profile }: ActiveConnection): boolean
 /** The metric for the activation's routes. Where it outranks a device that came up sooner, that one's routes move. */
 export function routeMetricOf({ context, devices, metrics }: Network, activation: ActiveConnection): number {
   const { hints, booting } = context;
-  const { index } = activation.link;
+  const { index } = (activation.device ?? activation).link;
   const chosen = metrics.chosenFor(index, activation.effective);
   if (chosen !== undefined) return chosen;
   // The root file system is mounted by now, perhaps through a default route.
   if (hints.networkRoot && !booting) metrics.fixAll();
   const others = [...devices.values()].flatMap(({ current, link }) =>
-    current?.device && link.index !== index && (metrics.of(link.index) || competes(current)) ? current : [],
+    current?.device?.link === link && link.index !== index && (metrics.of(link.index) || competes(current))
+      ? current
+      : [],
   );
   const requests = [activation, ...others].flatMap(({ device, entry, effective }) =>
     device ? { index: device.link.index, facts: device.facts, entry, profile: effective } : [],

@@ -69,6 +69,7 @@ const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
   dhcp: 'dhcp',
   ra: 'ra',
   'link-local': 'static',
+  ppp: 'static',
   clat: 'static',
 };
 

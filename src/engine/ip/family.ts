@@ -6,7 +6,7 @@ import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { isEnabled, methodOf } from '../profiles/predicates.ts';
-import { failed, type Progress, waiting } from '../progress.ts';
+import { failed, type Progress, waiting, waitingUnless } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { Applier } from './applier.ts';
 import {
@@ -38,6 +38,8 @@ const RELEASE_TIME = 100;
 const MAX_RESTORATIONS = 20;
 /** How often a static address that another host had is tried again. */
 const DUPLICATE_RECHECK_INTERVAL = seconds(10);
+/** pppd sends ten requests for IPCP or IPV6CP, 3 s apart. */
+const PPP_NEGOTIATION_TIME = seconds(30);
 const RETRY_TIME = { first: seconds(1), longest: seconds(64) };
 
 /** One address family on one link: gathers its sources, and has their sum applied whenever one changes. */
@@ -193,7 +195,12 @@ export abstract class FamilyRun {
       this.#stale = this.applier.holdsInherited;
     }
     if (this.#stale || now >= this.#retryAt) void this.#apply();
-    return earliestAfter(now, [this.#retryAt, this.#recheckAt, ...Object.values(this.deadlines).flat()]);
+    return earliestAfter(now, [
+      this.#retryAt,
+      this.#recheckAt,
+      this.#endOfNegotiation,
+      ...Object.values(this.deadlines).flat(),
+    ]);
   }
 
   recheckRoutes(route?: KernelRoute): void {
@@ -251,6 +258,17 @@ export abstract class FamilyRun {
 
   protected stateOf(address: Ip): 'usable' | 'tentative' | 'duplicate' | undefined {
     return addressesOf(this.host).find((own) => own.address === address)?.state;
+  }
+
+  /** On a PPP link, the wait for the peer to agree to this family. `negotiated` is what that would bring. */
+  protected unagreed(negotiated: unknown): Progress | undefined {
+    if (!this.host.ppp || !this.enabled || negotiated) return undefined;
+    const problem = `the PPP peer has not agreed to IPv${this.family}; ask the provider whether the account has it`;
+    return waitingUnless(this.now >= this.#endOfNegotiation, () => problem);
+  }
+
+  get #endOfNegotiation(): Instant {
+    return this.host.ppp ? this.startedAt + PPP_NEGOTIATION_TIME : Infinity;
   }
 
   /** Adjusts an address's lifetimes and flags just before it goes to the kernel. */

@@ -1,6 +1,6 @@
 import type { LogDomain } from '../../base/log.ts';
 import { type Family, familyOf, type Ip } from '../../net/ip.ts';
-import type { RoutingRule } from '../../net/ip-config.ts';
+import type { IpConfig, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
@@ -45,6 +45,8 @@ export interface IpHost {
   readonly vrfTable: number | undefined;
   /** The root file system is on the network, and this link was up in time to carry it. */
   readonly mayCarryRoot: boolean;
+  /** On a PPP link, what IPCP and IPV6CP have negotiated so far. It stands in for DHCP and our link-local address. */
+  readonly ppp?: { readonly ipv4?: IpConfig; readonly linkLocal?: Ip };
   defaultMetric(): number;
   inherited(family: Family): InheritedIp;
   /** The name to give DHCP servers, where the profile has none. */

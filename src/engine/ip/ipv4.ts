@@ -96,7 +96,7 @@ export class Ipv4Run extends FamilyRun {
     const forwarding = effective.ipv4?.forwarding;
     if (forwarding === 0 || forwarding === 1) this.sysctls.borrow('ipv4/conf/*/forwarding', forwarding);
     else this.sysctls.restore();
-    if (this.method !== 'auto') this.#closeDhcp(true);
+    if (this.method !== 'auto' || this.host.ppp) this.#closeDhcp(true);
     else if (this.#dhcp) this.#dhcp.reconfigure();
     else this.#dhcp = new Dhcp4Client(this.host, this.requestAdvance);
   }
@@ -120,7 +120,8 @@ export class Ipv4Run extends FamilyRun {
     const addresses = this.#clearStatic();
     const isBare = this.method === 'manual' && this.own.addresses.length === 0;
     const linkLocal = this.#linkLocalConfig;
-    const isReachable = addresses.length > 0 || this.lease !== undefined || isBare;
+    const negotiated = this.enabled ? this.host.ppp?.ipv4 : undefined;
+    const isReachable = addresses.length > 0 || (this.lease ?? negotiated) !== undefined || isBare;
     if (isReachable || (this.method === 'link-local' && linkLocal)) {
       const held = new Set<Ip | undefined>(this.own.addresses.map(({ address }) => address));
       for (const { address } of addresses) held.delete(address);
@@ -128,6 +129,7 @@ export class Ipv4Run extends FamilyRun {
       sources.push({ origin: 'static', config: { ...this.own, addresses, routes } });
     }
     if (this.lease) sources.push({ origin: 'dhcp', config: dhcp4IpConfig(this.lease) });
+    if (negotiated) sources.push({ origin: 'ppp', config: negotiated });
     if (linkLocal) {
       // RFC 3927 §2.6.2 has such a host reach multicast groups on the link.
       const routes = this.method === 'link-local' ? [{ destination: MULTICAST }] : [];
@@ -150,6 +152,8 @@ export class Ipv4Run extends FamilyRun {
     const dhcp = this.#dhcp;
     const clat = this.clatProgress;
     if (clat && this.method === 'manual' && this.own.addresses.length === 0) return clat;
+    const unagreed = this.unagreed(this.host.ppp?.ipv4);
+    if (unagreed) return clat === READY ? clat : unagreed;
     if (dhcp && !this.lease) {
       if (clat && (dhcp.isPaused || (clat === READY && this.now >= this.deadlines.clat))) return clat;
       return waitingUnless(this.now >= this.deadlines.lease || dhcp.isPaused, () => dhcp.explain());

@@ -212,7 +212,8 @@ export class Ipv6Run extends FamilyRun {
     const found = present.find(({ address, state }) => isLinkLocal(address) && state !== 'duplicate');
     // A tunnel with static addresses has no use for a link-local address.
     const needsOne = this.method !== 'manual' || !link.noArp;
-    this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
+    if (!this.host.ppp)
+      this.#linkLocal ??= found?.address ?? (needsOne ? this.#duplicates.addressIn(LINK_LOCAL_PREFIX) : undefined);
     this.#tuning.recover();
     if (this.#earlierRoutes.length > 0) this.applier.adoptLearntRoutes();
     if (this.method === 'auto') this.#tuning.setPrivacy();
@@ -229,6 +230,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.applied) this.#followChecks();
     if (this.#available) this.#tuning.followLinkMtu();
     if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.deliver({ type: 'confirm' });
+    if (this.host.ppp && this.enabled) this.#linkLocal = this.host.ppp.linkLocal;
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
     if (!this.#discovery && !this.dhcp.client)
@@ -252,7 +254,7 @@ export class Ipv6Run extends FamilyRun {
       return address !== undefined && isRecalled && this.stateOf(address) === undefined ? undefined : address;
     };
     if (known) sources.push({ origin: 'ra', config: ndiscIpConfig(known, addressIn) });
-    if (this.#linkLocal !== undefined) {
+    if (this.#linkLocal !== undefined && !this.host.ppp) {
       const config = { ...NO_IP_CONFIG, addresses: [{ address: this.#linkLocal, length: 64 }] };
       sources.push({ origin: 'link-local', config });
     }
@@ -303,6 +305,8 @@ export class Ipv6Run extends FamilyRun {
     if (!this.enabled) return READY;
     if (this.#lastProgress) return this.#lastProgress;
     if (!this.#available) return failed(() => NO_IPV6);
+    const unagreed = this.unagreed(this.host.ppp?.linkLocal);
+    if (unagreed) return unagreed;
     const [duplicate] = this.#duplicates.statics;
     const isTolerated = context.behavior.toleratesDuplicates && (this.hasAddress || this.isChecking);
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);

@@ -56,6 +56,15 @@ const LINK_TYPES = new Map(
       load: () => import('./macvlan.ts'),
     },
     'ovs-interface': { kinds: ['openvswitch'], metric: 800, load: () => import('./ovs-interface.ts') },
+    pppoe: {
+      kinds: ['ppp'],
+      deviceType: 'ppp',
+      metric: 460,
+      needsCarrier: true,
+      isVirtual: ({ pppoe }) => pppoe?.parent !== undefined,
+      defaultName: (_, parentName) => `ppp-${parentName.slice(-11)}`,
+      load: () => import('./pppoe.ts'),
+    },
     team: { metric: 350, needsCarrier: true, controller: { aggregates: true }, load: () => import('./team.ts') },
     tun: { metric: 450, load: () => import('./tun.ts') },
     veth,
@@ -109,7 +118,7 @@ export const isStackedType = (type = ''): boolean => LINK_TYPES.get(type)?.stack
 /** Whether the profile's link is ours to create. */
 export function isVirtual(profile: Profile): boolean {
   const type = typeOf(profile);
-  return (type?.blueprint ?? type?.load) !== undefined && (type?.isVirtual?.(profile) ?? true);
+  return type?.isVirtual?.(profile) ?? (type?.blueprint ?? type?.load) !== undefined;
 }
 
 /** The link that must exist before this profile's can be created. */

@@ -13,6 +13,7 @@ import { type Network, parentDevice } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, parentOf } from '../links/index.ts';
 import { Catalog } from '../profiles/catalog.ts';
+import { dials } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
@@ -42,6 +43,8 @@ export class Policy {
   #vanished: Activation[] = [];
   /** The UUIDs of the profiles that have been tried on several cards with one MAC address. */
   readonly #triedOnSeveral = new Set<string>();
+  /** These follow a dropped session that a user had asked for. Nothing would start them again if they gave up. */
+  readonly #redials = new WeakSet<Activation>();
   #isStale = true;
 
   constructor(network: Network, hooks: ActivationHooks, { enabled = true, storeDefault }: EngineOptions) {
@@ -83,6 +86,7 @@ export class Policy {
       const { fault } = activation;
       if (!fault) this.#reportedFaults.delete(activation);
       if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
+      else if (fault?.state === 'failed' && fault.reason === 'ppp-disconnect') this.#redial(activation);
       else if (fault && hasLostNetwork(this.#network, activation)) this.#onLostNetwork(activation);
       else if (fault) this.#onFault(activation);
       else if (activation.hasLink) next = Math.min(next, this.#supervise(activation, now));
@@ -120,6 +124,7 @@ export class Policy {
   release(activation: Activation): void {
     const { device } = activation;
     this.activations.delete(activation);
+    activation.ipDevice?.detach();
     if (device?.current === activation) {
       device.detach();
       this.#network.metrics.release(device.link.index);
@@ -130,7 +135,7 @@ export class Policy {
   linkChanged(device: Device, before: Link): void {
     const { link, current } = device;
     // A Wi-Fi card gets carrier with each attempt, even with a wrong password.
-    if (link.carrier && !before.carrier && !device.radio) this.retries.resetDevice(link.name);
+    if (link.carrier && !before.carrier && !device.radio && link.kind !== 'ppp') this.retries.resetDevice(link.name);
     const isPicked = current !== undefined && !current.provisional && link.name === before.name;
     if (isPicked && device.managed.managed) this.#network.context.wake();
     else this.reconsider();
@@ -138,8 +143,10 @@ export class Policy {
 
   linkRemoved(device: Device): void {
     const current = activationOn(device);
-    this.retries.resetDevice(device.link.name);
     this.reconsider();
+    // A PPP link goes with every attempt, and its step knows why.
+    if (current && dials(current.profile) && device.link.kind === 'ppp') return;
+    this.retries.resetDevice(device.link.name);
     // An activation that is still creating its link may have deleted the old one itself.
     if (!current || current.ending || (isVirtual(current.profile) && !current.stack && current.isUnderWay)) return;
     if (isVirtual(current.profile) && !this.#network.context.booting) this.#vanished.push(current);
@@ -188,11 +195,23 @@ export class Policy {
     void activation.end({ reason: failureReason(activation) });
   }
 
+  /** The next session has a new link and perhaps a new address, so it is a new activation. */
+  #redial(activation: Activation): void {
+    const { entry, profile, manual, device, name, problem, phase } = activation;
+    this.#log('warning', activation, `has lost its session: ${problem}`, 'PPP');
+    void activation.end({ reason: 'ppp-disconnect', problem });
+    if (phase !== 'activated' && !this.#redials.has(activation)) return;
+    const next = this.start(entry, device && !isVirtual(profile) ? device : name, manual, profile);
+    if (manual) this.#redials.add(next);
+  }
+
   #onFault(activation: Activation): void {
     const { context } = this.#network;
     const { fault, profile, name, uuid } = activation;
     const isLastTry = this.retries.isLastTry(profile, name);
-    if (outlastsFault(this.#network, activation, isLastTry, () => this.#hasOtherProfile(activation))) {
+    const isTemporary = fault?.state === 'failed' && fault.temporary;
+    const keepsDialling = isTemporary && this.#redials.has(activation);
+    if (keepsDialling || outlastsFault(this.#network, activation, isLastTry, () => this.#hasOtherProfile(activation))) {
       // While the runner waits, the problem is left for its verdict to name.
       const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.phase === 'activated');
       if (!isDue || this.#reportedFaults.has(activation)) return;
@@ -204,7 +223,6 @@ export class Policy {
     this.#log(this.retries.isExhausted(uuid, name) ? 'debug' : 'warning', activation, `has failed: ${problem}`);
     this.failures.set(uuid, { name, problem });
     this.retries.noteFailure(profile, name);
-    const isTemporary = fault?.state === 'failed' && fault.temporary;
     const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
     if (returnsSoon) this.retries.shortenPauses(name);
     void activation.end({ reason: failureReason(activation), problem, deleteLink: isLastTry && !returnsSoon });
@@ -263,7 +281,8 @@ export class Policy {
     for (const device of network.devices.values()) {
       // A user who makes a device unmanaged may be logged in over it, so its addresses stay.
       const keep = device.managed.by === 'user' ? 'link-and-addresses' : undefined;
-      if (!device.managed.managed) void activationOn(device)?.end({ reason: 'now-unmanaged', keep });
+      if (!device.managed.managed && device.current?.ipDevice !== device)
+        void activationOn(device)?.end({ reason: 'now-unmanaged', keep });
       device.noteUse(externalUseOf(network, device));
     }
     if (!this.enabled) return;

@@ -35,6 +35,9 @@ export const isPort = (profile: Profile): boolean =>
 
 export const isWifi = ({ connection: { type } }: Profile): boolean => type === 'wifi' || type === 'wifi-p2p';
 
+/** Whether pppd makes the link that gets the profile's addresses. That link lasts only as long as one session. */
+export const dials = ({ connection }: Profile): boolean => connection.type === 'pppoe';
+
 export const hardwareAddressOf = ({ ethernet, infiniband, wifi }: Profile): string | undefined =>
   ethernet?.['mac-address'] ?? infiniband?.['mac-address'] ?? wifi?.['mac-address'];
 
@@ -80,7 +83,8 @@ export const hasStaticAddress = ({ ipv4, ipv6 }: Profile): boolean =>
 
 /** Whether the link carries nothing until 802.1X or MACsec has opened it. Wi-Fi logs in as a part of associating. */
 export const logsInOnWire = (profile: Profile): boolean =>
-  profile.connection.type === 'macsec' || (profile['802-1x'] !== undefined && profile.connection.type !== 'wifi');
+  profile.connection.type === 'macsec' ||
+  (profile['802-1x'] !== undefined && profile.connection.type !== 'wifi' && profile.pppoe?.parent === undefined);
 
 /** This `[user]` key holds words of the form `ADDRESS=LABEL`, for IPv4 addresses. */
 export const ADDRESS_LABELS = 'nm-configure.address-labels';

@@ -75,6 +75,7 @@ export function deviceReport(activation: ActiveConnection, controller: string | 
   return {
     name: activation.name,
     index: device?.link.index ?? 0,
+    ipInterface: activation.ipDevice?.link.name,
     mac: device?.link.mac,
     mtu: device?.link.mtu ?? 0,
     originalMtu: device?.originalMtu,
@@ -99,13 +100,13 @@ export function dnsEntries(activation: ActiveConnection): DnsEntry[] {
   );
   if (configured.length === 0 && stack.started && device.saved.uuid !== undefined) {
     // An empty entry has systemd-resolved forget what an earlier run told it about this link.
-    const { name, index } = device.link;
+    const { name, index } = activation.link;
     const nothing = { nameServers: [], searchDomains: [], options: [], hasDefaultRoute: false, neverDefault: true };
     return [{ name, index, family: 4, priority: 0, ...nothing }];
   }
   return configured.map(({ family, desired, values }) => ({
-    name: device.link.name,
-    index: device.link.index,
+    name: activation.link.name,
+    index: activation.link.index,
     family,
     nameServers: desired.nameServers,
     searchDomains: desired.searchDomains,

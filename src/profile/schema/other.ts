@@ -59,7 +59,7 @@ export const OTHER_SETTINGS = {
     validation: enumeration(2, { disable: 0, check: 1, strict: 2 }),
   })),
 
-  ppp: setting({ role: 'other', applied: false }, () => ({
+  ppp: setting({ role: 'other', applied: true }, () => ({
     baud: uint(),
     crtscts: bool(false),
     'lcp-echo-failure': uint(),
@@ -80,7 +80,7 @@ export const OTHER_SETTINGS = {
     'require-mppe-128': bool(false),
   })),
 
-  pppoe: setting(TYPE, () => ({
+  pppoe: setting({ ...TYPE, applied: true, ethernetLike: true }, () => ({
     parent: text(),
     password: text(SECRET),
     'password-flags': secretFlags(),

@@ -18,6 +18,8 @@ export class SimulatedServer extends SimulatedMachine {
   /** What the engine last gave to DNS. */
   nameServers: string[] = [];
   dnsSettled = async () => {};
+  /** The members of `Host` that find and start other programs. */
+  programs: object = { findProgram: () => undefined };
 
   constructor() {
     super(1);
@@ -40,14 +42,14 @@ export class SimulatedServer extends SimulatedMachine {
     return run.status;
   }
 
-  startEngine(mode: 'daemon' | 'true') {
+  startEngine(mode: 'daemon' | 'true', more = {}) {
     const { clock, files, kernel, network: sockets, random } = this;
     const host = {
       hostname: () => this.hostname,
       setHostname: (name: string) => {
         this.hostname = name;
       },
-      findProgram: () => undefined,
+      ...this.programs,
     };
     const options = {
       platform: { clock, files, kernel, sockets, random, host },
@@ -64,6 +66,7 @@ export class SimulatedServer extends SimulatedMachine {
         },
         settled: () => this.dnsSettled(),
       },
+      ...more,
     };
     return mode === 'daemon' ? startEngine(options) : new Core(options, { wait: 'auto', timeout: Infinity });
   }

@@ -112,6 +112,7 @@ test('the JSON has every key, with null for what is missing', async () => {
         problem: null,
         profile: { id: 'eth1', uuid: 'u1', type: 'ethernet', path: PATH },
         created: false,
+        ipInterface: 'eth1',
         controller: null,
         steps: [
           { step: 'carrier', tookMs: 1240 },

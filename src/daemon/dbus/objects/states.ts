@@ -28,6 +28,9 @@ export const DEVICE_REASONS: Readonly<Record<StateReason, number>> = {
   'supplicant-disconnect': 8,
   'supplicant-failed': 10,
   'supplicant-timeout': 11,
+  'ppp-start-failed': 12,
+  'ppp-disconnect': 13,
+  'ppp-failed': 14,
   removed: 36,
   sleeping: 37,
   'connection-removed': 38,
@@ -49,6 +52,8 @@ export const ACTIVATION_STATES: Readonly<Record<ActivationView['state'], number>
   deactivated: 4,
 };
 
+const PPP_REASONS = { 'ppp-failed': 6, 'ppp-start-failed': 8, 'no-secrets': 9 };
+
 /** `NMActiveConnectionStateReason`. For "device disconnected", clients go on to show the device's own reason. */
 export function activationReason({ state, reason, device }: ActivationView): number {
   if (state === 'activating' || state === 'activated') return 1;
@@ -58,6 +63,8 @@ export function activationReason({ state, reason, device }: ActivationView): num
     'dependency-failed': 12,
     removed: 14,
   };
+  // A PPP link comes and goes with its session, so there may be no device to give the reason.
+  if (device?.facts.type === 'ppp' || !device) Object.assign(own, PPP_REASONS);
   return own[reason] ?? (device ? 3 : 13);
 }
 

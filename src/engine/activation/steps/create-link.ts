@@ -3,19 +3,22 @@ import { parentOf } from '../../links/index.ts';
 import { obtainLink } from '../link-setup.ts';
 import type { Step, StepHost } from '../step.ts';
 
+/** Waits until the parent, if the profile has one, exists and is set up. */
+export function awaitParent({ network, engine, connection: { profile }, until }: StepHost): Promise<void> {
+  const isParentReady = (): boolean => {
+    const parent = parentDevice(network, profile);
+    if (!parent) return !parentOf(profile);
+    return parent.current ? !parent.current.isUnderWay || parent.current.hasLink : !engine.isMaking(parent.link.name);
+  };
+  return until(isParentReady, () => 'cannot be created before its parent link; check the name of that');
+}
+
 /** Creates a virtual link once its parent is set up, or adopts the link that is there. */
 export class CreateLinkStep implements Step {
   constructor(readonly host: StepHost) {}
 
   async run(): Promise<void> {
-    const { network, engine, connection, until } = this.host;
-    const { profile } = connection;
-    const isParentReady = (): boolean => {
-      const parent = parentDevice(network, profile);
-      if (!parent) return !parentOf(profile);
-      return parent.current ? !parent.current.isUnderWay || parent.current.hasLink : !engine.isMaking(parent.link.name);
-    };
-    await until(isParentReady, () => 'cannot be created before its parent link; check the name of that');
+    await awaitParent(this.host);
     await obtainLink(this.host);
   }
 

@@ -55,7 +55,7 @@ export class FirewallZoneStep implements Step {
     const [dbusSend, busctl] = [host.findProgram('dbus-send'), host.findProgram('busctl')];
     const program = dbusSend ?? busctl;
     if (program === undefined) return 'neither dbus-send nor busctl is installed';
-    const values = [zone, connection.name];
+    const values = [zone, connection.link.name];
     const args = dbusSend
       ? ['--system', '--print-reply', `--dest=${FIREWALLD}`, OBJECT, `${FIREWALLD}.zone.${method}`]
       : ['call', '--', FIREWALLD, OBJECT, `${FIREWALLD}.zone`, method, 'ss'];

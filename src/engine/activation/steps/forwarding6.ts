@@ -7,7 +7,7 @@ export class Forwarding6Step implements Step {
   readonly #sysctls: Sysctls;
 
   constructor(readonly host: StepHost) {
-    this.#sysctls = new Sysctls(host.context, () => host.connection.name);
+    this.#sysctls = new Sysctls(host.context, () => host.connection.link.name);
   }
 
   async run(): Promise<void> {

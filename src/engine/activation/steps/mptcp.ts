@@ -37,7 +37,7 @@ export class MptcpStep implements Step {
   #pending = 0;
 
   constructor(readonly host: StepHost) {
-    this.#sysctls = new Sysctls(host.context, () => host.connection.name);
+    this.#sysctls = new Sysctls(host.context, () => host.connection.link.name);
   }
 
   get isBusy(): boolean {

@@ -6,7 +6,7 @@ import { fitMtu, hasUnsettledUpper, restoreMtu, surroundingsOf } from '../../dev
 import { controllerDevice } from '../../device/network.ts';
 import { desiredLink, linkDifferences } from '../../links/desired.ts';
 import { mtuOf, prepare } from '../../links/index.ts';
-import { isPort, isWifi } from '../../profiles/predicates.ts';
+import { dials, isPort, isWifi } from '../../profiles/predicates.ts';
 import { earliestAfter } from '../../scheduler.ts';
 import { endOfUdevWait, join, linkContext, readyController, releaseLink } from '../link-setup.ts';
 import type { Step, StepHost } from '../step.ts';
@@ -27,7 +27,13 @@ export class SetUpLinkStep implements Step {
 
   async run(): Promise<void> {
     const device = this.#device;
-    await this.host.ip.prepare(device, this.host.engine.earlierReport(device));
+    const { context, connection, engine, ip } = this.host;
+    const earlier = engine.earlierReport(device);
+    // A card that dials gets no addresses, as those go on the PPP link.
+    if (dials(connection.profile)) return this.#setUp(device);
+    if (earlier?.ipInterface && !device.claimed)
+      await (await import('../../../ppp/pppd.ts')).stopSession(context.platform, earlier.name);
+    await ip.prepare(device, earlier);
     await this.#setUp(device);
   }
 
