@@ -4,7 +4,7 @@ import { joinList } from '../keyfile/values.ts';
 import { isDomain, isResolverOption, parseNameServer } from '../net/dns-syntax.ts';
 import type { Mac } from '../net/mac.ts';
 import { buildConfig, type Config, type ConfigSource } from './config.ts';
-import type { GlobalDns } from './global-dns.ts';
+import { type GlobalDns, isAbsolutePath } from './global-dns.ts';
 import { isGlobalDnsSection, SET, WAS } from './intern.ts';
 import { copySections, formatSections, INTERN_PREFIX, type Sections, sectionIn } from './sections.ts';
 import { writeNoAutoDefault } from './state-files.ts';
@@ -41,7 +41,8 @@ export function setConnectivityEnabled(files: Files, config: Config, enabled: bo
   return save(files, config, changes);
 }
 
-function checkGlobalDns({ searches, options, domains }: GlobalDns): void {
+function checkGlobalDns({ searches, options, domains, certificationAuthority = '/' }: GlobalDns): void {
+  if (!isAbsolutePath(certificationAuthority)) throw new UsageError('certification-authority must be an absolute path');
   const wrong = [
     ...searches.filter((search) => !isDomain(search.replace(/^~/, ''))),
     ...[options, ...domains.map((domain) => domain.options)].flat().filter((option) => !isResolverOption(option)),
@@ -71,6 +72,9 @@ export function setGlobalDns(files: Files, config: Config, settings: GlobalDns):
   };
   put('', 'searches', settings.searches);
   put('', 'options', settings.options);
+  const texts = { 'resolve-mode': settings.resolveMode, 'certification-authority': settings.certificationAuthority };
+  for (const [key, text] of Object.entries(texts))
+    if (text) sectionIn(changes, `${INTERN_PREFIX}global-dns`).set(key, { value: text.replaceAll('\\', '\\\\') });
   for (const { name, servers, options } of settings.domains) {
     put(`-domain-${name}`, 'servers', servers);
     put(`-domain-${name}`, 'options', options);

@@ -13,7 +13,7 @@ import { SectionReader } from './section-reader.ts';
 import type { Report, Sections } from './sections.ts';
 
 export type QuitMode = 'initrd' | 'true' | 'no';
-export type DnsMode = 'default' | 'dnsmasq' | 'systemd-resolved' | 'none';
+export type DnsMode = 'default' | 'dnsmasq' | 'systemd-resolved' | 'dnsconfd' | 'none';
 export type RcManager = 'symlink' | 'file' | 'resolvconf' | 'netconfig' | 'unmanaged';
 
 export interface MainSettings {
@@ -125,7 +125,7 @@ function readMain(main: SectionReader, defaultMode: QuitMode): MainSettings {
     authPolkit: main.parsed('auth-polkit', parsePolkit, 'true, false or root-only') ?? true,
     autoconnectRetriesDefault: main.count('autoconnect-retries-default', 'tries') ?? 4,
     hostnameMode: main.choice('hostname-mode', ['default', 'dhcp', 'none']) ?? 'default',
-    dns: main.choice('dns', ['default', 'dnsmasq', 'systemd-resolved', 'none']),
+    dns: main.choice('dns', ['default', 'dnsmasq', 'systemd-resolved', 'dnsconfd', 'none']),
     rcManager: rcManager === 'none' ? 'symlink' : (rcManager ?? 'auto'),
     systemdResolved: main.boolean('systemd-resolved') ?? true,
     firewallBackend: main.choice('firewall-backend', ['nftables', 'iptables', 'none']),

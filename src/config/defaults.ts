@@ -47,7 +47,10 @@ function yieldsTo(own: unknown, { name, row, value }: PropertyDefault): boolean 
 export function withDefaults(
   profile: Profile,
   facts: DeviceFacts,
-  config: { readonly connectionRules: readonly Rule<readonly PropertyDefault[]>[] },
+  config: {
+    readonly connectionRules: readonly Rule<readonly PropertyDefault[]>[];
+    readonly main?: { readonly dns?: string };
+  },
 ): Profile {
   let filled = profile;
   const decided = new Set<string>();
@@ -58,6 +61,11 @@ export function withDefaults(
     if (takesSetting(profile, setting) && yieldsTo(valuesOf(profile, setting)?.[name], fallback)) {
       filled = { ...filled, [setting]: { ...valuesOf(filled, setting), [name]: value } };
     }
+  }
+  // dnsconfd cannot bind a query to a link, so routes have to lead it there.
+  for (const setting of config.main?.dns === 'dnsconfd' ? (['ipv4', 'ipv6'] as const) : []) {
+    const ip = filled[setting];
+    if (ip && (ip['routed-dns'] ?? -1) === -1) filled = { ...filled, [setting]: { ...ip, 'routed-dns': 1 } };
   }
   return filled;
 }

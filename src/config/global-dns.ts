@@ -10,12 +10,20 @@ export interface GlobalDnsDomain {
   readonly options: readonly string[];
 }
 
+/** In the order of dnsconfd's numbers for them. */
+export const RESOLVE_MODES = ['backup', 'prefer', 'exclusive'] as const;
+
+export const isAbsolutePath = (text: string): boolean => /^\/[^\p{Cc}]*$/u.test(text);
+
 /** Replaces the devices' search lists and options and, where it has domains, their servers too. */
 export interface GlobalDns {
   readonly searches: readonly string[];
   readonly options: readonly string[];
   /** The list is either empty or includes the domain `*`. */
   readonly domains: readonly GlobalDnsDomain[];
+  /** Only dnsconfd heeds these two. */
+  readonly resolveMode?: (typeof RESOLVE_MODES)[number];
+  readonly certificationAuthority?: string;
 }
 
 function readUnder(prefix: string, sections: Sections, report: Report): GlobalDns | undefined {
@@ -47,7 +55,12 @@ function readUnder(prefix: string, sections: Sections, report: Report): GlobalDn
   }
 
   const reader = new SectionReader(sections, `${prefix}global-dns`, report);
+  const resolveMode = reader.choice('resolve-mode', RESOLVE_MODES);
+  const parsePath = (text: string): string | undefined => (isAbsolutePath(text) ? text : undefined);
+  const certificationAuthority = reader.parsed('certification-authority', parsePath, 'an absolute path');
   return {
+    ...(resolveMode && { resolveMode }),
+    ...(certificationAuthority && { certificationAuthority }),
     searches: reader.validWords('searches', (word) => isDomain(word.replace(/^~/, '')), 'domain names'),
     options: reader.validWords('options', isResolverOption, 'resolv.conf options such as rotate or timeout:2'),
     domains,

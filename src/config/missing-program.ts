@@ -6,7 +6,9 @@ type Distribution = 'debian' | 'fedora' | 'suse' | 'arch';
 
 /** The package that has each program. Fedora's names hold for RHEL too, and Debian's for Ubuntu. */
 const PACKAGES = {
+  busctl: { debian: 'systemd', fedora: 'systemd', suse: 'systemd', arch: 'systemd' },
   curl: { debian: 'curl', fedora: 'curl', suse: 'curl', arch: 'curl' },
+  dnsconfd: { debian: 'dnsconfd', fedora: 'dnsconfd', suse: 'dnsconfd', arch: 'dnsconfd' },
   dnsmasq: { debian: 'dnsmasq-base', fedora: 'dnsmasq', suse: 'dnsmasq', arch: 'dnsmasq' },
   iptables: { debian: 'iptables', fedora: 'iptables-nft', suse: 'iptables', arch: 'iptables' },
   nft: { debian: 'nftables', fedora: 'nftables', suse: 'nftables', arch: 'nftables' },

@@ -44,12 +44,13 @@ function reviewLogging(logging: SectionReader): void {
 }
 
 /** Warns of keys that have no effect. Only `check` does so and not a run, because distributions ship some of them. */
-function reviewUnapplied({ sections, connectionRules }: Config, report: Report): void {
+function reviewUnapplied({ sections, connectionRules }: Config, usesDnsconfd: boolean, report: Report): void {
   const reader = (name: string): SectionReader => new SectionReader(sections, name, report);
   reviewMain(reader('main'));
   reviewLogging(reader('logging'));
   for (const key of ['resolve-mode', 'certification-authority']) {
-    if (reader('global-dns').raw(key)) reader('global-dns').warn(key, ...NOT_APPLIED);
+    if (reader('global-dns').raw(key) && !usesDnsconfd)
+      reader('global-dns').warn(key, 'only dnsconfd heeds this', 'set dns=dnsconfd in [main], or remove it');
   }
   for (const device of [...sections.keys()].filter((name) => ruleKindOf(name) === 'device').map(reader)) {
     if (device.raw('sriov-num-vfs')) device.warn('sriov-num-vfs', ...NOT_APPLIED);
@@ -89,6 +90,7 @@ export function reviewFile(files: ReadOnlyFiles, config: Config, file: string, r
   mergeLayer(sections, layer, keyReporter(report));
   const own: Report = (diagnostic) => void (diagnostic.file === file && report(diagnostic));
   const source = { ...config.source, layers: { ...config.source.layers, sections }, changes: new Map() };
-  reviewUnapplied(buildConfig(source, own), own);
+  const reviewed = buildConfig(source, own);
+  reviewUnapplied(reviewed, (reviewed.main.dns ?? config.main.dns) === 'dnsconfd', own);
   return sections;
 }

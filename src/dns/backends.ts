@@ -3,6 +3,7 @@ import { type Cancel, type Instant, seconds } from '../base/time.ts';
 import type { DnsMode } from '../config/config.ts';
 import type { GlobalDns } from '../config/global-dns.ts';
 import type { DnsBackend, DnsContext } from './backend.ts';
+import { Dnsconfd } from './dnsconfd.ts';
 import { Dnsmasq } from './dnsmasq.ts';
 import type { DnsSource } from './entries.ts';
 import { RUN_FILE } from './resolv-files.ts';
@@ -33,6 +34,7 @@ export class Backends {
   readonly #again: () => void;
   readonly #dnsmasq: Dnsmasq;
   readonly #resolved: Resolved;
+  readonly #dnsconfd: Dnsconfd;
   #failures = 0;
   #cancelRetry: Cancel | undefined;
   #lastDeath: Instant = -Infinity;
@@ -44,6 +46,7 @@ export class Backends {
     this.#again = again;
     this.#dnsmasq = new Dnsmasq(context, this.#died);
     this.#resolved = new Resolved(context);
+    this.#dnsconfd = new Dnsconfd(context, again);
   }
 
   /**
@@ -54,9 +57,17 @@ export class Backends {
     this.#cancelRetry?.();
     if (mode !== 'dnsmasq' || restart) await this.#dnsmasq.withdraw();
     if (mode !== 'systemd-resolved' && !alsoResolved) await this.#resolved.withdraw();
+    if (mode !== 'dnsconfd') await this.#dnsconfd.withdraw();
 
     const resting = mode === 'dnsmasq' && !force && clock.now() < this.#restUntil;
-    const main = mode === 'systemd-resolved' ? this.#resolved : mode === 'dnsmasq' && !resting && this.#dnsmasq;
+    const backends: Partial<Record<DnsMode, DnsBackend>> = {
+      'systemd-resolved': this.#resolved,
+      dnsmasq: this.#dnsmasq,
+      dnsconfd: this.#dnsconfd,
+    };
+    const main = resting ? undefined : backends[mode];
+    // These modes keep queries from the devices' servers, so resolv.conf must not fall back on those.
+    const isStrict = mode === 'dnsconfd' && (global?.resolveMode ?? 'backup') !== 'backup';
     let failed = false;
     const tell = async (backend: DnsBackend, report: (problem: string) => void): Promise<string | undefined> => {
       try {
@@ -69,7 +80,9 @@ export class Backends {
       }
     };
     const warn = (problem: string): void =>
-      this.#warn(`${problem}; until ${mode} works, ${RUN_FILE} names the servers themselves`);
+      this.#warn(
+        `${problem}; until ${mode} works, ${isStrict ? 'no name resolves' : `${RUN_FILE} names the servers themselves`}`,
+      );
     const stub = main ? await tell(main, warn) : undefined;
     if (alsoResolved && main !== this.#resolved) await tell(this.#resolved, (problem) => log('debug', 'DNS', problem));
 
@@ -77,12 +90,12 @@ export class Backends {
     const delay = RETRY_DELAYS[this.#failures - 1] ?? (main && stub === undefined ? SLOW_RETRY : Infinity);
     const retryAt = resting ? this.#restUntil : clock.now() + delay;
     if (retryAt < Infinity) this.#cancelRetry = clock.at(retryAt, this.#again);
-    return stub;
+    return isStrict ? this.#dnsconfd.stubAddress : stub;
   }
 
   /**
-   * Stops dnsmasq, which nothing would supervise any more. systemd-resolved keeps its settings, as the addresses stay
-   * too.
+   * Stops dnsmasq, which nothing would supervise any more. The other resolvers keep their settings, as the
+   * addresses stay too.
    */
   async stop(): Promise<void> {
     this.#cancelRetry?.();

@@ -154,10 +154,11 @@ export class DnsManager {
 
   async #updateBackends(force: boolean, restart: boolean): Promise<string | undefined> {
     const { main, globalDns: global } = this.#config;
-    if (main.configureAndQuit === 'initrd') return undefined;
     const { mode } = this.#currentSetup();
+    const inInitrd = main.configureAndQuit === 'initrd';
+    if (inInitrd && mode !== 'dnsconfd') return undefined;
     const { files } = this.#context;
-    const alsoResolved = main.systemdResolved && files.stat(RESOLVED_DIRECTORY) !== undefined;
+    const alsoResolved = !inInitrd && main.systemdResolved && files.stat(RESOLVED_DIRECTORY) !== undefined;
     const wantsNone = !alsoResolved && (mode === 'default' || mode === 'none');
     // A dnsmasq from an earlier run has to be ended.
     if (wantsNone && !this.#backends && !files.stat(DNSMASQ_PID_FILE)) return undefined;

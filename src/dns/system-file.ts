@@ -20,13 +20,14 @@ export interface DnsSetup {
 
 /**
  * Resolves the `dns` and `rc-manager` settings that depend on what is installed. An initrd gets only those that need no
- * other program.
+ * other program, and dnsconfd if the image has it.
  */
 export function chooseSetup({ files, host }: DnsContext, main: MainSettings): DnsSetup {
   const { dns, rcManager } = main;
   if (dns === 'none') return { mode: 'none', rcManager: 'unmanaged' };
   if (main.configureAndQuit === 'initrd') {
-    return { mode: 'default', rcManager: rcManager === 'unmanaged' ? rcManager : 'symlink' };
+    const mode = dns === 'dnsconfd' && host.findProgram(dns) ? dns : 'default';
+    return { mode, rcManager: rcManager === 'unmanaged' ? rcManager : 'symlink' };
   }
   const mode = dns ?? (linksToResolved(files) ? 'systemd-resolved' : 'default');
   if (rcManager !== 'auto') return { mode, rcManager };

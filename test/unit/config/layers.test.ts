@@ -146,7 +146,7 @@ describe('mistakes', () => {
       `${MAIN}:3: main.unmanaged-devices: unknown key; it belongs in [keyfile]`,
       `${MAIN}:6: keyfiles.path: unknown key; did you mean the section [keyfile]?`,
       `${MAIN}:8: connection.ipv4.route-metrik: unknown key; did you mean ipv4.route-metric?`,
-      `${MAIN}:4: main.dns: 'bind' is ignored; use one of default, dnsmasq, systemd-resolved, none`,
+      `${MAIN}:4: main.dns: 'bind' is ignored; use one of default, dnsmasq, systemd-resolved, dnsconfd, none`,
     ]);
     assert.match(messages[5] ?? '', /:10: .*'eth\*' matches no device; write interface-name:PATTERN/);
     assert.ok(diagnostics.every(({ severity }) => severity === 'warning'));

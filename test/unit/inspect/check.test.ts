@@ -267,7 +267,7 @@ describe('configuration files', () => {
     );
   conf('defaults alone are no profile', '[connection]\nipv4.route-metric=5\n', []);
   conf('one that is switched off is checked all the same', '[.config]\nenable=env:other\n[main]\ndns=nnoe\nbroken\n', [
-    "warning: 4: main.dns: 'nnoe' is ignored; use one of default, dnsmasq, systemd-resolved, none",
+    "warning: 4: main.dns: 'nnoe' is ignored; use one of default, dnsmasq, systemd-resolved, dnsconfd, none",
     'error: 5: this line is not a section, a key or a comment; write key=value, or start a comment with #',
   ]);
   conf('a misspelled switch', '[.config]\nenabled=false\n', [

@@ -1,4 +1,4 @@
-import type { GlobalDns } from '../../../config/global-dns.ts';
+import { type GlobalDns, RESOLVE_MODES } from '../../../config/global-dns.ts';
 import { needs } from '../actions.ts';
 import { type BusInterface, type Property, property } from '../bus/interface.ts';
 import { type Dictionary, dictionary, variant } from '../bus/message.ts';
@@ -28,7 +28,7 @@ export const DNS_MANAGER: BusInterface<Model> = {
   },
 };
 
-function encodeGlobalDns({ searches, options, domains }: GlobalDns): Dictionary {
+function encodeGlobalDns({ searches, options, domains, resolveMode, certificationAuthority }: GlobalDns): Dictionary {
   const entries = domains.map((domain) => [
     domain.name,
     variant('a{sv}', dictionary({ servers: listed(domain.servers), options: listed(domain.options) })),
@@ -37,6 +37,8 @@ function encodeGlobalDns({ searches, options, domains }: GlobalDns): Dictionary 
     searches: listed(searches),
     options: listed(options),
     domains: ['a{sv}', Object.fromEntries(entries)],
+    'resolve-mode': ['s', resolveMode],
+    'certification-authority': ['s', certificationAuthority],
   });
 }
 
@@ -48,14 +50,19 @@ function listsIn(entries: Dictionary, ...known: string[]): (key: string) => stri
 
 function decodeGlobalDns(entries: Dictionary): GlobalDns {
   try {
-    const list = listsIn(entries, 'searches', 'options', 'domains');
+    const list = listsIn(entries, 'searches', 'options', 'domains', 'resolve-mode', 'certification-authority');
     const domains = Object.entries(new Fields(entries).get<Dictionary>('domains', 'a{sv}') ?? {}).map(
       ([name, given]) => {
         const own = listsIn(unwrap(given, 'a{sv}', name) as Dictionary, 'servers', 'options');
         return { name, servers: own('servers'), options: own('options') };
       },
     );
-    return { searches: list('searches'), options: list('options'), domains };
+    const [mode, certificationAuthority] = ['resolve-mode', 'certification-authority'].map((key) =>
+      new Fields(entries).get<string>(key, 's'),
+    );
+    const resolveMode = RESOLVE_MODES.find((known) => known === mode);
+    if (mode !== resolveMode) throw new ValueError(`resolve-mode must be one of ${RESOLVE_MODES.join(', ')}`);
+    return { searches: list('searches'), options: list('options'), domains, resolveMode, certificationAuthority };
   } catch (error) {
     throw error instanceof ValueError ? managerError('InvalidArguments', error.message) : error;
   }
