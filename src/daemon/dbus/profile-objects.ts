@@ -1,6 +1,6 @@
 import type { Cancel } from '../../base/time.ts';
 import type { SettingsEntry } from '../services.ts';
-import type { BusObject } from './bus/interface.ts';
+import { type BusObject, immutable } from './bus/interface.ts';
 import type { ObjectTree } from './bus/tree.ts';
 import { type Model, profilePath } from './model.ts';
 import { profileObject } from './objects/profile.ts';
@@ -25,8 +25,7 @@ export class ProfileObjects {
       const known = this.#stored;
       this.#entries = entries;
       this.#stored = new Map();
-      for (const entry of entries)
-        this.#stored.set(entry, known.get(entry) ?? { ...profileObject(model, entry), isImmutable: true });
+      for (const entry of entries) this.#stored.set(entry, known.get(entry) ?? immutable(profileObject(model, entry)));
     }
     const described = model.externals.map(({ entry }) => entry).filter((entry) => !this.#stored.has(entry));
     return [...described.map((entry) => profileObject(model, entry)), ...this.#stored.values()];

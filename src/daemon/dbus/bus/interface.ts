@@ -80,7 +80,7 @@ export interface BusObject {
   readonly path: string;
   readonly subject: unknown;
   readonly interfaces: readonly BusInterface<unknown>[];
-  /** Its properties stay as they are until another `BusObject` takes its path, so they are read only once. */
+  /** Its properties come from a subject that never changes, so they are read again only for one that differs. */
   readonly isImmutable?: boolean;
 }
 
@@ -89,6 +89,8 @@ export const busObject = <T>(path: string, subject: T, ...interfaces: BusInterfa
   subject,
   interfaces,
 });
+
+export const immutable = (object: BusObject): BusObject => ({ ...object, isImmutable: true });
 
 export const property = <T>(signature: string, get: (subject: T) => unknown): Property<T> => ({ signature, get });
 

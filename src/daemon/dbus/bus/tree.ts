@@ -124,8 +124,10 @@ export class ObjectTree {
   #refresh(object: BusObject): void {
     const { path, subject } = object;
     const node = this.#nodes.get(path);
-    if (!node || (object.isImmutable && node.object === object)) return;
+    if (!node) return;
+    const shown = node.object.subject;
     node.object = object;
+    if (object.isImmutable && (subject === shown || sameValue(subject, shown))) return;
     for (const definition of object.interfaces) {
       const { name, signals } = definition;
       const facet = node.facets[name];

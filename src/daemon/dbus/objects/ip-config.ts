@@ -2,7 +2,15 @@ import type { DeviceView, IpView } from '../../../engine/api.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, isLinkLocal, networkOf } from '../../../net/ip.ts';
 import { type Address, hasForeignGateway, MAIN_TABLE, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
 import type { IpValues } from '../../../profile/profile.ts';
-import { type BusInterface, type BusObject, busObject, constant, type Property, property } from '../bus/interface.ts';
+import {
+  type BusInterface,
+  type BusObject,
+  busObject,
+  constant,
+  immutable,
+  type Property,
+  property,
+} from '../bus/interface.ts';
 import { dictionary, variant } from '../bus/message.ts';
 import type { Model } from '../model.ts';
 import { NM } from '../names.ts';
@@ -133,7 +141,7 @@ export function configurationObjects(model: Model, device: DeviceView): BusObjec
     const subject = { ip, addresses, routes, values };
     const pathOf = (kind: string): string => model.devicePath(device, `${kind}${family}Config`) ?? '';
     const lease = ip.dhcp ? [busObject(pathOf('DHCP'), ip.dhcp, DHCP_CONFIG[family])] : [];
-    return [busObject(pathOf('IP'), subject, IP_CONFIG[family]), ...lease];
+    return [busObject(pathOf('IP'), subject, IP_CONFIG[family]), ...lease].map(immutable);
   });
 }
 

@@ -1,4 +1,4 @@
-import { viewOf } from '../../../base/bytes.ts';
+import { fromUtf8KeepingBom, viewOf } from '../../../base/bytes.ts';
 import { messageOf } from '../../../base/errors.ts';
 import { type Incoming, type Outgoing, standardError } from '../bus/message.ts';
 import { Reader } from './reader.ts';
@@ -56,12 +56,14 @@ function writeField(writer: Writer, code: number, value: string | number): void 
   writer.raw(8, FIELD_STARTS[code] as Uint8Array);
   if (signature === 's') writer.name(value as string);
   else if (signature === 'u') writer.uint32(value as number);
+  else if (signature === 'g') writer.signature(value as string);
   else writer.value(parseSingleType(signature), value, 0);
 }
 
 /** Throws where a value does not fit its type, or the message is larger than D-Bus allows. */
 export function encode(message: Sent, serial: number, isLittleEndian = true): Uint8Array {
   const { signature = '', body = [] } = message;
+  const types = parseSignature(signature);
   const writer = new Writer(isLittleEndian);
   writer.raw(1, [isLittleEndian ? LITTLE_ENDIAN : BIG_ENDIAN, message.type, 0, PROTOCOL_VERSION]);
   writer.offset = FIXED_HEADER_BYTES;
@@ -76,7 +78,6 @@ export function encode(message: Sent, serial: number, isLittleEndian = true): Ui
   writer.setUint32(FIELDS_LENGTH_AT, writer.offset - FIXED_HEADER_BYTES);
 
   const bodyStart = writer.reserve(8, 0);
-  const types = parseSignature(signature);
   for (let at = 0; at < types.length; at++) writer.value(types[at] as Type, body[at], 0);
   if (writer.offset > MAX_MESSAGE_BYTES) throw new Error(`the message is longer than ${MAX_MESSAGE_BYTES} bytes`);
   writer.setUint32(BODY_LENGTH_AT, writer.offset - bodyStart);
@@ -96,9 +97,16 @@ export function messageSize(bytes: Uint8Array): number {
   return size;
 }
 
-/** Gives the values by their fields' codes, but only an offset for the destination. Unknown fields must be ignored. */
+/**
+ * Gives the values by their fields' codes. The specification has unknown fields ignored. Each run of nmcli makes a call
+ * for every profile, so the header is decoded in one piece and its texts are cut from that.
+ */
 function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
-  const end = FIXED_HEADER_BYTES + reader.uint32();
+  const size = reader.uint32();
+  const end = FIXED_HEADER_BYTES + size;
+  const whole = fromUtf8KeepingBom(bytes.subarray(FIXED_HEADER_BYTES, end));
+  // Where several bytes made one character, the offsets in the text are not those in the message.
+  const text = whole.length === size && !whole.includes('\ufffd') ? whole : '';
   const fields: unknown[] = new Array(FIELD_TYPES.length).fill(undefined);
   while (reader.offset < end) {
     const start = reader.take(8, 4);
@@ -110,9 +118,15 @@ function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
     } else if (bytes[start + 1] !== 1 || bytes[start + 2] !== expected[2]) {
       throw new Error(`header field ${code} has the wrong type`);
     } else if (code === FIELD.replySerial) fields[code] = reader.uint32();
-    else if (code === FIELD.destination) fields[code] = reader.take(1, reader.uint32() + 1);
-    // The bus has checked the path, and the signature is parsed with the body.
-    else fields[code] = reader.text(code === FIELD.signature ? reader.byte() : reader.uint32());
+    else {
+      // The bus has checked the path, and the signature is parsed with the body.
+      const length = code === FIELD.signature ? reader.byte() : reader.uint32();
+      const from = reader.offset - FIXED_HEADER_BYTES;
+      if (text.indexOf('\0', from) === from + length) {
+        fields[code] = text.slice(from, from + length);
+        reader.offset += length + 1;
+      } else fields[code] = reader.text(length);
+    }
   }
   return fields;
 }
