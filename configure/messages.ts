@@ -22,7 +22,7 @@ export function remind(core: Core, clock: Clock, log: Log): Cancel {
   const plan = (round: number): void => {
     cancel = clock.at(clock.now() + (FIRST_REMINDERS[round] ?? LATER_REMINDERS), () => {
       sayAtMost(
-        core.waitingFor.map((line) => `waiting for ${line.replace(/; .*/s, '')}`),
+        core.readiness.waitingFor.map((line) => `waiting for ${line.replace(/; .*/s, '')}`),
         (line) => log('info', 'CORE', line),
       );
       plan(round + 1);

@@ -134,7 +134,7 @@ export async function run(request: RunRequest): Promise<number> {
     },
     { wait: options.wait ?? 'auto', timeout: options.timeout ? seconds(options.timeout) : Infinity },
   );
-  applied?.recordApplied(platform.files, log, core.started, profiles);
+  applied?.recordApplied(platform.files, log, core.publisher.summary.started, profiles);
   if (!given) applied?.forgetBaseline(platform.files, log);
   let isInterrupted = false;
   const interrupted = request.interrupted.then(() => {
@@ -166,7 +166,7 @@ export async function run(request: RunRequest): Promise<number> {
   detach(status, config);
   core.subscribe((event) => {
     if (event.type !== 'activation-state' || event.activation.state !== 'activated' || !options.export) return;
-    core.publish();
+    core.publisher.publish();
     void exportTo(request);
   });
   await interrupted;

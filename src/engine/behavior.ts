@@ -1,65 +1,52 @@
 import type { EngineOptions } from './api.ts';
 
-/** Every way in which the engine acts differently in an initrd, on a server and in the daemon. */
-export interface Behavior {
+type Mode = EngineOptions['mode'];
+
+const RUNNER: Mode[] = ['initrd', 'true'];
+const DAEMON: Mode[] = ['daemon'];
+const OUTSIDE_INITRD: Mode[] = ['true', 'daemon'];
+
+/** Every way in which the engine acts differently in an initrd, on a server and in the daemon, and where it is on. */
+const OPTIONS = {
   /** Leases and the host's identity are also stored under /var/lib. An initrd writes only to /run. */
-  readonly persistsState: boolean;
+  persistsState: OUTSIDE_INITRD,
   /** A wired NIC that no profile fits gets an automatic one. */
-  readonly makesDefaultProfiles: boolean;
+  makesDefaultProfiles: OUTSIDE_INITRD,
   /** The host name from the kernel arguments wins over /etc/hostname, which in an initrd is the build machine's. */
-  readonly prefersBootHostname: boolean;
+  prefersBootHostname: ['initrd'],
 
   /** `ifname=` arguments are carried out. */
-  readonly renamesLinks: boolean;
+  renamesLinks: RUNNER,
   /** The default route that reaches the root server gets the lowest metric. */
-  readonly prefersRouteToRoot: boolean;
+  prefersRouteToRoot: RUNNER,
   /** A bond or bridge is ready only once a port carries its traffic, even where it ignores carrier. */
-  readonly requiresPorts: boolean;
+  requiresPorts: RUNNER,
   /** A kernel argument that names an unmanaged device is a failure. */
-  readonly reportsUnmanagedDevices: boolean;
+  reportsUnmanagedDevices: RUNNER,
   /** A secret that is marked as not stored is asked for on the console, or through systemd's password agents. */
-  readonly asksOnConsole: boolean;
+  asksOnConsole: RUNNER,
 
   /** A device goes on with the profile that an earlier process had on it, even if a better one exists by now. */
-  readonly resumesProfiles: boolean;
+  resumesProfiles: DAEMON,
   /** A link that another program has configured is shown as external, and left alone. */
-  readonly tracksExternalUse: boolean;
+  tracksExternalUse: DAEMON,
   /** A wired NIC with no profile is kept up to show its carrier, and the kernel does not configure IPv6 on it. */
-  readonly managesIdleDevices: boolean;
+  managesIdleDevices: DAEMON,
   /** An activation ends when its link has lost carrier for `carrier-wait-timeout`. */
-  readonly followsCarrier: boolean;
+  followsCarrier: DAEMON,
   /** A failed activation is ended and tried again, as `autoconnect-retries-default` says. Otherwise it keeps trying. */
-  readonly restartsFailedActivations: boolean;
+  restartsFailedActivations: DAEMON,
   /** A duplicate static address does not fail a profile that has another address. */
-  readonly toleratesDuplicates: boolean;
+  toleratesDuplicates: DAEMON,
   /** Default routes are demoted while the connectivity check fails. */
-  readonly checksConnectivity: boolean;
+  checksConnectivity: DAEMON,
   /** resolv.conf is written even if no link has been configured. */
-  readonly alwaysPublishesDns: boolean;
+  alwaysPublishesDns: DAEMON,
   /** Changes are logged and published as they happen during start-up too. Otherwise the verdict sums them up. */
-  readonly reportsDuringStartup: boolean;
-}
+  reportsDuringStartup: DAEMON,
+};
 
-export function behaviorOf(mode: EngineOptions['mode']): Behavior {
-  const isInitrd = mode === 'initrd';
-  const isDaemon = mode === 'daemon';
-  return {
-    persistsState: !isInitrd,
-    makesDefaultProfiles: !isInitrd,
-    prefersBootHostname: isInitrd,
-    renamesLinks: !isDaemon,
-    prefersRouteToRoot: !isDaemon,
-    requiresPorts: !isDaemon,
-    reportsUnmanagedDevices: !isDaemon,
-    asksOnConsole: !isDaemon,
-    resumesProfiles: isDaemon,
-    tracksExternalUse: isDaemon,
-    managesIdleDevices: isDaemon,
-    followsCarrier: isDaemon,
-    restartsFailedActivations: isDaemon,
-    toleratesDuplicates: isDaemon,
-    checksConnectivity: isDaemon,
-    alwaysPublishesDns: isDaemon,
-    reportsDuringStartup: isDaemon,
-  };
-}
+export type Behavior = Readonly<Record<keyof typeof OPTIONS, boolean>>;
+
+export const behaviorOf = (mode: Mode): Behavior =>
+  Object.fromEntries(Object.entries(OPTIONS).map(([name, modes]) => [name, modes.includes(mode)])) as Behavior;

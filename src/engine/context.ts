@@ -1,26 +1,17 @@
-import type { Log } from '../base/log.ts';
 import type { Instant } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { Mac } from '../net/mac.ts';
-import type { Platform } from '../platform-api.ts';
-import type { BootHints } from '../state/boot-hints.ts';
 import type { StateWriter } from '../state/state-writer.ts';
-import type { SecretSource } from '../supplicant/secrets.ts';
+import type { EngineOptions } from './api.ts';
 import type { Behavior } from './behavior.ts';
 import type { Identity } from './identity/index.ts';
 
 /** What all parts of one engine share. */
-export interface Context {
-  readonly platform: Platform;
-  readonly log: Log;
+export interface Context
+  extends Pick<EngineOptions, 'platform' | 'log' | 'stays' | 'hints' | 'kernelArguments' | 'dns' | 'secrets'> {
   readonly behavior: Behavior;
-  readonly stays: boolean;
-  readonly hints: BootHints;
-  readonly kernelArguments: readonly string[];
   readonly identity: Identity;
   readonly writer: StateWriter;
-  /** Who is asked for secrets that a profile lacks, in place of the console. */
-  secrets?: SecretSource;
   config: Config;
   /** This is true until the first verdict on whether the network is ready. */
   booting: boolean;
@@ -33,3 +24,6 @@ export interface Context {
 }
 
 export const usesRfcTimers = ({ config, hints }: Context): boolean => config.main.rfcTimers || hints.rfcTimers;
+
+/** Whether changes are logged and published as they happen. During a runner's start-up, its verdict sums them up. */
+export const reportsAtOnce = ({ behavior, booting }: Context): boolean => behavior.reportsDuringStartup || !booting;

@@ -35,11 +35,11 @@ export class Core {
   readonly devices = new Map<number, Device>();
   /** It resolves at the first verdict. */
   readonly verdict: Promise<Verdict>;
+  readonly publisher: Publisher;
+  readonly readiness: Readiness;
   protected readonly policy: Policy;
-  protected readonly publisher: Publisher;
   protected wifiEnabled: boolean;
   readonly #scheduler: Scheduler;
-  readonly #readiness: Readiness;
   readonly #renames: Renames;
   readonly #listeners = new Set<(event: EngineEvent) => void>();
   readonly #unsubscribe: Cancel;
@@ -54,18 +54,17 @@ export class Core {
   #left: Promise<void> | undefined;
 
   constructor(options: EngineOptions, wait: WaitOptions) {
-    const { platform, log, mode, stays, hints, kernelArguments, config } = options;
+    const { platform, log, mode, stays, hints, kernelArguments, config, dns, secrets } = options;
     const behavior = behaviorOf(mode);
     this.wifiEnabled = options.wifiEnabled ?? true;
     this.#startedAt = platform.clock.now();
     this.#scheduler = new Scheduler(platform.clock, (now) => this.#pass(now));
     this.context = {
-      ...{ platform, log, behavior, stays, hints, kernelArguments, config },
+      ...{ platform, log, behavior, stays, hints, kernelArguments, config, dns, secrets },
       identity: loadIdentity(platform, { persist: behavior.persistsState }),
       writer: new StateWriter(platform.files, log),
       multipath: new Multipath(platform.kernel, log),
       sharedRules: new Map(),
-      secrets: options.secrets,
       booting: true,
       now: () => platform.clock.now(),
       wake: this.#scheduler.wake,
@@ -81,7 +80,7 @@ export class Core {
     };
     this.policy = new Policy(this.network, this.#hooks(options), options);
     this.publisher = new Publisher(this.network, this.policy.activations, options);
-    this.#readiness = new Readiness(this.network, wait);
+    this.readiness = new Readiness(this.network, wait);
     this.#renames = new Renames(this.network, this.policy.reconsider);
     this.verdict = new Promise((resolve) => {
       this.#resolveVerdict = resolve;
@@ -93,15 +92,6 @@ export class Core {
 
   get catalog(): Catalog {
     return this.network.catalog;
-  }
-
-  /** The start of this run, as its report gives it. */
-  get started(): string {
-    return this.publisher.summary.started;
-  }
-
-  get waitingFor(): string[] {
-    return this.#readiness.waitingFor;
   }
 
   /** The activations that have not ended, including provisional ones. */
@@ -118,10 +108,6 @@ export class Core {
   hurry(): void {
     this.#hurry = true;
     this.context.wake();
-  }
-
-  publish(): void {
-    this.publisher.publish();
   }
 
   leave(): Promise<void> {
@@ -148,7 +134,7 @@ export class Core {
       dispatch,
       hasScripts,
       isRenaming: () => this.#renames.isBusy,
-      awaitsOtherLinks: () => this.context.booting && !this.#readiness.awaited.every(needsDns),
+      awaitsOtherLinks: () => this.context.booting && !this.readiness.awaited.every(needsDns),
       isMaking: (name) => this.all.some((each) => each.name === name && !each.stack && each.isUnderWay),
       hostname: () => this.publisher.hostname.configured,
       earlierReport: (device) => this.publisher.earlierReport(device),
@@ -192,8 +178,7 @@ export class Core {
 
   #tickRadios(now: Instant): Instant {
     const radios = this.#radios;
-    if (typeof radios === 'object')
-      return radios.tick(now, { networking: this.policy.enabled, wifi: this.wifiEnabled });
+    if (typeof radios === 'object') return radios.tick(now, this.policy.enabled, this.wifiEnabled);
     if (radios || !this.#hasWifiCard) return Infinity;
     if (!this.context.behavior.managesIdleDevices && !this.all.some(({ profile }) => isWifi(profile))) return Infinity;
     this.#radios = 'loading';
@@ -212,7 +197,7 @@ export class Core {
     const since = Math.max(this.#startedAt, this.#lastRemoval);
     const survey = { network, activations, now, since, failures: policy.failures, isRenaming: this.#renames.isBusy };
     const verdict = policy.enabled
-      ? this.#readiness.judge(survey, this.#hurry)
+      ? this.readiness.judge(survey, this.#hurry)
       : { ready: false, problems: ['networking is switched off'], warnings: [] };
     if (typeof verdict === 'number') return verdict;
     if (!context.booting && !verdict.ready) return Infinity;
@@ -274,8 +259,7 @@ export class Core {
     const device = this.devices.get(index);
     if (!device) return;
     this.devices.delete(index);
-    if (device.current)
-      this.#lastRemoval = Math.min(this.context.platform.clock.now(), this.#startedAt + MAX_RETURN_WAIT);
+    if (device.current) this.#lastRemoval = Math.min(this.context.now(), this.#startedAt + MAX_RETURN_WAIT);
     this.network.metrics.release(index);
     this.policy.linkRemoved(device);
     this.publisher.forget(device);
@@ -288,10 +272,8 @@ export class Core {
     await Promise.all(this.all.map((activation) => activation.leave()));
     if (typeof this.#radios === 'object') await this.#radios.leave();
     // A NIC that was brought up only to see its carrier goes back to how it was.
-    const looked = [...this.devices.values()].filter(
-      ({ raised, claimed, carriesOthers }) => raised && !claimed && !carriesOthers,
-    );
-    for (const { link } of context.behavior.managesIdleDevices ? [] : looked) {
+    for (const { link, raised, claimed, carriesOthers } of this.devices.values()) {
+      if (!raised || claimed || carriesOthers || context.behavior.managesIdleDevices) continue;
       await context.platform.kernel.changeLink(link.index, { up: false }).catch(() => {});
       restoreKernelAutoconf(context, link);
     }

@@ -81,7 +81,7 @@ export class Activation implements ActiveConnection {
     this.effective = withDefaults(profile, this.#facts, context.config);
     const { type } = profile.connection;
     this.provisional = !manual && (isWifi(profile) || (needsCarrier(type) && !isControllerType(type)));
-    this.#phaseSince = this.#now;
+    this.#phaseSince = this.#network.context.now();
     this.#waiter = new Waiter(context.platform.clock, context.wake);
     const { until, sleepUntil, untilDone } = this.#waiter;
     const changed = (now?: boolean): void => hooks.changed(this.device, now);
@@ -181,7 +181,7 @@ export class Activation implements ActiveConnection {
     const { fault } = this;
     if (fault) return fault;
     const { lacks } = this.#waiter;
-    if (lacks) return waitingUnless(this.#now >= this.#phaseSince + this.carrierTimeout, lacks);
+    if (lacks) return waitingUnless(this.#network.context.now() >= this.#phaseSince + this.carrierTimeout, lacks);
     const ofSteps = this.#steps.progress;
     if (ofSteps.state !== 'ready') return ofSteps;
     if (!this.hasLink) return waiting(() => 'is being set up');
@@ -269,17 +269,13 @@ export class Activation implements ActiveConnection {
     if (!this.ending) void this.#dispatch('reapply');
   }
 
-  get #now(): Instant {
-    return this.#network.context.platform.clock.now();
-  }
-
   get #facts(): DeviceFacts {
     return this.device?.facts ?? plannedFacts(this.#plannedName, this.profile.connection.type);
   }
 
   async #run(after: Promise<void> | undefined, notBefore: Instant): Promise<void> {
     await after;
-    if (notBefore > this.#now) await this.#waiter.sleepUntil(notBefore);
+    if (notBefore > this.#network.context.now()) await this.#waiter.sleepUntil(notBefore);
     await this.#steps.run((phase) => this.#enter(phase));
     this.#enter('activated');
     void this.#dispatch('up');
@@ -288,9 +284,9 @@ export class Activation implements ActiveConnection {
   #enter(phase = this.phase): void {
     if (this.ending) throw new Ended();
     if (phase === this.phase) return;
-    this.timings.push({ step: this.phase, took: Math.round(this.#now - this.#phaseSince) });
+    this.timings.push({ step: this.phase, took: Math.round(this.#network.context.now() - this.#phaseSince) });
     this.phase = phase;
-    this.#phaseSince = this.#now;
+    this.#phaseSince = this.#network.context.now();
     this.#hooks.stateChanged(this);
   }
 

@@ -3,7 +3,7 @@ import type { Instant } from '../../base/time.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ActiveConnection, Device } from '../device/device.ts';
 import { fitToController, makeRoomInPort, restoreMtu } from '../device/mtu.ts';
-import { attachedPorts, controllerDevice, type Network, parentDevice } from '../device/network.ts';
+import { attachedPorts, controllerDevice, currentActivations, type Network, parentDevice } from '../device/network.ts';
 import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { inheritedMtu } from '../links/desired.ts';
@@ -40,14 +40,10 @@ export async function raise({ context }: Network, device: Device): Promise<void>
   }
   if (device.link.up || device.raised || device.heldDown || !device.managed.managed) return;
   device.raised = true;
-  try {
-    await Promise.all([
-      disableKernelAutoconf(context, device.link),
-      context.platform.kernel.changeLink(device.link.index, { up: true }),
-    ]);
-  } catch (error) {
-    context.log('warning', 'DEVICE', messageOf(error));
-  }
+  await Promise.all([
+    disableKernelAutoconf(context, device.link),
+    context.platform.kernel.changeLink(device.link.index, { up: true }),
+  ]).catch((error) => context.log('warning', 'DEVICE', messageOf(error)));
 }
 
 /** Brings up a parent that has no profile, and keeps it up. */
@@ -85,9 +81,7 @@ export function readyController(network: Network, port: ActiveConnection, isRena
   if (!controller.hasLink) return undefined;
   const order = network.catalog.portsOf(controller.effective).map(({ profile }) => profile.connection.uuid);
   const earlier = new Set(order.slice(0, Math.max(0, order.indexOf(port.uuid))));
-  const placed = [...network.devices.values()].flatMap(({ current }) =>
-    current && earlier.has(current.uuid) ? current : [],
-  );
+  const placed = currentActivations(network).filter(({ uuid }) => earlier.has(uuid));
   const isAboutToJoin = placed.some(({ hasLink, isUnderWay }) => !hasLink && isUnderWay);
   // Only the first port to join lends its MAC address, so later ones need not wait for a card to turn up.
   const isFirst = placed.length < earlier.size && attachedPorts(network, device).length === 0;

@@ -33,8 +33,9 @@ export class Waiter {
   /** The promise always resolves during a pass, so profiles have been assigned to links anew by then. */
   readonly until = (isMet: () => boolean, lacks?: () => string): Promise<void> => this.#wait({ isMet, lacks });
 
-  readonly sleepUntil = (deadline: Instant): Promise<void> =>
-    this.#wait({ isMet: () => this.#clock.now() >= deadline, deadline });
+  /** The sleep ends sooner if `isMet` comes true. */
+  readonly sleepUntil = (deadline: Instant, isMet?: () => boolean): Promise<void> =>
+    this.#wait({ isMet: () => this.#clock.now() >= deadline || Boolean(isMet?.()), deadline });
 
   /** Unlike a plain `await`, this is cut short when the activation ends. */
   readonly untilDone = async <T>(work: Promise<T>): Promise<T> => {

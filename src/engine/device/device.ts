@@ -87,7 +87,6 @@ type Inheritance = Readonly<Record<Family, InheritedIp>>;
 
 /** A link, and what the engine remembers about it. Only its methods write its fields, except where a file is named. */
 export class Device implements DeviceView {
-  link: Link;
   facts!: DeviceFacts;
   managed!: ManagedVerdict;
   settings!: DeviceSettings;
@@ -122,36 +121,27 @@ export class Device implements DeviceView {
   // lldp/listener.ts writes this.
   lldpNeighbors: readonly LldpNeighbor[] | undefined;
 
-  // mtu.ts writes these two.
-  /** The MTU that it had before we changed it. It starts as what an earlier process reported. */
-  originalMtu: number | undefined;
+  // mtu.ts writes this and `originalMtu`.
   /** The largest MTU that a link on top of it needs. */
   mtuFloor = 0;
 
-  /** Its state file, as an earlier process left it. */
-  readonly saved: SavedState;
-  readonly seenAt: Instant;
   readonly #firstMac: Mac | undefined;
-  readonly #details: (link: Link) => LinkDetails;
   /** Addresses and routes that the last activation left in place. */
   #inherited: Inheritance | undefined;
   #lastUuid: string | undefined;
 
   constructor(
-    link: Link,
-    saved: SavedState,
-    seenAt: Instant,
-    details: (link: Link) => LinkDetails,
-    originalMtu?: number,
+    public link: Link,
+    /** Its state file, as an earlier process left it. */
+    readonly saved: SavedState,
+    readonly seenAt: Instant,
+    private readonly details: (link: Link) => LinkDetails,
+    /** The MTU that it had before we changed it. It starts as what an earlier process reported. */
+    public originalMtu?: number,
   ) {
-    this.link = link;
-    this.saved = saved;
-    this.seenAt = seenAt;
-    this.originalMtu = originalMtu;
     this.owned = saved.owned ?? false;
     this.userManaged = saved.managed;
     this.#firstMac = saved.fakePermanentMac ?? link.mac;
-    this.#details = details;
   }
 
   get activation(): ActiveConnection | undefined {
@@ -171,7 +161,7 @@ export class Device implements DeviceView {
 
   /** Works out whether and how it is managed. This is due after a change of its name, its udev data or the configuration. */
   assess(config: Config): void {
-    this.facts = factsOf(this.link, () => this.#details(this.link), this.#firstMac);
+    this.facts = factsOf(this.link, () => this.details(this.link), this.#firstMac);
     this.settings = deviceSettings(config, this.facts);
     const verdict = managedVerdict(config, this.facts, this.userManaged);
     // udev does not rename a link that we named, and its rules against virtual links are not meant for ours.

@@ -1,4 +1,4 @@
-import { FAMILIES, familyOf, isLinkLocal, isLoopback } from '../../net/ip.ts';
+import { FAMILIES, familyOf, formatPrefix, isLinkLocal, isLoopback, type Prefix } from '../../net/ip.ts';
 import type { KernelAddress } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { methodOf } from '../profiles/predicates.ts';
@@ -29,12 +29,10 @@ export function describes(network: Network, device: Device, profile: Profile): b
     const present = addressesOn(network, device).filter((own) => familyOf(own.address) === family && isConfigured(own));
     const own = profile[`ipv${family}`]?.addresses ?? [];
     const mayLearn = ['auto', 'dhcp', 'ignore'].includes(methodOf(profile, family));
-    return (
-      own.every(({ address, length }) =>
-        present.some((found) => found.address === address && found.length === length),
-      ) &&
-      present.every((found) => own.some(({ address }) => address === found.address) || (mayLearn && found.validUntil))
-    );
+    const isPresent = (stated: Prefix): boolean => present.map(formatPrefix).includes(formatPrefix(stated));
+    const isExpected = (found: KernelAddress): boolean =>
+      own.some(({ address }) => address === found.address) || (mayLearn && Boolean(found.validUntil));
+    return own.every(isPresent) && present.every(isExpected);
   });
 }
 

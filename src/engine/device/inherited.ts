@@ -1,10 +1,9 @@
 import type { ReadOnlyFiles } from '../../base/files.ts';
 import { type Family, familyOf } from '../../net/ip.ts';
 import type { Kernel, KernelAddress } from '../../platform-api.ts';
-import type { BootHints } from '../../state/boot-hints.ts';
 import { readLeasedAddress } from '../../state/lease-file.ts';
 import type { AddressReport, AdvertisedReport, DeviceReport } from '../../state/report.ts';
-import type { Behavior } from '../behavior.ts';
+import type { Context } from '../context.ts';
 import { type InheritedIp, NOTHING_INHERITED } from '../ip/host.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { isGenerated } from '../profiles/predicates.ts';
@@ -12,16 +11,11 @@ import type { Device } from './device.ts';
 
 /** The part of a `Network` that it takes to look at a link. `plan` runs no engine, and has only this much. */
 export interface NetworkView {
-  readonly context: {
+  readonly context: Pick<Context, 'hints' | 'kernelArguments' | 'behavior'> & {
     readonly platform: { readonly kernel: Kernel; readonly files: ReadOnlyFiles };
-    readonly hints: BootHints;
-    readonly kernelArguments: readonly string[];
-    readonly behavior: Behavior;
   };
   readonly catalog: Catalog;
 }
-
-const NOTHING = { 4: NOTHING_INHERITED, 6: NOTHING_INHERITED };
 
 export const addressesOn = ({ context }: NetworkView, { link }: Device): readonly KernelAddress[] =>
   context.platform.kernel.addresses(link.index);
@@ -36,7 +30,7 @@ export function inheritedFromFiles(
   const { saved, link } = device;
   const { platform, hints } = network.context;
   const present = addressesOn(network, device);
-  if (present.length === 0 && !earlier) return NOTHING;
+  if (present.length === 0 && !earlier) return { 4: NOTHING_INHERITED, 6: NOTHING_INHERITED };
   const leased = new Set([
     saved.dhcp4?.ip_address,
     ...(saved.dhcp6?.ip6_address?.split(' ') ?? []),
@@ -74,11 +68,10 @@ function guessAdvertised({ ipv6 }: DeviceReport, present: readonly KernelAddress
  * with what it finds. The runner chooses anew, unless the root file system depends on the profile.
  */
 export function incumbentOf(
-  { context: { behavior, hints }, catalog }: NetworkView,
-  device: Device,
+  { context, catalog }: NetworkView,
+  { saved, claimed, current }: Device,
 ): string | undefined {
-  const { saved, claimed, current } = device;
   const entry = catalog.get(saved.uuid ?? '');
   if (!entry || (claimed && current?.uuid !== saved.uuid)) return undefined;
-  return behavior.resumesProfiles || (hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
+  return context.behavior.resumesProfiles || (context.hints.networkRoot && isGenerated(entry)) ? saved.uuid : undefined;
 }

@@ -2,7 +2,7 @@ import type { Profile } from '../../profile/profile.ts';
 import type { IpContext } from '../ip/host.ts';
 import { isStackedType } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
-import type { Device } from './device.ts';
+import type { ActiveConnection, Device } from './device.ts';
 import { findParent } from './matching.ts';
 import type { Metrics } from './metrics.ts';
 
@@ -26,6 +26,10 @@ export const controllerDevice = (network: Network, profile: Profile): Device | u
 /** The link that a VLAN or another stacked link sends its frames through. */
 export const stackedOn = ({ devices }: Network, { facts, link }: Device): Device | undefined =>
   isStackedType(facts.type) ? devices.get(link.parent ?? 0) : undefined;
+
+/** The activations that are on a device, provisional ones included. */
+export const currentActivations = ({ devices }: Network): ActiveConnection[] =>
+  [...devices.values()].flatMap(({ current }) => current ?? []);
 
 export const attachedPorts = ({ devices }: Network, { link }: Device): Device[] =>
   [...devices.values()].filter((port) => port.link.controller === link.index);

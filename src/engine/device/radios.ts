@@ -3,14 +3,9 @@ import type { Instant } from '../../base/time.ts';
 import { startsNetwork } from '../../wifi/matching.ts';
 import { Radio, type RadioDemand } from '../../wifi/radio.ts';
 import { setSoftBlock } from '../../wifi/rfkill.ts';
+import { reportsAtOnce } from '../context.ts';
 import type { Device } from './device.ts';
 import type { Network } from './network.ts';
-
-/** The switches of `nmcli networking` and `nmcli radio wifi`. */
-export interface Switches {
-  readonly networking: boolean;
-  readonly wifi: boolean;
-}
 
 /** Gives a `Radio` to each Wi-Fi card that is in use, and takes it away afterwards. It writes `Device.radio`. */
 export class Radios {
@@ -28,20 +23,21 @@ export class Radios {
     this.#changed = changed;
   }
 
-  tick(now: Instant, switches: Switches): Instant {
+  /** `networking` and `wifi` are the switches of `nmcli networking` and `nmcli radio wifi`. */
+  tick(now: Instant, networking: boolean, wifi: boolean): Instant {
     const { devices, context } = this.#network;
     for (const device of this.#devices) {
-      if (devices.get(device.link.index) === device && this.#isWanted(device, switches)) continue;
+      if (devices.get(device.link.index) === device && this.#isWanted(device, networking)) continue;
       this.#devices.delete(device);
       this.#stopped = Promise.all([this.#stopped, device.radio?.stop()]);
       device.radio = undefined;
     }
     let next = Infinity;
     for (const device of devices.values()) {
-      if (!this.#isWanted(device, switches)) continue;
-      const demand = this.#demandOf(device, switches);
+      if (!this.#isWanted(device, networking)) continue;
+      const demand = this.#demandOf(device, wifi);
       const host = { platform: context.platform, log: context.log, changed: this.#changed };
-      this.#followSwitch(device, switches.wifi);
+      this.#followSwitch(device, wifi);
       this.#devices.add(device);
       device.radio ??= new Radio(host, demand, this.#stopped);
       next = Math.min(next, device.radio.tick(now, demand));
@@ -54,14 +50,14 @@ export class Radios {
   }
 
   /** A runner has a use only for a card with a profile. Between two profiles it keeps what the card has seen. */
-  #isWanted(device: Device, switches: Switches): boolean {
+  #isWanted(device: Device, networking: boolean): boolean {
     if (device.facts.type !== 'wifi') return false;
     if (device.current) return true;
-    const isOurs = switches.networking && device.managed.managed && !device.external;
+    const isOurs = networking && device.managed.managed && !device.external;
     return isOurs && (this.#network.context.behavior.managesIdleDevices || device.radio !== undefined);
   }
 
-  #demandOf({ link, current, settings }: Device, switches: Switches): RadioDemand {
+  #demandOf({ link, current, settings }: Device, isEnabled: boolean): RadioDemand {
     const { catalog, context } = this.#network;
     const hiddenSsids = (): string[] =>
       [...(current ? [current] : []), ...catalog.candidatesFor(link.name)].flatMap(({ profile }) =>
@@ -69,9 +65,9 @@ export class Radios {
       );
     return {
       link,
-      isEnabled: switches.wifi,
+      isEnabled,
       isSearching: current !== undefined,
-      logsProblems: context.behavior.reportsDuringStartup || !context.booting,
+      logsProblems: reportsAtOnce(context),
       randomizesScans: settings.randomizesScans,
       hiddenSsids,
     };

@@ -35,17 +35,16 @@ function stablePrivacyId({ link, host, stableId }: Sources, network: Uint8Array,
   const { origin, text } = stableId();
   const key = host.key().bytes;
   const head = origin === ORIGIN.uuid ? [] : [origin];
-  let digest = sha256(
-    concatBytes([
-      head,
-      network,
-      cString(link.name),
-      cString(text),
-      bigEndian32(conflicts),
-      bigEndian32(key.length),
-      key,
-    ]),
-  );
+  const parts = [
+    head,
+    network,
+    cString(link.name),
+    cString(text),
+    bigEndian32(conflicts),
+    bigEndian32(key.length),
+    key,
+  ];
+  let digest = sha256(concatBytes(parts));
   for (let attempt = conflicts + 1; isReserved(digest); attempt++) {
     digest = sha256(concatBytes([digest, bigEndian32(attempt)]));
   }

@@ -123,25 +123,17 @@ function hardwareClientId(sources: Sources, mac: Mac | undefined): Uint8Array {
 export function clientIdOf(sources: Sources): Uint8Array | undefined {
   const { profile, link, host } = sources;
   const form = profile.ipv4?.['dhcp-client-id'] || 'mac';
-  switch (form) {
-    case 'none':
-      // RFC 4390, 2.1: over InfiniBand there is no chaddr, so the option is required.
-      return link.hardware === 'infiniband' ? hardwareClientId(sources, link.mac) : undefined;
-    case 'mac':
-      return hardwareClientId(sources, link.mac);
-    case 'perm-mac':
-      return hardwareClientId(sources, permanentMacOf(sources));
-    case 'stable':
-      return stableClientId(sources);
-    case 'duid': {
-      const machineId = host.machineId();
-      return nodeSpecificId(iaidOf(sources, 4), machineId ? systemdDuid(machineId) : duidOf(sources));
-    }
-    case 'ipv6-duid':
-      return nodeSpecificId(iaidOf(sources, profile.ipv4?.['dhcp-iaid'] === undefined ? 6 : 4), duidOf(sources));
-    default: {
-      const bytes = (form.includes(':') && fromHex(form)) || concatBytes([[0], toUtf8(form)]);
-      return bytes.subarray(0, LONGEST_CLIENT_ID);
-    }
+  // RFC 4390, 2.1: over InfiniBand there is no chaddr, so the option is required.
+  if (form === 'none' && link.hardware !== 'infiniband') return undefined;
+  if (form === 'none' || form === 'mac') return hardwareClientId(sources, link.mac);
+  if (form === 'perm-mac') return hardwareClientId(sources, permanentMacOf(sources));
+  if (form === 'stable') return stableClientId(sources);
+  if (form === 'duid') {
+    const machineId = host.machineId();
+    return nodeSpecificId(iaidOf(sources, 4), machineId ? systemdDuid(machineId) : duidOf(sources));
   }
+  if (form === 'ipv6-duid')
+    return nodeSpecificId(iaidOf(sources, profile.ipv4?.['dhcp-iaid'] === undefined ? 6 : 4), duidOf(sources));
+  const bytes = (form.includes(':') && fromHex(form)) || concatBytes([[0], toUtf8(form)]);
+  return bytes.subarray(0, LONGEST_CLIENT_ID);
 }

@@ -17,14 +17,6 @@ export interface HostKey {
   readonly created: number;
 }
 
-/** What tells this host from others. Each part is read on first use. */
-export interface HostSecrets {
-  /** This is undefined if the host has none of its own. */
-  machineId(): Uint8Array | undefined;
-  bootId(): string;
-  key(): HostKey;
-}
-
 function once<T>(compute: () => T): () => T {
   let cached: { value: T } | undefined;
   return () => {
@@ -73,18 +65,22 @@ function obtainKeyFile(platform: HostPlatform, persist: boolean): HostKey {
   );
 }
 
-export function loadHostSecrets(platform: HostPlatform, persist: boolean): HostSecrets {
-  const machineId = once(() => readMachineId(platform));
-  return {
-    machineId,
-    bootId: once(() => platform.files.readText('/proc/sys/kernel/random/boot_id')?.trim() ?? ''),
-    key: once(() => {
-      const { bytes, created } = obtainKeyFile(platform, persist);
-      const isV2 = bytes.length >= KEY_V2.length + 32 && fromUtf8(bytes.subarray(0, KEY_V2.length)) === KEY_V2;
-      if (!isV2) return { bytes, created };
-      // Mixing in the machine id keeps clones of one disk image apart.
-      const machine = toUtf8(toHex(machineId() ?? new Uint8Array()));
-      return { bytes: sha256(concatBytes([toUtf8(`${bytes.length} `), bytes, machine])), created };
-    }),
-  };
+/** What tells this host from others. Each part is read on first use. */
+export class HostSecrets {
+  constructor(
+    private readonly platform: HostPlatform,
+    private readonly persist: boolean,
+  ) {}
+
+  /** This gives undefined if the host has none of its own. */
+  readonly machineId = once(() => readMachineId(this.platform));
+  readonly bootId = once(() => this.platform.files.readText('/proc/sys/kernel/random/boot_id')?.trim() ?? '');
+  readonly key = once((): HostKey => {
+    const { bytes, created } = obtainKeyFile(this.platform, this.persist);
+    const isV2 = bytes.length >= KEY_V2.length + 32 && fromUtf8(bytes.subarray(0, KEY_V2.length)) === KEY_V2;
+    if (!isV2) return { bytes, created };
+    // Mixing in the machine id keeps clones of one disk image apart.
+    const machine = toUtf8(toHex(this.machineId() ?? new Uint8Array()));
+    return { bytes: sha256(concatBytes([toUtf8(`${bytes.length} `), bytes, machine])), created };
+  });
 }

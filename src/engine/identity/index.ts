@@ -4,7 +4,7 @@ import type { Profile } from '../../profile/profile.ts';
 import { address6Of, clonedMacOf } from './addresses.ts';
 import { clientIdOf, duidOf, iaidOf, lacksDefaultDuid } from './dhcp.ts';
 import { toBase64 } from './encoding.ts';
-import { type HostPlatform, loadHostSecrets } from './host.ts';
+import { type HostPlatform, HostSecrets } from './host.ts';
 import { type Sources, type Subject, stableIdOf } from './stable-id.ts';
 
 export { usesStablePrivacy } from './addresses.ts';
@@ -30,7 +30,7 @@ export interface Identity {
 /** Reads nothing until asked. With `persist`, a secret key that has to be made is stored for later boots. */
 export function loadIdentity(platform: HostPlatform, { persist }: { readonly persist: boolean }): Identity {
   const { files, random } = platform;
-  const host = loadHostSecrets(platform, persist);
+  const host = new HostSecrets(platform, persist);
 
   // A random stable-id lasts as long as the profile object that an activation holds.
   const randomIds = new WeakMap<Profile, string>();
@@ -41,9 +41,7 @@ export function loadIdentity(platform: HostPlatform, { persist }: { readonly per
   }
 
   const sourcesOf = (subject: Subject): Sources => ({
-    profile: subject.profile,
-    link: subject.link,
-    permanentMac: subject.permanentMac,
+    ...subject,
     host,
     stableId: () => stableIdOf(subject, host, () => randomIdOf(subject.profile)),
   });

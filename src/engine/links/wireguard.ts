@@ -1,4 +1,4 @@
-import { concatBytes, toHex } from '../../base/bytes.ts';
+import { concatBytes, fromHex, toHex } from '../../base/bytes.ts';
 import { type Attribute, attributeValue, be16, decodeAttributes, nested, u8, u16, u32 } from '../../net/attributes.ts';
 import {
   familyOf,
@@ -12,7 +12,7 @@ import {
 } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { familyNumber } from '../../net/netlink.ts';
-import { type Profile, valueOf, type WireguardPeer } from '../../profile/profile.ts';
+import { valueOf, type WireguardPeer } from '../../profile/profile.ts';
 import type { LinkContext, LinkType } from './link-type.ts';
 import { ipAttribute } from './options.ts';
 import { firewallMark, wireguardRouting } from './wireguard-routing.ts';
@@ -25,24 +25,14 @@ const ALLOWED = { family: 1, address: 2, length: 3 } as const;
 /** A netlink attribute holds 64 KiB, and a prefix takes up to 40 bytes. */
 const PREFIXES_PER_MESSAGE = 500;
 
-interface Endpoint {
-  readonly host: string;
-  readonly port: number;
-}
-
 const keyBytes = (base64: string | undefined): Uint8Array =>
   base64 ? Uint8Array.from(atob(base64), (character) => character.charCodeAt(0)) : new Uint8Array(32);
 
-function endpointOf({ endpoint = '' }: WireguardPeer): Endpoint | undefined {
-  const [, host, port] = /^\[?(.+?)\]?:(\d+)$/.exec(endpoint) ?? [];
-  return host === undefined ? undefined : { host, port: Number(port) };
-}
-
-/** A literal address, with the zone that a link-local one needs. */
-function literalOf({ platform }: LinkContext, host: string): { address: Ip; zone: number } | undefined {
+/** `address` is undefined where the host is a name. A link-local address needs the zone. */
+function endpointOf({ endpoint = '' }: WireguardPeer): { host: string; port: number; address?: Ip; zone: string } {
+  const [, host = '', port] = /^\[?(.+?)\]?:(\d+)$/.exec(endpoint) ?? [];
   const [text = '', zone = '0'] = host.split('%');
-  const address = parseIp(text);
-  return address ? { address, zone: platform.kernel.linkNamed(zone)?.index ?? Number(zone) } : undefined;
+  return { host, port: Number(port), address: parseIp(text), zone };
 }
 
 /** A `sockaddr_in` or `sockaddr_in6`. */
@@ -78,40 +68,35 @@ async function setPeer(context: LinkContext, link: Link, key: Uint8Array, attrib
 const itemsOf = (attributes: readonly Attribute[], type: number): Attribute[][] =>
   decodeAttributes(attributeValue(attributes, type) ?? new Uint8Array()).map(({ value }) => decodeAttributes(value));
 
-interface KernelPeer {
-  readonly key: Uint8Array;
-  readonly allowed: Set<string>;
-}
-
-/** Reads the peers by public key. A peer with many prefixes spans several messages. */
-async function readPeers(context: LinkContext, link: Link): Promise<Map<string, KernelPeer>> {
-  const peers = new Map<string, KernelPeer>();
+/** Reads each peer's allowed prefixes, by its public key in hexadecimal. A peer with many spans several messages. */
+async function readPeers(context: LinkContext, link: Link): Promise<Map<string, Set<string>>> {
+  const peers = new Map<string, Set<string>>();
   const messages = await request(context, link, COMMAND.get, []);
   for (const attributes of messages.flatMap((message) => itemsOf(message, DEVICE.peers))) {
-    const key = attributeValue(attributes, PEER.publicKey) ?? new Uint8Array();
-    const peer = peers.get(toHex(key)) ?? { key, allowed: new Set<string>() };
-    peers.set(toHex(key), peer);
+    const key = toHex(attributeValue(attributes, PEER.publicKey) ?? new Uint8Array());
+    const allowed = peers.get(key) ?? new Set();
+    peers.set(key, allowed);
     for (const prefix of itemsOf(attributes, PEER.allowed)) {
       const address = ipFromBytes(attributeValue(prefix, ALLOWED.address) ?? new Uint8Array(4));
-      peer.allowed.add(formatPrefix({ address, length: attributeValue(prefix, ALLOWED.length)?.[0] ?? 0 }));
+      allowed.add(formatPrefix({ address, length: attributeValue(prefix, ALLOWED.length)?.[0] ?? 0 }));
     }
   }
   return peers;
 }
 
-async function updatePeer(context: LinkContext, link: Link, peer: WireguardPeer, current?: KernelPeer): Promise<void> {
+async function updatePeer(context: LinkContext, link: Link, peer: WireguardPeer, current?: Set<string>): Promise<void> {
   const key = keyBytes(peer['public-key']);
   const wanted = new Map(peer['allowed-ips'].map(networkOf).map((prefix) => [formatPrefix(prefix), prefix]));
-  const hasStale = [...(current?.allowed ?? [])].some((prefix) => !wanted.has(prefix));
-  const endpoint = endpointOf(peer);
-  const literal = endpoint && literalOf(context, endpoint.host);
+  const hasStale = [...(current ?? [])].some((prefix) => !wanted.has(prefix));
+  const { address, port, zone } = endpointOf(peer);
+  const zoneIndex = context.platform.kernel.linkNamed(zone)?.index ?? Number(zone);
   await setPeer(context, link, key, [
     u32(PEER.flags, hasStale ? PEER_FLAG.replaceAllowed : 0),
     { type: PEER.presharedKey, value: keyBytes(peer['preshared-key']) },
     u16(PEER.keepalive, peer['persistent-keepalive'] ?? 0),
-    ...(literal ? [socketAddress(literal.address, endpoint.port, literal.zone)] : []),
+    ...(address ? [socketAddress(address, port, zoneIndex)] : []),
   ]);
-  const missing = [...wanted].filter(([text]) => hasStale || !current?.allowed.has(text));
+  const missing = [...wanted].filter(([text]) => hasStale || !current?.has(text));
   for (let at = 0; at < missing.length; at += PREFIXES_PER_MESSAGE) {
     const batch = missing.slice(at, at + PREFIXES_PER_MESSAGE).map(([, prefix]) => allowedAttribute(prefix));
     await setPeer(context, link, key, [nested(PEER.allowed, batch)]);
@@ -137,20 +122,22 @@ async function prepare(context: LinkContext, link: Link): Promise<void> {
     await updatePeer(context, link, peer, leftOver.get(id));
     leftOver.delete(id);
   }
-  for (const { key } of leftOver.values()) await setPeer(context, link, key, [u32(PEER.flags, PEER_FLAG.remove)]);
+  for (const id of leftOver.keys())
+    await setPeer(context, link, fromHex(id) ?? new Uint8Array(), [u32(PEER.flags, PEER_FLAG.remove)]);
 }
 
-const namedPeers = (profile: Profile): (Endpoint & { readonly key: string })[] =>
-  valueOf(profile, 'wireguard', 'peers').flatMap((peer) => {
-    const endpoint = endpointOf(peer);
-    return endpoint && !parseIp(endpoint.host.replace(/%.*/, '')) ? { ...endpoint, key: peer['public-key'] } : [];
-  });
+function hasName(peer: WireguardPeer): boolean {
+  const { host, address } = endpointOf(peer);
+  return host !== '' && address === undefined;
+}
 
 async function lookUpPeers(context: LinkContext, link: Link): Promise<string[]> {
-  const outcomes = namedPeers(context.profile).map(async ({ host, port, key }) => {
+  const peers = valueOf(context.profile, 'wireguard', 'peers').filter(hasName);
+  const outcomes = peers.map(async (peer) => {
+    const { host, port } = endpointOf(peer);
     const [address] = await context.platform.sockets.resolve(host);
     if (address === undefined) return [host];
-    await setPeer(context, link, keyBytes(key), [socketAddress(address, port)]);
+    await setPeer(context, link, keyBytes(peer['public-key']), [socketAddress(address, port)]);
     return [];
   });
   return (await Promise.all(outcomes)).flat();
@@ -161,7 +148,7 @@ export const wireguard: LinkType = {
   blueprint: () => ({ kind: 'wireguard', lacksMac: true }),
   routing: wireguardRouting,
   prepare,
-  namesPeers: (profile) => namedPeers(profile).length > 0,
+  namesPeers: (profile) => valueOf(profile, 'wireguard', 'peers').some(hasName),
   lookUpPeers,
   bus: () => ({ type: 29, interfaces: { WireGuard: { PublicKey: 'daemon', ListenPort: 'daemon', FwMark: 'daemon' } } }),
 };

@@ -6,6 +6,7 @@ import { changedProperties } from '../../profile/inspect.ts';
 import { Activation, type ActivationHooks, activationOn } from '../activation/activation.ts';
 import { raise } from '../activation/link-setup.ts';
 import type { EngineOptions, ProfileEntry } from '../api.ts';
+import { reportsAtOnce } from '../context.ts';
 import type { Device } from '../device/device.ts';
 import { describes, externalUseOf } from '../device/external-use.ts';
 import { incumbentOf } from '../device/inherited.ts';
@@ -100,8 +101,7 @@ export class Policy {
     const name = typeof place === 'string' ? place : place.link.name;
     const previous =
       typeof place === 'string' ? [...this.activations].findLast((other) => other.name === name) : activationOn(place);
-    const isOfLink = (property: string): boolean =>
-      !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(property);
+    const isOfLink = (name: string): boolean => !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(name);
     const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
     const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
     const activation = new Activation(this.#network, this.#hooks, { entry, profile, manual }, place);
@@ -110,15 +110,14 @@ export class Policy {
       this.#triedOnSeveral.add(activation.uuid);
     this.activations.add(activation);
     this.failures.delete(activation.uuid);
-    activation.start(after, manual ? 0 : this.retries.notBefore(activation.uuid, name));
+    activation.start(after, manual ? 0 : (this.retries.of(activation.uuid, name)?.notBefore ?? 0));
     this.#hooks.stateChanged(activation);
     return activation;
   }
 
   succeeded(activation: Activation): void {
-    const { behavior, booting } = this.#network.context;
     this.retries.resetDevice(activation.name, activation.uuid);
-    this.#log(behavior.reportsDuringStartup || !booting ? 'info' : 'debug', activation, 'is active');
+    this.#log(reportsAtOnce(this.#network.context) ? 'info' : 'debug', activation, 'is active');
   }
 
   release(activation: Activation): void {
@@ -220,7 +219,7 @@ export class Policy {
       return;
     }
     const problem = (fault && problemOf(fault)) ?? '';
-    this.#log(this.retries.isExhausted(uuid, name) ? 'debug' : 'warning', activation, `has failed: ${problem}`);
+    this.#log(this.retries.of(uuid, name)?.isExhausted ? 'debug' : 'warning', activation, `has failed: ${problem}`);
     this.failures.set(uuid, { name, problem });
     this.retries.noteFailure(profile, name);
     const returnsSoon = isLastTry && isTemporary && !this.#hasOtherProfile(activation);
@@ -235,15 +234,15 @@ export class Policy {
   #hasOtherProfile({ device, uuid }: Activation): boolean {
     if (!device) return false;
     const input = this.#input();
-    const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder?.(card));
+    const holder: typeof input.holder = (card) => (card === device ? undefined : input.holder(card));
     const permits: typeof input.permits = (other, card) =>
       other.profile.connection.uuid !== uuid &&
       (card?.radio?.mayReach(other.profile) ?? true) &&
-      (input.permits?.(other, card) ?? true);
+      input.permits(other, card);
     return assign({ ...input, holder, permits }).winners.has(device);
   }
 
-  #input(): AssignmentInput<Device> {
+  #input(): Required<AssignmentInput<Device>> {
     const network = this.#network;
     const { config, kernelArguments } = network.context;
     const unbound = [...this.activations].filter(({ device }) => !device || !network.devices.has(device.link.index));
@@ -294,7 +293,7 @@ export class Policy {
       const current = activationOn(device);
       const winner = winners.get(device);
       if (winner && winner !== current?.entry) this.start(winner, device, false);
-      else if (!winner && current && !input.holder?.(device)) {
+      else if (!winner && current && !input.holder(device)) {
         // Carrier may be back in a moment, and the profile with it.
         void current.end({ reason: 'none', keep: toWatch.includes(device) ? 'link-and-addresses' : undefined });
       }

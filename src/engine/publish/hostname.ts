@@ -44,7 +44,6 @@ interface Lookup {
 /** Sets the kernel's host name: to the configured one, else a lease's, else what DNS says of our address. */
 export class Hostname {
   readonly #context: Context;
-  readonly #dnsSettled: () => Promise<void>;
   readonly #changed: () => void;
   #configured: { readonly name: string | undefined } | undefined;
   /** The name to go back to. */
@@ -57,9 +56,8 @@ export class Hostname {
   #lookup: Lookup | undefined;
   #fromDns: { readonly name: string; readonly address: Ip } | undefined;
 
-  constructor(context: Context, dnsSettled: () => Promise<void>, changed: () => void) {
+  constructor(context: Context, changed: () => void) {
     this.#context = context;
-    this.#dnsSettled = dnsSettled;
     this.#changed = changed;
   }
 
@@ -147,19 +145,15 @@ export class Hostname {
   #lookUp(key: string, addresses: readonly Ip[]): Lookup {
     const context = this.#context;
     const lookup: Lookup = { key };
-    const found = (name: string, address: Ip): void => {
-      if (lookup !== this.#lookup) return;
-      this.#fromDns = { name, address };
+    const accept = (name: string, address: Ip): boolean => {
+      if (!isSpecific(name)) return false;
+      if (lookup === this.#lookup) this.#fromDns = { name, address };
       context.republish();
+      return true;
     };
     import('./reverse-lookup.ts').then(
       ({ ReverseLookup }) => {
-        lookup.running = new ReverseLookup(context, {
-          addresses,
-          dnsSettled: this.#dnsSettled,
-          accept: isSpecific,
-          found,
-        });
+        lookup.running = new ReverseLookup(context, addresses, accept);
         context.wake();
       },
       (error: unknown) => context.log('warning', 'DNS', `cannot look the host name up: ${messageOf(error)}`),

@@ -11,6 +11,7 @@ import {
 } from '../../state/report.ts';
 
 import type { EngineOptions } from '../api.ts';
+import { reportsAtOnce } from '../context.ts';
 import type { ActiveConnection, Device } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
 import { Hostname } from './hostname.ts';
@@ -27,7 +28,6 @@ export class Publisher {
   summary: RunSummary;
   readonly #network: Network;
   readonly #activations: ReadonlySet<ActiveConnection>;
-  readonly #dns: EngineOptions['dns'];
   readonly #earlier: Map<number, DeviceReport>;
   readonly #earlierBare: Map<number, BareLinkReport>;
   readonly #stale = new Set<Device>();
@@ -35,30 +35,21 @@ export class Publisher {
   #dueAt: Instant = Infinity;
   #lastDns: string | undefined;
 
-  constructor(
-    network: Network,
-    activations: ReadonlySet<ActiveConnection>,
-    { dns, mode, dispatch }: Pick<EngineOptions, 'dns' | 'mode' | 'dispatch'>,
-  ) {
+  constructor(network: Network, activations: ReadonlySet<ActiveConnection>, { mode, dispatch }: EngineOptions) {
     const { context } = network;
     const { clock, files } = context.platform;
     this.#network = network;
     this.#activations = activations;
-    this.#dns = dns;
     this.#startedAt = clock.now();
     const earlier = readReport(files);
     this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
     this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
     const started = formatTime(clock.wallClock());
     this.summary = { mode, outcome: 'waiting', started, problems: [] };
-    this.hostname = new Hostname(
-      context,
-      () => dns.settled(),
-      () => {
-        this.#lastDns &&= '?';
-        void dispatch?.({ action: 'hostname' });
-      },
-    );
+    this.hostname = new Hostname(context, () => {
+      this.#lastDns &&= '?';
+      void dispatch?.({ action: 'hostname' });
+    });
   }
 
   earlierReport({ link }: Device): DeviceReport | undefined {
@@ -74,7 +65,7 @@ export class Publisher {
   touch(device?: Device): void {
     const { context } = this.#network;
     if (device) this.#stale.add(device);
-    const gathering = context.behavior.reportsDuringStartup || !context.booting ? GATHERING.daemon : GATHERING.runner;
+    const gathering = reportsAtOnce(context) ? GATHERING.daemon : GATHERING.runner;
     this.#dueAt = Math.min(this.#dueAt, context.platform.clock.now() + gathering);
     context.wake();
   }
@@ -99,10 +90,8 @@ export class Publisher {
     const { context, devices, metrics } = this.#network;
     this.#stale.delete(device);
     if (!devices.has(device.link.index)) return;
-    context.writer.write(
-      deviceStatePath(device.link.index),
-      formatDeviceState(deviceState(device, metrics.of(device.link.index))),
-    );
+    const state = deviceState(device, metrics.of(device.link.index));
+    context.writer.write(deviceStatePath(device.link.index), formatDeviceState(state));
   }
 
   publish(): void {
@@ -133,13 +122,13 @@ export class Publisher {
   }
 
   #publishDns(): void {
-    const { behavior, config } = this.#network.context;
+    const { behavior, config, dns } = this.#network.context;
     const entries = [...this.#activations].flatMap(dnsEntries);
     // A runner that has configured nothing has nothing to say about DNS.
     if (!behavior.alwaysPublishesDns && this.#lastDns === undefined && entries.length === 0 && !config.globalDns)
       return;
     const text = JSON.stringify(entries, (key, value) => (key.endsWith('Until') ? undefined : value));
-    if (text !== this.#lastDns) this.#dns.update(entries);
+    if (text !== this.#lastDns) dns.update(entries);
     this.#lastDns = text;
   }
 

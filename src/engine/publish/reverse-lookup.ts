@@ -19,27 +19,17 @@ async function nameOf({ files, host, sockets }: Platform, address: Ip): Promise<
   return isOnlyResolver || output.includes('not found') ? undefined : sockets.reverse(address);
 }
 
-export interface ReverseLookupOptions {
-  /** The name is taken from the first of these that has one. */
-  readonly addresses: readonly Ip[];
-  /** Resolves once the resolver knows the current name servers. */
-  dnsSettled(): Promise<void>;
-  /** Returns false for a name that is not to be used. */
-  accept(name: string): boolean;
-  found(name: string, address: Ip): void;
-}
-
 /** Asks DNS for the name of our addresses, at growing intervals until there is one. */
 export class ReverseLookup {
-  readonly #context: Context;
-  readonly #options: ReverseLookupOptions;
   #dueAt: Instant = 0;
   #delay = RETRY_DELAY.first;
 
-  constructor(context: Context, options: ReverseLookupOptions) {
-    this.#context = context;
-    this.#options = options;
-  }
+  /** `accept` is offered the name of each address in turn, until it returns true. */
+  constructor(
+    private readonly context: Context,
+    private readonly addresses: readonly Ip[],
+    private readonly accept: (name: string, address: Ip) => boolean,
+  ) {}
 
   tick(now: Instant): Instant {
     if (now < this.#dueAt) return this.#dueAt;
@@ -49,13 +39,12 @@ export class ReverseLookup {
   }
 
   async #ask(): Promise<void> {
-    const { platform, wake } = this.#context;
-    const { addresses, dnsSettled, accept, found } = this.#options;
-    await dnsSettled();
-    for (const address of addresses) {
+    const { platform, dns, wake } = this.context;
+    await dns.settled();
+    for (const address of this.addresses) {
       const answer = await nameOf(platform, address).catch(() => undefined);
       const name = answer === address ? undefined : hostnameFrom(answer);
-      if (name !== undefined && accept(name)) return found(name, address);
+      if (name !== undefined && this.accept(name, address)) return;
     }
     this.#dueAt = platform.clock.now() + this.#delay;
     this.#delay = Math.min(2 * this.#delay, RETRY_DELAY.longest);

@@ -44,14 +44,10 @@ export function deviceState(device: Device, metric: DeviceState['metric']): Devi
 
 function familyReport(run: FamilyRun): FamilyReport {
   const { desired, applier } = run;
+  const addresses = [...applier.addresses.values()];
   return {
     method: run.method,
-    addresses: Array.from(applier.addresses.values(), ({ address, length, peer, origin }) => ({
-      address,
-      length,
-      peer,
-      origin,
-    })),
+    addresses: addresses.map(({ address, length, peer, origin }) => ({ address, length, peer, origin })),
     gateway: desired.gateway,
     routes: Array.from(applier.routes.values(), (route) =>
       route.validUntil ? { ...route, validUntil: undefined } : route,

@@ -46,6 +46,8 @@ const seeksWifi = ({ activation }: ProfileStatus): boolean =>
 const allOf = ({ activations }: Survey): ActiveConnection[] => [...activations.values()].flat();
 const hasGateway = ({ stack }: ActiveConnection): boolean =>
   stack?.families.some(({ desired }) => desired.gateway !== undefined) ?? false;
+const isUp = ({ stack, progress }: ActiveConnection): boolean =>
+  Boolean(stack?.hasAddress) && progress.state === 'ready';
 const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(statuses.map(describe))];
 
 /** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
@@ -116,17 +118,15 @@ export class Readiness {
   #spareWifi(survey: Survey, assessment: Assessment): Assessment {
     const { lacking, spared = [] } = assessment;
     const absent = this.#options.wait === 'all' ? [] : lacking.filter(seeksWifi);
-    const isUp = ({ stack, progress, link }: ActiveConnection): boolean =>
-      Boolean(stack?.hasAddress) && progress.state === 'ready' && link.hardware !== 'loopback';
-    if (absent.length === 0 || !allOf(survey).some((each) => each.device && isUp(each))) return assessment;
+    const isOtherLink = (each: ActiveConnection): boolean => isUp(each) && each.link.hardware !== 'loopback';
+    if (absent.length === 0 || !allOf(survey).some(isOtherLink)) return assessment;
     return { ...assessment, lacking: lacking.filter((status) => !seeksWifi(status)), spared: [...spared, ...absent] };
   }
 
   /** Once every root server has answered, no card that the arguments leave unnamed can be of use to the boot. */
   #reachesEveryRootServer(survey: Survey): boolean {
     if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
-    const up = allOf(survey).filter(({ stack, progress }) => stack?.hasAddress && progress.state === 'ready');
-    return this.#probe.reachesAll(up);
+    return this.#probe.reachesAll(allOf(survey).filter(isUp));
   }
 
   #automatic(survey: Survey, statuses: ProfileStatus[], hasOthers: boolean): Assessment {
@@ -157,12 +157,10 @@ export class Readiness {
     const { profile } = entry;
     const controller = this.#network.catalog.controllerOf(profile);
     const siblings = controller ? this.#network.catalog.portsOf(controller.profile) : [];
-    const isUp = ({ profile: { connection } }: ProfileEntry): boolean =>
-      survey.activations.get(connection.uuid)?.some(({ hasLink, device }) => hasLink && device?.link.carrier) ?? false;
-    const isAttached = ({ profile: { connection } }: ProfileEntry): boolean =>
-      survey.activations.get(connection.uuid)?.some(({ hasLink }) => hasLink) ?? false;
+    const needsCarrier = controller && asksForAddress(controller.profile);
+    const serves = (port: ActiveConnection): boolean => port.hasLink && (!needsCarrier || port.link.carrier);
     const hasController = controller !== undefined && survey.activations.has(controller.profile.connection.uuid);
-    const isServed = siblings.some(controller && asksForAddress(controller.profile) ? isUp : isAttached);
+    const isServed = siblings.some((port) => survey.activations.get(port.profile.connection.uuid)?.some(serves));
     const isNeeded = this.#options.wait === 'all' || (hasController && !isServed);
     const awaited = having(statuses, 'waiting').filter(({ activation }) => activation || isNeeded);
     const spared = hasController

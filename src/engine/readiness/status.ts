@@ -87,16 +87,15 @@ export function devicesFor(network: Network, entry: ProfileEntry): Device[] {
   const name = namedLink(entry.profile);
   const devices = name === undefined ? [...network.devices.values()] : [network.deviceNamed(name) ?? []].flat();
   if (name !== undefined && isVirtual(entry.profile)) return devices;
-  return devices.filter(
-    (device) => device.current?.uuid === entry.profile.connection.uuid || fitsOrIsTaken(network, entry, device),
+  const { kernelArguments } = network.context;
+  // A card that has become our port no longer fits a profile that names no device, but it still counts as taken.
+  return devices.filter((device) =>
+    device.current
+      ? device.current.uuid === entry.profile.connection.uuid ||
+        matchesDevice(entry.profile, device.facts, kernelArguments).matches
+      : fits(entry, device, kernelArguments),
   );
 }
-
-/** A card that has become our port no longer fits a profile that names no device, but it still counts as taken. */
-const fitsOrIsTaken = ({ context }: Network, entry: ProfileEntry, device: Device): boolean =>
-  device.current
-    ? matchesDevice(entry.profile, device.facts, context.kernelArguments).matches
-    : fits(entry, device, context.kernelArguments);
 
 function missing({ network, since, now }: Survey, entry: ProfileEntry): ProfileStatus {
   const { context } = network;

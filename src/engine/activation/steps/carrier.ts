@@ -17,9 +17,10 @@ export class CarrierStep implements Step {
     const wait = this.#wait();
     if (!wait) return READY;
     const { device, obstacle, since, deadline } = wait;
-    const { clock } = this.host.context.platform;
-    const explain = (): string => explainObstacle(this.host.network, device, obstacle, clock.now() - since);
-    return waitingUnless(clock.now() >= deadline, explain);
+    const { network, context } = this.host;
+    return waitingUnless(context.now() >= deadline, () =>
+      explainObstacle(network, device, obstacle, context.now() - since),
+    );
   }
 
   async run(): Promise<void> {
@@ -35,9 +36,8 @@ export class CarrierStep implements Step {
   }
 
   tick(now: Instant): Instant {
-    return this.host.connection.carrier.blockedSince === undefined
-      ? Infinity
-      : earliestAfter(now, [this.#wait()?.deadline]);
+    const isBlocked = this.host.connection.carrier.blockedSince !== undefined;
+    return isBlocked ? earliestAfter(now, [this.#wait()?.deadline]) : Infinity;
   }
 
   get #isOptional(): boolean {

@@ -1,4 +1,4 @@
-import { type Duration, formatDuration, type Instant, seconds } from '../../../base/time.ts';
+import { type Duration, formatDuration, seconds } from '../../../base/time.ts';
 import { type Family, familyOf, type Ip, parseIp } from '../../../net/ip.ts';
 import type { EchoSocket } from '../../../platform-api.ts';
 import { encodeEchoRequest, isEchoReply } from '../../../protocol/echo.ts';
@@ -11,7 +11,6 @@ const TOKEN_SIZE = 16;
 /** Holds the activation back until the gateway or `ip-ping-addresses` answer. It goes on anyway when the time is up. */
 export class PingStep implements Step {
   progress: Progress = READY;
-  #wakeAt: Instant = Infinity;
 
   constructor(readonly host: StepHost) {}
 
@@ -29,14 +28,10 @@ export class PingStep implements Step {
     await this.#await('ip-ping-timeout', seconds(connection['ip-ping-timeout'] ?? 0), () => addresses, needsAll);
   }
 
-  tick(now: Instant): Instant {
-    return this.#wakeAt > now ? this.#wakeAt : Infinity;
-  }
-
   /** `targets` is asked anew each time, since the other family may bring its gateway later. */
   async #await(property: string, timeout: Duration, targets: () => Ip[], needsAll: boolean): Promise<void> {
     if (timeout === 0 || targets().length === 0) return;
-    const { context, connection, until, untilDone } = this.host;
+    const { context, connection, sleepUntil, untilDone } = this.host;
     const { clock, random, sockets } = context.platform;
     const answered = new Set<Ip>();
     const silent = (): Ip[] => targets().filter((target) => !answered.has(target));
@@ -65,8 +60,7 @@ export class PingStep implements Step {
             // There may be no route or source address yet, which is as good as a lost packet.
           }
         }
-        this.#wakeAt = Math.min(deadline, clock.now() + INTERVAL);
-        await until(() => isMet() || clock.now() >= this.#wakeAt);
+        await sleepUntil(Math.min(deadline, clock.now() + INTERVAL), isMet);
       }
     } finally {
       for (const socket of opened.values()) socket.close();

@@ -13,14 +13,8 @@ const quote = (text: string): string =>
   `"${text.length > MOST.characters ? `${text.slice(0, MOST.characters)}...` : text}"`;
 
 /** As in `port "swp12" of the switch "rack7-top", untagged VLAN 30`. */
-export function describeSwitchPort({
-  chassis,
-  port,
-  systemName,
-  portDescription,
-  portVlan,
-  vlans,
-}: LldpNeighbor): string {
+export function describeSwitchPort(neighbor: LldpNeighbor): string {
+  const { chassis, port, systemName, portDescription, portVlan, vlans } = neighbor;
   const label = portDescription && portDescription !== port.text ? ` (${quote(portDescription)})` : '';
   const others = vlans.map(({ id }) => id).filter((id) => id !== portVlan);
   const listed = `${others.slice(0, MOST.vlans).join(' ')}${others.length > MOST.vlans ? ' ...' : ''}`;

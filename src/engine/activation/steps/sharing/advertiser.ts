@@ -68,12 +68,8 @@ export class Advertiser {
     const { context, connection } = this.#host;
     const { index, mac } = connection.link;
     for (const [address, until] of this.#withdrawn) if (until <= now) this.#withdrawn.delete(address);
-    const gone = [...this.#withdrawn.keys()].map((address) => ({
-      address,
-      length: 64,
-      validUntil: now,
-      preferredUntil: now,
-    }));
+    const expired = { length: 64, validUntil: now, preferredUntil: now };
+    const gone = Array.from(this.#withdrawn.keys(), (address) => ({ address, ...expired }));
     const prefixes = [...this.#offer.prefixes, ...gone.reverse()];
     if (prefixes.length === 0) return true;
     // Hosts accept an advertisement only from a link-local address.

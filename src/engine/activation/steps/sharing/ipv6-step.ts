@@ -7,6 +7,7 @@ import { finite } from '../../../../protocol/timing.ts';
 import { freeSubnetId, routerAddress, statedSubnetId, subnetCount } from '../../../../sharing/delegation.ts';
 import { beginSharing, enableForwarding, endSharing } from '../../../../sharing/forwarding.ts';
 import type { ActiveConnection, Ending } from '../../../device/device.ts';
+import { currentActivations } from '../../../device/network.ts';
 import type { Ipv6Run } from '../../../ip/ipv6.ts';
 import type { Step, StepHost } from '../../step.ts';
 import { Advertiser } from './advertiser.ts';
@@ -37,23 +38,22 @@ export class Sharing6Step implements Step {
     const { connection } = this.host;
     const run = connection.stack?.ipv6;
     if (!run || !this.#advertiser) return Infinity;
-    const uplinks = this.#others()
-      .flatMap(({ stack }) => (stack?.started ? stack.ipv6 : []))
+    const others = this.#others().flatMap(({ stack }) => stack ?? []);
+    const uplinks = others
+      .flatMap(({ started, ipv6 }) => (started ? ipv6 : []))
       .filter(({ method, desired }) => method === 'dhcp' || (method === 'auto' && desired.gateway !== undefined))
       .sort((a, b) => a.metric - b.metric);
     for (const uplink of uplinks) uplink.askForPrefix();
     // The kernel drops the route of a router that falls silent, but the prefix stays ours for as long as its lease.
-    const source = [...uplinks, ...this.#others().flatMap(({ stack }) => stack?.ipv6 ?? [])].find(
-      ({ dhcp }) => dhcp.delegated.length > 0,
-    );
+    const source = [...uplinks, ...others.map(({ ipv6 }) => ipv6)].find(({ dhcp }) => dhcp.delegated.length > 0);
     const addresses = source?.dhcp.delegated.flatMap((prefix) => this.#addressIn(prefix, run)) ?? [];
     if (JSON.stringify(addresses) !== JSON.stringify(run.shared)) {
       run.shared = addresses;
       run.invalidate();
     }
     const own = (connection.effective.ipv6?.addresses ?? []).filter(({ length }) => length === 64);
-    const { nameServers, searchDomains } = (run.desired.nameServers.length > 0 ? run : (source ?? uplinks[0] ?? run))
-      .desired;
+    const forDns = run.desired.nameServers.length > 0 ? run : (source ?? uplinks[0] ?? run);
+    const { nameServers, searchDomains } = forDns.desired;
     const offer = {
       prefixes: [...addresses, ...own.filter(({ address }) => !isLinkLocal(address))],
       nameServers: nameServers
@@ -84,9 +84,7 @@ export class Sharing6Step implements Step {
 
   #others(): ActiveConnection[] {
     const { network, connection } = this.host;
-    return [...network.devices.values()].flatMap(({ current }) =>
-      current && current !== connection && !current.ending ? current : [],
-    );
+    return currentActivations(network).filter((other) => other !== connection && !other.ending);
   }
 
   #addressIn(prefix: Binding, run: Ipv6Run): Address[] {
@@ -108,10 +106,8 @@ export class Sharing6Step implements Step {
     const own = [...run.shared, ...kernel.addresses(connection.link.index)];
     const id = stated ?? freeSubnetId(prefix, own, (each) => reserved.includes(each) || isUsed(each, true));
     const address = routerAddress(prefix, id);
-    if (address !== undefined && !isUsed(id, false))
-      return [
-        { address, length: 64, validUntil: finite(prefix.validUntil), preferredUntil: finite(prefix.preferredUntil) },
-      ];
+    const lifetimes = { validUntil: finite(prefix.validUntil), preferredUntil: finite(prefix.preferredUntil) };
+    if (address !== undefined && !isUsed(id, false)) return [{ address, length: 64, ...lifetimes }];
     const problem =
       address !== undefined
         ? `another link has subnet ${id}; change prefix-delegation.subnet-id`

@@ -12,22 +12,14 @@ export class SharedSubnetStep implements Step {
   constructor(readonly host: StepHost) {}
 
   async run(): Promise<void> {
-    const { context, connection } = this.host;
+    const { context, network, connection } = this.host;
     const [problem] = sharingProblems(connection.effective);
     if (problem) throw new Error(`${problem.property}: ${problem.message}; ${problem.fix}`);
     if (!PLAIN_NAME.test(connection.name))
       throw new Error('cannot be shared under this name; use only letters, digits, dots, dashes and underscores');
     findDnsmasq(context.platform);
     chooseFirewall(context.platform, context.config);
-    this.#pickAddress();
-  }
 
-  reapply(): Promise<void> {
-    return this.run();
-  }
-
-  #pickAddress(): void {
-    const { context, network, connection } = this.host;
     const { kernel } = context.platform;
     const { stack, effective, link } = connection;
     if (!stack || effective.ipv4?.addresses?.length || stack.ipv4.shared.length > 0) return;
@@ -39,5 +31,9 @@ export class SharedSubnetStep implements Step {
     if (!address) throw new Error('every subnet of 10.42.0.0/16 is in use; add address1=ADDRESS/LENGTH to [ipv4]');
     stack.ipv4.shared = [address];
     if (stack.started) stack.ipv4.reconfigure();
+  }
+
+  reapply(): Promise<void> {
+    return this.run();
   }
 }
