@@ -5,6 +5,7 @@ import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, OFFICE } from '../s
 import { advertise, ipv6OnlyNetwork, NAT64, pref64, SERVER, startNat64, subnet } from '../support/nat64.ts';
 import { PROJECT } from '../support/project.ts';
 import { DISPATCHER, noted, script, startDaemon } from './daemon/helpers.ts';
+import { nmcli } from './dbus/setup.ts';
 
 const TOOLS = { packages: ['tayga', 'python3', 'network-manager'] };
 const PEER = ['python3', `${PROJECT}/test/lab/clat-peer.py`];
@@ -146,12 +147,8 @@ describe('ipv4.clat', { ...CONCURRENT, skip }, () => {
       await lab.systemBus();
       await startDaemon(lab);
       await noted(lab, '192.0.0.5/32 0.0.0.0');
-      const shown = await lab.must('nmcli -t -f IP4 device show eth0');
+      const shown = await nmcli(lab, '-t -f IP4 device show eth0');
       assert.match(shown, /192.0.0.5\/32\n.*\n.*dst = 0.0.0.0\/0, nh = 0.0.0.0, mt = 10\d/);
-      const objects = 'dbus-send --system --print-reply --dest=org.freedesktop.NetworkManager /org/freedesktop';
-      const all = await lab.must(`${objects} org.freedesktop.DBus.ObjectManager.GetManagedObjects`);
-      const values = Array.from(all.matchAll(/"Clat\w+"\s+variant\s+string "(.+)"/g), ([, value]) => value);
-      assert.deepEqual(values, ['192.0.0.5', (await translatedAs(lab))[0].replace('/128', ''), NAT64]);
 
       // This nmcli is too old to know the property, so the daemon is told to reapply what it has stored.
       const reapply = async (nic: string, ipv4: string, more = '') => {

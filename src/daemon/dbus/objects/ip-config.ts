@@ -49,7 +49,6 @@ const isLegacyRoute = (route: Route): boolean => route.destination.length > 0 &&
 const common = (addresses: string, routes: string, servers: string): Record<string, Property<Subject>> => ({
   Addresses: property(addresses, (subject) => legacyAddresses(subject.addresses, subject.ip.gateway)),
   AddressData: property('aa{sv}', (subject) => subject.addresses.map(addressData)),
-  ClatAddress: property('s', ({ ip }) => ip.clat?.addresses[0]?.address ?? ''),
   Gateway: property('s', ({ ip }) => ip.gateway ?? ''),
   Routes: property(routes, (subject) => legacyRoutes(subject.routes.filter(isLegacyRoute))),
   RouteData: property('aa{sv}', (subject) => subject.routes.map(routeData)),
@@ -86,13 +85,7 @@ const IP_CONFIG: Readonly<Record<Family, BusInterface<Subject>>> = {
       WinsServerData: constant('as', []),
     },
   },
-  6: {
-    name: `${NM}.IP6Config`,
-    properties: {
-      ...common('a(ayuay)', 'a(ayuayu)', 'aay'),
-      ClatPref64: property('s', ({ ip }) => (ip.clat ? formatPrefix(ip.clat.nat64) : '')),
-    },
-  },
+  6: { name: `${NM}.IP6Config`, properties: common('a(ayuay)', 'a(ayuayu)', 'aay') },
 };
 
 const dhcpConfig = (family: Family): BusInterface<Readonly<Record<string, string>>> => ({
