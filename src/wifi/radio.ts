@@ -58,6 +58,8 @@ export class Radio {
   status: Readonly<Record<string, string | undefined>> = {};
   /** In kbit/s. */
   bitrate = 0;
+  /** Its address as a Wi-Fi Direct device, if it can be one. */
+  p2pAddress: string | undefined;
   readonly #host: RadioHost;
   readonly #ownId = newAccessPointId();
   #demand: RadioDemand;
@@ -147,6 +149,7 @@ export class Radio {
   async #refreshStatus(): Promise<void> {
     const { supplicant } = this;
     this.status = readPairs(await supplicant.request('STATUS'));
+    this.p2pAddress = this.status.p2p_device_address;
     this.bitrate = 1000 * Number(readPairs(await supplicant.request('SIGNAL_POLL')).LINKSPEED ?? 0);
     this.#host.changed();
   }

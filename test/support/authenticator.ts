@@ -5,14 +5,13 @@ export const DOT1X = { packages: ['hostapd', 'wpasupplicant', 'openssl'] };
 export const PKI = '/etc/pki-lab';
 export const PASSWORD = 'correct horse';
 
-const NEW_KEY = 'openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 90';
-
 /** The authorities `campus` and `stranger`, and from the first the certificates `radius.example.org` and `node7`. */
-export async function makeCertificates(lab: Lab): Promise<void> {
+export async function makeCertificates(lab: Lab, bits = 256): Promise<void> {
+  const newKey = `openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-${bits} -sha${bits} -nodes -days 90`;
   await lab.sh(`mkdir -p ${PKI}; cd ${PKI}
-    for name in campus stranger; do ${NEW_KEY} -subj /CN=$name -keyout $name.key -out $name.pem; done
+    for name in campus stranger; do ${newKey} -subj /CN=$name -keyout $name.key -out $name.pem; done
     for name in radius.example.org node7; do
-      ${NEW_KEY} -subj /CN=$name -CA campus.pem -CAkey campus.key -addext basicConstraints=CA:FALSE \
+      ${newKey} -subj /CN=$name -CA campus.pem -CAkey campus.key -addext basicConstraints=CA:FALSE \
         -addext subjectAltName=DNS:$name -keyout $name.key -out $name.pem
     done`);
 }

@@ -1,11 +1,13 @@
-import type { ActivationView, DeviceView, Engine } from '../../engine/api.ts';
+import type { ActivationView, DeviceView, Engine, ProfileEntry } from '../../engine/api.ts';
 import type { Profile } from '../../profile/profile.ts';
+import type { Radio } from '../../wifi/radio.ts';
 import type { DaemonServices, SettingsEntry } from '../services.ts';
 import type { BoundActivations } from './bound-activations.ts';
 import { managerError } from './errors.ts';
 import { ExternalUse } from './external.ts';
 import { KernelQueries } from './kernel-queries.ts';
 import { MANAGER_PATH } from './names.ts';
+import { P2pDevice } from './p2p-devices.ts';
 import type { SecretAgents } from './secret-agents.ts';
 import { Statistics } from './statistics.ts';
 
@@ -36,6 +38,7 @@ export class Model {
   readonly #devices = new Numbering<DeviceView>();
   readonly #activations = new Numbering<ActivationView>();
   readonly #externals = new WeakMap<DeviceView, ExternalUse>();
+  readonly #p2pDevices = new WeakMap<Radio, P2pDevice>();
 
   /** `changed` hears of what the daemon's own events do not cover. */
   constructor(
@@ -49,6 +52,12 @@ export class Model {
 
   get devices(): DeviceView[] {
     return [...this.engine.devices.values()];
+  }
+
+  /** With the Wi-Fi Direct devices, which the engine does not know. */
+  get shownDevices(): DeviceView[] {
+    const { devices } = this;
+    return [...devices, ...devices.flatMap((device) => this.p2pDeviceOf(device) ?? [])];
   }
 
   get externals(): ExternalUse[] {
@@ -74,6 +83,20 @@ export class Model {
     const use = this.#externals.get(device) ?? new ExternalUse(device, this.services, this.queries);
     this.#externals.set(device, use);
     return use;
+  }
+
+  p2pDeviceOf(card: DeviceView | undefined): P2pDevice | undefined {
+    const radio = card?.radio;
+    if (!card || !radio?.p2pAddress) return undefined;
+    const { platform, log } = this.services;
+    const device = this.#p2pDevices.get(radio) ?? new P2pDevice({ platform, log, changed: this.changed }, card, radio);
+    this.#p2pDevices.set(radio, device);
+    return device;
+  }
+
+  availableProfiles(device: DeviceView): ProfileEntry[] {
+    const all = this.engine.availableProfiles(device);
+    return device instanceof P2pDevice ? all.filter(({ profile }) => profile.connection.type === 'wifi-p2p') : [...all];
   }
 
   describeAnew(device: DeviceView): void {
@@ -107,7 +130,7 @@ export class Model {
   }
 
   deviceAt(path: string): DeviceView {
-    const device = this.devices.find((candidate) => this.devicePath(candidate) === path);
+    const device = this.shownDevices.find((candidate) => this.devicePath(candidate) === path);
     if (!device) throw managerError('UnknownDevice', `there is no device ${path}`);
     return device;
   }

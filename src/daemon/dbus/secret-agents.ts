@@ -9,6 +9,7 @@ import { saveOnceAccepted, withSecrets } from './answered-secrets.ts';
 import type { Call } from './bus/interface.ts';
 import { askBus, BusError, type Connection } from './bus/message.ts';
 import { MANAGER_PATH, NM } from './names.ts';
+import { orPushButton } from './push-button.ts';
 import { decodeSettings } from './settings/decode.ts';
 import { type BusSettings, encodeProfile, encodeSecrets } from './settings/encode.ts';
 import { checkVisible } from './visibility.ts';
@@ -83,7 +84,8 @@ export class SecretAgents implements SecretSource {
     const withdrawn = new Promise<void>((resolve) => {
       cancel = resolve;
     });
-    return { answer: this.#askInTurn(request, withdrawn).catch((error: unknown) => this.#debug(error)), cancel };
+    const answer = this.#askInTurn(request, withdrawn).catch((error: unknown) => this.#debug(error));
+    return orPushButton(this.services, request, { answer, cancel });
   }
 
   /** The profile with what the caller's own agents keep for a setting. Nobody is prompted. */

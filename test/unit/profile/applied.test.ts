@@ -16,8 +16,6 @@ const READ_BUT_NOT_APPLIED = {};
 const APPLIED_BUT_NOT_READ = {
   'ethernet.s390-nettype': 'It only describes the device, so there is nothing to do and nothing to warn of.',
   'wifi.seen-bssids': 'NetworkManager writes it into profiles by itself, and it asks for nothing.',
-  'wifi-p2p.wps-method': 'Push button is the only method, and the other values are marked as not applied.',
-  'wifi-security.wps-method': 'Switching WPS off needs nothing done, and the other values are marked as not applied.',
 };
 
 const source = readdirSync(`${PROJECT}/src`, { recursive: true })

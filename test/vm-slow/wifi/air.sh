@@ -17,8 +17,8 @@ mkdir -p /run/air
 ip netns exec air dnsmasq --conf-file=/dev/null --port=0 --interface=lan --no-ping --dhcp-authoritative --user=root \
   --dhcp-range=203.0.113.100,203.0.113.199,1h --dhcp-leasefile=/run/air/leases --pid-file=/run/air/dnsmasq.pid
 
-echo '"anna" PWD "correct horse"
-"*" PEAP
+echo '"anna" PWD,PEAP "correct horse"
+"node7" TLS
 "anna" MSCHAPV2 "correct horse" [2]' >/run/air/users
 count=0
 network() {
@@ -35,7 +35,8 @@ rsn_pairwise=CCMP'
   network ssid=enhanced "$wpa2" wpa_key_mgmt=OWE ieee80211w=2
   network ssid=attic "$wpa2" wpa_key_mgmt=WPA-PSK 'wpa_passphrase=open sesame' ignore_broadcast_ssid=1
   network ssid=campus "$wpa2" 'wpa_key_mgmt=WPA-EAP WPA-EAP-SHA256' ieee80211w=1 ieee8021x=1 eap_server=1 \
-    eap_user_file=/run/air/users
+    eap_user_file=/run/air/users server_cert=/etc/pki-lab/radius.example.org.pem \
+    private_key=/etc/pki-lab/radius.example.org.key
   # The name is a quote, a line break, a byte that is not UTF-8, and a dollar sign.
   # shellcheck disable=SC2016
   network ssid2=220aff24 "$wpa2" wpa_key_mgmt=WPA-PSK 'wpa_passphrase=a"b\n $(c) #é"'

@@ -1,70 +1,28 @@
-// Wi-Fi against real hostapd, on the kernel's simulated radios. One boot runs every case; air.sh lists the networks.
+// Wi-Fi against real hostapd, on the kernel's simulated radios. One boot runs every case.
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
-import { after, afterEach, before, describe, test } from 'node:test';
-import { strictBus } from '../../lab/dbus/setup.ts';
-import { eventually, Lab, PROFILES, PROJECT } from '../../support/lab.ts';
-import { bootShell, type Machine, PACKAGE, SLOW } from '../../vm/harness/index.ts';
-import { addWireless } from '../../vm/harness/wireless.ts';
-
-const ROUTER = '203.0.113.1';
-const PATIENCE = 180_000;
-const HOME = 'ssid=home|[wifi-security]|key-mgmt=wpa-psk|psk=open sesame';
-const STATIC = '[ipv4]|method=manual|address1=198.18.0.1/24';
-const RUN = 'nm-configure --configure-and-quit=initrd --keep-trying --cmdline=rd.net.timeout.carrier=15';
-
-let lab: Lab;
-let machine: Machine;
-
-const sh = async (script: string): Promise<string> => (await machine.sh(script)).trimEnd();
-const air = (script: string): Promise<string> => sh(`ip netns exec air sh -e <<'AIR'\n${script}\nAIR`);
-const ping = (target = ROUTER): Promise<string> => sh(`ping -I wlan0 -c 1 -w 90 ${target}`);
-const until = (script: string, expected: RegExp): Promise<unknown> =>
-  eventually(async () => assert.match(await sh(`sleep 1; ${script}`), expected), PATIENCE);
-
-/** `lines` follow `[wifi]`, with bars between them. */
-function store(name: string, lines: string, connection = ''): Promise<void> {
-  const text = `[connection]|id=${name}|type=wifi|${connection}|[ipv6]|method=disabled|[wifi]|${lines}|`;
-  return machine.write(`${PROFILES}/${name}.nmconnection`, text.replaceAll('|', '\n'), 0o600);
-}
-
-/** The runner stays, so its output goes to a file. */
-const run = () => machine.run(`${RUN} >/run/said 2>&1 || status=$?; cat /run/said; exit $status`);
-
-async function joins(lines: string): Promise<void> {
-  await store('only', lines);
-  const { status, stdout } = await run();
-  assert.equal(status, 0, stdout);
-  assert.doesNotMatch(stdout, /warning/);
-}
-
-/** Starts wpa_supplicant on the other station, with these lines in its network block. */
-const otherStation = (...lines: string[]): Promise<string> =>
-  air(`printf '%s\\n' 'network={' ${lines.map((line) => `'${line}'`).join(' ')} '}' >/run/air/wlan3.conf
-    wpa_supplicant -B -i wlan3 -c /run/air/wlan3.conf -P /run/air/wlan3.pid
-    ip address replace 198.18.0.2/24 dev wlan3`);
-
-const endProcess = (pidFile: string): string =>
-  `if pid=$(cat ${pidFile} 2>/dev/null); then kill $pid || true; rm -f ${pidFile}
-    while grep -qs '^State:.[^Z]' /proc/$pid/status; do sleep 0.2; done; fi`;
-
-const reset = (): Promise<string> =>
-  sh(`${['/run/daemon.pid', '/run/air/wlan2.pid', '/run/air/wlan3.pid'].map(endProcess).join('\n')}
-    nm-configure stop >/dev/null; nm-configure flush >/dev/null
-    rm -rf ${PROFILES}/* /run/NetworkManager /var/lib/NetworkManager
-    ip link set wlan0 down; ip link set wlan0 address 02:00:00:00:00:00; ip address flush wlan0`);
-
-before(async () => {
-  lab = await Lab.open();
-  machine = await bootShell(lab, [], async (root) => {
-    await addWireless(root);
-    root.write('/usr/local/sbin/air', readFileSync(`${PROJECT}/test/vm-slow/wifi/air.sh`), 0o755);
-  });
-  await machine.write('/run/dbus/bus.conf', strictBus(`${PACKAGE}/packaging/dbus/nm-configure.conf`));
-  await machine.sh('air; dbus-daemon --config-file=/run/dbus/bus.conf --fork', SLOW);
-});
-
-after(() => lab.close());
+import { after, afterEach, describe, test } from 'node:test';
+import { PEAP, PKI, TLS } from '../../support/authenticator.ts';
+import { PROFILES } from '../../support/lab.ts';
+import {
+  air,
+  endProcess,
+  HOME,
+  joins,
+  machine,
+  nmcli,
+  otherStation,
+  ping,
+  reset,
+  run,
+  STATIC,
+  secondAccessPoint,
+  sh,
+  shows,
+  startDaemon,
+  store,
+  until,
+  WPA2,
+} from './guest.ts';
 
 describe('the runner', () => {
   afterEach(reset);
@@ -76,6 +34,7 @@ describe('the runner', () => {
     'a hidden network': `hidden=true|${HOME.replace('home', 'attic')}`,
     'WPA3 enterprise':
       'ssid=campus|[wifi-security]|key-mgmt=wpa-eap|pmf=3|[802-1x]|eap=pwd;|identity=anna|password=correct horse',
+    'WPA2 enterprise': `ssid=campus|[wifi-security]|key-mgmt=wpa-eap|pmf=1|[802-1x]|${PEAP.with(1, 'identity=anna').join('|')}|password=correct horse`,
     'a network with any bytes in its name and password':
       'ssid=34;10;255;36;|[wifi-security]|key-mgmt=wpa-psk|psk=a"b\\\\n $(c) #é"',
   };
@@ -96,12 +55,16 @@ describe('the runner', () => {
     await ping();
   });
 
-  test('tells apart a wrong password of each kind, other security and an absent network', async () => {
+  test('tells apart a wrong password of each kind, a false server, other security and an absent network', async () => {
     const cases: [string, RegExp][] = [
       [HOME.replace('sesame', 'barley'), /wlan0: the password for 'home' was rejected/],
       [NETWORKS['WPA3 personal'].replace('short', 'wrong'), /wlan0: the password for 'modern' was rejected/],
       [NETWORKS['WPA3 enterprise'].replace('horse', 'mule'), /wlan0: cannot log in to 'campus': the credentials were/],
       [HOME.replace('home', 'campus'), /'campus' is in range, but .* set wifi-security.key-mgmt=wpa-eap/],
+      [
+        NETWORKS['WPA2 enterprise'].replace('campus.pem', 'stranger.pem'),
+        /'campus': the server's certificate .* was refused/,
+      ],
       ['ssid=caffe', /wlan0: the network 'caffe' is not in range; did you mean 'cafe'\?/],
     ];
     for (const [lines, expected] of cases) {
@@ -112,11 +75,59 @@ describe('the runner', () => {
     }
   });
 
+  test('joins WPA3 enterprise with 192 bits', async () => {
+    const security =
+      'wpa=2 wpa_key_mgmt=WPA-EAP-SUITE-B-192 rsn_pairwise=GCMP-256 ieee80211w=2 group_mgmt_cipher=BIP-GMAC-256';
+    await secondAccessPoint(
+      ...`channel=6 ssid=vault ${security} ieee8021x=1 eap_server=1 eap_user_file=/run/air/users`.split(' '),
+      ...[
+        `ca_cert=${PKI}/campus.pem`,
+        `server_cert=${PKI}/radius.example.org.pem`,
+        `private_key=${PKI}/radius.example.org.key`,
+      ],
+    );
+    await joins(`ssid=vault|[wifi-security]|key-mgmt=wpa-eap-suite-b-192|[802-1x]|${TLS.join('|')}`);
+    await ping();
+  });
+
+  test('takes a random or a stable MAC address', async () => {
+    const addresses = [];
+    for (const policy of ['random', 'stable', 'stable']) {
+      await joins(`ssid=cafe|cloned-mac-address=${policy}`);
+      addresses.push(await sh('cat /sys/class/net/wlan0/address'));
+      assert.match(await air('iw dev wlan1 station dump'), new RegExp(`Station ${addresses.at(-1)}`));
+      await sh(
+        'nm-configure stop; nm-configure flush; ip link set wlan0 down; ip link set wlan0 address 02:00:00:00:00:00',
+      );
+    }
+    assert.equal(new Set([...addresses, '02:00:00:00:00:00']).size, 3);
+    assert.equal(addresses[1], addresses[2]);
+  });
+
+  test('keeps to the band of 5 GHz', async () => {
+    await secondAccessPoint('country_code=US', 'hw_mode=a', 'channel=36', 'ssid=home', ...WPA2);
+    await joins(`band=a|${HOME}`);
+    assert.match(await sh('iw dev wlan0 link'), /freq: 5180/);
+  });
+
+  test('says that an access point turns the card away', async () => {
+    await secondAccessPoint('channel=6', 'ssid=full', 'max_num_sta=0');
+    await store('only', 'ssid=full');
+    assert.match((await run()).stdout, /'full' turns this card away \(status 17: it has too many stations\)/);
+  });
+
+  test('asks on the console for a password that is not stored, in server mode', async () => {
+    await store('only', 'ssid=home|[wifi-security]|key-mgmt=wpa-psk|psk-flags=2');
+    await sh('nm-configure --configure-and-quit >/run/said 2>&1 &');
+    await machine.console.waitFor(/Enter \S*psk/, 180_000);
+    machine.console.child.stdin.write('open sesame\n');
+    await until('cat /run/said', /ready after/);
+    await ping();
+    assert.doesNotMatch(machine.console.output + (await sh(`cat /run/said ${PROFILES}/*`)), /sesame/);
+  });
+
   test('keeps to a BSSID, and without one moves to the other access point with its address', async () => {
-    const startSecond = (): Promise<string> =>
-      air(`printf '%s\\n' interface=wlan2 bridge=lan hw_mode=g channel=6 ssid=home wpa=2 rsn_pairwise=CCMP \
-        'wpa_passphrase=open sesame' >/run/air/wlan2.conf; hostapd -B -P /run/air/wlan2.pid /run/air/wlan2.conf`);
-    await startSecond();
+    await secondAccessPoint('channel=6', 'ssid=home', ...WPA2);
     await joins(`bssid=02:00:00:00:02:00|${HOME}`);
     assert.match(await sh('iw dev wlan0 link'), /Connected to 02:00:00:00:02:00/);
     await sh('nm-configure stop; nm-configure flush');
@@ -144,24 +155,37 @@ describe('the runner', () => {
     await until('ping -c 1 -w 10 198.18.0.2 || true', / 1 received/);
   });
 
+  /** Each has the lines of our profile, and those of the other station's network block. */
+  const OWN_NETWORKS = {
+    'an open access point that is hidden': ['mode=ap|hidden=true', 'key_mgmt=NONE', 'scan_ssid=1'],
+    'an access point with SAE': [
+      'mode=ap|[wifi-security]|key-mgmt=sae|psk=short',
+      'key_mgmt=SAE',
+      'ieee80211w=2',
+      'sae_password="short"',
+    ],
+    'an access point with OWE': ['mode=ap|[wifi-security]|key-mgmt=owe', 'key_mgmt=OWE', 'ieee80211w=2'],
+    'an ad-hoc network with WPA2': [
+      'mode=adhoc|[wifi-security]|key-mgmt=wpa-psk|psk=open sesame',
+      'mode=1',
+      'proto=RSN',
+      'pairwise=CCMP',
+      'group=CCMP',
+      'psk="open sesame"',
+    ],
+    'an open mesh': ['mode=mesh', 'mode=5', 'key_mgmt=NONE'],
+  };
+  for (const [name, [lines, ...block]] of Object.entries(OWN_NETWORKS)) {
+    test(`starts ${name}`, async () => {
+      await joins(`ssid=own|band=bg|channel=11|${lines}|${STATIC}`);
+      await otherStation('ssid="own"', 'frequency=2462', 'scan_freq=2462', ...block);
+      await until('ping -c 1 -w 10 198.18.0.2 || true', / 1 received/);
+    });
+  }
+
   test('forms an ad-hoc network', async () => {
     await joins(`ssid=camp|mode=adhoc|band=bg|channel=11|${STATIC}`);
     await otherStation('ssid="camp"', 'mode=1', 'frequency=2462', 'scan_freq=2462', 'key_mgmt=NONE');
-    await ping('198.18.0.2');
-  });
-
-  test('joins the group of a Wi-Fi Direct peer', async () => {
-    await air(`printf '%s\\n' ctrl_interface=/run/air/wpa p2p_no_group_iface=1 device_name=printer >/run/air/wlan3.conf
-      wpa_supplicant -B -i wlan3 -c /run/air/wlan3.conf -P /run/air/wlan3.pid; ip address replace 198.18.0.2/24 dev wlan3`);
-    const cli = 'wpa_cli -p /run/air/wpa -i wlan3';
-    const [, peer] = /p2p_device_address=(.*)/.exec(await air(`${cli} status`));
-    await air('wpa_cli -p /run/air/wpa -i p2p-dev-wlan3 p2p_group_add freq=2437');
-    await until(`${cli} status`, /mode=P2P GO/);
-    await air(`${cli} wps_pbc`);
-    const text = `[connection]|type=wifi-p2p|[wifi-p2p]|peer=${peer}|${STATIC}|[ipv6]|method=disabled|`;
-    await machine.write(`${PROFILES}/peer.nmconnection`, text.replaceAll('|', '\n'), 0o600);
-    const { status, stdout } = await run();
-    assert.equal(status, 0, stdout);
     await ping('198.18.0.2');
   });
 
@@ -173,13 +197,6 @@ describe('the runner', () => {
 });
 
 describe('the daemon', () => {
-  const nmcli = async (command: string): Promise<string> => {
-    const { status, stdout, stderr } = await machine.run(`LIBNM_CLIENT_DEBUG=warning nmcli ${command}`);
-    assert.deepEqual({ command, status, stderr }, { command, status: 0, stderr: '' }, await sh('cat /run/daemon.log'));
-    return stdout.trimEnd();
-  };
-  const shows = (state: string): Promise<unknown> =>
-    until('nmcli -t -f DEVICE,TYPE,STATE,CONNECTION device || true', new RegExp(`^wlan0:wifi:${state}$`, 'm'));
   const associations = (): Promise<string> => sh('iw dev wlan0 station dump | grep "associated at:"');
 
   after(reset);
@@ -188,7 +205,7 @@ describe('the daemon', () => {
     await store('absent', 'ssid=elsewhere', 'autoconnect-priority=9');
     await joins(HOME);
     const since = Number(/\d+/.exec(await associations()));
-    await sh('nm-daemon --no-daemon >/run/daemon.log 2>&1 & echo $! >/run/daemon.pid');
+    await startDaemon();
     await shows('connected:only');
     await ping();
     assert.ok(Math.abs(Number(/\d+/.exec(await associations())) - since) < 1000);
@@ -220,6 +237,17 @@ describe('the daemon', () => {
     await shows('connected:home');
     assert.match(await sh(`cat ${PROFILES}/home.nmconnection`), /^psk=open sesame$/m);
     assert.doesNotMatch(await sh('cat /run/daemon.log'), /open (sesame|barley|wheat)/);
+  });
+
+  test('lists networks in nmtui, which asks for a password', async () => {
+    await nmcli('connection delete home');
+    await sh(`mkfifo /run/keyboard
+      TERM=vt100 script -qec 'stty rows 24 cols 80; nmtui-connect; nmtui-connect home' /dev/null <>/run/keyboard >/run/screen 2>&1 &`);
+    await until('cat /run/screen', /(?=.*enhanced)(?=.*campus)(?=.*Quit)/s);
+    await sh("printf '\\033' >/run/keyboard");
+    await until('cat /run/screen', /Password/);
+    await sh("printf 'open sesame\\r' >/run/keyboard");
+    await shows('connected:home');
   });
 
   test('follows nmcli radio and rfkill', async () => {

@@ -10,12 +10,14 @@ import { NO_OBJECT } from '../bus/tree.ts';
 import { deviceError, managerError } from '../errors.ts';
 import { ExternalUse, profileTypeOf } from '../external.ts';
 import { type Model, profilePath } from '../model.ts';
+import { P2pDevice } from '../p2p-devices.ts';
 import { decodeSettings } from '../settings/decode.ts';
 import type { BusSettings } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
 import { untilAccepted, untilReached } from '../waiting.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
+import { completedForPeer } from './wifi-p2p.ts';
 import { accessPointAt } from './wireless.ts';
 
 const deviceOrNone = (model: Model, path: string): DeviceView | undefined =>
@@ -28,8 +30,14 @@ function bestFor(model: Model, device: DeviceView): SettingsEntry | undefined {
   if (current) return model.entryOf(current);
   const dated = ({ profile }: { profile: Profile }): Profile =>
     withValues(profile, 'connection', { timestamp: settings.timestamp(profile.connection.uuid) });
-  const [best] = model.engine.availableProfiles(device).map(dated).sort(compareForAutoconnect);
+  const [best] = model.availableProfiles(device).map(dated).sort(compareForAutoconnect);
   return best && settings.find(best.connection.uuid);
+}
+
+/** The engine takes a Wi-Fi Direct device for its card, which fits more. */
+function checkFits({ connection: { id, type } }: Profile, device: DeviceView | undefined): void {
+  if (device instanceof P2pDevice && type !== 'wifi-p2p')
+    throw managerError('ConnectionNotAvailable', `'${id}' is not for Wi-Fi Direct; use ${device.card.link.name}`);
 }
 
 function chosenProfile(model: Model, path: string, device: DeviceView | undefined): SettingsEntry {
@@ -59,6 +67,7 @@ async function activate(model: Model, [path, devicePath]: [string, string], call
   const { profile } = entry;
   Object.assign(call.details, detailsOf(profile));
   await checkVisible(model.services.platform.files, profile, call);
+  checkFits(profile, device);
   const external = model.describedBy(entry);
   // Such a device is up already, and no profile of ours could say how it was made.
   if (external && !external.isApplicable) return external;
@@ -75,7 +84,10 @@ function completed(model: Model, draft: DraftProfile, device: DeviceView | undef
     model.profiles.some(({ profile }) => profile.connection.id === candidate);
   let free = stem ?? device.link.name;
   for (let count = 1; isTaken(free); count++) free = stem ? `${stem} ${count}` : `${device.link.name}-${count}`;
-  const isBound = draft.match !== undefined || (draft.wifi ?? draft.ethernet)?.['mac-address'] !== undefined;
+  const isBound =
+    device instanceof P2pDevice ||
+    draft.match !== undefined ||
+    (draft.wifi ?? draft.ethernet)?.['mac-address'] !== undefined;
   return withValues(draft, 'connection', {
     id: id ?? free,
     type,
@@ -83,13 +95,17 @@ function completed(model: Model, draft: DraftProfile, device: DeviceView | undef
   });
 }
 
-/** On a Wi-Fi card, it may also leave out whatever the access point at `path` implies. */
+/** On a Wi-Fi card, it may also leave out whatever the access point or peer at `path` implies. */
 async function completedForWifi(
   model: Model,
   given: DraftProfile,
   device: DeviceView,
   path: string,
 ): Promise<DraftProfile> {
+  if (device instanceof P2pDevice) {
+    const [draft, name] = completedForPeer(given, device, path);
+    return completed(model, draft, device, name);
+  }
   const accessPoint = path === NO_OBJECT ? undefined : accessPointAt(device, path);
   const { draft, name } = (await import('../../../wifi/complete.ts')).completeWifiProfile(given, accessPoint);
   return completed(model, draft, device, name);
@@ -113,12 +129,13 @@ async function addAndActivate(
   const [settings, devicePath, accessPoint, options = {}] = args;
   const device = deviceOrNone(model, devicePath);
   const given = decodeSettings(settings);
-  const isWifi = device?.facts.type === 'wifi';
+  const isWifi = device?.facts.type === 'wifi' || device instanceof P2pDevice;
   const draft = isWifi ? await completedForWifi(model, given, device, accessPoint) : completed(model, given, device);
   const entry = addProfile(model, draft, persistenceOf(options), call);
   const { uuid } = entry.profile.connection;
   model.agents?.noteRequester(uuid, call.sender);
   try {
+    checkFits(entry.profile, device);
     const activation = model.engine.activate(uuid, device);
     if (options['bind-activation']?.value === 'dbus-client')
       await model.boundActivations?.bind(activation, call.sender);

@@ -4,9 +4,11 @@ import { type BusInterface, type BusObject, busObject, constant, type Property, 
 import { ExternalUse } from '../external.ts';
 import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
+import type { P2pDevice } from '../p2p-devices.ts';
 import { busType } from '../settings/encode.ts';
 import { configurationReferences } from './ip-config.ts';
 import { ACTIVATION_STATES, activationReason } from './states.ts';
+import { activePeerPath } from './wifi-p2p.ts';
 import { activeAccessPointPath } from './wireless.ts';
 
 interface Subject {
@@ -36,6 +38,9 @@ const controller: Property<Subject> = property('o', ({ model, activation }) =>
   model.devicePath(activation.controller?.device),
 );
 
+const p2pDeviceOf = ({ model, activation, connection }: Subject): P2pDevice | undefined =>
+  connection.type === 'wifi-p2p' ? model.p2pDeviceOf(activation.device) : undefined;
+
 const ACTIVE: BusInterface<Subject> = {
   name: `${NM}.Connection.Active`,
   properties: {
@@ -43,11 +48,16 @@ const ACTIVE: BusInterface<Subject> = {
       const entry = model.entryOf(activation);
       return entry && profilePath(entry);
     }),
-    SpecificObject: property('o', ({ activation }) => activeAccessPointPath(activation.device)),
+    SpecificObject: property('o', (subject) => {
+      const p2p = p2pDeviceOf(subject);
+      return p2p ? activePeerPath(p2p) : activeAccessPointPath(subject.activation.device);
+    }),
     Id: property('s', ({ connection }) => connection.id),
     Uuid: property('s', ({ connection }) => connection.uuid),
     Type: property('s', ({ connection }) => busType(connection.type)),
-    Devices: property('ao', ({ model, activation }) => [model.devicePath(activation.device)]),
+    Devices: property('ao', (subject) =>
+      [subject.activation.device, p2pDeviceOf(subject)].map((device) => subject.model.devicePath(device)),
+    ),
     State: property('u', ({ activation }) => ACTIVATION_STATES[activation.state]),
     StateFlags: property('u', stateFlags),
     Default: property('b', ({ model, activation }) => model.engine.primary(4) === activation),

@@ -4,6 +4,7 @@ import { NO_OBJECT } from '../bus/tree.ts';
 import type { Checkpoint, Checkpoints } from '../checkpoints.ts';
 import type { Model } from '../model.ts';
 import { NM } from '../names.ts';
+import { cardOf } from '../p2p-devices.ts';
 
 export const CHECKPOINT: BusInterface<Checkpoint> = {
   name: `${NM}.Checkpoint`,
@@ -35,7 +36,7 @@ export function checkpointMethods(checkpoints: Checkpoints): Record<string, Meth
       async run(model, [paths, timeout, flags]: [string[], number, number], { details }) {
         // For the routes of devices that others configured.
         await model.queries.refresh();
-        const devices = paths.map((path) => model.deviceAt(path));
+        const devices = paths.map((path) => cardOf(model.deviceAt(path)));
         details.arg = checkpoints.create(devices, timeout, flags).path;
         return details.arg;
       },

@@ -79,7 +79,10 @@ function kindFor({ type, interfaces }: BusDevice): Kind {
   return [type, ...own];
 }
 
-const kinds = new Map<string, Kind>([['wifi', [2, WIRELESS]]]);
+const kinds = new Map<string, Kind>([
+  ['wifi', [2, WIRELESS]],
+  ['wifi-p2p', [30]],
+]);
 
 export function kindOf({ facts, link }: DeviceView): Kind {
   const kind = kinds.get(facts.type) ?? kindFor(driverOf(typeNameOf(link) ?? facts.type)?.bus?.() ?? GENERIC);

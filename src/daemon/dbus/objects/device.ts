@@ -16,6 +16,7 @@ import { checkFlags, deviceError } from '../errors.ts';
 import { profileTypeOf } from '../external.ts';
 import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
+import { cardOf, P2pDevice } from '../p2p-devices.ts';
 import { type BusSettings, encodeProfile } from '../settings/encode.ts';
 import { checkVisible } from '../visibility.ts';
 import { untilAccepted } from '../waiting.ts';
@@ -24,6 +25,7 @@ import { configurationObjects, configurationReferences } from './ip-config.ts';
 import { encodeNeighbor } from './lldp.ts';
 import { revised } from './profile.ts';
 import { CONNECTIVITY_STATES, DEVICE_REASONS, DEVICE_STATES, meteredOf } from './states.ts';
+import { peerObjects, WIFI_P2P } from './wifi-p2p.ts';
 import { accessPointObjects } from './wireless.ts';
 
 /** We never remove what others added, so this flag asks for nothing new. */
@@ -49,7 +51,7 @@ const interfaceFlags = ({ link }: DeviceView): number =>
 
 function availableProfiles({ model, device }: DeviceSubject): string[] {
   const { settings } = model.services;
-  const stored = model.engine.availableProfiles(device).map(({ profile }) => settings.find(profile.connection.uuid));
+  const stored = model.availableProfiles(device).map(({ profile }) => settings.find(profile.connection.uuid));
   const entries = new Set([model.externalOf(device)?.entry, ...stored]);
   return [...entries].filter((entry) => entry !== undefined).map(profilePath);
 }
@@ -73,9 +75,18 @@ async function reapply(subject: DeviceSubject, args: [BusSettings, number, numbe
   await model.engine.reapply(device, given, (flags & PRESERVE_EXTERNAL_IP) !== 0);
 }
 
-function setManaged({ model, device }: DeviceSubject, managed: boolean): void {
-  model.engine.setManaged(device, managed);
+/** A change that is meant for Wi-Fi Direct alone must not take the card off its network. */
+function changeable(device: DeviceView): DeviceView {
+  if (!(device instanceof P2pDevice)) return device;
+  throw deviceError('NotAllowed', `${device.link.name} follows ${device.card.link.name}; change that device instead`);
 }
+
+function setManaged({ model, device }: DeviceSubject, managed: boolean): void {
+  model.engine.setManaged(changeable(device), managed);
+}
+
+/** A Wi-Fi Direct group has its addresses on the card's link. */
+const ipDeviceOf = (device: DeviceView): DeviceView => (device.activation ? cardOf(device) : device);
 
 const details = ({ device }: DeviceSubject): Call['details'] => ({
   interface: device.link.name,
@@ -89,7 +100,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
     Udi: ofDevice('s', ({ link }) => `/sys/class/net/${link.name}`),
     Path: ofDevice('s', ({ facts }) => facts.details.udev.ID_PATH ?? ''),
     Interface: ofDevice('s', ({ link }) => link.name),
-    IpInterface: ofDevice('s', ({ link, state }) => (/^(ip-|activated)/.test(state) ? link.name : '')),
+    IpInterface: ofDevice('s', (device) => (/^(ip-|activated)/.test(device.state) ? ipDeviceOf(device).link.name : '')),
     Driver: ofDevice('s', ({ facts, link }) => facts.details.driver ?? link.kind ?? 'unknown'),
     DriverVersion: ofDevice('s', ({ facts }) => facts.details.driverVersion ?? ''),
     FirmwareVersion: ofDevice('s', ({ facts }) => facts.details.firmwareVersion ?? ''),
@@ -98,7 +109,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
     State: ofDevice('u', ({ state }) => DEVICE_STATES[state]),
     StateReason: ofDevice('(uu)', ({ state, reason }) => [DEVICE_STATES[state], DEVICE_REASONS[reason]]),
     ActiveConnection: property('o', ({ model, device }) => model.activationPath(model.activationOf(device))),
-    ...configurationReferences<DeviceSubject>(({ device }) => device),
+    ...configurationReferences<DeviceSubject>(({ device }) => ipDeviceOf(device)),
     Managed: {
       ...ofDevice('b', ({ state }) => state !== 'unmanaged'),
       write: { access: needs('device-managed', 'network-control'), set: setManaged },
@@ -107,7 +118,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
       ...ofDevice('b', ({ autoconnect }) => autoconnect),
       write: {
         access: needs('device-autoconnect', 'network-control'),
-        set: ({ model, device }, autoconnect: boolean) => model.engine.setAutoconnect(device, autoconnect),
+        set: ({ model, device }, autoconnect: boolean) => model.engine.setAutoconnect(changeable(device), autoconnect),
       },
     },
     FirmwareMissing: constant('b', false),
@@ -179,9 +190,14 @@ const STATISTICS: BusInterface<DeviceSubject> = {
   },
 };
 
-/** The device, after the configurations and access points that it refers to. */
+/** The device, after the configurations and access points that it refers to, and then its Wi-Fi Direct device. */
 export function deviceObjects(model: Model, device: DeviceView): BusObject[] {
   const [, ...own] = kindOf(device);
   const object = busObject(model.devicePath(device) ?? '', { model, device }, DEVICE, STATISTICS, ...own);
-  return [...configurationObjects(model, device), ...accessPointObjects(device), object];
+  const objects = [...configurationObjects(model, device), ...accessPointObjects(device), object];
+  const p2p = model.p2pDeviceOf(device);
+  if (!p2p) return objects;
+  const subject = { model, device: p2p };
+  const p2pObject = busObject(model.devicePath(p2p) ?? '', subject, DEVICE as BusInterface<typeof subject>, WIFI_P2P);
+  return [...objects, ...peerObjects(p2p), p2pObject];
 }

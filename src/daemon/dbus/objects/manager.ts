@@ -24,7 +24,7 @@ import { CONNECTIVITY_STATES, meteredOf } from './states.ts';
 const API_VERSION = [1, 42, 4] as const;
 const CAPABILITY_TEAM = 1;
 
-const devicePaths = (model: Model): unknown[] => model.devices.map((device) => model.devicePath(device));
+const devicePaths = (model: Model): unknown[] => model.shownDevices.map((device) => model.devicePath(device));
 const stateOf = ({ services }: Model): number => MANAGER_STATES[services.state];
 const primaryOf = ({ engine }: Model): ActivationView | undefined => engine.primary(4) ?? engine.primary(6);
 
@@ -120,7 +120,7 @@ const METHODS: Readonly<Record<string, Method<Model>>> = {
     out: 'device:o',
     access: 'anyone',
     run(model, [name]: [string]) {
-      const device = model.devices.find(({ link }) => link.name === name);
+      const device = model.shownDevices.find(({ link }) => link.name === name);
       if (!device) throw managerError('UnknownDevice', `there is no device named ${name}`);
       return model.devicePath(device);
     },

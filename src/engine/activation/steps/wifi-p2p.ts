@@ -1,6 +1,6 @@
 import { formatDuration, type Instant, seconds } from '../../../base/time.ts';
 import { parseMac } from '../../../net/mac.ts';
-import { PeerConnection } from '../../../wifi/p2p.ts';
+import { PeerConnection, pairingOf } from '../../../wifi/p2p.ts';
 import type { Radio } from '../../../wifi/radio.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
 import { earliestAfter } from '../../scheduler.ts';
@@ -38,7 +38,7 @@ export class WifiP2pStep implements Step {
     const after = `after ${formatDuration(TIMEOUTS[this.#stage])}`;
     const problem = {
       searching: `${peer} is not in range ${after}; check the address, and that the peer is discoverable`,
-      requested: `${peer} has not accepted the connection ${after}; confirm it there`,
+      requested: `${peer} has not accepted the connection ${after}; confirm it there, or check wifi-p2p.wps-pin`,
       joined: `has lost its connection to ${peer}`,
     }[this.#stage];
     const reason = this.#stage === 'joined' ? 'ssid-not-found' : 'supplicant-timeout';
@@ -49,13 +49,14 @@ export class WifiP2pStep implements Step {
     const { connection, context, until, sleepUntil } = this.host;
     const peer = parseMac(connection.effective['wifi-p2p']?.peer ?? '', [6]);
     if (!peer) throw new Error("wifi-p2p.peer is missing; set it to the peer's device address");
+    const pairing = pairingOf(connection.effective);
     await until(() => Boolean(connection.device?.radio?.isReady));
     const host = { platform: context.platform, log: context.log, changed: context.wake };
     const group = new PeerConnection(host, connection.device?.radio as Radio, connection.effective);
     this.#connection = group;
     this.host.confirm();
     await group.startSearch();
-    while (!(await group.request(peer))) await sleepUntil(this.#now + POLL_INTERVAL);
+    while (!(await group.request(peer, pairing))) await sleepUntil(this.#now + POLL_INTERVAL);
     this.#stage = 'requested';
     this.#stageSince = this.#now;
     await until(() => group.isConnected);
