@@ -12,8 +12,8 @@ nmc_log_in_needs() {
       /^\[/ { section = $0; if (section == "[802-1x]") needs = needs "program\n"; next }
       { key = value = $0; sub(/[ \t]*=.*/, "", key); sub(/^[^=]*=[ \t]*/, "", value) }
       section == "[connection]" && key == "autoconnect" { isManual = value ~ /^(false|no|off|0)$/ }
-      section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|802-11-wireless)$/ { needs = needs "program\n" }
-      section == "[connection]" && key == "type" && value ~ /^(wifi|802-11-wireless)$/ { needs = needs "wifi\n" }
+      section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|wifi-p2p|802-11-wireless)$/ { needs = needs "program\n" }
+      section == "[connection]" && key == "type" && value ~ /^(wifi|wifi-p2p|802-11-wireless)$/ { needs = needs "wifi\n" }
       section != "[802-1x]" { next }
       key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n"; hasSystemCa = 1 }
       key == "ca-cert" { hasOwnCa = 1 }
