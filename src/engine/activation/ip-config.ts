@@ -28,8 +28,6 @@ export class ActivationIp implements IpHost {
   whereabouts: string | undefined;
   /** The PPP step sets this. */
   ppp: IpHost['ppp'];
-  readonly #network: Network;
-  readonly #connection: ActiveConnection;
   readonly #changedLeases = new Set<Family>();
   #inherited: Readonly<Record<Family, InheritedIp>> | undefined;
   /** What other programs had put on the link when a user asked for this activation. */
@@ -37,38 +35,36 @@ export class ActivationIp implements IpHost {
   #isDown = false;
 
   constructor(
-    network: Network,
-    connection: ActiveConnection,
+    private readonly network: Network,
+    private readonly connection: ActiveConnection,
     readonly hostname: IpHost['hostname'],
     readonly ipChanged: IpHost['ipChanged'],
   ) {
     this.context = network.context;
-    this.#network = network;
-    this.#connection = connection;
   }
 
   get link(): Link {
-    return this.#connection.link;
+    return this.connection.link;
   }
 
   get effective(): Profile {
-    return this.#connection.effective;
+    return this.connection.effective;
   }
 
   get manual(): boolean {
-    return this.#connection.manual;
+    return this.connection.manual;
   }
 
   get mayCarryRoot(): boolean {
-    return this.#connection.mayCarryRoot;
+    return this.connection.mayCarryRoot;
   }
 
   get subject(): Subject {
-    return { profile: this.effective, link: this.link, permanentMac: this.#connection.device?.facts.mac };
+    return { profile: this.effective, link: this.link, permanentMac: this.connection.device?.facts.mac };
   }
 
   get vrfTable(): number | undefined {
-    return vrfTable(this.#connection.controller?.effective ?? this.effective);
+    return vrfTable(this.connection.controller?.effective ?? this.effective);
   }
 
   get progress(): Progress {
@@ -78,7 +74,7 @@ export class ActivationIp implements IpHost {
   }
 
   defaultMetric(): number {
-    return routeMetricOf(this.#network, this.#connection);
+    return routeMetricOf(this.network, this.connection);
   }
 
   inherited(family: Family): InheritedIp {
@@ -86,13 +82,13 @@ export class ActivationIp implements IpHost {
   }
 
   leaseChanged(family: Family): void {
-    if (this.#connection.phase === 'activated') this.#changedLeases.add(family);
+    if (this.connection.phase === 'activated') this.#changedLeases.add(family);
   }
 
   /** Takes over what is ours on the link, and keeps the kernel from configuring IPv6 once the link comes up. */
   async prepare(device: Device, earlier: DeviceReport | undefined): Promise<void> {
-    const { uuid } = this.#connection;
-    const fromFiles = device.claimed ? undefined : inheritedFromFiles(this.#network, device, uuid, earlier);
+    const { uuid } = this.connection;
+    const fromFiles = device.claimed ? undefined : inheritedFromFiles(this.network, device, uuid, earlier);
     this.#inherited = device.claim(uuid) ?? fromFiles;
     this.stack = new IpStack(this);
     // A PPP link is new, so whatever it has is pppd's.
@@ -130,14 +126,14 @@ export class ActivationIp implements IpHost {
     stack.tick(this.context.platform.clock.now());
     const isInPlace = (): boolean => stack.running.every((run) => run.isLocalWorkDone);
     await until(isInPlace);
-    if (!this.#connection.ending && (await stack.removeExternal(external))) await until(isInPlace);
+    if (!this.connection.ending && (await stack.removeExternal(external))) await until(isInPlace);
   }
 
   /** Removes the addresses and routes, or leaves them to the next activation. Only the first call does anything. */
   async takeDown({ keep, reason }: Ending): Promise<void> {
     const { stack } = this;
-    const { profile, provisional } = this.#connection;
-    const device = this.#connection.ipDevice ?? this.#connection.device;
+    const { profile, provisional } = this.connection;
+    const device = this.connection.ipDevice ?? this.connection.device;
     if (!stack || !device || this.#isDown) return;
     this.#isDown = true;
     // A PPP link ends with its activation, and leaves the next one nothing to keep.

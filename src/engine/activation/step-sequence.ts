@@ -7,18 +7,16 @@ const isUnready = ({ progress }: Step): boolean => progress !== undefined && pro
 
 /** Runs a list of steps for one activation, and keeps those that it has made. */
 export class StepSequence {
-  readonly #definitions: readonly StepDefinition[];
-  readonly #host: StepHost;
   readonly #made = new Map<StepDefinition, Step>();
   /** The steps of `#made`, in the order of the list. */
   #steps: readonly Step[] = [];
   /** How many of the definitions have been run or skipped. */
   #position = 0;
 
-  constructor(definitions: readonly StepDefinition[], host: StepHost) {
-    this.#definitions = definitions;
-    this.#host = host;
-  }
+  constructor(
+    private readonly definitions: readonly StepDefinition[],
+    private readonly host: StepHost,
+  ) {}
 
   /** The progress of the first step that is not ready. */
   get progress(): Progress {
@@ -31,7 +29,7 @@ export class StepSequence {
 
   /** The progress of the features alone. Those that come after a missing carrier are not waited for. */
   get featureProgress(): Progress {
-    for (const [at, definition] of this.#definitions.entries()) {
+    for (const [at, definition] of this.definitions.entries()) {
       const step = this.#made.get(definition);
       if (step?.keepsWaiting && isUnready(step)) break;
       if (!definition.load || !this.#applies(definition)) continue;
@@ -48,7 +46,7 @@ export class StepSequence {
 
   /** `enter` is called before each step, and throws if the activation has ended. */
   async run(enter: (phase: Phase | undefined) => void): Promise<void> {
-    for (const definition of this.#definitions) {
+    for (const definition of this.definitions) {
       if (this.#applies(definition)) {
         enter(definition.phase);
         await this.#start(definition);
@@ -64,13 +62,13 @@ export class StepSequence {
   }
 
   async reapplyBuiltIn(changesLink: boolean): Promise<void> {
-    for (const definition of this.#definitions)
+    for (const definition of this.definitions)
       if (!definition.load) await this.#made.get(definition)?.reapply?.(changesLink);
   }
 
   /** Also starts the features that the profile has gained, and undoes those that it has lost. */
   async reapplyFeatures(changesLink: boolean): Promise<void> {
-    for (const [at, definition] of this.#definitions.entries()) {
+    for (const [at, definition] of this.definitions.entries()) {
       if (!definition.load) continue;
       const step = this.#made.get(definition);
       const [applies, isPast] = [this.#applies(definition), at < this.#position];
@@ -92,12 +90,12 @@ export class StepSequence {
   }
 
   #applies({ appliesTo }: StepDefinition): boolean {
-    return appliesTo?.(this.#host.connection.effective, this.#host.engine) ?? true;
+    return appliesTo?.(this.host.connection.effective, this.host.engine) ?? true;
   }
 
   async #start(definition: StepDefinition): Promise<void> {
-    const Step = definition.load ? await this.#host.untilDone(definition.load()) : definition.Step;
-    const step = new Step(this.#host);
+    const Step = definition.load ? await this.host.untilDone(definition.load()) : definition.Step;
+    const step = new Step(this.host);
     this.#keep(definition, step);
     await step.run();
   }
@@ -105,6 +103,6 @@ export class StepSequence {
   #keep(definition: StepDefinition, step: Step | undefined): void {
     if (step) this.#made.set(definition, step);
     else this.#made.delete(definition);
-    this.#steps = this.#definitions.flatMap((each) => this.#made.get(each) ?? []);
+    this.#steps = this.definitions.flatMap((each) => this.#made.get(each) ?? []);
   }
 }

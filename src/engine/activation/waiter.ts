@@ -14,16 +14,14 @@ interface Wait {
 
 /** Lets the steps of one activation wait for conditions, which every pass checks. */
 export class Waiter {
-  readonly #clock: Clock;
-  readonly #wake: () => void;
   /** There can be several, since a reapply may wait while a step does. */
   readonly #waits = new Set<Wait>();
   #isEnded = false;
 
-  constructor(clock: Clock, wake: () => void) {
-    this.#clock = clock;
-    this.#wake = wake;
-  }
+  constructor(
+    private readonly clock: Clock,
+    private readonly wake: () => void,
+  ) {}
 
   /** Describes the other link that is being waited for, if there is one. */
   get lacks(): (() => string) | undefined {
@@ -35,14 +33,14 @@ export class Waiter {
 
   /** The sleep ends sooner if `isMet` comes true. */
   readonly sleepUntil = (deadline: Instant, isMet?: () => boolean): Promise<void> =>
-    this.#wait({ isMet: () => this.#clock.now() >= deadline || Boolean(isMet?.()), deadline });
+    this.#wait({ isMet: () => this.clock.now() >= deadline || Boolean(isMet?.()), deadline });
 
   /** Unlike a plain `await`, this is cut short when the activation ends. */
   readonly untilDone = async <T>(work: Promise<T>): Promise<T> => {
     let isDone = false;
     const finish = (): void => {
       isDone = true;
-      this.#wake();
+      this.wake();
     };
     work.then(finish, finish);
     await this.until(() => isDone);
@@ -62,7 +60,7 @@ export class Waiter {
   }
 
   #wait(wait: Omit<Wait, 'resolve' | 'reject'>): Promise<void> {
-    this.#wake();
+    this.wake();
     return new Promise((resolve, reject) => {
       if (this.#isEnded) reject(new Ended());
       else this.#waits.add({ ...wait, resolve, reject });

@@ -67,11 +67,8 @@ function ranked(requests: readonly MetricRequest[], bootDevice: string | undefin
  */
 export class Metrics {
   readonly #assigned = new Map<number, Assigned>();
-  readonly #hints: Pick<BootHints, 'bootDevice' | 'networkRoot'>;
 
-  constructor(hints: Pick<BootHints, 'bootDevice' | 'networkRoot'>) {
-    this.#hints = hints;
-  }
+  constructor(private readonly hints: Pick<BootHints, 'bootDevice' | 'networkRoot'>) {}
 
   of(index: number): Metric | undefined {
     const assigned = this.#assigned.get(index);
@@ -96,7 +93,7 @@ export class Metrics {
 
   /** Gives each request a metric. Returns the indexes of the devices that had another, whose routes have to move. */
   assign(all: readonly MetricRequest[]): number[] {
-    const { bootDevice, networkRoot } = this.#hints;
+    const { bootDevice, networkRoot } = this.hints;
     const needy = all.filter(({ profile }) => ownMetrics(profile).some((metric) => metric < 0));
     const requests = ranked(needy, bootDevice);
     const movable = this.#movable(requests);
@@ -169,7 +166,7 @@ export class Metrics {
     const isMovable = (request: MetricRequest): boolean => {
       const assigned = this.#assigned.get(request.index);
       if (!assigned?.isFixed || assigned.aspired !== defaultMetric(request.profile.connection.type)) return true;
-      if (isBootDevice(request, this.#hints.bootDevice)) return assigned.effective > BOOT_METRIC;
+      if (isBootDevice(request, this.hints.bootDevice)) return assigned.effective > BOOT_METRIC;
       return hasNewUplink && isAutomatic(request.entry);
     };
     return new Set(requests.filter(isMovable).map(({ index }) => index));

@@ -9,8 +9,6 @@ import type { Network } from './network.ts';
 
 /** Gives a `Radio` to each Wi-Fi card that is in use, and takes it away afterwards. It writes `Device.radio`. */
 export class Radios {
-  readonly #network: Network;
-  readonly #changed: () => void;
   readonly #devices = new Set<Device>();
   /** The position of the Wi-Fi switch that each card's rfkill state was last set to. */
   readonly #switched = new WeakMap<Device, boolean>();
@@ -18,14 +16,14 @@ export class Radios {
   #stopped: Promise<unknown> = Promise.resolve();
 
   /** `changed` hears that a card's networks or its state may be different. */
-  constructor(network: Network, changed: () => void) {
-    this.#network = network;
-    this.#changed = changed;
-  }
+  constructor(
+    private readonly network: Network,
+    private readonly changed: () => void,
+  ) {}
 
   /** `networking` and `wifi` are the switches of `nmcli networking` and `nmcli radio wifi`. */
   tick(now: Instant, networking: boolean, wifi: boolean): Instant {
-    const { devices, context } = this.#network;
+    const { devices, context } = this.network;
     for (const device of this.#devices) {
       if (devices.get(device.link.index) === device && this.#isWanted(device, networking)) continue;
       this.#devices.delete(device);
@@ -36,7 +34,7 @@ export class Radios {
     for (const device of devices.values()) {
       if (!this.#isWanted(device, networking)) continue;
       const demand = this.#demandOf(device, wifi);
-      const host = { platform: context.platform, log: context.log, changed: this.#changed };
+      const host = { platform: context.platform, log: context.log, changed: this.changed };
       this.#followSwitch(device, wifi);
       this.#devices.add(device);
       device.radio ??= new Radio(host, demand, this.#stopped);
@@ -54,11 +52,11 @@ export class Radios {
     if (device.facts.type !== 'wifi') return false;
     if (device.current) return true;
     const isOurs = networking && device.managed.managed && !device.external;
-    return isOurs && (this.#network.context.behavior.managesIdleDevices || device.radio !== undefined);
+    return isOurs && (this.network.context.behavior.managesIdleDevices || device.radio !== undefined);
   }
 
   #demandOf({ link, current, settings }: Device, isEnabled: boolean): RadioDemand {
-    const { catalog, context } = this.#network;
+    const { catalog, context } = this.network;
     const hiddenSsids = (): string[] =>
       [...(current ? [current] : []), ...catalog.candidatesFor(link.name)].flatMap(({ profile }) =>
         profile.wifi?.hidden && profile.wifi.ssid && !startsNetwork(profile) ? profile.wifi.ssid : [],
@@ -75,7 +73,7 @@ export class Radios {
 
   /** Only a new card or a change of the switch sets rfkill, so that `rfkill block` and a laptop's key still count. */
   #followSwitch(device: Device, isOn: boolean): void {
-    const { platform, log } = this.#network.context;
+    const { platform, log } = this.network.context;
     if (this.#switched.get(device) === isOn) return;
     this.#switched.set(device, isOn);
     try {

@@ -80,8 +80,6 @@ class Watch extends Client<AcdState, AcdEvent> {
 
 /** Address conflict detection (ACD) for the IPv4 addresses that a link has or is about to get. */
 export class Conflicts {
-  readonly #host: IpHost;
-  readonly #changed: () => void;
   /** With no watch, an address is taken on trust. */
   readonly #watches = new Map<Ip, Watch | undefined>();
   /** Addresses that are to be probed although the link has them already. */
@@ -89,9 +87,10 @@ export class Conflicts {
   /** Who had each address that is being probed again. */
   readonly #formerRivals = new Map<Ip, { readonly rival: Mac }>();
 
-  constructor(host: IpHost, changed: () => void) {
-    this.#host = host;
-    this.#changed = changed;
+  constructor(
+    private readonly host: IpHost,
+    private readonly changed: () => void,
+  ) {
     // A user who activates a profile again expects the same checks as the first time.
     if (host.manual) for (const { address } of addressesOf(host)) this.#unchecked.add(address);
   }
@@ -122,7 +121,7 @@ export class Conflicts {
   /** The next `watch` announces each address again, and first probes those that were added without carrier. */
   carrierReturned(): void {
     for (const address of this.#watches.keys()) this.forget(address);
-    this.#changed();
+    this.changed();
   }
 
   verdict(address: Ip): Verdict {
@@ -136,9 +135,9 @@ export class Conflicts {
   }
 
   #open({ address, length }: Prefix): Watch | undefined {
-    const { context, link } = this.#host;
+    const { context, link } = this.host;
     if (!usesArp(link)) return undefined;
-    const inUse = isOnLink(this.#host, address);
+    const inUse = isOnLink(this.host, address);
     if (!link.carrier) {
       if (!inUse) this.#unchecked.add(address);
       return undefined;
@@ -147,11 +146,11 @@ export class Conflicts {
     const mustProbe = !inUse || (this.#unchecked.delete(address) && !context.hints.networkRoot);
     if (!mustProbe && !context.stays) return undefined;
     const least = this.#formerRivals.has(address) ? LEAST_RECHECK_PROBING : 0;
-    return new Watch(this.#host, this.#changed, {
+    return new Watch(this.host, this.changed, {
       address,
       prefixLength: length,
       hardwareAddress: link.mac,
-      duration: mustProbe ? Math.max(least, probingTime(this.#host)) : 0,
+      duration: mustProbe ? Math.max(least, probingTime(this.host)) : 0,
       isOwnMac: context.isOwnMac,
       holdAnnouncement: true,
     });

@@ -18,15 +18,12 @@ export class Duplicates6 {
   readonly rechecking = new Set<Ip>();
   /** An address that we formed and another host uses, if the profile allows no other in its place. */
   irreplaceable: Ip | undefined;
-  readonly #host: IpHost;
   /** For each /64, how many of the addresses that we formed in it turned out to be duplicates. */
   readonly #conflicts = new Map<Ip, number>();
   /** The addresses that were added without carrier, and so have not been checked on the wire. */
   readonly #awaitingCarrier = new Set<Ip>();
 
-  constructor(host: IpHost) {
-    this.#host = host;
-  }
+  constructor(private readonly host: IpHost) {}
 
   /** Forgets the duplicates that were found, because the profile has changed. */
   forget(): void {
@@ -41,16 +38,16 @@ export class Duplicates6 {
   }
 
   addressIn(prefix: Ip): Ip | undefined {
-    return this.#host.context.identity.address6(this.#host.subject, prefix, this.#conflicts.get(prefix) ?? 0);
+    return this.host.context.identity.address6(this.host.subject, prefix, this.#conflicts.get(prefix) ?? 0);
   }
 
   /** Notes the addresses that are about to be applied, and returns whether any is new and so needs a check. */
   expect(addresses: readonly Ip[]): boolean {
     const states = this.#states();
     const fresh = addresses.filter((address) => states.get(address) !== 'usable' && !this.checking.has(address));
-    for (const address of fresh) this.checking.set(address, this.#host.context.platform.clock.now());
-    const isChecked = this.#host.effective.ipv6?.['dad-timeout'] !== 0;
-    if (isChecked && !this.#host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
+    for (const address of fresh) this.checking.set(address, this.host.context.platform.clock.now());
+    const isChecked = this.host.effective.ipv6?.['dad-timeout'] !== 0;
+    if (isChecked && !this.host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
     return fresh.length > 0;
   }
 
@@ -63,11 +60,11 @@ export class Duplicates6 {
    * since it came up. On any other it has passed the addresses unheard: these are returned, to be added anew.
    */
   resumeWithCarrier(): Ip[] {
-    if (!this.#host.link.running || this.#awaitingCarrier.size === 0) return [];
+    if (!this.host.link.running || this.#awaitingCarrier.size === 0) return [];
     const waited = [...this.#awaitingCarrier];
     this.#awaitingCarrier.clear();
     const unheard = waited.filter((address) => !this.checking.has(address));
-    for (const address of this.checking.keys()) this.checking.set(address, this.#host.context.platform.clock.now());
+    for (const address of this.checking.keys()) this.checking.set(address, this.host.context.platform.clock.now());
     return unheard;
   }
 
@@ -89,7 +86,7 @@ export class Duplicates6 {
 
   /** Describes the first address that is still being checked, other than `skipped` and those that wait for carrier. */
   unchecked(skipped?: Ip): Progress | undefined {
-    const { now } = this.#host.context;
+    const { now } = this.host.context;
     for (const [address, since] of this.checking) {
       if (address === skipped || this.#awaitingCarrier.has(address)) continue;
       return waitingUnless(now() >= since + this.#timeout, () => {
@@ -105,13 +102,13 @@ export class Duplicates6 {
   }
 
   get #timeout(): number {
-    const { context, effective } = this.#host;
+    const { context, effective } = this.host;
     return (context.hints.ip6DadTimeout || DAD_TIMEOUT) + Math.max(0, effective.ipv6?.['dad-timeout'] ?? 0);
   }
 
   #note({ address, origin }: DesiredAddress): void {
     if (origin === 'static') this.statics.add(address);
-    else warn(this.#host, 'IP6', `another host uses ${address}, so we do not`);
+    else warn(this.host, 'IP6', `another host uses ${address}, so we do not`);
     if (origin !== 'ra' && origin !== 'link-local') return;
     const prefix = slaacPrefixOf(address);
     this.#conflicts.set(prefix, (this.#conflicts.get(prefix) ?? 0) + 1);
@@ -121,7 +118,7 @@ export class Duplicates6 {
   #states(): Map<Ip, string> {
     const stateOf = ({ state, optimistic }: KernelAddress): string =>
       optimistic && state === 'usable' ? 'tentative' : state;
-    return new Map(addressesOf(this.#host).map((own) => [own.address, stateOf(own)]));
+    return new Map(addressesOf(this.host).map((own) => [own.address, stateOf(own)]));
   }
 }
 

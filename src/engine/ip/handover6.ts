@@ -30,39 +30,37 @@ export const isExpiring = ({ protocol, validUntil }: KernelRoute): boolean =>
  */
 export class KernelShare {
   installsDefaultRoute = false;
-  readonly #host: IpHost;
-  readonly #sysctls: Sysctls;
   /** The addresses that the kernel was keeping up when we came. A new token would expire those that it formed. */
   #kept: readonly Ip[] = [];
   #metric: number | undefined;
   #shownToken: Ip | undefined;
 
-  constructor(host: IpHost, sysctls: Sysctls) {
-    this.#host = host;
-    this.#sysctls = sysctls;
-  }
+  constructor(
+    private readonly host: IpHost,
+    private readonly sysctls: Sysctls,
+  ) {}
 
   /** The kernel knows only the main table, or a VRF's. */
   get canRoute(): boolean {
-    const table = this.#host.effective.ipv6?.['route-table'];
-    return !table || table === (this.#host.vrfTable ?? MAIN_TABLE);
+    const table = this.host.effective.ipv6?.['route-table'];
+    return !table || table === (this.host.vrfTable ?? MAIN_TABLE);
   }
 
   get #wantsDefaultRoute(): boolean {
-    const ip = this.#host.effective.ipv6 ?? {};
+    const ip = this.host.effective.ipv6 ?? {};
     return this.canRoute && !ip['never-default'] && !ip['ignore-auto-routes'] && ip.gateway === undefined;
   }
 
   /** `learnt` are the link's addresses that have a lifetime. `hasOwnDefault`: a program added a default route. */
   takeOver(metric: number, learnt: readonly Ip[], hasOwnDefault: boolean): void {
-    const sysctls = this.#sysctls;
+    const sysctls = this.sysctls;
     const ourMetrics = [metric, metricBeside(metric)];
     const handedOver = learnt.length > 0 && ourMetrics.includes(Number(sysctls.get(conf6('ra_defrtr_metric'))));
     this.#kept = handedOver && sysctls.get(conf6('autoconf')) === '1' ? learnt : [];
     this.#metric = metric;
-    if (this.#host.effective.ipv6?.mtu) sysctls.set(conf6('accept_ra_mtu'), 0);
+    if (this.host.effective.ipv6?.mtu) sysctls.set(conf6('accept_ra_mtu'), 0);
     this.installsDefaultRoute =
-      !this.#host.context.stays &&
+      !this.host.context.stays &&
       this.#wantsDefaultRoute &&
       !hasOwnDefault &&
       (learnt.length === 0 || handedOver) &&
@@ -78,7 +76,7 @@ export class KernelShare {
   changeMetric(metric: number): boolean {
     if (!this.installsDefaultRoute || metric === this.#metric) return false;
     this.#metric = metric;
-    return this.#sysctls.set(conf6('ra_defrtr_metric'), metric);
+    return this.sysctls.set(conf6('ra_defrtr_metric'), metric);
   }
 
   /** The kernel has one token for all prefixes, so it cannot keep up addresses whose interface ids differ. */
@@ -88,7 +86,7 @@ export class KernelShare {
 
   /** The route with the MTU that it has anyway. The kernel keeps that in step with the link's. */
   withStatedMtu(route: KernelRoute): KernelRoute {
-    const mtu = Number(this.#sysctls.get(conf6('mtu')));
+    const mtu = Number(this.sysctls.get(conf6('mtu')));
     return mtu && (route.attributes?.mtu ?? Infinity) > mtu
       ? { ...route, attributes: { ...route.attributes, mtu } }
       : route;
@@ -96,7 +94,7 @@ export class KernelShare {
 
   /** Adding a route that is there and expires only updates its expiry and MTU, so no packet is lost. */
   async stateMtuOf(routes: readonly KernelRoute[]): Promise<void> {
-    const { kernel, clock } = this.#host.context.platform;
+    const { kernel, clock } = this.host.context.platform;
     const live = routes.filter((route) => isExpiring(route) && (route.validUntil ?? 0) > clock.now());
     // A route that was on its way to the kernel while a lease lowered the link's MTU states too large a one.
     const changed = live.map((route) => this.withStatedMtu(route)).filter((route, at) => route !== live[at]);
@@ -105,15 +103,15 @@ export class KernelShare {
 
   /** Makes `ip token` show the profile's token, or none, while the kernel itself has no use for one. */
   async showToken(token: Ip | undefined): Promise<void> {
-    if (token === this.#shownToken || !this.#host.context.stays) return;
+    if (token === this.#shownToken || !this.host.context.stays) return;
     if (token !== undefined && this.#kept.some((address) => interfaceIdOf(address) === token)) return;
     this.#shownToken = token;
     // The kernel takes a token only while it listens to routers, and then solicits them.
     const muted = ['autoconf', 'accept_ra_defrtr', 'accept_ra_pinfo', 'accept_ra_rt_info_max_plen'].map(conf6);
-    for (const setting of muted) this.#sysctls.borrow(setting, 0);
-    this.#sysctls.borrow(conf6('accept_ra'), EVEN_WHEN_FORWARDING);
+    for (const setting of muted) this.sysctls.borrow(setting, 0);
+    this.sysctls.borrow(conf6('accept_ra'), EVEN_WHEN_FORWARDING);
     await this.#setToken(token ?? NO_TOKEN);
-    this.#sysctls.restore([conf6('accept_ra'), ...muted]);
+    this.sysctls.restore([conf6('accept_ra'), ...muted]);
   }
 
   /** `advertised` and `routes` are what we have put on the link. */
@@ -123,8 +121,8 @@ export class KernelShare {
     metric: number,
     hasRouter: boolean,
   ): Promise<void> {
-    const { context, effective, link } = this.#host;
-    const sysctls = this.#sysctls;
+    const { context, effective, link } = this.host;
+    const sysctls = this.sysctls;
     if (!this.canRoute) return;
     const holdsDefault = this.installsDefaultRoute && hasRouter;
     if (!holdsDefault) sysctls.set(conf6('ra_defrtr_metric'), metricBeside(metric));
@@ -144,7 +142,7 @@ export class KernelShare {
 
   /** Has the kernel form addresses like `model`. It forms none where they would differ from ours. */
   async #handOverAddresses(model: Ip | undefined): Promise<void> {
-    const { context, effective, subject } = this.#host;
+    const { context, effective, subject } = this.host;
     const isKept = model === undefined ? this.#kept.length > 0 : this.#kept.includes(model);
     const needsToken = usesStablePrivacy(effective) || effective.ipv6?.token !== undefined;
     const own = interfaceIdOf(
@@ -153,14 +151,14 @@ export class KernelShare {
     const token = needsToken ? own : NO_TOKEN;
     const solicits = model === undefined && !isKept;
     if (!isKept && (needsToken || !solicits) && !(await this.#setToken(token)) && needsToken) return;
-    this.#sysctls.set(conf6('autoconf'), 1);
+    this.sysctls.set(conf6('autoconf'), 1);
     // Setting a token is the one way to make the kernel solicit routers, which it goes on doing once that is cleared.
     if (solicits) await Promise.all([this.#setToken(own), needsToken || this.#setToken(NO_TOKEN)]);
   }
 
   /** Returns false if the kernel refuses. */
   #setToken(ip6Token: Ip): Promise<boolean> {
-    const { context, link } = this.#host;
+    const { context, link } = this.host;
     return context.platform.kernel.changeLink(link.index, { ip6Token }).then(
       () => true,
       () => false,

@@ -5,16 +5,15 @@ import { localRule } from './removal.ts';
 
 /** One profile's part in `replace-local-rule`. The kernel's rule stays away for as long as any profile asks for that. */
 export class LocalRule {
-  readonly #host: IpHost;
-  readonly #family: Family;
   /** Its entry in `sharedRules` lists the profiles that want it gone, and exists for as long as it is. */
   readonly #key: string;
   /** An earlier process may have removed it. */
   #mayBeMissing: boolean;
 
-  constructor(host: IpHost, family: Family) {
-    this.#host = host;
-    this.#family = family;
+  constructor(
+    private readonly host: IpHost,
+    private readonly family: Family,
+  ) {
     this.#key = `without local rule ${family}`;
     this.#mayBeMissing =
       host.effective[`ipv${family}`]?.['replace-local-rule'] === 0 ||
@@ -23,7 +22,7 @@ export class LocalRule {
 
   /** `rules` are the profile's own, among which the replacement may be. */
   async set(replaces: boolean, rules: readonly RoutingRule[]): Promise<void> {
-    const { context, link } = this.#host;
+    const { context, link } = this.host;
     const { kernel } = context.platform;
     const holders = context.sharedRules.get(this.#key);
     const isReplaced = rules.some(leadsToLocalTable);
@@ -33,19 +32,19 @@ export class LocalRule {
       context.sharedRules.set(this.#key, (holders ?? new Set()).add(this));
       const warning = `replace-local-rule removes the rule for the local table, and the profile has none in its place`;
       const fix = `unless another profile has one, add a routing rule for table ${LOCAL_TABLE}`;
-      if (!isReplaced) context.log('warning', `IP${this.#family}`, `${link.name}: ${warning}; ${fix}`);
-      return kernel.deleteRule(localRule(this.#family));
+      if (!isReplaced) context.log('warning', `IP${this.family}`, `${link.name}: ${warning}; ${fix}`);
+      return kernel.deleteRule(localRule(this.family));
     }
     this.relinquish();
     const isMissing = holders ? holders.size === 0 : this.#mayBeMissing;
     this.#mayBeMissing = false;
     if (!isMissing) return;
     context.sharedRules.delete(this.#key);
-    return kernel.addRule(localRule(this.#family));
+    return kernel.addRule(localRule(this.family));
   }
 
   relinquish(): void {
-    this.#host.context.sharedRules.get(this.#key)?.delete(this);
+    this.host.context.sharedRules.get(this.#key)?.delete(this);
   }
 }
 

@@ -9,15 +9,13 @@ export const isWeighted = ({ attributes, gateway }: KernelRoute): boolean =>
 
 /** IPv4 routes with a `weight` that differ only in their next hop are one route to the kernel, across links too. */
 export class Multipath {
-  readonly #kernel: Kernel;
-  readonly #log: Log;
   readonly #byLink = new Map<number, readonly KernelRoute[]>();
   #installed = new Map<string, KernelRoute>();
 
-  constructor(kernel: Kernel, log: Log) {
-    this.#kernel = kernel;
-    this.#log = log;
-  }
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly log: Log,
+  ) {}
 
   /** Replaces the next hops that this link contributes. The promise never rejects. */
   async set(index: number, routes: readonly KernelRoute[]): Promise<void> {
@@ -27,10 +25,10 @@ export class Multipath {
     this.#installed = new Map(this.#merged().map((route) => [routeKey(route), route]));
     // Removals go first: the kernel matches them by their first hop, which a new route may share.
     const changes = [
-      ...[...before].filter(([key]) => !this.#installed.has(key)).map(([, route]) => this.#kernel.deleteRoute(route)),
-      ...[...this.#installed.values()].map((route) => this.#kernel.addRoute(route)),
+      ...[...before].filter(([key]) => !this.#installed.has(key)).map(([, route]) => this.kernel.deleteRoute(route)),
+      ...[...this.#installed.values()].map((route) => this.kernel.addRoute(route)),
     ];
-    await Promise.all(changes.map((change) => change.catch((error) => this.#log('warning', 'IP4', messageOf(error)))));
+    await Promise.all(changes.map((change) => change.catch((error) => this.log('warning', 'IP4', messageOf(error)))));
   }
 
   #merged(): KernelRoute[] {

@@ -14,16 +14,14 @@ const leaseIn = (sources: readonly Source[]): Source | undefined =>
  * mounted from the leased address, and the machine would hang without it.
  */
 export class RootLease {
-  readonly #host: IpHost;
-  readonly #family: Family;
   /** The sources at the last time that they held a lease, with every address that was kept by then. */
   #last: readonly Source[] = [];
   #kept: readonly Address[] = [];
 
-  constructor(host: IpHost, family: Family) {
-    this.#host = host;
-    this.#family = family;
-  }
+  constructor(
+    private readonly host: IpHost,
+    private readonly family: Family,
+  ) {}
 
   /** Adds the addresses of lost leases, and the routes and name servers of the last one until there is another. */
   extend(sources: readonly Source[]): readonly Source[] {
@@ -44,7 +42,7 @@ export class RootLease {
 
   /** An address that has failed duplicate detection, or that someone has removed, is not worth keeping. */
   #keep(former: readonly Address[], leased: readonly Address[]): readonly Address[] {
-    const usable = addressesOf(this.#host).filter(({ state }) => state === 'usable');
+    const usable = addressesOf(this.host).filter(({ state }) => state === 'usable');
     const has = (list: readonly Address[], { address }: Address): boolean =>
       list.some((each) => each.address === address);
     // The oldest come last, and the root was mounted from one of those.
@@ -52,7 +50,7 @@ export class RootLease {
     for (const { address } of kept.filter((each) => !has(this.#kept, each))) {
       const problem = `the lease of ${address} has ended, but the address is kept for the root file system`;
       const fix = 'reserve it on the DHCP server, so that no other host gets it';
-      warn(this.#host, `DHCP${this.#family}`, `${problem}; ${fix}`);
+      warn(this.host, `DHCP${this.family}`, `${problem}; ${fix}`);
     }
     this.#kept = kept;
     return kept;

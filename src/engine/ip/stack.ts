@@ -14,12 +14,10 @@ export class IpStack {
   readonly ipv4: Ipv4Run;
   readonly ipv6: Ipv6Run;
   readonly families: readonly FamilyRun[];
-  readonly #host: IpHost;
   #startedAt: Instant = Infinity;
   #wasReady = false;
 
-  constructor(host: IpHost) {
-    this.#host = host;
+  constructor(private readonly host: IpHost) {
     this.ipv4 = new Ipv4Run(host);
     this.ipv6 = new Ipv6Run(host);
     this.families = [this.ipv4, this.ipv6];
@@ -44,14 +42,14 @@ export class IpStack {
 
   get progress(): Progress {
     const runs = this.families.filter(({ enabled }) => enabled).map((run) => ({ run, progress: run.progress }));
-    const isNeeded = (run: FamilyRun): boolean => !mayFail(this.#host.effective, run.family);
+    const isNeeded = (run: FamilyRun): boolean => !mayFail(this.host.effective, run.family);
     // The runner reports a duplicate static address as a failure, even if the family may fail.
     const isFatal = (progress: Progress): boolean =>
-      progress.state === 'failed' && Boolean(progress.duplicate) && !this.#host.context.behavior.toleratesDuplicates;
+      progress.state === 'failed' && Boolean(progress.duplicate) && !this.host.context.behavior.toleratesDuplicates;
     const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && isNeeded(run)));
     if (fatal) return fatal.progress;
 
-    const now = this.#host.context.platform.clock.now();
+    const now = this.host.context.platform.clock.now();
     const pending = runs.filter(({ progress }) => progress.state === 'waiting');
     const awaited = pending.find(({ run }) => isNeeded(run) || now < this.#requiredUntil(run));
     if (awaited) return awaited.progress;
@@ -77,7 +75,7 @@ export class IpStack {
   }
 
   start(): void {
-    this.#startedAt = this.#host.context.platform.clock.now();
+    this.#startedAt = this.host.context.platform.clock.now();
     for (const run of this.families) run.start();
     this.tick(this.#startedAt);
   }
@@ -94,7 +92,7 @@ export class IpStack {
     const listOf = async ({ family, method, values }: FamilyRun): Promise<LinkIp> => {
       // nm-settings(5), route-table: without it, other tables are the user's to manage.
       const tables = request === 'reapply' && !values['route-table'] ? 'main' : 'all';
-      const listed = await listRemovable(this.#host.context, this.#host.link, family, tables);
+      const listed = await listRemovable(this.host.context, this.host.link, family, tables);
       // A router or DHCPv6 server that has not spoken yet may be about to give us the same address.
       const mayReturn = request !== 'down' && family === 6 && (method === 'auto' || method === 'dhcp');
       return { ...listed, addresses: listed.addresses.filter(({ validUntil }) => !(mayReturn && validUntil)) };
@@ -105,7 +103,7 @@ export class IpStack {
   /** Removes those that the profile has not applied, and resolves to whether there were any. */
   async removeExternal(listed: readonly LinkIp[]): Promise<boolean> {
     const { removeExternal } = await import('./external.ts');
-    const { context, link } = this.#host;
+    const { context, link } = this.host;
     const removeFrom = async (found: LinkIp): Promise<boolean> => {
       const run = this.family(found.family);
       const hasRemoved = await removeExternal(context, link, found, run.applier);
@@ -118,7 +116,7 @@ export class IpStack {
 
   /** Until when a family that may fail is waited for all the same. */
   #requiredUntil(run: FamilyRun): Instant {
-    const { context, effective } = this.#host;
+    const { context, effective } = this.host;
     if (this.#wasReady) return -Infinity;
     return this.#startedAt + requiredTime(effective, run.family, context.booting);
   }

@@ -6,18 +6,16 @@ export type SysctlName = `ipv${4 | 6}/${'conf' | 'neigh'}/*/${string}`;
 
 /** One link's settings under /proc/sys/net. A kernel may lack any of them, and a container may refuse all. */
 export class Sysctls {
-  readonly #context: Pick<Context, 'platform' | 'log'>;
-  readonly #name: () => string;
   readonly #originals = new Map<SysctlName, string>();
 
-  constructor(context: Pick<Context, 'platform' | 'log'>, name: () => string) {
-    this.#context = context;
-    this.#name = name;
-  }
+  constructor(
+    private readonly context: Pick<Context, 'platform' | 'log'>,
+    private readonly name: () => string,
+  ) {}
 
-  get(setting: SysctlName, link = this.#name()): string | undefined {
+  get(setting: SysctlName, link = this.name()): string | undefined {
     try {
-      return this.#context.platform.files.readText(pathOf(setting, link))?.trim();
+      return this.context.platform.files.readText(pathOf(setting, link))?.trim();
     } catch {
       return undefined;
     }
@@ -26,10 +24,10 @@ export class Sysctls {
   /** Returns false if the value could not be set. */
   set(setting: SysctlName, value: string | number): boolean {
     try {
-      this.#context.platform.files.overwrite(pathOf(setting, this.#name()), String(value));
+      this.context.platform.files.overwrite(pathOf(setting, this.name()), String(value));
       return true;
     } catch (error) {
-      this.#context.log('debug', 'PLATFORM', messageOf(error));
+      this.context.log('debug', 'PLATFORM', messageOf(error));
       return false;
     }
   }

@@ -18,21 +18,19 @@ const FOR_SPEED = [RETRANS_TIME, SOLICITATION_DELAY, OPTIMISTIC_DAD];
 /** The link's IPv6 sysctls that have nothing to do with who hears advertisements. */
 export class Tuning6 {
   usesTemporaryAddresses = false;
-  readonly #host: IpHost;
-  readonly #sysctls: Sysctls;
   readonly #advertised = new Map<SysctlName, number>();
   #isDadShortened = false;
   #linkMtu: number | undefined;
   #known: RouterInfo | undefined;
 
-  constructor(host: IpHost, sysctls: Sysctls) {
-    this.#host = host;
-    this.#sysctls = sysctls;
-  }
+  constructor(
+    private readonly host: IpHost,
+    private readonly sysctls: Sysctls,
+  ) {}
 
   /** The kernel forms and checks temporary (privacy) addresses by itself. */
   get awaitsTemporaryAddress(): boolean {
-    const addresses = this.usesTemporaryAddresses ? addressesOf(this.#host) : [];
+    const addresses = this.usesTemporaryAddresses ? addressesOf(this.host) : [];
     return addresses.some(({ secondary, state }) => secondary && state === 'tentative');
   }
 
@@ -41,13 +39,13 @@ export class Tuning6 {
    * only for a profile that waits for IPv6: any other would get an address just in time to wait for its check.
    */
   get isOptimistic(): boolean {
-    const { context, effective } = this.#host;
+    const { context, effective } = this.host;
     const isAwaited = !mayFail(effective, 6) || requiredTime(effective, 6, false) > 0 || !isEnabled(effective, 4);
     return isAwaited && ['auto', 'dhcp'].includes(methodOf(effective, 6)) && !usesRfcTimers(context);
   }
 
   setPrivacy(): void {
-    const ip = this.#host.effective.ipv6 ?? {};
+    const ip = this.host.effective.ipv6 ?? {};
     const chosen = ip['ip6-privacy'] ?? -1;
     this.usesTemporaryAddresses = this.#setOrDefault(conf6('use_tempaddr'), chosen >= 0 ? chosen : undefined) > 0;
     const lifetimes = { temp_valid_lft: ip['temp-valid-lifetime'], temp_prefered_lft: ip['temp-preferred-lifetime'] };
@@ -58,38 +56,38 @@ export class Tuning6 {
 
   /** Shortens duplicate detection from up to 2 s. The kernel draws its random delay from the solicitation delay. */
   shortenDad(): void {
-    if (this.#isDadShortened || (this.#statedDadTime === undefined && usesRfcTimers(this.#host.context))) return;
+    if (this.#isDadShortened || (this.#statedDadTime === undefined && usesRfcTimers(this.host.context))) return;
     this.#isDadShortened = true;
-    this.#sysctls.borrow(RETRANS_TIME, this.#statedDadTime ?? BRIEF_RETRANS_MS);
-    this.#sysctls.borrow(SOLICITATION_DELAY, 0);
-    if (this.isOptimistic) this.#sysctls.borrow(OPTIMISTIC_DAD, 1);
+    this.sysctls.borrow(RETRANS_TIME, this.#statedDadTime ?? BRIEF_RETRANS_MS);
+    this.sysctls.borrow(SOLICITATION_DELAY, 0);
+    if (this.isOptimistic) this.sysctls.borrow(OPTIMISTIC_DAD, 1);
   }
 
   /** A run that was killed during DAD has left our short timers. The link's own are lost, so it gets the usual ones. */
   recover(): void {
     if (this.#isDadShortened) return;
-    const excess = Number(this.#sysctls.get(RETRANS_TIME)) - BRIEF_RETRANS_MS;
-    if (!(excess >= 0 && excess < LONGEST_TICK_MS) || this.#sysctls.get(SOLICITATION_DELAY) !== '0') return;
-    this.#sysctls.set(RETRANS_TIME, RFC_RETRANS_MS);
-    this.#sysctls.set(SOLICITATION_DELAY, this.#sysctls.get(SOLICITATION_DELAY, 'default') ?? 1);
-    this.#sysctls.set(OPTIMISTIC_DAD, this.#sysctls.get(OPTIMISTIC_DAD, 'default') ?? 0);
+    const excess = Number(this.sysctls.get(RETRANS_TIME)) - BRIEF_RETRANS_MS;
+    if (!(excess >= 0 && excess < LONGEST_TICK_MS) || this.sysctls.get(SOLICITATION_DELAY) !== '0') return;
+    this.sysctls.set(RETRANS_TIME, RFC_RETRANS_MS);
+    this.sysctls.set(SOLICITATION_DELAY, this.sysctls.get(SOLICITATION_DELAY, 'default') ?? 1);
+    this.sysctls.set(OPTIMISTIC_DAD, this.sysctls.get(OPTIMISTIC_DAD, 'default') ?? 0);
   }
 
   restoreDad(): void {
     if (!this.#isDadShortened) return;
     this.#isDadShortened = false;
-    this.#sysctls.restore(FOR_SPEED);
+    this.sysctls.restore(FOR_SPEED);
     const advertised = this.#advertised.get(RETRANS_TIME);
-    if (advertised !== undefined) this.#sysctls.set(RETRANS_TIME, advertised);
+    if (advertised !== undefined) this.sysctls.set(RETRANS_TIME, advertised);
   }
 
   /** The kernel resets IPv6's MTU whenever the link's changes, as a DHCPv4 lease may make it. */
   followLinkMtu(): void {
-    if (this.#linkMtu !== this.#host.link.mtu) this.follow(this.#known);
+    if (this.#linkMtu !== this.host.link.mtu) this.follow(this.#known);
   }
 
   follow(known: RouterInfo | undefined): void {
-    const { effective, link } = this.#host;
+    const { effective, link } = this.host;
     this.#known = known;
     this.#linkMtu = link.mtu;
     const mtu = effective.ipv6?.mtu || known?.mtu;
@@ -103,22 +101,22 @@ export class Tuning6 {
       if (!value) continue;
       // A kernel that hears advertisements has just taken the router's slow timer.
       if (setting === RETRANS_TIME && this.#isDadShortened)
-        this.#sysctls.set(setting, this.#statedDadTime ?? BRIEF_RETRANS_MS);
-      else if (this.#sysctls.get(setting) !== String(value)) this.#sysctls.borrow(setting, value);
+        this.sysctls.set(setting, this.#statedDadTime ?? BRIEF_RETRANS_MS);
+      else if (this.sysctls.get(setting) !== String(value)) this.sysctls.borrow(setting, value);
       this.#advertised.set(setting, value);
     }
   }
 
   get #statedDadTime(): number | undefined {
-    const stated = this.#host.effective.ipv6?.['dad-timeout'] ?? -1;
+    const stated = this.host.effective.ipv6?.['dad-timeout'] ?? -1;
     return stated > 0 ? stated : undefined;
   }
 
   /** The link's own value may be a previous profile's, or older than sysctl.d, so `conf/default` is the fallback. */
   #setOrDefault(setting: SysctlName, chosen: number | undefined): number {
-    const value = chosen ?? this.#sysctls.get(setting, 'default');
-    const present = this.#sysctls.get(setting);
-    if (value !== undefined && String(value) !== present) this.#sysctls.borrow(setting, value);
+    const value = chosen ?? this.sysctls.get(setting, 'default');
+    const present = this.sysctls.get(setting);
+    if (value !== undefined && String(value) !== present) this.sysctls.borrow(setting, value);
     return Number(value ?? present);
   }
 }

@@ -51,16 +51,14 @@ export function makingWay(
 
 /** Carries out `ifname=NAME:MAC`. Each card is tried once, when udev has finished with it. */
 export class Renames {
-  readonly #network: Network;
-  readonly #done: () => void;
   readonly #tried = new WeakSet<Device>();
   #busy = 0;
   #awaitsCarrier = false;
 
-  constructor(network: Network, done: () => void) {
-    this.#network = network;
-    this.#done = done;
-  }
+  constructor(
+    private readonly network: Network,
+    private readonly done: () => void,
+  ) {}
 
   get isBusy(): boolean {
     return this.#busy > 0 || this.#awaitsCarrier;
@@ -68,7 +66,7 @@ export class Renames {
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
-    const { context, devices } = this.#network;
+    const { context, devices } = this.network;
     if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#busy > 0) return Infinity;
     let next = Infinity;
     const moves = new Map<Device, string>();
@@ -83,29 +81,29 @@ export class Renames {
       if (candidates.length > 1 && now < deadline) {
         next = Math.min(next, deadline);
         this.#awaitsCarrier = true;
-        for (const candidate of candidates) void raise(this.#network, candidate);
+        for (const candidate of candidates) void raise(this.network, candidate);
         continue;
       }
       this.#tried.add(first);
       if (first.link.name !== rename.name) moves.set(first, rename.name);
     }
     if (moves.size > 0) void this.#renameAll(moves);
-    else if (hadToWait && !this.#awaitsCarrier) this.#done();
+    else if (hadToWait && !this.#awaitsCarrier) this.done();
     return next;
   }
 
   async #renameAll(moves: ReadonlyMap<Device, string>): Promise<void> {
-    const { aside, displaced } = makingWay(moves, (name) => this.#network.deviceNamed(name));
+    const { aside, displaced } = makingWay(moves, (name) => this.network.deviceNamed(name));
     this.#busy++;
     await Promise.all(aside.map((device) => this.#rename(device, spareName(device))));
     await Promise.all([...moves].map(([device, name]) => this.#rename(device, name)));
     await Promise.all([...displaced].map(([device, name]) => this.#rename(device, name)));
     this.#busy--;
-    this.#done();
+    this.done();
   }
 
   async #rename(device: Device, name: string): Promise<void> {
-    const { platform, log } = this.#network.context;
+    const { platform, log } = this.network.context;
     const { index, up, name: old } = device.link;
     if (name === old) return;
     try {

@@ -22,17 +22,14 @@ interface Failures {
 
 /** Decides which profiles may autoconnect, by how they have failed and what users have asked. */
 export class Retries {
-  readonly #context: Context;
   #records: Failures[] = [];
   readonly #blocked = new Set<string>();
 
-  constructor(context: Context) {
-    this.#context = context;
-  }
+  constructor(private readonly context: Context) {}
 
   /** Whether one more failure would be the last. A runner tries once, unless the profile asks for more. */
   isLastTry({ connection }: Profile, name: string): boolean {
-    const { behavior, config } = this.#context;
+    const { behavior, config } = this.context;
     const own = connection['autoconnect-retries'] ?? -1;
     const tries = own >= 0 ? own : behavior.restartsFailedActivations ? config.main.autoconnectRetriesDefault : 1;
     const { count = 0, isExhausted } = this.of(connection.uuid, name) ?? {};
@@ -46,14 +43,14 @@ export class Retries {
   /** Lets the paused profiles of a device that has no other one try again soon. */
   shortenPauses(name: string): void {
     for (const record of this.#records.filter((each) => each.name === name && each.pausedUntil > 0)) {
-      record.pausedUntil = this.#context.now() + SHORT_PAUSE;
+      record.pausedUntil = this.context.now() + SHORT_PAUSE;
       record.isExhausted = true;
     }
   }
 
   noteFailure(profile: Profile, name: string): void {
     const { uuid } = profile.connection;
-    const now = this.#context.now();
+    const now = this.context.now();
     const count = (this.of(uuid, name)?.count ?? 0) + 1;
     const backOff = Math.min(MAX_BACK_OFF, FIRST_BACK_OFF * 2 ** (count - 1));
     const next = this.isLastTry(profile, name)

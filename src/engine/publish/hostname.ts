@@ -43,8 +43,6 @@ interface Lookup {
 
 /** Sets the kernel's host name: to the configured one, else a lease's, else what DNS says of our address. */
 export class Hostname {
-  readonly #context: Context;
-  readonly #changed: () => void;
   #configured: { readonly name: string | undefined } | undefined;
   /** The name to go back to. */
   #original: string | undefined;
@@ -56,15 +54,15 @@ export class Hostname {
   #lookup: Lookup | undefined;
   #fromDns: { readonly name: string; readonly address: Ip } | undefined;
 
-  constructor(context: Context, changed: () => void) {
-    this.#context = context;
-    this.#changed = changed;
-  }
+  constructor(
+    private readonly context: Context,
+    private readonly changed: () => void,
+  ) {}
 
   /** The name from /etc/hostname or the kernel arguments. */
   get configured(): string | undefined {
     const paths = ['/etc/hostname', `${INITRD_DIRECTORY}/hostname`];
-    if (this.#context.behavior.prefersBootHostname) paths.reverse();
+    if (this.context.behavior.prefersBootHostname) paths.reverse();
     this.#configured ??= { name: paths.map((path) => this.#read(path)).find(isSpecific) };
     return this.#configured.name;
   }
@@ -78,7 +76,7 @@ export class Hostname {
   }
 
   update(activations: Iterable<ActiveConnection>): void {
-    const { config, platform, booting } = this.#context;
+    const { config, platform, booting } = this.context;
     const lookup = this.#lookup;
     this.#lookup = undefined;
     if (config.main.hostnameMode === 'none') return;
@@ -96,11 +94,11 @@ export class Hostname {
     const name = isKept ? current : (configured ?? this.#learnt(candidatesOf(activations), lookup) ?? this.#original);
     const isChanged = name !== undefined && name !== current && this.#set(name);
     this.#last = { name: isChanged ? name : current, configured };
-    if (isChanged) this.#changed();
+    if (isChanged) this.changed();
   }
 
   #set(name: string): boolean {
-    const { platform, log } = this.#context;
+    const { platform, log } = this.context;
     try {
       platform.host.setHostname(name);
       log('info', 'DNS', `the host name is now ${name}`);
@@ -114,14 +112,14 @@ export class Hostname {
 
   #read(path: string): string {
     try {
-      return shortenHostname(/^[ \t]*([^#\s]+)/m.exec(this.#context.platform.files.readText(path) ?? '')?.[1] ?? '');
+      return shortenHostname(/^[ \t]*([^#\s]+)/m.exec(this.context.platform.files.readText(path) ?? '')?.[1] ?? '');
     } catch {
       return '';
     }
   }
 
   #learnt(candidates: readonly Candidate[], earlier: Lookup | undefined): string | undefined {
-    const { config, booting, stays } = this.#context;
+    const { config, booting, stays } = this.context;
     const allows = ({ activation }: Candidate, source: 'from-dhcp' | 'from-dns-lookup'): boolean =>
       activation.effective.hostname?.[source] !== 0;
     const leased = candidates.map((each) => (allows(each, 'from-dhcp') ? each.run.desired.hostname : undefined));
@@ -143,7 +141,7 @@ export class Hostname {
   }
 
   #lookUp(key: string, addresses: readonly Ip[]): Lookup {
-    const context = this.#context;
+    const context = this.context;
     const lookup: Lookup = { key };
     const accept = (name: string, address: Ip): boolean => {
       if (!isSpecific(name)) return false;

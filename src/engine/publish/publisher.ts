@@ -26,8 +26,6 @@ const TAKE_OVER_TIME = seconds(5);
 export class Publisher {
   readonly hostname: Hostname;
   summary: RunSummary;
-  readonly #network: Network;
-  readonly #activations: ReadonlySet<ActiveConnection>;
   readonly #earlier: Map<number, DeviceReport>;
   readonly #earlierBare: Map<number, BareLinkReport>;
   readonly #stale = new Set<Device>();
@@ -35,11 +33,13 @@ export class Publisher {
   #dueAt: Instant = Infinity;
   #lastDns: string | undefined;
 
-  constructor(network: Network, activations: ReadonlySet<ActiveConnection>, { mode, dispatch }: EngineOptions) {
+  constructor(
+    private readonly network: Network,
+    private readonly activations: ReadonlySet<ActiveConnection>,
+    { mode, dispatch }: EngineOptions,
+  ) {
     const { context } = network;
     const { clock, files } = context.platform;
-    this.#network = network;
-    this.#activations = activations;
     this.#startedAt = clock.now();
     const earlier = readReport(files);
     this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
@@ -63,7 +63,7 @@ export class Publisher {
 
   /** Has everything published soon, including the device's state file. */
   touch(device?: Device): void {
-    const { context } = this.#network;
+    const { context } = this.network;
     if (device) this.#stale.add(device);
     const gathering = reportsAtOnce(context) ? GATHERING.daemon : GATHERING.runner;
     this.#dueAt = Math.min(this.#dueAt, context.platform.clock.now() + gathering);
@@ -73,7 +73,7 @@ export class Publisher {
   forget(device: Device): void {
     this.#stale.delete(device);
     this.#earlier.delete(device.link.index);
-    this.#network.context.writer.remove(deviceStatePath(device.link.index));
+    this.network.context.writer.remove(deviceStatePath(device.link.index));
     this.touch();
   }
 
@@ -87,7 +87,7 @@ export class Publisher {
   }
 
   writeState(device: Device): void {
-    const { context, devices, metrics } = this.#network;
+    const { context, devices, metrics } = this.network;
     this.#stale.delete(device);
     if (!devices.has(device.link.index)) return;
     const state = deviceState(device, metrics.of(device.link.index));
@@ -97,33 +97,33 @@ export class Publisher {
   publish(): void {
     this.#dueAt = Infinity;
     for (const device of this.#stale) this.writeState(device);
-    this.#network.context.writer.write(REPORT_PATH, `${JSON.stringify(this.#report())}\n`);
+    this.network.context.writer.write(REPORT_PATH, `${JSON.stringify(this.#report())}\n`);
     if (this.#isTakingOver()) {
       this.touch();
       return;
     }
-    this.hostname.update(this.#activations);
+    this.hostname.update(this.activations);
     this.#publishDns();
   }
 
   #isInstalling(): boolean {
-    const { booting, behavior } = this.#network.context;
+    const { booting, behavior } = this.network.context;
     if (!booting || behavior.reportsDuringStartup) return false;
-    return [...this.#activations].some(({ stack }) => stack?.families.some(({ applier }) => !applier.idle));
+    return [...this.activations].some(({ stack }) => stack?.families.some(({ applier }) => !applier.idle));
   }
 
   #isTakingOver(): boolean {
-    const { context } = this.#network;
+    const { context } = this.network;
     if (!context.booting || context.platform.clock.now() > this.#startedAt + TAKE_OVER_TIME) return false;
-    return [...this.#activations].some(
+    return [...this.activations].some(
       ({ device, phase }) =>
         device?.saved.uuid !== undefined && phase !== 'activated' && phase !== 'pre-up' && device.link.carrier,
     );
   }
 
   #publishDns(): void {
-    const { behavior, config, dns } = this.#network.context;
-    const entries = [...this.#activations].flatMap(dnsEntries);
+    const { behavior, config, dns } = this.network.context;
+    const entries = [...this.activations].flatMap(dnsEntries);
     // A runner that has configured nothing has nothing to say about DNS.
     if (!behavior.alwaysPublishesDns && this.#lastDns === undefined && entries.length === 0 && !config.globalDns)
       return;
@@ -134,8 +134,8 @@ export class Publisher {
 
   /** The report keeps an earlier run's entries for the links that this run has left alone. */
   #report(): Report {
-    const { devices } = this.#network;
-    const own = [...this.#activations]
+    const { devices } = this.network;
+    const own = [...this.activations]
       .filter(({ ending, device, stack }) => !ending && (stack || !device || !this.earlierReport(device)))
       .map((activation) => deviceReport(activation, devices.get(activation.device?.link.controller ?? 0)?.link.name));
     const kept = [...this.#earlier.values()].filter(({ index }) => devices.get(index)?.claimed === false);
@@ -144,7 +144,7 @@ export class Publisher {
   }
 
   #bareLinks(): BareLinkReport[] {
-    return [...this.#network.devices.values()].flatMap(({ link: { index }, claimed, originalMtu, ...device }) => {
+    return [...this.network.devices.values()].flatMap(({ link: { index }, claimed, originalMtu, ...device }) => {
       const raised = (device.raised && device.carriesOthers) || Boolean(this.#earlierBare.get(index)?.raised);
       return !claimed && !this.#earlier.has(index) && (raised || originalMtu) ? { index, raised, originalMtu } : [];
     });

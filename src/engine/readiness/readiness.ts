@@ -53,16 +53,15 @@ const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(stat
 /** Decides when the network is ready, or never will be. docs/runner.md gives the rules. */
 export class Readiness {
   awaited: readonly ProfileStatus[] = [];
-  readonly #network: Network;
-  readonly #options: WaitOptions;
   readonly #probe: RootProbe;
   readonly #startedAt: Instant;
   readonly #usableSince = new Map<ProfileEntry | undefined, Instant>();
   #requirements: { readonly catalog?: Catalog; readonly list: readonly Requirement[] } = { list: [] };
 
-  constructor(network: Network, options: WaitOptions) {
-    this.#network = network;
-    this.#options = options;
+  constructor(
+    private readonly network: Network,
+    private readonly options: WaitOptions,
+  ) {
     this.#probe = new RootProbe(network.context);
     this.#startedAt = network.context.platform.clock.now();
   }
@@ -74,9 +73,9 @@ export class Readiness {
 
   /** Returns the verdict, or the time to ask again at the latest. `hurry` asks for the verdict as things stand. */
   judge(survey: Survey, hurry: boolean): Verdict | Instant {
-    const { catalog } = this.#network;
+    const { catalog } = this.network;
     if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
-    const end = this.#startedAt + this.#options.timeout;
+    const end = this.#startedAt + this.options.timeout;
     const isFinal = hurry || survey.now >= end;
     const { list } = this.#requirements;
     const statuses = list.map(({ entries }) => entries.flatMap((entry) => statusesOf(survey, entry)));
@@ -117,7 +116,7 @@ export class Readiness {
   /** Machines move, so an absent Wi-Fi network is no failure while another link is up. */
   #spareWifi(survey: Survey, assessment: Assessment): Assessment {
     const { lacking, spared = [] } = assessment;
-    const absent = this.#options.wait === 'all' ? [] : lacking.filter(seeksWifi);
+    const absent = this.options.wait === 'all' ? [] : lacking.filter(seeksWifi);
     const isOtherLink = (each: ActiveConnection): boolean => isUp(each) && each.link.hardware !== 'loopback';
     if (absent.length === 0 || !allOf(survey).some(isOtherLink)) return assessment;
     return { ...assessment, lacking: lacking.filter((status) => !seeksWifi(status)), spared: [...spared, ...absent] };
@@ -125,15 +124,15 @@ export class Readiness {
 
   /** Once every root server has answered, no card that the arguments leave unnamed can be of use to the boot. */
   #reachesEveryRootServer(survey: Survey): boolean {
-    if (this.#network.context.hints.rootServers.length === 0 || this.#options.wait === 'all') return false;
+    if (this.network.context.hints.rootServers.length === 0 || this.options.wait === 'all') return false;
     return this.#probe.reachesAll(allOf(survey).filter(isUp));
   }
 
   #automatic(survey: Survey, statuses: ProfileStatus[], hasOthers: boolean): Assessment {
     if (!hasOthers) return this.#oneOf(survey, undefined, statuses);
-    const mayCome = this.#options.wait === 'all' || survey.now < this.#startedAt + GRACE;
+    const mayCome = this.options.wait === 'all' || survey.now < this.#startedAt + GRACE;
     const awaited = having(statuses, 'waiting').filter(
-      ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.#options.wait === 'all',
+      ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.options.wait === 'all',
     );
     return { awaited: mayCome ? awaited : [], lacking: [], deadlines: [this.#startedAt + GRACE] };
   }
@@ -145,7 +144,7 @@ export class Readiness {
     if (statuses.length > 1 && wantsOneNicByMac(entry) && having(statuses, 'ready').length > 0) return MET;
     const lacking = statuses.filter(({ progress }) => progress.state !== 'ready');
     const ports =
-      statuses.length > 0 ? this.#network.catalog.portsOf(profile).flatMap((port) => statusesOf(survey, port)) : [];
+      statuses.length > 0 ? this.network.catalog.portsOf(profile).flatMap((port) => statusesOf(survey, port)) : [];
     // Where the controller has no port, the ports' own lines say why.
     const portless = ports.some(({ activation }) => activation?.hasLink) ? [] : ports;
     const needsPorts = lacking.length > 0 || !asksForAddress(profile);
@@ -155,13 +154,13 @@ export class Readiness {
   /** One dead port holds nothing up. A missing one is waited for only while its controller is not up. */
   #port(survey: Survey, entry: ProfileEntry, statuses: ProfileStatus[]): Assessment {
     const { profile } = entry;
-    const controller = this.#network.catalog.controllerOf(profile);
-    const siblings = controller ? this.#network.catalog.portsOf(controller.profile) : [];
+    const controller = this.network.catalog.controllerOf(profile);
+    const siblings = controller ? this.network.catalog.portsOf(controller.profile) : [];
     const needsCarrier = controller && asksForAddress(controller.profile);
     const serves = (port: ActiveConnection): boolean => port.hasLink && (!needsCarrier || port.link.carrier);
     const hasController = controller !== undefined && survey.activations.has(controller.profile.connection.uuid);
     const isServed = siblings.some((port) => survey.activations.get(port.profile.connection.uuid)?.some(serves));
-    const isNeeded = this.#options.wait === 'all' || (hasController && !isServed);
+    const isNeeded = this.options.wait === 'all' || (hasController && !isServed);
     const awaited = having(statuses, 'waiting').filter(({ activation }) => activation || isNeeded);
     const spared = hasController
       ? statuses.filter(({ progress }) => progress.state !== 'ready')
@@ -176,19 +175,19 @@ export class Readiness {
     const rest = paths.filter(({ progress }) => progress.state !== 'ready');
     const [up] = having(paths, 'ready');
     if (!up) return { awaited: having(all, 'waiting'), lacking: paths.length > 0 ? rest : having(others, 'failed') };
-    const end = this.#options.wait === 'auto' ? this.#startedAt + (up.activation?.carrierTimeout ?? 0) : Infinity;
+    const end = this.options.wait === 'auto' ? this.#startedAt + (up.activation?.carrierTimeout ?? 0) : Infinity;
     return { awaited: now >= end ? [] : having(all, 'waiting'), lacking: [], spared: rest, deadlines: [end] };
   }
 
   #alternatives(survey: Survey, entry: ProfileEntry, own: ProfileStatus[]): Assessment {
-    const taken = devicesFor(this.#network, entry).flatMap(({ current }) =>
+    const taken = devicesFor(this.network, entry).flatMap(({ current }) =>
       current && current.entry !== entry && current.uuid !== entry.profile.connection.uuid ? current : [],
     );
     if (own.length === 0) return MET;
     // A card that a stored profile has won does the job in this one's stead.
     const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
     // So does Wi-Fi for `ip=dhcp` and `rd.neednet`, but a root file system would not outlive its supplicant.
-    const mayUseWifi = isGenerated(entry) && !this.#network.context.hints.networkRoot;
+    const mayUseWifi = isGenerated(entry) && !this.network.context.hints.networkRoot;
     const radios = mayUseWifi ? allOf(survey).filter(({ profile }) => isWifi(profile)) : [];
     standIns.push(...radios.filter(({ profile, phase }) => phase === 'activated' && asksForAddress(profile)));
     const assessment = this.#oneOf(survey, entry, [...own, ...standIns.map(statusOf)]);
@@ -202,7 +201,7 @@ export class Readiness {
     if (up.length === 0) return { awaited: undecided, lacking: statuses };
     if (undecided.length === 0) return MET;
     const usable = up.flatMap(({ activation }) => (activation && this.#isUsable(activation) ? activation : []));
-    if (usable.length === 0 || this.#options.wait === 'all') return { awaited: undecided, lacking: [] };
+    if (usable.length === 0 || this.options.wait === 'all') return { awaited: undecided, lacking: [] };
     const since = this.#usableSince.get(key) ?? now;
     this.#usableSince.set(key, since);
     const carrierTime = Math.max(...usable.map(carrierTimeOf));
@@ -211,7 +210,7 @@ export class Readiness {
   }
 
   #isUsable(activation: ActiveConnection): boolean {
-    const { hints } = this.#network.context;
+    const { hints } = this.network.context;
     const { stack, profile } = activation;
     if (!asksForAddress(profile)) return true;
     if (!stack?.hasAddress) return false;
@@ -225,8 +224,8 @@ export class Readiness {
    * The result is true while that is still being arranged.
    */
   #isRankingRoutes(survey: Survey): boolean {
-    const { metrics } = this.#network;
-    const { hints, behavior } = this.#network.context;
+    const { metrics } = this.network;
+    const { hints, behavior } = this.network.context;
     const hasRoot = hints.networkRoot || hints.rootServers.length > 0;
     if (!hasRoot || hints.bootDevice !== undefined || !behavior.prefersRouteToRoot) return false;
     const metricOf = ({ device }: ActiveConnection): number =>
@@ -250,7 +249,7 @@ export class Readiness {
 
   /** `routers` are the links with a default route, best first. Where no answer decides, the first stays first. */
   #bestRouteToRoot(routers: readonly ActiveConnection[]): ActiveConnection | 'unknown' | undefined {
-    if (routers.length < 2 || this.#network.context.hints.rootServers.length === 0) return routers[0];
+    if (routers.length < 2 || this.network.context.hints.rootServers.length === 0) return routers[0];
     const reach = routers.map((router) => this.#probe.reach(router));
     const first = reach.findIndex((each) => each !== 'silent');
     return reach[first] === 'untried' ? 'unknown' : routers[Math.max(first, 0)];

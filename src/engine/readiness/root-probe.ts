@@ -19,21 +19,18 @@ interface Trial {
 
 /** Finds out through which links a root server answers on its TCP port. */
 export class RootProbe {
-  readonly #context: Context;
   readonly #trials = new Map<ActiveConnection, Trial>();
   /** The addresses of each host name. An empty list stands for a look-up that is under way. */
   readonly #resolved = new Map<string, readonly Ip[]>();
 
-  constructor(context: Context) {
-    this.#context = context;
-  }
+  constructor(private readonly context: Context) {}
 
   /** Keeps trying for as long as it is asked. One server's answer makes a link `open`. `untried` lasts for the first interval. */
   reach(activation: ActiveConnection): 'open' | 'untried' | 'silent' {
-    const now = this.#context.platform.clock.now();
+    const now = this.context.platform.clock.now();
     const trial = this.#trials.get(activation) ?? { answered: new Set(), startedAt: now, nextAt: now, rounds: [] };
     this.#trials.set(activation, trial);
-    const servers = trial.answered.size > 0 ? this.#unanswered : this.#context.hints.rootServers;
+    const servers = trial.answered.size > 0 ? this.#unanswered : this.context.hints.rootServers;
     if (servers.length > 0 && now >= trial.nextAt) {
       trial.nextAt = now + INTERVAL;
       trial.rounds.push(servers.flatMap((server) => this.#try(activation, server, trial)));
@@ -61,12 +58,12 @@ export class RootProbe {
 
   get #unanswered(): RootServer[] {
     const trials = [...this.#trials].flatMap(([{ ending }, trial]) => (ending ? [] : trial));
-    return this.#context.hints.rootServers.filter((server) => !trials.some(({ answered }) => answered.has(server)));
+    return this.context.hints.rootServers.filter((server) => !trials.some(({ answered }) => answered.has(server)));
   }
 
   #try(activation: ActiveConnection, server: RootServer, trial: Trial): Cancel[] {
     const { host, port } = server;
-    const { platform, wake } = this.#context;
+    const { platform, wake } = this.context;
     const done = (outcome: string): void => {
       if (outcome === 'open') trial.answered.add(server);
       wake();
@@ -88,7 +85,7 @@ export class RootProbe {
     const known = parseIp(host) === undefined ? this.#resolved.get(host) : [host];
     if (known) return known;
     this.#resolved.set(host, []);
-    void this.#context.platform.sockets.resolve(host).then((addresses) => {
+    void this.context.platform.sockets.resolve(host).then((addresses) => {
       if (addresses.length > 0) this.#resolved.set(host, addresses);
       else this.#resolved.delete(host);
     });

@@ -15,12 +15,9 @@ function sourceOf(context: Context): SecretSource | undefined {
 
 /** Asks for the secrets of one activation. */
 export class SecretPrompt {
-  readonly #host: StepHost;
   #question: SecretQuestion | undefined;
 
-  constructor(host: StepHost) {
-    this.#host = host;
-  }
+  constructor(private readonly host: StepHost) {}
 
   get isOpen(): boolean {
     return this.#question !== undefined;
@@ -33,7 +30,7 @@ export class SecretPrompt {
     keys: readonly string[],
     isRetry: boolean,
   ): Promise<Profile | undefined> {
-    const { context, connection, changed } = this.#host;
+    const { context, connection, changed } = this.host;
     const { name: device, manual } = connection;
     this.#question = sourceOf(context)?.ask({ profile, device, setting, keys, isRetry, manual });
     if (!this.#question) return undefined;

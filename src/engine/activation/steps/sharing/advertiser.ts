@@ -11,7 +11,6 @@ const RETRY_TIME = seconds(1);
 
 /** Sends router advertisements on one link: after a change, when a host asks, and every few minutes. */
 export class Advertiser {
-  readonly #host: StepHost;
   readonly #socket: DatagramSocket;
   #offer: Offer = { prefixes: [], nameServers: [], searchDomains: [] };
   /** The prefixes that hosts may still be using, and until when they are told not to (RFC 9096 §3.5). */
@@ -20,8 +19,10 @@ export class Advertiser {
   #dueAt: Instant = Infinity;
   #sentSinceChange = 0;
 
-  constructor(host: StepHost, sockets: ServiceSockets) {
-    this.#host = host;
+  constructor(
+    private readonly host: StepHost,
+    sockets: ServiceSockets,
+  ) {
     this.#socket = sockets.router(host.connection.link, () => {
       if (this.#hurry()) host.context.wake();
     });
@@ -40,7 +41,7 @@ export class Advertiser {
   tick(now: Instant): Instant {
     if (now < this.#dueAt) return this.#dueAt;
     const { shortest, longest, initial } = INTERVAL;
-    const usual = shortest + this.#host.context.platform.random.fraction() * (longest - shortest);
+    const usual = shortest + this.host.context.platform.random.fraction() * (longest - shortest);
     if (!this.#send(now)) this.#dueAt = now + RETRY_TIME;
     else this.#dueAt = now + (++this.#sentSinceChange < INITIAL_COUNT ? initial : usual);
     return this.#dueAt;
@@ -48,7 +49,7 @@ export class Advertiser {
 
   /** With `withdraws`, hosts are told that the router and its prefixes are gone. */
   close(withdraws: boolean): void {
-    const now = this.#host.context.platform.clock.now();
+    const now = this.host.context.platform.clock.now();
     if (withdraws) {
       this.update({ ...this.#offer, prefixes: [] }, now);
       this.#send(now);
@@ -65,7 +66,7 @@ export class Advertiser {
 
   /** Returns false if it has to be tried again. */
   #send(now: Instant): boolean {
-    const { context, connection } = this.#host;
+    const { context, connection } = this.host;
     const { index, mac } = connection.link;
     for (const [address, until] of this.#withdrawn) if (until <= now) this.#withdrawn.delete(address);
     const expired = { length: 64, validUntil: now, preferredUntil: now };
