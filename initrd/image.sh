@@ -16,6 +16,13 @@ nmc_check() {
   fi
 }
 
+# Usage: nmc_lost_node PACKAGE NODE. If that Node.js has been removed and the native program can stand in, this says so.
+# A failure would leave a new kernel with no initrd.
+nmc_lost_node() {
+  [ -n "$2" ] && [ ! -e "$2" ] && [ -f "$1/dist/native/nm-configure" ] || return
+  echo "$2 is missing, so this image gets the native program; install it again, or unset NM_CONFIGURE_NODE"
+}
+
 # Usage: nmc_node_files NODE. A distribution's Node.js may keep parts of itself in files, and aborts without them.
 nmc_node_files() {
   env -i "$1" -e 'for (const define of process.config.target_defaults.defines) {

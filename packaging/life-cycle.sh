@@ -1,5 +1,5 @@
 #!/bin/sh
-# Usage: life-cycle.sh refresh | rebuild-initrd | rebuild-kdump | remove | remove-daemon
+# Usage: life-cycle.sh refresh | rebuild-initrd | rebuild-kdump | check-node | remove | remove-daemon
 # What the scripts of the .deb and .rpm packages share. It enables, starts and stops no service.
 set -eu
 
@@ -60,6 +60,16 @@ rebuild_kdump() {
   done
 }
 
+# Usage: warn_of_lost_node UNIT COMMAND. The package does not depend on Node.js, though a unit may run on it.
+warn_of_lost_node() {
+  unit=/usr/lib/systemd/system/$1
+  [ ! -e /usr/bin/node ] && grep -qsF "ExecStart=\"/usr/bin/node\" \"$home/" "$unit" || return 0
+  systemctl --quiet is-enabled "$1" 2>/dev/null || return 0
+  rule=$(printf '%078d' 0 | tr 0 '*')
+  printf '%s\n' "$rule" "WARNING: $1 WILL FAIL AT THE NEXT BOOT." \
+    "It runs on /usr/bin/node, which has been removed. Before you reboot, run:" "    $2" "$rule"
+}
+
 case ${1-} in
   refresh)
     $program install --refresh || echo "nm-configure: mend that, then run 'nm-configure install --refresh'" >&2
@@ -67,13 +77,17 @@ case ${1-} in
     ;;
   rebuild-initrd) rebuild_initrd ;;
   rebuild-kdump) rebuild_kdump ;;
+  check-node)
+    warn_of_lost_node nm-configure.service 'nm-configure install service'
+    warn_of_lost_node nm-configure-daemon.service 'apt install nm-configure-daemon && nm-configure install daemon'
+    ;;
   remove | remove-daemon)
     if [ "$1" = remove ]; then set -- dracut initramfs-tools service daemon; else set -- daemon; fi
     $program uninstall --own "$@" | sed '/^nothing to remove$/d'
     reload_units
     ;;
   *)
-    echo "usage: $0 refresh | rebuild-initrd | rebuild-kdump | remove | remove-daemon" >&2
+    echo "usage: $0 refresh | rebuild-initrd | rebuild-kdump | check-node | remove | remove-daemon" >&2
     exit 2
     ;;
 esac

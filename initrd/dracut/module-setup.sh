@@ -6,7 +6,8 @@ nmc_load() {
   nmc_package=${dracutsysrootdir-}"@PACKAGE@"
   nmc_node=${NM_CONFIGURE_NODE:-"@NODE@"}
   # shellcheck source=initrd/image.sh
-  [[ -f $nmc_package/initrd/image.sh ]] && . "$nmc_package/initrd/image.sh"
+  [[ -f $nmc_package/initrd/image.sh ]] && . "$nmc_package/initrd/image.sh" || return
+  if nmc_warning=$(nmc_lost_node "$nmc_package" "${nmc_node:+${dracutsysrootdir-}$nmc_node}"); then nmc_node=; fi
 }
 
 # nfs, nbd, iscsi and livenet depend on the module `network`, which depends on one of a fixed list of handlers.
@@ -119,6 +120,7 @@ nmc_install_unit() {
 install() {
   local file
   nmc_load || return 0
+  [[ -z $nmc_warning ]] || dwarn "nm-configure: $nmc_warning"
   if ! nmc_install_programs; then
     dfatal "nm-configure: cannot copy ${nmc_node:+$nmc_node and }$nmc_package/dist into the image"
     exit 1
