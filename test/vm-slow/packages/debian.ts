@@ -2,9 +2,10 @@
 import { execFile } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
+import { test } from 'node:test';
 import { promisify } from 'node:util';
 import { version } from '../../../package.json';
-import { type Lab, PROJECT, typescript } from '../../support/lab.ts';
+import { Lab, PROJECT, typescript } from '../../support/lab.ts';
 import { GuestRoot, SLOW } from '../../vm/harness/index.ts';
 
 /** The packages, as the root sees them. */
@@ -32,6 +33,9 @@ export function packages(): Promise<string> {
   return built;
 }
 
+/** The folder with the .deb files that the root lacks of these packages of Debian's. */
+export const download = (names: readonly string[]): Promise<string> => output([`${HERE}/download.sh`, ...names]);
+
 /** Images hold little more than what a test looks at, so that they build in seconds. */
 const SMALL_DRACUT = `omit_dracutmodules+=" i18n terminfo crypt dm lvm nfs iscsi kernel-modules-extra "
 no_kernel=yes
@@ -43,7 +47,7 @@ hostonly=no
 /** `needs` are further Debian packages, such as the initrd tool that a kernel's installation calls. */
 export async function openDebian(lab: Lab, needs: readonly string[], name = 'debian'): Promise<GuestRoot> {
   const env = { ours: await packages(), first: await output([`${HERE}/first-release.sh`]) };
-  const debs = await output([`${HERE}/download.sh`, ...needs]);
+  const debs = await download(needs);
   const root = await GuestRoot.open(lab, name);
   await lab.sh(
     `mkdir $root/srv/packages $root/srv/needs
@@ -53,6 +57,8 @@ export async function openDebian(lab: Lab, needs: readonly string[], name = 'deb
   root.write('/etc/dracut.conf.d/00-small.conf', SMALL_DRACUT);
   root.write('/etc/initramfs-tools/conf.d/small', 'MODULES=list\nCOMPRESS=zstd\nCOMPRESSLEVEL=1\nRESUME=none\n');
   root.write('/etc/initramfs-tools/modules', 'virtio_pci\nvirtio_net\nvirtio_blk\next4\ncrc32c_generic\n');
+  // The root stands for a running machine, and Debian 13's kdump-tools builds no image in a chroot.
+  root.write('/usr/bin/ischroot', '#!/bin/sh\nexit 1\n', 0o755);
   // The kernel is hidden meanwhile, so that no package's script builds an initrd for it.
   await root.sh(`rm -rf /usr/local/bin/nm-* /usr/local/lib/node_modules /usr/bin/node
     export DEBIAN_FRONTEND=noninteractive
@@ -62,6 +68,21 @@ export async function openDebian(lab: Lab, needs: readonly string[], name = 'deb
     mv /srv/boot/* /boot`);
   return root;
 }
+
+export function inDebian(name: string, needs: readonly string[], body: (root: GuestRoot) => Promise<void>): void {
+  test(name, { timeout: SLOW }, async () => {
+    const lab = await Lab.open();
+    try {
+      await body(await openDebian(lab, needs));
+    } finally {
+      await lab.close();
+    }
+  });
+}
+
+/** The command of one of our units. */
+export const startOf = async (root: GuestRoot, unit: string): Promise<string> =>
+  (await root.sh(`sed -n 's/^ExecStart=//p' /usr/lib/systemd/system/${unit}.service`)).trim();
 
 /** Installs release 0.1.0, with the Node.js that it needs. */
 export async function installFirstRelease(root: GuestRoot): Promise<void> {

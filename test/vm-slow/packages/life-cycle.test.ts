@@ -1,28 +1,22 @@
 // Installing, upgrading and removing the packages in a real Debian root, with its own dpkg and initrd tools.
 import assert from 'node:assert/strict';
-import { describe, test } from 'node:test';
-import { Lab } from '../../support/lab.ts';
+import { describe } from 'node:test';
 import { type GuestRoot, SLOW } from '../../vm/harness/index.ts';
-import { DAEMON_DEB, installFirstRelease, installKernel, MAIN_DEB, openDebian, programIn, RPMS } from './debian.ts';
+import {
+  DAEMON_DEB,
+  inDebian,
+  installFirstRelease,
+  installKernel,
+  MAIN_DEB,
+  programIn,
+  RPMS,
+  startOf,
+} from './debian.ts';
 
 const DRACUT = ['dracut'];
 const INITRAMFS_TOOLS = ['initramfs-tools', 'kdump-tools', 'makedumpfile'];
 const BY_HAND = `echo 'add_dracutmodules+=" nm-configure "' >/etc/dracut.conf.d/nm-configure.conf`;
 const LEFT = `find /usr /etc -xdev -name '*nm-configure*' -prune`;
-
-function inDebian(name: string, needs: readonly string[], body: (root: GuestRoot) => Promise<void>): void {
-  test(name, { timeout: SLOW }, async () => {
-    const lab = await Lab.open();
-    try {
-      await body(await openDebian(lab, needs));
-    } finally {
-      await lab.close();
-    }
-  });
-}
-
-const startOf = async (root: GuestRoot, unit: string): Promise<string> =>
-  (await root.sh(`sed -n 's/^ExecStart=//p' /usr/lib/systemd/system/${unit}.service`)).trim();
 
 const kdumpImage = (root: GuestRoot): string => `/var/lib/kdump/initrd.img-${root.kernelVersion}`;
 
@@ -128,6 +122,10 @@ describe('with initramfs-tools', () => {
     await root.sh('echo NM_CONFIGURE_NODE=/usr/bin/node >/etc/initramfs-tools/conf.d/node');
     await installKernel(root);
     assert.deepEqual([await programIn(root), await programIn(root, kdumpImage(root))], ['Node.js', 'native']);
+
+    await root.sh('rm /usr/bin/node');
+    assert.match(await installKernel(root), /node is missing, so this image gets the native program/);
+    assert.equal(await programIn(root), 'native');
 
     await root.sh('dpkg --purge nm-configure');
     assert.equal(await root.sh(LEFT), '');
