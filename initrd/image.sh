@@ -46,7 +46,7 @@ nmc_host_files() {
 nmc_kernel_modules() {
   echo af_packet ipv6 bonding 8021q bridge iscsi_ibft
   cat "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/* 2>/dev/null |
-    sed -nE -e '/^type *= *(ethernet|loopback|bond|vlan|wifi|vpn|generic) *$/d' \
+    sed -nE -e '/^type *= *(ethernet|loopback|bond|vlan|wifi|pppoe|vpn|generic) *$/d' \
       -e 's/^type *= *infiniband *$/ib_ipoib/p' \
       -e 's/^type *= *ip-tunnel *$/ipip sit ip_gre ip_vti ip6_tunnel ip6_gre ip6_vti/p' \
       -e 's/^qdisc\.[^=]*= *(handle +[^ ]+ +)?([a-z_]+).*/sch_\2/p' \

@@ -1,8 +1,8 @@
 # shellcheck shell=sh
-# What an image needs for the profiles in it that log in with wpa_supplicant. Both image builders source this.
+# What an image needs for the profiles in it that log in with wpa_supplicant or pppd. Both image builders source this.
 
-# Usage: nmc_log_in_needs IMAGE. Prints "program", "wifi" and "system-ca" where they are needed, and "path PATH" for
-# each certificate, key or directory of certificates. A profile that does not start by itself needs nothing.
+# Usage: nmc_log_in_needs IMAGE. Prints "program", "wifi", "pppd", "mppe" and "system-ca" where they are needed, and
+# "path PATH" for each certificate, key or directory of certificates. A profile that does not start by itself needs nothing.
 nmc_log_in_needs() {
   for nmc_profile in "$1"/etc/NetworkManager/system-connections/* "$1"/usr/lib/NetworkManager/system-connections/*; do
     [ -f "$nmc_profile" ] || continue
@@ -14,6 +14,8 @@ nmc_log_in_needs() {
       section == "[connection]" && key == "autoconnect" { isManual = value ~ /^(false|no|off|0)$/ }
       section == "[connection]" && key == "type" && value ~ /^(macsec|wifi|wifi-p2p|802-11-wireless)$/ { needs = needs "program\n" }
       section == "[connection]" && key == "type" && value ~ /^(wifi|wifi-p2p|802-11-wireless)$/ { needs = needs "wifi\n" }
+      section == "[pppoe]" { needs = needs "pppd\n" }
+      section == "[ppp]" && key ~ /^require-mppe/ && value ~ /^(true|yes|on|1)$/ { needs = needs "mppe\n" }
       section != "[802-1x]" { next }
       key == "system-ca-certs" && value ~ /^(true|yes|on|1)$/ { needs = needs "system-ca\n"; hasSystemCa = 1 }
       key == "ca-cert" { hasOwnCa = 1 }
@@ -27,21 +29,33 @@ nmc_log_in_needs() {
   done | sort -u
 }
 
-# Usage: nmc_supplicant_programs IMAGE ROOT. The executables and plug-ins to copy with their libraries.
-nmc_supplicant_programs() {
-  nmc_log_in_needs "$1" | grep -qx program || return 0
-  for nmc_program in /usr/sbin/wpa_supplicant /sbin/wpa_supplicant /usr/bin/wpa_supplicant ''; do
-    [ ! -x "$2$nmc_program" ] || break
+# Usage: nmc_log_in_program ROOT NAME PLUG-IN...
+nmc_log_in_program() {
+  nmc_root=$1 nmc_name=$2
+  shift 2
+  for nmc_program in "/usr/sbin/$nmc_name" "/sbin/$nmc_name" "/usr/bin/$nmc_name" ''; do
+    [ ! -x "$nmc_root$nmc_program" ] || break
   done
   if [ -z "$nmc_program" ]; then
-    echo "W: nm-configure: a profile logs in with wpa_supplicant, which is not installed; install it and rebuild" >&2
+    echo "W: nm-configure: a profile logs in with $nmc_name, which is not installed; install it and rebuild" >&2
     return 0
   fi
   echo "$nmc_program"
   # OpenSSL 3 loads MD4 and DES, which MSCHAPv2 needs, from this plug-in.
-  for nmc_file in "$2"/usr/lib/*/ossl-modules/legacy.so "$2"/usr/lib*/ossl-modules/legacy.so; do
-    [ ! -f "$nmc_file" ] || printf '%s\n' "${nmc_file#"$2"}"
+  for nmc_file in "$@" "$nmc_root"/usr/lib/*/ossl-modules/legacy.so "$nmc_root"/usr/lib*/ossl-modules/legacy.so; do
+    [ ! -f "$nmc_file" ] || printf '%s\n' "${nmc_file#"$nmc_root"}"
   done
+}
+
+# Usage: nmc_supplicant_programs IMAGE ROOT. The executables and plug-ins to copy with their libraries.
+nmc_supplicant_programs() {
+  if nmc_log_in_needs "$1" | grep -qx program; then nmc_log_in_program "$2" wpa_supplicant; fi
+  if nmc_log_in_needs "$1" | grep -qx pppd; then nmc_log_in_program "$2" pppd "$2"/usr/lib*/pppd/*/pppoe.so; fi
+}
+
+# Usage: nmc_ppp_modules IMAGE
+nmc_ppp_modules() {
+  nmc_log_in_needs "$1" | sed -n -e 's/^pppd$/pppoe/p' -e 's/^mppe$/ppp_mppe sha1/p'
 }
 
 # Usage: nmc_supplicant_files IMAGE ROOT. The certificates and keys to copy.

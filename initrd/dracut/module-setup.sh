@@ -71,7 +71,7 @@ installkernel() {
   # shellcheck source=initrd/supplicant.sh
   . "$nmc_package/initrd/supplicant.sh"
   # shellcheck disable=SC2046 # One word a module.
-  hostonly='' instmods $(nmc_kernel_modules "$initdir") $(nmc_wifi_modules "$initdir" /sys)
+  hostonly='' instmods $(nmc_kernel_modules "$initdir") $(nmc_wifi_modules "$initdir" /sys) $(nmc_ppp_modules "$initdir")
 }
 
 nmc_install_node() {
