@@ -58,7 +58,7 @@ function reviewUnapplied({ sections, connectionRules }: Config, usesDnsconfd: bo
   for (const { section, values } of connectionRules) {
     for (const property of values) {
       const { setting, name, row, value } = property;
-      // Defaults for radios and VPNs matter only to profiles that get a warning of their own.
+      // Defaults for radios matter only to profiles that get a warning of their own.
       const isWired = ['connection', 'ethernet', 'ipv4', 'ipv6', 'hostname'].includes(setting);
       if (isWired && !isApplied(property) && value !== undefined && value !== row.default) {
         reader(section).warn(`${setting}.${name}`, ...NOT_APPLIED);

@@ -10,6 +10,7 @@ import { Dispatcher, type DispatcherEvent } from '../dispatcher/dispatcher.ts';
 import type { Processes } from '../dns/backend.ts';
 import { type DnsFacts, DnsManager } from '../dns/manager.ts';
 import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
+import type { DaemonEngine } from '../engine/engine.ts';
 import { type AuditRecord, audit } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import type { Platform } from '../platform-api.ts';
@@ -32,13 +33,17 @@ import type {
   ReloadScope,
 } from './services.ts';
 import { readStaticHostname, saveStaticHostname } from './static-hostname.ts';
+import { VpnManager } from './vpn/manager.ts';
+import { MergedDns } from './vpn/merged-dns.ts';
 
 export interface DaemonOptions extends Pick<EngineOptions, 'platform' | 'config' | 'hints' | 'kernelArguments'> {
   readonly logger: Logger;
   readonly processes: Processes;
   readonly fetchPage: FetchPage;
   readonly foreignStore?: ForeignStore;
-  readonly startEngine: (options: EngineOptions) => Engine;
+  readonly startEngine: (options: EngineOptions) => DaemonEngine;
+  /** `DBUS_SYSTEM_BUS_ADDRESS`, which VPN plug-ins need too. */
+  readonly busAddress?: string;
   /** Throws a `UsageError` where the files are unusable. */
   readonly rereadConfig: () => Config;
 }
@@ -48,7 +53,7 @@ const PROFILE_OBJECTS = '/org/freedesktop/NetworkManager/Settings';
 /** For the scripts that are running or waiting when the daemon stops. */
 const SCRIPT_PATIENCE = seconds(3);
 
-/** Joins the engine to the profiles, DNS, dispatcher scripts and connectivity checks. */
+/** Joins the engine to the profiles, VPNs, DNS, dispatcher scripts and connectivity checks. */
 export class Daemon implements DaemonServices {
   readonly platform: Platform;
   readonly logger: Logger;
@@ -56,6 +61,7 @@ export class Daemon implements DaemonServices {
   readonly engine: Engine;
   readonly settings: ProfileStore;
   readonly connectivity: Connectivity;
+  readonly vpns: VpnManager;
   config: Config;
   switches: ManagerState;
   staticHostname: string;
@@ -72,7 +78,16 @@ export class Daemon implements DaemonServices {
   #announcedConnectivity: ConnectivityState = 'none';
   #isStarting = true;
 
-  constructor({ logger, processes, fetchPage, startEngine, rereadConfig, foreignStore, ...start }: DaemonOptions) {
+  constructor({
+    logger,
+    processes,
+    fetchPage,
+    startEngine,
+    rereadConfig,
+    foreignStore,
+    busAddress,
+    ...start
+  }: DaemonOptions) {
     const { platform, kernelArguments } = start;
     const { files, host, clock } = platform;
     const { log } = logger;
@@ -102,6 +117,7 @@ export class Daemon implements DaemonServices {
     this.settings = store;
     this.#dispatcher = new Dispatcher({ files, host, log, timeLimit: () => this.config.main.dispatcherTimeout });
     this.#dns = new DnsManager({ files, host, clock, processes, log, onChange: this.#dnsChanged }, this.config);
+    const dns = new MergedDns(this.#dns);
     const engine = startEngine({
       ...start,
       log,
@@ -113,13 +129,21 @@ export class Daemon implements DaemonServices {
       secrets: {
         ask: (request) => this.secretSource?.ask(request) ?? { answer: Promise.resolve(undefined), cancel() {} },
       },
-      dns: this.#dns,
+      dns,
+      startSecondaries: (activation, manual) => this.vpns.startSecondaries(activation, manual),
       dispatch: (event) => this.#dispatch(event),
       hasScripts: (action) => this.#dispatcher.hasScripts(action),
       storeDefault: (profile) => store.addGenerated(profile),
     });
     this.engine = engine;
-    this.#housekeeping = new Housekeeping({ engine, store, timestamps, clock, log, config, kernelArguments });
+    const vpns = new VpnManager({
+      ...{ engine, logger, dns, busAddress },
+      settings: store,
+      dispatch: (event) => this.#dispatch(event),
+      changed: () => this.#emit({ type: 'changed' }),
+    });
+    this.vpns = vpns;
+    this.#housekeeping = new Housekeeping({ engine, vpns, store, timestamps, clock, log, config, kernelArguments });
     const dnsSettled = (): Promise<void> => this.#dns.settled();
     const onChange = (): void => this.#changed();
     const monitor = new ConnectivityMonitor({ engine, platform, log, config, fetchPage, dnsSettled, onChange });
@@ -133,6 +157,7 @@ export class Daemon implements DaemonServices {
       setEnabled: (enabled) => this.#adopt(setConnectivityEnabled(files, this.config, enabled)),
     };
     this.#unsubscribe = engine.subscribe((event) => this.#hear(event));
+    vpns.resume();
   }
 
   get state(): OverallState {
@@ -227,6 +252,7 @@ export class Daemon implements DaemonServices {
   #hear(event: EngineEvent): void {
     logDeviceEvent(this.log, event);
     this.#housekeeping.hear(event);
+    this.vpns.hear(event);
     if (event.type !== 'changed') return;
     if (this.#isStarting && this.engine.startupComplete) {
       this.#isStarting = false;
@@ -267,6 +293,7 @@ export class Daemon implements DaemonServices {
     // The engine is in the middle of making that one, and knows.
     if (cause === 'engine' || events.length === 0) return;
     this.engine.setProfiles(this.settings.entries);
+    this.vpns.profilesChanged();
     for (const event of cause === 'user' ? events : []) {
       if (event.type === 'profile-updated' && !event.noReapply)
         this.engine.applyImmediateProperties(event.entry.profile.connection.uuid);

@@ -11,6 +11,7 @@ import type { Family } from '../net/ip.ts';
 import type { Platform } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
 import type { SecretSource } from '../supplicant/secrets.ts';
+import type { VpnManager } from './vpn/manager.ts';
 
 /** A stored profile. Each change makes a new object with the same `number`. */
 export interface SettingsEntry extends ProfileEntry {
@@ -113,6 +114,7 @@ export interface DaemonServices {
   readonly config: Config;
   readonly settings: Settings;
   readonly connectivity: Connectivity;
+  readonly vpns: VpnManager;
   readonly state: OverallState;
   readonly switches: ManagerState;
   /** After `sleep(true)`. */

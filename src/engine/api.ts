@@ -44,6 +44,8 @@ export interface EngineOptions {
   readonly dispatch?: (event: DispatcherEvent) => Promise<void>;
   /** Says whether an action has any script. If it has none, the engine does not prepare its event. */
   readonly hasScripts?: (action: DeviceAction) => boolean;
+  /** Brings up the VPNs in `connection.secondaries`, and rejects if one fails. Without it, the list is ignored. */
+  readonly startSecondaries?: (activation: ActivationView, manual: boolean) => Promise<void>;
   /** Keeps the automatic profile of a wired card that no other fits. Without it, none is made. */
   readonly storeDefault?: (profile: Profile, device: DeviceView) => ProfileEntry;
 }
@@ -58,6 +60,7 @@ export type DeviceState =
   | 'need-auth'
   | 'ip-config'
   | 'ip-check'
+  | 'secondaries'
   | 'activated'
   | 'deactivating'
   | 'failed';
@@ -80,6 +83,7 @@ export type StateReason =
   | 'carrier'
   | 'connection-assumed'
   | 'dependency-failed'
+  | 'secondary-connection-failed'
   | 'new-activation';
 
 /** One family as applied, with the routes' metrics filled in. */

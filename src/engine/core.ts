@@ -128,11 +128,16 @@ export class Core {
     for (const listener of this.#listeners) listener(event);
   }
 
-  #hooks({ dispatch, hasScripts = (): boolean => dispatch !== undefined }: EngineOptions): ActivationHooks {
+  #hooks({
+    dispatch,
+    startSecondaries,
+    hasScripts = (): boolean => dispatch !== undefined,
+  }: EngineOptions): ActivationHooks {
     const needsDns = ({ progress }: ProfileStatus): boolean => progress.state !== 'ready' && Boolean(progress.needsDns);
     return {
       dispatch,
       hasScripts,
+      startSecondaries,
       isRenaming: () => this.#renames.isBusy,
       awaitsOtherLinks: () => this.context.booting && !this.readiness.awaited.every(needsDns),
       isMaking: (name) => this.all.some((each) => each.name === name && !each.stack && each.isUnderWay),

@@ -300,6 +300,9 @@ class ServingEngine extends Core implements Engine {
   }
 }
 
+/** The daemon puts the addresses and routes of VPNs beside the engine's, and so shares its context. */
+export type DaemonEngine = Engine & Pick<Core, 'context'>;
+
 /** Start-up is complete once every candidate is decided, as in NetworkManager. */
-export const startEngine = (options: EngineOptions): Engine =>
+export const startEngine = (options: EngineOptions): DaemonEngine =>
   new ServingEngine(options, { wait: 'all', timeout: Infinity });

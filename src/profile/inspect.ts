@@ -6,10 +6,12 @@ import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schem
 
 export { withoutSecrets } from './secrets.ts';
 
-/** False for modems, VPNs and the other types that are only read and written back. */
+export const isVpn = ({ connection }: Profile): boolean => connection.type === 'vpn';
+
+/** False for VPNs, which the daemon runs beside the engine, and for the types that are only read and written back. */
 export function canActivate(profile: Profile): boolean {
   const type = findSetting(profile.connection.type);
-  return type !== undefined && settingOf(type).applied && ovsInterfaceType(profile) !== 'dpdk';
+  return type !== undefined && settingOf(type).applied && !isVpn(profile) && ovsInterfaceType(profile) !== 'dpdk';
 }
 
 /** Lists, as `setting.property`, the properties that a normalised profile sets but that have no effect. */
@@ -25,7 +27,12 @@ export function unappliedProperties(profile: Profile): string[] {
 }
 
 /** Warns of a type that cannot be activated or, for any other type, of each property that is not applied. */
-export function reportUnapplied(profile: Profile, file?: string, places: Places = new Map()): Diagnostic[] {
+export function reportUnapplied(
+  profile: Profile,
+  file?: string,
+  places: Places = new Map(),
+  program: 'runner' | 'daemon' = 'runner',
+): Diagnostic[] {
   const warning = (subject: string, message: string, fix: string): Diagnostic => ({
     severity: 'warning',
     file,
@@ -33,10 +40,17 @@ export function reportUnapplied(profile: Profile, file?: string, places: Places 
     message,
     fix,
   });
-  if (canActivate(profile))
-    return unappliedProperties(profile).map((subject) =>
-      warning(subject, 'this is not applied', 'remove it, or use NetworkManager if the profile needs it'),
-    );
+  const needingDaemon = isVpn(profile)
+    ? 'connection.type'
+    : profile.connection.secondaries?.length && 'connection.secondaries';
+  const ofVpn =
+    needingDaemon && program === 'runner'
+      ? [warning(needingDaemon, 'a VPN needs the daemon', 'run nm-configure install daemon; the runner starts no VPN')]
+      : [];
+  if (canActivate(profile) || isVpn(profile)) {
+    const fix = 'remove it, or use NetworkManager if the profile needs it';
+    return [...ofVpn, ...unappliedProperties(profile).map((subject) => warning(subject, 'this is not applied', fix))];
+  }
   const kind = ovsInterfaceType(profile) === 'dpdk' ? 'DPDK' : profile.connection.type;
   return [
     warning('connection.type', `${kind} profiles are kept but not supported`, 'use NetworkManager to activate it'),

@@ -58,6 +58,7 @@ export function whyUnused(dryRun: DryRun, entry: ProfileEntry): string {
   const { profile } = entry;
   const { uuid, type, 'interface-name': name } = profile.connection;
   if (isOvsRowOnly(profile)) return 'it has no link of its own, and comes up with the interfaces of its bridge';
+  if (type === 'vpn') return 'a VPN needs the daemon';
   if (!catalog.get(uuid)) return `${type} profiles like it are not supported`;
   if (!catalog.wanted.has(entry)) return 'its autoconnect is off';
   const namesake = dryRun.cards.find(({ link }) => link.name === name);

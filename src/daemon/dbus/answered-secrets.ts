@@ -30,6 +30,7 @@ function save({ settings, log }: DaemonServices, request: SecretRequest, answer:
  * password therefore never replaces the stored one.
  */
 export function saveOnceAccepted(services: DaemonServices, request: SecretRequest, answer: Secrets): void {
+  if (request.isAccepted) return void request.isAccepted.then((isGood) => isGood && save(services, request, answer));
   const stop = services.engine.subscribe((event) => {
     if (event.type !== 'device-state' && event.type !== 'device-removed') return;
     const { link, state, activation } = event.device;

@@ -1,6 +1,7 @@
 import { messageOf } from '../../base/errors.ts';
 import type { ActivationView } from '../../engine/api.ts';
 import type { DaemonServices } from '../services.ts';
+import { VpnConnection } from '../vpn/connection.ts';
 import { askBus, BUS, type Connection } from './bus/message.ts';
 
 export const isEnding = ({ state }: ActivationView): boolean => state === 'deactivating' || state === 'deactivated';
@@ -34,7 +35,7 @@ export class BoundActivations {
   }
 
   #release(client: string): void {
-    const { engine, log } = this.services;
+    const { engine, vpns, log } = this.services;
     const activations = this.#bound.get(client);
     if (!activations) return;
     const warn = (error: unknown): void => log('warning', 'CORE', messageOf(error));
@@ -42,7 +43,7 @@ export class BoundActivations {
     askBus(this.connection, 'RemoveMatch', 's', departureRule(client)).catch(warn);
     for (const activation of activations.filter((each) => !isEnding(each))) {
       log('info', 'CORE', `'${activation.profile.connection.id}' is taken down, as its client has left D-Bus`);
-      engine.deactivate(activation).catch(warn);
+      (activation instanceof VpnConnection ? vpns.deactivate(activation) : engine.deactivate(activation)).catch(warn);
     }
   }
 }

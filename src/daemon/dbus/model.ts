@@ -1,7 +1,9 @@
 import type { ActivationView, DeviceView, Engine, ProfileEntry } from '../../engine/api.ts';
+import type { Family } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { Radio } from '../../wifi/radio.ts';
 import type { DaemonServices, SettingsEntry } from '../services.ts';
+import { VpnConnection } from '../vpn/connection.ts';
 import type { BoundActivations } from './bound-activations.ts';
 import { managerError } from './errors.ts';
 import { ExternalUse } from './external.ts';
@@ -66,7 +68,7 @@ export class Model {
 
   /** Newest first, as NetworkManager lists them. */
   get activations(): ActivationView[] {
-    return [...this.externals, ...this.engine.activations].reverse();
+    return [...this.externals, ...this.engine.activations, ...this.services.vpns.connections].reverse();
   }
 
   /** With those that only describe an external device. */
@@ -112,6 +114,18 @@ export class Model {
 
   activationOf(device: DeviceView): ActivationView | undefined {
     return device.activation ?? this.externalOf(device);
+  }
+
+  /** The VPN or activation whose default route wins. */
+  primary(family: Family): ActivationView | undefined {
+    return this.services.vpns.primary(family) ?? this.engine.primary(family);
+  }
+
+  /** The device that has an activation's addresses, which for a VPN is its tunnel. */
+  ipDeviceOf(activation: ActivationView): DeviceView | undefined {
+    if (!(activation instanceof VpnConnection)) return activation.device;
+    const { config, tunnel, device } = activation;
+    return config && (tunnel ? this.engine.devices.get(tunnel.index) : device);
   }
 
   /** The present form of the profile that an activation came from. */

@@ -26,6 +26,8 @@ interface Agent {
   readonly identifier: string;
   /** The call that registered it, which tells who it is and what it may do. */
   readonly owner: Call;
+  /** It can pass on which secret a VPN plug-in asks for. */
+  readonly takesVpnHints: boolean;
 }
 
 /** One question, which goes from agent to agent. */
@@ -64,9 +66,14 @@ export class SecretAgents implements SecretSource {
     private readonly services: DaemonServices,
   ) {}
 
-  register(identifier: string, owner: Call): void {
+  /** An agent that has left but is still listed only makes a plug-in ask for all its secrets beforehand. */
+  get takeVpnHints(): boolean {
+    return [...this.#agents.values()].every(({ takesVpnHints }) => takesVpnHints);
+  }
+
+  register(identifier: string, owner: Call, takesVpnHints: boolean): void {
     this.#agents.delete(owner.sender);
-    this.#agents.set(owner.sender, { identifier, owner });
+    this.#agents.set(owner.sender, { identifier, owner, takesVpnHints });
     this.#declined = new WeakSet();
     if (this.#agents.size % SWEEP_THRESHOLD === 0) this.#sweep().catch((error: unknown) => this.#debug(error));
   }
@@ -170,11 +177,12 @@ export class SecretAgents implements SecretSource {
   }
 
   async #askInTurn(request: SecretRequest, withdrawn: Promise<void>): Promise<Secrets | undefined> {
-    const { profile, setting, keys: hints, isRetry, manual } = request;
+    const { profile, setting, keys: hints, isRetry, manual, mayPrompt = true } = request;
     const { uuid } = profile.connection;
     const entry = this.services.settings.find(uuid);
     if (!entry || (!manual && this.#declined.has(entry.profile))) return undefined;
-    const flags = FLAGS.allowInteraction | (isRetry ? FLAGS.requestNew : 0) | (manual ? FLAGS.userRequested : 0);
+    const flags =
+      (mayPrompt ? FLAGS.allowInteraction : 0) | (isRetry ? FLAGS.requestNew : 0) | (manual ? FLAGS.userRequested : 0);
     const isRequester = ({ owner }: Agent): boolean => manual && owner.sender === this.#requesters.get(uuid);
     const agents = (await this.#present()).map(({ agent }) => agent);
     for (const agent of agents.sort((a, b) => Number(isRequester(b)) - Number(isRequester(a)))) {

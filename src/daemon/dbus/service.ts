@@ -23,6 +23,7 @@ export class Service {
         // The description refers to its device, so on QuickJS the model's WeakMap would keep both for ever.
         if (event.type === 'device-removed') this.#model.describeAnew(event.device);
       }),
+      services.vpns.subscribe((activation) => this.#session?.hear({ type: 'activation-state', activation })),
       services.subscribe(() => {
         this.#session?.changed();
         if (services.config !== config) this.#session?.retryName();

@@ -65,6 +65,7 @@ export class Session {
     model.boundActivations = new BoundActivations(connection, services);
     model.agents = new SecretAgents(connection, services);
     services.secretSource = model.agents;
+    services.vpns.joinBus(connection, model.agents);
     this.#followPolkit();
     this.nameRequested = this.#takeName();
   }
@@ -105,6 +106,7 @@ export class Session {
   end(): void {
     this.#isEnded = true;
     this.model.services.secretSource = undefined;
+    this.model.services.vpns.leaveBus();
     this.#cancelRound?.();
     this.#profiles.stop();
   }

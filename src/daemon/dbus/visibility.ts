@@ -3,7 +3,7 @@ import type { Profile } from '../../profile/profile.ts';
 import type { Call } from './bus/interface.ts';
 import { settingsError } from './errors.ts';
 
-function namesOf(files: ReadOnlyFiles, uid: number): string[] {
+export function namesOf(files: ReadOnlyFiles, uid: number): string[] {
   const accounts = (files.readText('/etc/passwd') ?? '').split('\n').map((line) => line.split(':'));
   return accounts.filter((fields) => fields[2] === String(uid)).map(([name = '']) => name);
 }

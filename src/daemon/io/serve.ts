@@ -11,7 +11,7 @@ import { parentProcess } from '../../platform/detach.ts';
 import { linuxFiles, parentOf } from '../../platform/files.ts';
 import { openPlatform } from '../../platform/index.ts';
 import { watchDirectory } from '../../platform/inotify.ts';
-import { onExit, onSignal, processId } from '../../platform/process.ts';
+import { environment, onExit, onSignal, processId } from '../../platform/process.ts';
 import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
 import { openPluginStore, usableConfig } from '../../startup/config.ts';
@@ -94,6 +94,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     startEngine,
     fetchPage,
     processes: linuxProcesses,
+    busAddress: environment('DBUS_SYSTEM_BUS_ADDRESS'),
     hints: readBootHints(linuxFiles, INITRD_DIRECTORY),
     kernelArguments: splitCmdline(linuxFiles.readText('/proc/cmdline') ?? ''),
   });
@@ -106,6 +107,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
 
   await stopped;
   notify('STOPPING=1');
+  await daemon.vpns.stop();
   await bus.stop();
   await daemon.stop();
   log('info', 'CORE', 'stopped, with the network left as it is');

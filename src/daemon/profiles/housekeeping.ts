@@ -3,13 +3,16 @@ import type { Cancel, Clock } from '../../base/time.ts';
 import type { Config } from '../../config/config.ts';
 import { deviceSettings } from '../../config/devices.ts';
 import type { ActivationView, DeviceView, Engine, EngineEvent } from '../../engine/api.ts';
+import { isVpn } from '../../profile/inspect.ts';
 import { matchesDevice } from '../../profile/match.ts';
 import type { SettingsEntry } from '../services.ts';
+import type { VpnManager } from '../vpn/manager.ts';
 import type { ProfileStore } from './store.ts';
 import type { Timestamps } from './timestamps.ts';
 
 export interface HousekeepingOptions {
   readonly engine: Engine;
+  readonly vpns: Pick<VpnManager, 'connections' | 'subscribe'>;
   readonly store: ProfileStore;
   readonly timestamps: Timestamps;
   readonly clock: Clock;
@@ -37,6 +40,10 @@ export class Housekeeping {
 
   constructor(options: HousekeepingOptions) {
     this.#options = options;
+    options.vpns.subscribe((vpn) => {
+      this.#noteUse(vpn);
+      this.hear({ type: 'changed' });
+    });
   }
 
   hear(event: EngineEvent): void {
@@ -70,10 +77,11 @@ export class Housekeeping {
   }
 
   #spent(): SettingsEntry[] {
-    const { engine, store } = this.#options;
+    const { engine, vpns, store } = this.#options;
     // Until then, a device may yet take up the profile that it had before the restart.
     if (!engine.startupComplete) return [];
-    const isActive = (entry: SettingsEntry): boolean => engine.activations.some((one) => uuidOf(one) === uuidOf(entry));
+    const isActive = (entry: SettingsEntry): boolean =>
+      [...engine.activations, ...vpns.connections].some((one) => uuidOf(one) === uuidOf(entry));
     return store.entries.filter((entry) => entry.volatile && !isActive(entry));
   }
 
@@ -97,7 +105,7 @@ export class Housekeeping {
 
   #retireInitrdProfiles({ device, profile }: ActivationView): void {
     const { store, config, kernelArguments } = this.#options;
-    if (!device || store.find(profile.connection.uuid)?.unsaved !== false) return;
+    if (!device || isVpn(profile) || store.find(profile.connection.uuid)?.unsaved !== false) return;
     if (deviceSettings(config(), device.facts).initrdConnections !== 'volatile') return;
     for (const entry of store.entries) {
       if (!isFromInitrd(entry) || entry.volatile) continue;

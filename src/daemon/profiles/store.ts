@@ -189,7 +189,7 @@ export class ProfileStore implements Settings {
       for (const copy of stored.hidden) if (copy.storage === 'etc') files.remove(copy.path);
       stored = { ...stored, hidden: stored.hidden.filter((copy) => copy.storage !== 'etc') };
     }
-    this.#report(reportUnapplied(profile, stored.path, stored.places));
+    this.#report(reportUnapplied(profile, stored.path, stored.places, 'daemon'));
     const event = this.#hold(profile, notes, stored, number);
     onChange([event.type === 'profile-updated' ? { ...event, noReapply } : event], 'user');
     return event.entry;
@@ -268,7 +268,7 @@ export class ProfileStore implements Settings {
         this.#held.set(uuid, { ...held, stored });
         continue;
       }
-      this.#report(reportUnapplied(profile, stored.path, stored.places));
+      this.#report(reportUnapplied(profile, stored.path, stored.places, 'daemon'));
       events.push(this.#hold(profile, stored.storage === 'run' ? notesOf(stored.profile) : NO_NOTES, stored));
     }
     return { events, understood };

@@ -157,6 +157,10 @@ export class Activation implements ActiveConnection {
     return this.#steps.has('needsSecrets');
   }
 
+  get awaitsSecondaries(): boolean {
+    return this.#steps.has('awaitsSecondaries');
+  }
+
   get hasLink(): boolean {
     return this.phase !== 'link' && !this.ending;
   }

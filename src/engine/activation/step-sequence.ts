@@ -40,7 +40,7 @@ export class StepSequence {
   }
 
   /** Whether any step has the flag set. */
-  has(flag: 'isBusy' | 'mustStay' | 'needsSecrets' | 'needsProcess'): boolean {
+  has(flag: 'isBusy' | 'mustStay' | 'needsSecrets' | 'awaitsSecondaries' | 'needsProcess'): boolean {
     return this.#steps.some((step) => step[flag]);
   }
 

@@ -2,6 +2,7 @@ import type { Instant } from '../../base/time.ts';
 import type { DeviceAction, DispatcherEvent } from '../../dispatcher/event.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DeviceReport } from '../../state/report.ts';
+import type { EngineOptions } from '../api.ts';
 import type { Context } from '../context.ts';
 import type { ActiveConnection, Device, Ending, Phase } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
@@ -10,7 +11,7 @@ import type { ActivationIp } from './ip-config.ts';
 import type { Waiter } from './waiter.ts';
 
 /** What an activation can ask of the layers above it. */
-export interface EngineHooks {
+export interface EngineHooks extends Pick<EngineOptions, 'startSecondaries'> {
   /** Whether `ifname=` is about to change the names of links. */
   isRenaming(): boolean;
   /** Whether the boot still waits for a link that can come up without DNS. */
@@ -55,6 +56,8 @@ export interface Step {
   readonly isBusy?: boolean;
   /** The step waits for somebody to supply a secret, which clients see as the state `need-auth`. */
   readonly needsSecrets?: boolean;
+  /** The step waits for VPNs, which clients see as the state `secondaries`. */
+  readonly awaitsSecondaries?: boolean;
   /** What the step has set up would end with this process. */
   readonly needsProcess?: boolean;
   /** The link stops working without a supplicant, so the runner stays to watch over it even if it was not asked to. */

@@ -84,4 +84,9 @@ export const STEPS: readonly StepDefinition[] = [
   { appliesTo: usesMptcp, load: async () => (await import('./steps/mptcp.ts')).MptcpStep },
 
   { phase: 'pre-up', appliesTo: hasPreUpWork, Step: PreUpStep },
+  {
+    phase: 'pre-up',
+    appliesTo: ({ connection }, engine) => Boolean(engine.startSecondaries && connection.secondaries?.length),
+    load: async () => (await import('./steps/secondaries.ts')).SecondariesStep,
+  },
 ];

@@ -63,6 +63,7 @@ export interface ActiveConnection extends ActivationView {
   readonly phase: Phase;
   /** It waits for somebody to supply a secret. */
   readonly needsSecrets: boolean;
+  readonly awaitsSecondaries: boolean;
   readonly timings: readonly { readonly step: Phase; readonly took: Duration }[];
   readonly ending: Ending | undefined;
   /** Its link exists, is set up and is attached to its controller. */

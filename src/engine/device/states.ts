@@ -16,6 +16,7 @@ export function stateOf(device: Device, enabled: boolean): { state: DeviceState;
   const ending = activation?.ending;
   if (ending) return { state: ending.problem === undefined ? 'deactivating' : 'failed', reason: ending.reason };
   if (activation?.needsSecrets && activation.phase !== 'activated') return { state: 'need-auth', reason: 'none' };
+  if (activation?.awaitsSecondaries) return { state: 'secondaries', reason: 'none' };
   if (activation) {
     // NetworkManager shows a bond or bridge that waits for its ports as getting its addresses.
     const awaitsPorts = activation.phase === 'carrier' && isControllerType(facts.type);

@@ -4,7 +4,7 @@ import { type Family, familyOf } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
 import type { AddressSpec, KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Desired, DesiredAddress } from './desired.ts';
-import type { InheritedIp, IpHost } from './host.ts';
+import type { ApplierHost, InheritedIp } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
 import { LocalRule } from './local-rule.ts';
 import { isWeighted } from './multipath.ts';
@@ -40,7 +40,7 @@ export class Applier {
   error: string | undefined;
   /** The kernel refused an address, or something else for want of resources, so another try is due. */
   isIncomplete = false;
-  readonly #host: IpHost;
+  readonly #host: ApplierHost;
   readonly #family: Family;
   readonly #done: () => void;
   readonly #inherited = new Set<string>();
@@ -55,7 +55,7 @@ export class Applier {
   #next: Target | undefined;
   #work: Promise<void> | undefined;
 
-  constructor(host: IpHost, family: Family, done: () => void) {
+  constructor(host: ApplierHost, family: Family, done: () => void) {
     this.#host = host;
     this.#family = family;
     this.#done = done;

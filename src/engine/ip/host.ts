@@ -67,3 +67,6 @@ export const isOnLink = (host: IpHost, address: Ip): boolean =>
 
 export const warn = ({ context, link }: IpHost, domain: LogDomain, text: string): void =>
   context.log('warning', domain, `${link.name}: ${text}`);
+
+/** All that is needed to put addresses, routes and rules on a link. */
+export type ApplierHost = Pick<IpHost, 'context' | 'link' | 'effective' | 'inherited'>;

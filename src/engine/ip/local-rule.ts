@@ -1,6 +1,6 @@
 import type { Family } from '../../net/ip.ts';
 import { LOCAL_TABLE, type RoutingRule } from '../../net/ip-config.ts';
-import type { IpHost } from './host.ts';
+import type { ApplierHost } from './host.ts';
 import { localRule } from './removal.ts';
 
 /** One profile's part in `replace-local-rule`. The kernel's rule stays away for as long as any profile asks for that. */
@@ -11,7 +11,7 @@ export class LocalRule {
   #mayBeMissing: boolean;
 
   constructor(
-    private readonly host: IpHost,
+    private readonly host: ApplierHost,
     private readonly family: Family,
   ) {
     this.#key = `without local rule ${family}`;

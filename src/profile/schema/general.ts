@@ -71,7 +71,7 @@ export const GENERAL_SETTINGS = {
     permissions: strings({ separators: ';' }),
     'port-type': choice(['bond', 'bridge', 'ovs-bridge', 'ovs-port', 'team', 'vrf'], { alias: 'slave-type' }),
     'read-only': bool(false, UNAPPLIED),
-    secondaries: strings({ ...UNAPPLIED, ...uuid(), invalidCosts: 'value' }),
+    secondaries: strings({ ...uuid(), invalidCosts: 'value' }),
     'stable-id': text(DEFAULTABLE),
     timestamp: uint64(),
     'wait-activation-delay': int(-1, -1),

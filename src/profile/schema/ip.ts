@@ -38,7 +38,7 @@ const common = setting(
   APPLIED,
   () =>
     ({
-      'auto-route-ext-gw': ternary(UNAPPLIED),
+      'auto-route-ext-gw': ternary(),
       'dhcp-hostname': text(shortText()),
       'dhcp-hostname-flags': flags(
         0,

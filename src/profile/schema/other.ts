@@ -16,7 +16,7 @@ import {
 
 const TYPE = { role: 'type', applied: false } as const;
 
-/** Dial-up, VPNs and the link types that we cannot make: read and written back, never activated. */
+/** VPNs, and the link types that we cannot make, which are only read and written back. */
 export const OTHER_SETTINGS = {
   adsl: setting(TYPE, () => ({
     encapsulation: choice(['vcmux', 'llc']),
@@ -88,7 +88,7 @@ export const OTHER_SETTINGS = {
     username: text(),
   })),
 
-  vpn: setting(TYPE, () => ({
+  vpn: setting({ role: 'type', applied: true }, () => ({
     data: map({}),
     persistent: bool(false),
     /** The flags of the secret `NAME` are `NAME-flags` in `data`. */

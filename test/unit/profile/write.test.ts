@@ -45,7 +45,10 @@ test('a type that cannot be activated is kept whole, and reported', () => {
     assert.deepEqual(clean(writeProfile(profile)), profile);
     assert.equal(canActivate(profile), false);
     const [{ line, message }] = reportUnapplied(profile, 'f', places);
-    assert.deepEqual([line, message], [4, `${type} profiles are kept but not supported`]);
+    assert.deepEqual(
+      [line, message],
+      [4, type === 'vpn' ? 'a VPN needs the daemon' : `${type} profiles are kept but not supported`],
+    );
   }
 });
 

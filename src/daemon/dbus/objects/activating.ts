@@ -1,7 +1,9 @@
 import type { ActivationView, DeviceView } from '../../../engine/api.ts';
+import { isVpn } from '../../../profile/inspect.ts';
 import { compareForAutoconnect } from '../../../profile/match.ts';
 import { type DraftProfile, type Profile, withValues } from '../../../profile/profile.ts';
 import type { Persistence, SettingsEntry } from '../../services.ts';
+import { VpnConnection } from '../../vpn/connection.ts';
 import { needs } from '../actions.ts';
 import { isEnding } from '../bound-activations.ts';
 import type { Call, Method } from '../bus/interface.ts';
@@ -17,6 +19,7 @@ import { checkVisible } from '../visibility.ts';
 import { untilAccepted, untilReached } from '../waiting.ts';
 import { detailsOf } from './profile.ts';
 import { addProfile } from './settings.ts';
+import { activateVpn } from './vpn.ts';
 import { completedForPeer } from './wifi-p2p.ts';
 import { accessPointAt } from './wireless.ts';
 
@@ -61,7 +64,11 @@ async function withDevice(model: Model, activation: ActivationView): Promise<Act
   return activation;
 }
 
-async function activate(model: Model, [path, devicePath]: [string, string], call: Call): Promise<ActivationView> {
+async function activate(
+  model: Model,
+  [path, devicePath, specificObject]: [string, string, string],
+  call: Call,
+): Promise<ActivationView> {
   const device = deviceOrNone(model, devicePath);
   const entry = chosenProfile(model, path, device);
   const { profile } = entry;
@@ -73,6 +80,7 @@ async function activate(model: Model, [path, devicePath]: [string, string], call
   if (external && !external.isApplicable) return external;
   external?.store(profile, 'volatile');
   model.agents?.noteRequester(profile.connection.uuid, call.sender);
+  if (isVpn(profile)) return activateVpn(model, profile.connection.uuid, [device, specificObject], call);
   return withDevice(model, model.engine.activate(profile.connection.uuid, device ?? external?.device));
 }
 
@@ -130,13 +138,17 @@ async function addAndActivate(
   const device = deviceOrNone(model, devicePath);
   const given = decodeSettings(settings);
   const isWifi = device?.facts.type === 'wifi' || device instanceof P2pDevice;
-  const draft = isWifi ? await completedForWifi(model, given, device, accessPoint) : completed(model, given, device);
+  // A VPN only runs over the device, which says nothing about its profile.
+  const own = given.vpn || given.connection?.type === 'vpn' ? undefined : device;
+  const draft = own && isWifi ? await completedForWifi(model, given, own, accessPoint) : completed(model, given, own);
   const entry = addProfile(model, draft, persistenceOf(options), call);
   const { uuid } = entry.profile.connection;
   model.agents?.noteRequester(uuid, call.sender);
   try {
     checkFits(entry.profile, device);
-    const activation = model.engine.activate(uuid, device);
+    const activation = isVpn(entry.profile)
+      ? await activateVpn(model, uuid, [device, accessPoint], call)
+      : model.engine.activate(uuid, device);
     if (options['bind-activation']?.value === 'dbus-client')
       await model.boundActivations?.bind(activation, call.sender);
     return [profilePath(entry), model.activationPath(await withDevice(model, activation))];
@@ -151,7 +163,8 @@ async function deactivate(model: Model, [path]: [string], call: Call): Promise<v
   if (!activation) throw managerError('ConnectionNotActive', `${path} is not active`);
   Object.assign(call.details, detailsOf(activation.profile));
   await checkVisible(model.services.platform.files, activation.profile, call);
-  const { engine } = model;
+  const { engine, services } = model;
+  if (activation instanceof VpnConnection) return untilAccepted(model, services.vpns.deactivate(activation));
   await untilAccepted(
     model,
     activation instanceof ExternalUse ? engine.disconnect(activation.device) : engine.deactivate(activation),

@@ -100,7 +100,9 @@ const DEVICE: BusInterface<DeviceSubject> = {
     Udi: ofDevice('s', ({ link }) => `/sys/class/net/${link.name}`),
     Path: ofDevice('s', ({ facts }) => facts.details.udev.ID_PATH ?? ''),
     Interface: ofDevice('s', ({ link }) => link.name),
-    IpInterface: ofDevice('s', (device) => (/^(ip-|activated)/.test(device.state) ? ipDeviceOf(device).link.name : '')),
+    IpInterface: ofDevice('s', (device) =>
+      /^(ip-|secondaries|activated)/.test(device.state) ? ipDeviceOf(device).link.name : '',
+    ),
     Driver: ofDevice('s', ({ facts, link }) => facts.details.driver ?? link.kind ?? 'unknown'),
     DriverVersion: ofDevice('s', ({ facts }) => facts.details.driverVersion ?? ''),
     FirmwareVersion: ofDevice('s', ({ facts }) => facts.details.firmwareVersion ?? ''),

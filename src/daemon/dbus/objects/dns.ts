@@ -15,13 +15,13 @@ export const DNS_MANAGER: BusInterface<Model> = {
     Mode: property('s', ({ services }) => services.dns.mode),
     RcManager: property('s', ({ services }) => services.dns.rcManager),
     Configuration: property('aa{sv}', ({ services }) =>
-      services.dns.configuration.map(({ nameServers, domains, device, priority }) =>
+      services.dns.configuration.map(({ nameServers, domains, device, priority, isVpn = false }) =>
         dictionary({
           nameservers: ['as', nameServers],
           domains: listed(domains),
           interface: ['s', device],
           priority: ['i', priority],
-          vpn: ['b', device === undefined ? undefined : false],
+          vpn: ['b', device === undefined ? undefined : isVpn],
         }),
       ),
     ),

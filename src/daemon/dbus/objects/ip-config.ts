@@ -2,6 +2,7 @@ import type { DeviceView, IpView } from '../../../engine/api.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, isLinkLocal, networkOf } from '../../../net/ip.ts';
 import { type Address, hasForeignGateway, MAIN_TABLE, NO_IP_CONFIG, type Route } from '../../../net/ip-config.ts';
 import type { IpValues } from '../../../profile/profile.ts';
+import { dnsValuesOf } from '../../vpn/desired.ts';
 import {
   type BusInterface,
   type BusObject,
@@ -114,11 +115,24 @@ function foreignRoutes(model: Model, device: DeviceView, family: Family, { route
   );
 }
 
+/** A VPN with no tunnel puts its routes and name servers on the device that it runs over. */
+const withVpn = (own: IpView, vpn: IpView | undefined): IpView =>
+  vpn
+    ? {
+        ...own,
+        routes: [...own.routes, ...vpn.routes],
+        nameServers: [...vpn.nameServers, ...own.nameServers],
+        searchDomains: [...vpn.searchDomains, ...own.searchDomains],
+      }
+    : own;
+
 /** The addresses are the kernel's, whoever added them. */
 export function configurationObjects(model: Model, device: DeviceView): BusObject[] {
   const known = model.services.platform.kernel.addresses(device.link.index);
   return FAMILIES.flatMap((family) => {
-    const ip: IpView = model.activationOf(device)?.ip(family) ?? NO_IP_CONFIG;
+    const vpn = model.services.vpns.connections.find((each) => model.ipDeviceOf(each) === device && each.ip(family));
+    const ofDevice: IpView = model.activationOf(device)?.ip(family) ?? NO_IP_CONFIG;
+    const ip = vpn?.tunnel ? (vpn.ip(family) ?? ofDevice) : withVpn(ofDevice, vpn?.ip(family));
     const addresses = known
       .filter(({ address, state }) => familyOf(address) === family && state !== 'duplicate')
       .sort((a, b) => Number(isLinkLocal(a.address)) - Number(isLinkLocal(b.address)))
@@ -129,7 +143,7 @@ export function configurationObjects(model: Model, device: DeviceView): BusObjec
         peer,
         label: label === device.link.name ? undefined : label,
       }));
-    const values = device.activation?.profile[`ipv${family}`];
+    const values = vpn?.tunnel ? dnsValuesOf(vpn.profile, family) : device.activation?.profile[`ipv${family}`];
     const routes = exportedRoutes([...ip.routes, ...foreignRoutes(model, device, family, ip)]);
     const subject = { ip, addresses, routes, values };
     const pathOf = (kind: string): string => model.devicePath(device, `${kind}${family}Config`) ?? '';

@@ -26,7 +26,7 @@ const CAPABILITY_TEAM = 1;
 
 const devicePaths = (model: Model): unknown[] => model.shownDevices.map((device) => model.devicePath(device));
 const stateOf = ({ services }: Model): number => MANAGER_STATES[services.state];
-const primaryOf = ({ engine }: Model): ActivationView | undefined => engine.primary(4) ?? engine.primary(6);
+const primaryOf = (among: Pick<Model, 'primary'>): ActivationView | undefined => among.primary(4) ?? among.primary(6);
 
 function canCheckConnectivity({ services }: Model): boolean {
   const { uri, interval } = services.config.connectivity;
@@ -64,7 +64,7 @@ const PROPERTIES: Readonly<Record<string, Property<Model>>> = {
   ActiveConnections: property('ao', (model) => model.activations.map((one) => model.activationPath(one))),
   PrimaryConnection: property('o', (model) => model.activationPath(primaryOf(model))),
   PrimaryConnectionType: property('s', (model) => busType(primaryOf(model)?.profile.connection.type ?? '')),
-  Metered: property('u', (model) => meteredOf(primaryOf(model))),
+  Metered: property('u', (model) => meteredOf(primaryOf(model.engine))),
   ActivatingConnection: property('o', (model) => {
     const activating = model.engine.activations.find(({ state }) => state === 'activating');
     return primaryOf(model) ? undefined : model.activationPath(activating);

@@ -11,6 +11,7 @@ export const DEVICE_STATES: Readonly<Record<DeviceState, number>> = {
   'need-auth': 60,
   'ip-config': 70,
   'ip-check': 80,
+  secondaries: 90,
   activated: 100,
   deactivating: 110,
   failed: 120,
@@ -40,6 +41,7 @@ export const DEVICE_REASONS: Readonly<Record<StateReason, number>> = {
   'supplicant-available': 42,
   'dependency-failed': 50,
   'ssid-not-found': 53,
+  'secondary-connection-failed': 54,
   'new-activation': 60,
   'ip-address-duplicate': 64,
 };
