@@ -58,14 +58,14 @@ function plannedCard(index: number, name: string, type: string, { config }: Setu
 }
 
 function withAutomatic(
+  setup: Setup,
   view: NetworkView,
   devices: readonly Device[],
   entries: readonly ProfileEntry[],
 ): ProfileEntry[] {
-  const machineId = view.context.platform.files.readText('/etc/machine-id') ?? '';
   const all = [...entries];
   for (const device of devices) {
-    if (lacksProfile(view, device)) all.push({ profile: defaultProfileFor(device, all, machineId) });
+    if (lacksProfile(view, device)) all.push({ profile: defaultProfileFor(device, all, setup) });
   }
   return all;
 }
@@ -74,7 +74,7 @@ export function dryRun(setup: Setup, kernel: Kernel, entries: readonly ProfileEn
   const { files, config, hints, kernelArguments, mode } = setup;
   const devices = presentDevices(kernel, setup);
   const context = { platform: { kernel, files }, hints, kernelArguments, behavior: behaviorOf(mode) };
-  const all = setup.enabled ? withAutomatic({ context, catalog: new Catalog(entries) }, devices, entries) : [];
+  const all = setup.enabled ? withAutomatic(setup, { context, catalog: new Catalog(entries) }, devices, entries) : [];
   const catalog = new Catalog(all);
   const view = { context, catalog };
   const cards: Card[] = [...devices];

@@ -304,7 +304,7 @@ export class Policy {
 
   #addDefaults(): void {
     const network = this.#network;
-    const { platform, log } = network.context;
+    const { platform, config, log } = network.context;
     if (!this.#storeDefault || !network.context.behavior.makesDefaultProfiles) return;
     for (const device of [...network.devices.values()]) {
       const { link } = device;
@@ -313,8 +313,7 @@ export class Policy {
       if (!lacksProfile(network, device)) continue;
       this.#hadProfile.add(device);
       try {
-        const machineId = platform.files.readText('/etc/machine-id') ?? '';
-        const profile = defaultProfileFor(device, network.catalog.all, machineId);
+        const profile = defaultProfileFor(device, network.catalog.all, { files: platform.files, config });
         const entry = this.#storeDefault(profile, device);
         const others = network.catalog.all.filter((other) => other.profile.connection.uuid !== profile.connection.uuid);
         network.catalog = new Catalog([...others, entry]);
