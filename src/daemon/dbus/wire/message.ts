@@ -18,6 +18,7 @@ const NO_REPLY_EXPECTED = 1;
 const BODY_LENGTH_AT = 4;
 const SERIAL_AT = 8;
 const FIELDS_LENGTH_AT = 12;
+const REPLY_SERIAL_AT = 20;
 
 const FIELD = {
   path: 1,
@@ -56,28 +57,47 @@ function writeField(writer: Writer, code: number, value: string | number): void 
   writer.raw(8, FIELD_STARTS[code] as Uint8Array);
   if (signature === 's') writer.name(value as string);
   else if (signature === 'u') writer.uint32(value as number);
-  else if (signature === 'g') writer.signature(value as string);
   else writer.value(parseSingleType(signature), value, 0);
 }
 
-/** Throws where a value does not fit its type, or the message is larger than D-Bus allows. */
-export function encode(message: Sent, serial: number, isLittleEndian = true): Uint8Array {
-  const { signature = '', body = [] } = message;
-  const types = parseSignature(signature);
+/** All of a header but the serials and the length of the body. The serial of the call that it answers comes first. */
+function headerOf(message: Sent, isLittleEndian: boolean): Uint8Array {
   const writer = new Writer(isLittleEndian);
   writer.raw(1, [isLittleEndian ? LITTLE_ENDIAN : BIG_ENDIAN, message.type, 0, PROTOCOL_VERSION]);
   writer.offset = FIXED_HEADER_BYTES;
-  writer.setUint32(SERIAL_AT, serial);
+  if (message.replySerial) writeField(writer, FIELD.replySerial, 0);
   if (message.path) writeField(writer, FIELD.path, message.path);
   if (message.interface) writeField(writer, FIELD.interface, message.interface);
   if (message.member) writeField(writer, FIELD.member, message.member);
   if (message.errorName) writeField(writer, FIELD.errorName, message.errorName);
-  if (message.replySerial) writeField(writer, FIELD.replySerial, message.replySerial);
   if (message.destination) writeField(writer, FIELD.destination, message.destination);
-  if (signature) writeField(writer, FIELD.signature, signature);
+  if (message.signature) writeField(writer, FIELD.signature, message.signature);
   writer.setUint32(FIELDS_LENGTH_AT, writer.offset - FIXED_HEADER_BYTES);
+  writer.reserve(8, 0);
+  return writer.written;
+}
 
-  const bodyStart = writer.reserve(8, 0);
+/** nmcli asks for each profile in turn, and the replies all have the same header. */
+let lastReply: { readonly destination?: string; readonly signature?: string; readonly header: Uint8Array } | undefined;
+
+function replyHeaderOf(message: Sent): Uint8Array {
+  const { destination, signature } = message;
+  if (!lastReply || lastReply.destination !== destination || lastReply.signature !== signature)
+    lastReply = { destination, signature, header: headerOf(message, true) };
+  return lastReply.header;
+}
+
+/** Throws where a value does not fit its type, or the message is larger than D-Bus allows. */
+export function encode(message: Sent, serial: number, isLittleEndian = true): Uint8Array {
+  const { signature = '', body = [], replySerial } = message;
+  const isReply = message.type === MESSAGE_TYPE.reply && replySerial && !message.path && isLittleEndian;
+  const writer = new Writer(isLittleEndian);
+  writer.raw(1, isReply ? replyHeaderOf(message) : headerOf(message, isLittleEndian));
+  writer.setUint32(SERIAL_AT, serial);
+  if (replySerial) writer.setUint32(REPLY_SERIAL_AT, replySerial);
+
+  const bodyStart = writer.offset;
+  const types = parseSignature(signature);
   for (let at = 0; at < types.length; at++) writer.value(types[at] as Type, body[at], 0);
   if (writer.offset > MAX_MESSAGE_BYTES) throw new Error(`the message is longer than ${MAX_MESSAGE_BYTES} bytes`);
   writer.setUint32(BODY_LENGTH_AT, writer.offset - bodyStart);
@@ -108,16 +128,14 @@ function readFields(reader: Reader, bytes: Uint8Array): unknown[] {
   // Where several bytes made one character, the offsets in the text are not those in the message.
   const text = whole.length === size && !whole.includes('\ufffd') ? whole : '';
   const fields: unknown[] = new Array(FIELD_TYPES.length).fill(undefined);
-  while (reader.offset < end) {
-    const start = reader.take(8, 4);
+  for (let start = FIXED_HEADER_BYTES; start < end; start = (reader.offset + 7) & -8) {
     const code = bytes[start] as number;
     const expected = FIELD_STARTS[code];
-    if (expected === undefined) {
-      reader.offset = start + 1;
-      reader.variant(1);
-    } else if (bytes[start + 1] !== 1 || bytes[start + 2] !== expected[2]) {
+    reader.offset = start + (expected ? 4 : 1);
+    if (expected === undefined) reader.variant(1);
+    else if (bytes[start + 1] !== 1 || bytes[start + 2] !== expected[2])
       throw new Error(`header field ${code} has the wrong type`);
-    } else if (code === FIELD.replySerial) fields[code] = reader.uint32();
+    else if (code === FIELD.replySerial) fields[code] = reader.uint32();
     else {
       // The bus has checked the path, and the signature is parsed with the body.
       const length = code === FIELD.signature ? reader.byte() : reader.uint32();

@@ -148,8 +148,7 @@ export class Writer {
     this.bytes.set(text, start + 4);
   }
 
-  /** Writes a signature that is known to be valid. */
-  signature(signature: string): void {
+  private signature(signature: string): void {
     const start = this.reserve(1, signature.length + 2);
     this.bytes[start] = signature.length;
     this.bytes.set(encodedTexts.get(signature) ?? encodeName(signature), start + 1);
