@@ -17,7 +17,11 @@ export function macsecProblem(profile: Profile): MacsecProblem | undefined {
   const { 'mka-cak': key, 'mka-ckn': name = '' } = profile.macsec ?? {};
   if (!usesPresharedKey(profile)) {
     const fix = 'add an [802-1x] section, or set mode=0 for a pre-shared key';
-    return profile['802-1x'] ? undefined : { property: 'macsec.mode', message: 'EAP needs credentials', fix };
+    if (!profile['802-1x']) return { property: 'macsec.mode', message: 'EAP needs credentials', fix };
+    const isKeyless = valueOf(profile, '802-1x', 'eap').join().toLowerCase() === 'md5';
+    return isKeyless
+      ? { property: '802-1x.eap', message: 'MD5 gives no key for MACsec', fix: 'use tls, peap or ttls' }
+      : undefined;
   }
   if (!/^([0-9a-f]{2}){1,32}$/i.test(name)) {
     const fix = 'use an even number of hexadecimal digits, from 2 to 64';

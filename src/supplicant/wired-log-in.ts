@@ -99,6 +99,19 @@ export class WiredLogIn {
     if (hasCarrier) this.#enqueue(() => this.#configure());
   }
 
+  /**
+   * The supplicant takes the MACsec link down when its peer falls silent, and has no event for that. With EAP it then
+   * waits for ever, while a switch that has restarted waits for a new log-in.
+   */
+  macsecLinkWentDown(): void {
+    this.#enqueue(async () => {
+      if (this.state.name !== 'authenticated' || (await this.#isSecured()) || this.#supplicant.isRestarting) return;
+      this.#host.log('warning', 'SUPPLICANT', `${this.#host.link.name}: MACsec: the peer is gone; logging in again`);
+      this.#enter({ name: 'authenticating' });
+      await this.#configure();
+    });
+  }
+
   /** Returns the next deadline. */
   tick(now: Instant): Instant {
     if (now >= this.#deadline) this.#timeOut();
@@ -144,7 +157,7 @@ export class WiredLogIn {
     this.#supplicant.request(command).catch(() => {});
   }
 
-  async #configure(): Promise<void> {
+  async #configure(keepsFailure = false): Promise<void> {
     const { platform, link, macsecIndex } = this.#host;
     const supplicant = this.#supplicant;
     await this.#obtainSecrets();
@@ -164,8 +177,8 @@ export class WiredLogIn {
     this.#isConfigured = true;
     if (this.state.name !== 'authenticated') {
       this.#deadline = this.#now + authTimeout(profile);
-      if (isPreshared) this.#pollAt = this.#now;
-      this.#enter({ name: 'authenticating' });
+      this.#pollAt = isPreshared ? this.#now : Infinity;
+      this.#enter(keepsFailure ? this.state : { name: 'authenticating' });
     }
     await supplicant.command(`SELECT_NETWORK ${id}`);
   }
@@ -206,6 +219,7 @@ export class WiredLogIn {
     if (outcome.type === 'failure') this.#refused(outcome);
     else if (!this.#isMacsec) this.#succeed();
     else {
+      this.#deadline = Math.min(this.#deadline, this.#now + authTimeout(this.#profile));
       this.#pollAt = this.#now;
       this.#host.changed();
     }
@@ -239,12 +253,16 @@ export class WiredLogIn {
   /** The attempts go on, so a switch that comes late still opens the port. */
   #timeOut(): void {
     const after = `after ${formatDuration(authTimeout(this.#profile))}`;
-    const advice = this.#eap.started ? '' : '; check that the switch port asks for 802.1X, or set 802-1x.optional=true';
-    const problem =
-      this.#pollAt < Infinity
-        ? `no peer has agreed on a key ${after}; check that the switch runs MKA with the same key`
-        : `${this.#eap.timeoutText()} ${after}${advice}`;
+    const orOptional = this.#isMacsec ? '' : ', or set 802-1x.optional=true';
+    const advice = this.#eap.started ? '' : `; check that the switch port asks for 802.1X${orOptional}`;
+    const awaitsKey = this.#pollAt < Infinity;
+    const isPreshared = usesPresharedKey(this.#profile);
+    const problem = awaitsKey
+      ? `no peer has agreed on a key ${after}; check that the switch runs MKA${isPreshared ? ' with the same key' : ''}`
+      : `${this.#eap.timeoutText()} ${after}${advice}`;
     this.#deadline = Infinity;
+    // The supplicant offers a key from EAP for only 6 s, so a further attempt needs a new log-in.
+    if (awaitsKey && !isPreshared) this.#enqueue(() => this.#configure(true));
     // Each EAPOL-Start makes some switches begin again, which would keep an optional port out of its guest VLAN.
     if (valueOf(this.#profile, '802-1x', 'optional')) {
       this.#sendStartAt = Infinity;

@@ -10,6 +10,8 @@ export class FakeSupplicant {
   readonly startTimes: number[] = [];
   /** While this is true, commands get no reply. */
   isHung = false;
+  /** The reply to `STATUS`. */
+  status = '';
   #process?: ProgramEvents;
   #receive?: (payload: Uint8Array) => void;
 
@@ -44,6 +46,7 @@ export class FakeSupplicant {
 
   #answer(command: string): void {
     this.commands.push(command);
-    if (!this.isHung) queueMicrotask(() => this.#receive?.(toUtf8(command === 'ADD_NETWORK' ? '0\n' : 'OK\n')));
+    const reply = { ADD_NETWORK: '0\n', STATUS: this.status }[command] ?? 'OK\n';
+    if (!this.isHung) queueMicrotask(() => this.#receive?.(toUtf8(reply)));
   }
 }

@@ -150,10 +150,11 @@ export function checkLogIn(about: Subject, machine: Machine): Finding[] {
         fix: adviceToInstall(files, 'pppd'),
       });
   }
-  if ((isMacsec || isWifi || profile['802-1x']) && lacks('wpa_supplicant')) {
+  const isNeededByType = isMacsec || isWifi || profile.connection.type === 'wifi-p2p';
+  if ((isNeededByType || profile['802-1x']) && lacks('wpa_supplicant')) {
     const fix = adviceToInstall(files, 'wpa_supplicant');
     problems.push({
-      property: isMacsec || isWifi ? 'connection.type' : '802-1x.eap',
+      property: isNeededByType ? 'connection.type' : '802-1x.eap',
       message: 'wpa_supplicant is not installed',
       fix,
     });

@@ -13,9 +13,15 @@ const MAX_DEPTH = 8;
 const portsOf = (network: Network, device: Device): Device[] =>
   isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];
 
+/** wpa_supplicant keeps a MACsec link down while it has no key, and the log-in says why. */
+const isRaisedByLogIn = ({ current, link }: Device): boolean => link.kind === 'macsec' && current !== undefined;
+
 /** Whether the link has carrier, but the switch forwards nothing for the links on top of it yet. */
-const awaitsLogIn = ({ current, link }: Device): boolean =>
-  link.carrier && (current?.phase === 'link' || current?.phase === 'carrier') && logsInOnWire(current.effective);
+function awaitsLogIn(device: Device): boolean {
+  const { current, link } = device;
+  const isEarly = current?.phase === 'link' || current?.phase === 'carrier';
+  return isEarly && (link.carrier || isRaisedByLogIn(device)) && logsInOnWire(current.effective);
+}
 
 const isLoggingIn = (device: Device | undefined): boolean =>
   device !== undefined && awaitsLogIn(device) && !device.current?.fault;
@@ -24,7 +30,7 @@ const isLoggingIn = (device: Device | undefined): boolean =>
 export function obstacleOf(network: Network, device: Device, depth = 0): Device | undefined {
   const parent = depth < MAX_DEPTH ? stackedOn(network, device) : undefined;
   const below = parent && obstacleOf(network, parent, depth + 1);
-  if (below) return below;
+  if (below || (depth === 0 && isRaisedByLogIn(device))) return below;
   const ports = depth < MAX_DEPTH ? portsOf(network, device) : [];
   const links = ports.map(({ link }) => link);
   if (!device.link.running || !canForward(device.link, links)) return device;
@@ -50,9 +56,9 @@ export function explainObstacle(network: Network, device: Device, obstacle: Devi
   const subject = obstacle === device ? '' : `is on ${obstacle.link.name}, which `;
   const after = `after ${formatDuration(waited)}`;
   const { type } = obstacle.facts;
-  if (!obstacle.link.up) return `${subject}is down ${after}; another program took it down, or it cannot be brought up`;
   if (obstacle !== device && awaitsLogIn(obstacle))
     return `${subject}has not logged in${obstacle.current?.fault ? `: ${obstacle.current.problem}` : ' yet'}`;
+  if (!obstacle.link.up) return `${subject}is down ${after}; another program took it down, or it cannot be brought up`;
   if (!isControllerType(type)) {
     const longer = 'or wait longer with rd.net.timeout.carrier or carrier-wait-timeout';
     return `${subject}has no carrier ${after}; check the cable and the switch port, ${longer}`;

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FakeClock } from '../../support/fake-clock.ts';
-import type { Seed } from '../../support/memory-files.ts';
+import { MemoryFiles, type Seed } from '../../support/memory-files.ts';
 import { run, stored } from './fixtures.ts';
 
 const der = (tag: number, ...parts: Uint8Array[]): Buffer => {
@@ -72,6 +72,32 @@ test('MACsec with a bad key and a network root', async () => {
   assert.match(text, /^error.*macsec.mka-cak: the key is not valid/m);
   assert.match(text, /^warning.*the root file system is on the network, and MACsec stops/m);
   assert.doesNotMatch(text, /hunter2/);
+});
+
+test('MACsec with a method that gives no key', async () => {
+  const sections = { macsec: { parent: 'eth0', mode: 1 }, '802-1x': { eap: 'md5', identity: 'node7', password: 'x' } };
+  const { text } = await run('check', {
+    ...MACHINE,
+    ...stored('a', 'sec0', { connection: { type: 'macsec' }, ...sections }),
+  });
+  assert.match(text, /^error.*802-1x.eap: MD5 gives no key for MACsec/m);
+});
+
+test('a key that cannot be read', async () => {
+  for (const [code, expected] of [
+    ['EIO', /^error.*802-1x.private-key: .*\/pki\/key/m],
+    ['EACCES', /^warning.*802-1x.private-key: .*run as root/m],
+  ] as const) {
+    const files = new MemoryFiles({ ...MACHINE, ...stored('a', 'eth0', { '802-1x': TLS }) });
+    files.failAccess('/pki/key', code);
+    assert.match((await run('check', files, { clock })).text, expected);
+  }
+});
+
+test('Wi-Fi Direct with no wpa_supplicant', async () => {
+  const sections = { connection: { type: 'wifi-p2p' }, 'wifi-p2p': { peer: '02:00:00:00:03:00' } };
+  const { text } = await run('check', stored('a', 'p2p-dev-wlan0', sections));
+  assert.match(text, /^error.*wpa_supplicant is not installed/m);
 });
 
 test('plan shows the wait for the log-in', async () => {

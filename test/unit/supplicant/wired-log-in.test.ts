@@ -15,6 +15,7 @@ const REFUSAL = [
 async function started(keys: object = { password: 'x' }, connection = {}, fake = new FakeSupplicant(), unanswered = 0) {
   const profile = profileWith('eth0', 'ethernet', {
     connection,
+    ...('type' in connection && { macsec: { parent: 'eth1', mode: 1 } }),
     '802-1x': { eap: ['md5'], identity: 'node7', ...keys },
   });
   const questions: boolean[] = [];
@@ -38,7 +39,7 @@ async function started(keys: object = { password: 'x' }, connection = {}, fake =
   logIn.start();
   await settle();
   const count = (prefix: string): number => fake.commands.filter((command) => command.startsWith(prefix)).length;
-  return { fake, logIn, questions, count };
+  return { fake, logIn, questions, count, profile };
 }
 
 for (const [retries, attempts] of [
@@ -115,4 +116,32 @@ test('two profiles do not share the supplicant of one link', async () => {
   assert.match(JSON.stringify(logIn.state), /another profile already logs eth0 in/);
   await logIn.stop();
   assert.deepEqual([count('REMOVE_NETWORK'), count('DETACH')], [1, 0]);
+});
+
+const startedMacsec = () => started({ eap: ['peap'], password: 'x' }, { type: 'macsec' });
+
+test('MACsec logs in again when its link goes down, but only if the key is gone', async () => {
+  const { fake, logIn, count, profile } = await startedMacsec();
+  fake.status = `\nid_str=${profile.connection.uuid}\nSecured=Yes\nNumber of Keys Received=1\n`;
+  fake.emit('CTRL-EVENT-EAP-SUCCESS');
+  await fake.clock.run(1000);
+  const afterLinkDown = async () => {
+    logIn.macsecLinkWentDown();
+    await settle();
+    return [logIn.state.name, count('SELECT_NETWORK')];
+  };
+  assert.deepEqual(await afterLinkDown(), ['authenticated', 1]);
+  fake.status = fake.status.replace('Yes', 'No');
+  assert.deepEqual(await afterLinkDown(), ['authenticating', 2]);
+});
+
+test('MACsec starts a new log-in after each that has given no key, even one that came late', async () => {
+  const { fake, logIn, count } = await startedMacsec();
+  await fake.clock.run(3_600_000);
+  for (const logIns of [2, 3]) {
+    fake.emit('CTRL-EVENT-EAP-SUCCESS');
+    await fake.clock.run(26_000);
+    assert.match(JSON.stringify(logIn.state), /no peer has agreed on a key after 25 s/);
+    assert.equal(count('SELECT_NETWORK'), logIns);
+  }
 });

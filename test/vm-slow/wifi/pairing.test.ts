@@ -36,15 +36,23 @@ describe('Wi-Fi Direct', () => {
     return peer;
   }
 
+  async function runWith(lines: string) {
+    const text = `[connection]|type=wifi-p2p|[wifi-p2p]|${lines}|${STATIC}|[ipv6]|method=disabled|`;
+    await machine.write(`${PROFILES}/peer.nmconnection`, text.replaceAll('|', '\n'), 0o600);
+    return run();
+  }
+
+  test('the runner names a peer that is absent', async () => {
+    const { status, stdout } = await runWith('peer=02:00:00:00:99:00');
+    assert.deepEqual([status, /peer 02:00:00:00:99:00 is not in range after 30 s/.test(stdout)], [1, true], stdout);
+  });
+
   for (const [name, command, lines] of [
     ['push button', 'wps_pbc', ''],
     ['a PIN', `wps_pin any ${PIN}`, `wps-method=8|wps-pin=${PIN}|[connection]|interface-name=p2p-dev-wlan0`],
   ]) {
     test(`the runner joins a group by ${name}`, async () => {
-      const peer = await startPrinter(command);
-      const text = `[connection]|type=wifi-p2p|[wifi-p2p]|peer=${peer}|${lines}|${STATIC}|[ipv6]|method=disabled|`;
-      await machine.write(`${PROFILES}/peer.nmconnection`, text.replaceAll('|', '\n'), 0o600);
-      const { status, stdout } = await run();
+      const { status, stdout } = await runWith(`peer=${await startPrinter(command)}|${lines}`);
       assert.equal(status, 0, stdout);
       await ping('198.18.0.2');
     });

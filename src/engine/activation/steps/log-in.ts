@@ -20,6 +20,7 @@ export class LogInStep implements Step {
   /** Whether the activation goes on when the log-in fails. */
   readonly #isOptional: boolean;
   #hadCarrier: boolean;
+  #wasUp: boolean;
   #hasPassed = false;
   #lastState: LogInState | undefined;
 
@@ -44,6 +45,7 @@ export class LogInStep implements Step {
     this.#protocol = isMacsec ? 'MACsec' : '802.1X';
     this.#wireIndex = wire.index;
     this.#hadCarrier = wire.carrier;
+    this.#wasUp = link.up;
     this.#isOptional = isTakenOver || (!isMacsec && valueOf(effective, '802-1x', 'optional'));
     this.mustStay = isMacsec;
     this.#logIn = new WiredLogIn(
@@ -76,7 +78,8 @@ export class LogInStep implements Step {
 
   async run(): Promise<void> {
     this.#logIn.start();
-    await this.#host.until(() => this.#isSatisfied);
+    // The supplicant brings a MACsec link up a moment after it reports the key.
+    await this.#host.until(() => this.#isSatisfied && (this.#protocol !== 'MACsec' || this.#host.connection.link.up));
     this.#hasPassed = true;
   }
 
@@ -84,6 +87,9 @@ export class LogInStep implements Step {
     const hasCarrier = this.#wire?.carrier ?? false;
     if (hasCarrier !== this.#hadCarrier) this.#logIn.carrierChanged(hasCarrier);
     this.#hadCarrier = hasCarrier;
+    const { up } = this.#host.connection.link;
+    if (this.#protocol === 'MACsec' && this.#wasUp && !up) this.#logIn.macsecLinkWentDown();
+    this.#wasUp = up;
     return this.#logIn.tick(now);
   }
 
