@@ -101,7 +101,9 @@ const DEVICE: BusInterface<DeviceSubject> = {
     Path: ofDevice('s', ({ facts }) => facts.details.udev.ID_PATH ?? ''),
     Interface: ofDevice('s', ({ link }) => link.name),
     IpInterface: ofDevice('s', (device) =>
-      /^(ip-|secondaries|activated)/.test(device.state) ? ipDeviceOf(device).link.name : '',
+      /^(ip-|secondaries|activated)/.test(device.state)
+        ? (device.activation?.ipDevice ?? ipDeviceOf(device)).link.name
+        : '',
     ),
     Driver: ofDevice('s', ({ facts, link }) => facts.details.driver ?? link.kind ?? 'unknown'),
     DriverVersion: ofDevice('s', ({ facts }) => facts.details.driverVersion ?? ''),

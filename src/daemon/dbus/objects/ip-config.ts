@@ -128,7 +128,8 @@ const withVpn = (own: IpView, vpn: IpView | undefined): IpView =>
 
 /** The addresses are the kernel's, whoever added them. */
 export function configurationObjects(model: Model, device: DeviceView): BusObject[] {
-  const known = model.services.platform.kernel.addresses(device.link.index);
+  const { link } = device.activation?.ipDevice ?? device;
+  const known = model.services.platform.kernel.addresses(link.index);
   return FAMILIES.flatMap((family) => {
     const vpn = model.services.vpns.connections.find((each) => model.ipDeviceOf(each) === device && each.ip(family));
     const ofDevice: IpView = model.activationOf(device)?.ip(family) ?? NO_IP_CONFIG;
@@ -141,7 +142,7 @@ export function configurationObjects(model: Model, device: DeviceView): BusObjec
         address,
         length,
         peer,
-        label: label === device.link.name ? undefined : label,
+        label: label === link.name ? undefined : label,
       }));
     const values = vpn?.tunnel ? dnsValuesOf(vpn.profile, family) : device.activation?.profile[`ipv${family}`];
     const routes = exportedRoutes([...ip.routes, ...foreignRoutes(model, device, family, ip)]);
