@@ -1,3 +1,4 @@
+import { groupBy } from '../base/collections.ts';
 import { type Cancel, type Instant, seconds } from '../base/time.ts';
 import { familyOf } from '../net/ip.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
@@ -197,8 +198,7 @@ export class Core {
   #judge(now: Instant): Instant {
     const { context, network, policy, publisher } = this;
     if (policy.isUnsettled && !this.#hurry) return Infinity;
-    const activations = new Map<string, Activation[]>();
-    for (const each of policy.activations) activations.set(each.uuid, [...(activations.get(each.uuid) ?? []), each]);
+    const activations = groupBy(policy.activations, ({ uuid }) => uuid);
     const since = Math.max(this.#startedAt, this.#lastRemoval);
     const survey = { network, activations, now, since, failures: policy.failures, isRenaming: this.#renames.isBusy };
     const verdict = policy.enabled

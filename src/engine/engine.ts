@@ -3,7 +3,7 @@ import { FAMILIES, type Family } from '../net/ip.ts';
 import { MAIN_TABLE, tableOf } from '../net/ip-config.ts';
 import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
-import { type Profile, withValues } from '../profile/profile.ts';
+import type { Profile } from '../profile/profile.ts';
 import { type Activation, activationOn } from './activation/activation.ts';
 import {
   type ActivationView,
@@ -19,6 +19,7 @@ import { controllerDevice, parentDevice } from './device/network.ts';
 import { isDefaultRoute } from './ip/desired.ts';
 import { listRemovable, removeExternal } from './ip/external.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from './links/index.ts';
+import { isShuttingDown } from './policy/poweroff.ts';
 import { asksForAddress, dials, hasStaticAddress, isPort, mayBeActiveTwice, methodOf } from './profiles/predicates.ts';
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
@@ -76,12 +77,8 @@ class ServingEngine extends Core implements Engine {
 
   applyImmediateProperties(uuid: string): void {
     const stored = this.catalog.get(uuid)?.profile.connection;
-    for (const activation of this.all) {
-      const { metered, zone } = activation.profile.connection;
-      if (!stored || activation.uuid !== uuid || (stored.metered === metered && stored.zone === zone)) continue;
-      activation.profile = withValues(activation.profile, 'connection', { metered: stored.metered, zone: stored.zone });
-      activation.followZone();
-    }
+    for (const activation of this.all)
+      if (stored && activation.uuid === uuid) activation.setImmediateProperties(stored);
   }
 
   setConfig(config: Config): void {
@@ -108,9 +105,8 @@ class ServingEngine extends Core implements Engine {
   }
 
   override async leave(): Promise<void> {
-    const downAtPoweroff = this.all.filter(({ effective }) => effective.connection['down-on-poweroff'] === 1);
-    if (downAtPoweroff.length > 0) {
-      const ending = await (await import('./policy/poweroff.ts')).dueAtPoweroff(this.context, downAtPoweroff);
+    const ending = this.all.filter((each) => each.effective.connection['down-on-poweroff'] === 1 && !each.mayCarryRoot);
+    if (ending.length > 0 && (await isShuttingDown(this.context))) {
       for (const { uuid } of ending) this.policy.retries.block(uuid);
       // No other profile is to take their place.
       for (const { device } of ending) if (device) device.autoconnect = false;

@@ -31,7 +31,7 @@ export async function stopDhcpServer(platform: Platform, name: string): Promise<
   const { clock, files, host } = platform;
   const daemons = await host.daemons();
   const pid = runningServer(platform, name)?.pid;
-  // Its successor needs the ports.
+  // The next dnsmasq cannot open its ports until this one has exited.
   if (pid !== undefined)
     await new Promise<void>((resolve) => {
       const done = (): void => {

@@ -17,7 +17,7 @@ export function firewallPrograms({ main }: Config): Program[] {
   return firewallBackend === 'none' ? [] : [firewallBackend === 'nftables' ? 'nft' : 'iptables'];
 }
 
-/** Undefined where the administrator sees to the rules. */
+/** The result is undefined with `firewall-backend=none`, where the administrator writes the rules. */
 export function chooseFirewall({ host, files }: Platform, config: Config): Program | undefined {
   const programs = firewallPrograms(config);
   const found = programs.find((program) => host.findProgram(program) !== undefined);

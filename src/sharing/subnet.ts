@@ -44,7 +44,7 @@ export function dhcpRange(profile: Profile, own: Prefix): [Ip, Ip] {
   return isBelow ? [ipOf(first), ipOf(at - 1 - reserved)] : [ipOf(at + 1 + reserved), ipOf(last)];
 }
 
-/** As dnsmasq reads it. */
+/** The lease time in the form that dnsmasq's `--dhcp-range` takes. */
 export function leaseTime(profile: Profile): string {
   const time = profile.ipv4?.['shared-dhcp-lease-time'] || LEASE_SECONDS.usual;
   return time === LEASE_SECONDS.infinite ? 'infinite' : String(time);

@@ -5,7 +5,7 @@ import { deviceSettings } from '../../config/devices.ts';
 import type { DeviceAction } from '../../dispatcher/event.ts';
 import { FAMILIES, type Family } from '../../net/ip.ts';
 import type { DeviceFacts, Link } from '../../net/link.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { type Profile, withValues } from '../../profile/profile.ts';
 import type { ActivationView, IpView, ProfileEntry, StateReason } from '../api.ts';
 import { obstacleOf } from '../device/carrier.ts';
 import { type ActiveConnection, type Device, type Ending, type Phase, plannedFacts } from '../device/device.ts';
@@ -146,7 +146,8 @@ export class Activation implements ActiveConnection {
 
   /** A lease or a step would run out if this process exited. */
   get needsProcess(): boolean {
-    return this.#steps.has('needsProcess') || Boolean(this.stack?.families.some(({ needsProcess }) => needsProcess));
+    const holdsLease = this.stack?.families.some(({ needsProcess }) => needsProcess) ?? false;
+    return holdsLease || this.mustStay || this.#steps.has('needsProcess');
   }
 
   get mustStay(): boolean {
@@ -246,9 +247,10 @@ export class Activation implements ActiveConnection {
     await Promise.all([...(this.stack?.families.map((run) => run.leave()) ?? []), this.#steps.leave()]);
   }
 
-  /** Has the steps follow a `connection.zone` that was changed in `profile`, which needs no reapply. */
-  followZone(): void {
-    const { zone } = this.profile.connection;
+  /** Takes a changed `connection.metered` and `connection.zone`, which need no reapply. */
+  setImmediateProperties({ metered, zone }: Profile['connection']): void {
+    if (metered === this.profile.connection.metered && zone === this.profile.connection.zone) return;
+    this.profile = withValues(this.profile, 'connection', { metered, zone });
     if (zone === this.effective.connection.zone || this.ending) return;
     this.effective = { ...this.effective, connection: { ...this.effective.connection, zone } };
     this.#steps.reapplyFeatures(false).catch((error) => {

@@ -25,8 +25,8 @@ export class ActivationIp implements IpHost {
   /** It is undefined until `prepare`. */
   stack: IpStack | undefined;
   /** Where the link is plugged in, as a sentence that is added to its problem. */
-  whereabouts: string | undefined;
-  /** The PPP step sets this. */
+  switchPort: string | undefined;
+  /** What pppd has negotiated, if the addresses are those of a PPP link. The PPP step sets it. */
   ppp: IpHost['ppp'];
   readonly #changedLeases = new Set<Family>();
   #inherited: Readonly<Record<Family, InheritedIp>> | undefined;
@@ -69,8 +69,8 @@ export class ActivationIp implements IpHost {
 
   get progress(): Progress {
     const progress = this.stack?.started ? this.stack.progress : READY;
-    if (progress.state === 'ready' || this.whereabouts === undefined) return progress;
-    return { ...progress, problem: () => `${progress.problem()}. ${this.whereabouts}` };
+    if (progress.state === 'ready' || this.switchPort === undefined) return progress;
+    return { ...progress, problem: () => `${progress.problem()}. ${this.switchPort}` };
   }
 
   defaultMetric(): number {

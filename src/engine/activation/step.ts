@@ -60,7 +60,7 @@ export interface Step {
   readonly awaitsSecondaries?: boolean;
   /** What the step has set up would end with this process. */
   readonly needsProcess?: boolean;
-  /** The link stops working without a supplicant, so the runner stays to watch over it even if it was not asked to. */
+  /** As `needsProcess`, but the link stops working without a process, so the runner stays even if it was not asked to. */
   readonly mustStay?: boolean;
   /** Runs in every pass, and returns the step's next deadline after `now`, or Infinity. */
   tick?(now: Instant): Instant;

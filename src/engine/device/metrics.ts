@@ -37,7 +37,7 @@ const ownMetrics = (profile: Profile): number[] =>
   enabledFamilies(profile).map((family) => profile[`ipv${family}`]?.['route-metric'] ?? -1);
 
 /** A tunnel does not count: its packets may have to leave by the default route of an automatic profile. */
-const mayBeWiredUplink = (profile: Profile): boolean =>
+const mayHaveWiredGateway = (profile: Profile): boolean =>
   needsCarrier(profile.connection.type) &&
   enabledFamilies(profile).some((family) => {
     const { gateway, routes = [], 'never-default': never } = profile[`ipv${family}`] ?? {};
@@ -114,7 +114,7 @@ export class Metrics {
       taken.has(metric) || explicit.some((other) => other.metric === metric && other.index !== own);
 
     const moved: number[] = [];
-    let lastUplink = 0;
+    let lastWithGateway = 0;
     for (const [rank, request] of requests.entries()) {
       const { index, entry, profile } = request;
       const { type, uuid } = profile.connection;
@@ -125,14 +125,14 @@ export class Metrics {
         effective = Math.min(aspired, BOOT_METRIC);
         while (isTaken(effective, index) && effective > 1) effective--;
       } else if (movable.has(index)) {
-        const floor = Math.max(aspired - 1, floors.get(aspired) ?? 0, isAutomatic(entry) ? lastUplink : 0);
+        const floor = Math.max(aspired - 1, floors.get(aspired) ?? 0, isAutomatic(entry) ? lastWithGateway : 0);
         // A metric that is still in order stays, even if a lower one has come free.
         effective = Math.max(floor + 1, before?.uuid === uuid && before.aspired === aspired ? before.effective : 0);
         while (isTaken(effective, index) || (bootDevice !== undefined && effective === BOOT_METRIC)) effective++;
       }
       taken.add(effective);
       if (movable.has(index)) raiseFloor(aspired, effective);
-      if (!isAutomatic(entry) && mayBeWiredUplink(profile)) lastUplink = Math.max(lastUplink, effective);
+      if (!isAutomatic(entry) && mayHaveWiredGateway(profile)) lastWithGateway = Math.max(lastWithGateway, effective);
       this.#assigned.set(index, { aspired, effective, uuid, profile, isFixed: !movable.has(index) });
       if (before && before.effective !== effective) moved.push(index);
     }
@@ -159,15 +159,17 @@ export class Metrics {
   /** The indexes of the devices whose metrics are open to choice. */
   #movable(requests: readonly MetricRequest[]): Set<number> {
     // Otherwise a restart of the daemon would put an automatic profile ahead of all those that are added later.
-    const hasNewUplink = requests.some(
+    const hasNewGateway = requests.some(
       ({ index, entry, profile }) =>
-        !isAutomatic(entry) && this.#assigned.get(index)?.uuid !== profile.connection.uuid && mayBeWiredUplink(profile),
+        !isAutomatic(entry) &&
+        this.#assigned.get(index)?.uuid !== profile.connection.uuid &&
+        mayHaveWiredGateway(profile),
     );
     const isMovable = (request: MetricRequest): boolean => {
       const assigned = this.#assigned.get(request.index);
       if (!assigned?.isFixed || assigned.aspired !== defaultMetric(request.profile.connection.type)) return true;
       if (isBootDevice(request, this.hints.bootDevice)) return assigned.effective > BOOT_METRIC;
-      return hasNewUplink && isAutomatic(request.entry);
+      return hasNewGateway && isAutomatic(request.entry);
     };
     return new Set(requests.filter(isMovable).map(({ index }) => index));
   }

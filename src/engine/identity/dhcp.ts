@@ -27,7 +27,7 @@ interface Hardware {
   readonly address: Uint8Array;
 }
 
-/** Of an InfiniBand address only the port's GUID lasts. */
+/** Only the last 8 bytes of an InfiniBand address, the port's GUID, stay the same between boots. */
 function hardwareOf(address: Uint8Array): Hardware | undefined {
   if (address.length === 20) return { type: INFINIBAND, address: address.subarray(12) };
   return address.length === 6 ? { type: ETHERNET, address } : undefined;

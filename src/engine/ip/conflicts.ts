@@ -80,7 +80,7 @@ class Watch extends Client<AcdState, AcdEvent> {
 
 /** Address conflict detection (ACD) for the IPv4 addresses that a link has or is about to get. */
 export class Conflicts {
-  /** With no watch, an address is taken on trust. */
+  /** An address whose value is undefined is used without probing. */
   readonly #watches = new Map<Ip, Watch | undefined>();
   /** Addresses that are to be probed although the link has them already. */
   readonly #unchecked = new Set<Ip>();

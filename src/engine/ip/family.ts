@@ -54,8 +54,8 @@ export abstract class FamilyRun {
   protected own: IpConfig = NO_IP_CONFIG;
   protected readonly sysctls: Sysctls;
   protected startedAt: Instant = Infinity;
-  /** This process is going to exit, and no other will renew what it has applied. */
-  protected abandoning: boolean;
+  /** The process is exiting, and the network is to stay up. */
+  protected leaving = false;
   #stale = false;
   #needsAdvance = false;
   #penalized = false;
@@ -71,7 +71,6 @@ export abstract class FamilyRun {
     protected readonly host: IpHost,
     readonly family: Family,
   ) {
-    this.abandoning = !host.context.stays;
     this.sysctls = new Sysctls(host.context, () => host.link.name);
     this.applier = new Applier(host, family, () => {
       this.#planRetry();
@@ -195,12 +194,8 @@ export abstract class FamilyRun {
       this.#stale = this.applier.holdsInherited;
     }
     if (this.#stale || now >= this.#retryAt) void this.#apply();
-    return earliestAfter(now, [
-      this.#retryAt,
-      this.#recheckAt,
-      this.#endOfNegotiation,
-      ...Object.values(this.deadlines).flat(),
-    ]);
+    const ofClients = Object.values(this.deadlines).flat();
+    return earliestAfter(now, [this.#retryAt, this.#recheckAt, this.#endOfNegotiation, ...ofClients]);
   }
 
   recheckRoutes(route?: KernelRoute): void {
@@ -222,9 +217,8 @@ export abstract class FamilyRun {
     this.closeClients(true);
     this.desired = NOTHING_DESIRED;
     if (releases) await new Promise<void>((resolve) => clock.at(clock.now() + RELEASE_TIME, resolve));
-    const addresses = keepsPrimary
-      ? primariesAheadOfExternal(this.applier.addresses, addressesOf(this.host, this.family))
-      : [];
+    const present = addressesOf(this.host, this.family);
+    const addresses = keepsPrimary ? primariesAheadOfExternal(this.applier.addresses, present) : [];
     await this.applier.apply({ ...NOTHING_DESIRED, addresses, mayDrop: () => true });
     this.sysctls.restore();
   }
@@ -240,9 +234,8 @@ export abstract class FamilyRun {
 
   /** Leaves everything on the link, in a form that outlasts this process. */
   async leave(): Promise<void> {
-    const wasAbandoning = this.abandoning;
-    this.abandoning = true;
-    const isDue = this.#stale || this.applier.isIncomplete || !wasAbandoning || this.changesOnLeaving;
+    this.leaving = true;
+    const isDue = this.#stale || this.applier.isIncomplete || this.host.context.stays || this.changesOnLeaving;
     if (this.startedAt < Infinity && isDue) await this.#apply();
     else await this.applier.finished();
     this.closeClients(false);
@@ -261,7 +254,7 @@ export abstract class FamilyRun {
   }
 
   /** On a PPP link, the wait for the peer to agree to this family. `negotiated` is what that would bring. */
-  protected unagreed(negotiated: unknown): Progress | undefined {
+  protected negotiationProgress(negotiated: unknown): Progress | undefined {
     if (!this.host.ppp || !this.enabled || negotiated) return undefined;
     const problem = `the PPP peer has not agreed to IPv${this.family}; ask the provider whether the account has it`;
     return waitingUnless(this.now >= this.#endOfNegotiation, () => problem);
@@ -275,7 +268,8 @@ export abstract class FamilyRun {
   protected finishAddress(address: DesiredAddress): DesiredAddress {
     // Under a network root, the kernel must not remove a leased address, whatever becomes of its server or of us.
     const { mayCarryRoot, context } = this.host;
-    const pinned = address.origin === 'dhcp' && (mayCarryRoot || (this.abandoning && context.hints.networkRoot));
+    const isRenewed = context.stays && !this.leaving;
+    const pinned = address.origin === 'dhcp' && (mayCarryRoot || (!isRenewed && context.hints.networkRoot));
     return pinned ? { ...address, validUntil: undefined, preferredUntil: undefined } : address;
   }
 
@@ -299,8 +293,8 @@ export abstract class FamilyRun {
     const { link } = this.host;
     // Without carrier nobody can object, so every address would pass the check.
     const duplicates = link.carrier && link.running ? this.duplicates : [];
-    const next = duplicates.length > 0 ? now + DUPLICATE_RECHECK_INTERVAL : Infinity;
-    if (duplicates.length === 0 || this.#recheckAt === Infinity) this.#recheckAt = next;
+    const next = Math.min(this.#recheckAt, now + DUPLICATE_RECHECK_INTERVAL);
+    this.#recheckAt = duplicates.length > 0 ? next : Infinity;
     if (now < this.#recheckAt) return;
     this.#recheckAt = Infinity;
     for (const address of duplicates) this.recheck(address);

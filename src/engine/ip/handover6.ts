@@ -28,7 +28,7 @@ export const isExpiring = ({ protocol, validUntil }: KernelRoute): boolean =>
  * An expiry does not count as a difference, so that route would die. Every expiring route that outlasts us therefore
  * differs from NetworkManager's: it states its MTU or, if the kernel has yet to add it, has the next metric.
  */
-export class KernelShare {
+export class KernelAutoconf {
   installsDefaultRoute = false;
   /** The addresses that the kernel was keeping up when we came. A new token would expire those that it formed. */
   #kept: readonly Ip[] = [];

@@ -152,8 +152,8 @@ export class Ipv4Run extends FamilyRun {
     const dhcp = this.#dhcp;
     const clat = this.clatProgress;
     if (clat && this.method === 'manual' && this.own.addresses.length === 0) return clat;
-    const unagreed = this.unagreed(this.host.ppp?.ipv4);
-    if (unagreed) return clat === READY ? clat : unagreed;
+    const negotiationProgress = this.negotiationProgress(this.host.ppp?.ipv4);
+    if (negotiationProgress) return clat === READY ? clat : negotiationProgress;
     if (dhcp && !this.lease) {
       if (clat && (dhcp.isPaused || (clat === READY && this.now >= this.deadlines.clat))) return clat;
       return waitingUnless(this.now >= this.deadlines.lease || dhcp.isPaused, () => dhcp.explain());

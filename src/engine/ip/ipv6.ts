@@ -10,11 +10,12 @@ import { usesStablePrivacy } from '../identity/index.ts';
 import { statedMtuOf } from '../links/index.ts';
 import { usesClat } from '../profiles/predicates.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
+import { inTurn } from '../scheduler.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
 import { Dhcp6 } from './dhcp6.ts';
 import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';
 import { FamilyRun } from './family.ts';
-import { isExpiring, KernelShare } from './handover6.ts';
+import { isExpiring, KernelAutoconf } from './handover6.ts';
 import { addressesOf, type InheritedIp, type IpHost, warn } from './host.ts';
 import {
   conf6,
@@ -41,7 +42,7 @@ type Deadline = 'optionalLease' | 'neededLease' | 'lease' | 'confirmation' | 'ro
 
 export class Ipv6Run extends FamilyRun {
   readonly dhcp = new Dhcp6(this.host, this.invalidate);
-  readonly #share = new KernelShare(this.host, this.sysctls);
+  readonly #kernel = new KernelAutoconf(this.host, this.sysctls);
   readonly #tuning = new Tuning6(this.host, this.sysctls);
   readonly #duplicates = new Duplicates6(this.host);
   #available = false;
@@ -58,7 +59,6 @@ export class Ipv6Run extends FamilyRun {
   #tokenChange: Promise<void> | undefined;
   /** The clients run from a link-local address whose check is not over. */
   #startedOptimistically = false;
-  #leaving = false;
   /** How far the clients had got as the process left. Once closed, they can no longer tell. */
   #lastProgress: Progress | undefined;
 
@@ -174,7 +174,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   override async leave(): Promise<void> {
-    this.#leaving = true;
+    this.leaving = true;
     if (this.#discovery || this.dhcp.client) this.#lastProgress = this.learnt();
     await this.#tokenChange;
     await super.leave();
@@ -184,7 +184,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'auto') {
       const hasRouter = Boolean(this.#lastKnown?.routers.length);
       const routes = [...this.applier.routes.values()];
-      await this.#share.handOver(this.#slaacAddresses(), routes, this.metric || 1024, hasRouter);
+      await this.#kernel.handOver(this.#slaacAddresses(), routes, this.metric || 1024, hasRouter);
     }
     // The kernel takes over, so that the link-local address comes back if the link is taken down and up.
     if (!usesStablePrivacy(effective) || this.#linkLocal === undefined)
@@ -192,7 +192,7 @@ export class Ipv6Run extends FamilyRun {
   }
 
   protected override get changesOnLeaving(): boolean {
-    return !this.#share.canRefresh(this.#slaacAddresses());
+    return !this.#kernel.canRefresh(this.#slaacAddresses());
   }
 
   protected configure(): void {
@@ -219,7 +219,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.method === 'auto') this.#tuning.setPrivacy();
     if (this.method === 'auto' && !this.#discovery) {
       const learnt = present.flatMap(({ address, validUntil }) => (isLinkLocal(address) || !validUntil ? [] : address));
-      this.#share.takeOver(this.metric || 1024, learnt, this.host.inherited(6).routes.some(isDefaultRoute));
+      this.#kernel.takeOver(this.metric || 1024, learnt, this.host.inherited(6).routes.some(isDefaultRoute));
     }
     void this.#showToken(this.method === 'auto' ? effective.ipv6?.token : undefined);
   }
@@ -229,7 +229,7 @@ export class Ipv6Run extends FamilyRun {
     this.#checkWithCarrier();
     if (this.applied) this.#followChecks();
     if (this.#available) this.#tuning.followLinkMtu();
-    if (this.#discovery && this.#share.changeMetric(this.metric || 1024)) this.#discovery.deliver({ type: 'confirm' });
+    if (this.#discovery && this.#kernel.changeMetric(this.metric || 1024)) this.#discovery.deliver({ type: 'confirm' });
     if (this.host.ppp && this.enabled) this.#linkLocal = this.host.ppp.linkLocal;
     const source = this.#linkLocal;
     if (source === undefined || this.stateOf(source) !== 'usable') return;
@@ -274,26 +274,25 @@ export class Ipv6Run extends FamilyRun {
   protected override finishAddress(address: DesiredAddress): DesiredAddress {
     if (address.origin === 'link-local' && this.#tuning.isOptimistic) return { ...address, optimistic: true };
     if (address.origin !== 'ra') return super.finishAddress(address);
-    const lifetimes =
-      this.#leaving && this.changesOnLeaving ? { validUntil: undefined, preferredUntil: undefined } : {};
+    const lifetimes = this.leaving && this.changesOnLeaving ? { validUntil: undefined, preferredUntil: undefined } : {};
     return { ...address, ...lifetimes, manageTemporary: this.#tuning.usesTemporaryAddresses };
   }
 
   protected override installable(routes: readonly KernelRoute[]): readonly KernelRoute[] {
     const isKernels = (route: KernelRoute): boolean =>
-      this.#share.installsDefaultRoute && route.protocol === 'ra' && isDefaultRoute(route);
+      this.#kernel.installsDefaultRoute && route.protocol === 'ra' && isDefaultRoute(route);
     // The kernel refuses a source address that is still being checked.
     const isEarly = ({ attributes }: KernelRoute): boolean => this.#duplicates.checking.has(attributes?.src ?? '');
     const ours = routes.filter((route) => !isKernels(route) && !isEarly(route));
-    if (!this.#share.canRoute) return this.#leaving ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
+    if (!this.#kernel.canRoute) return this.leaving ? ours.map((route) => ({ ...route, validUntil: undefined })) : ours;
     // The routes get their final form at once, so that a second run finds nothing to change.
     return this.host.context.stays
       ? ours
-      : ours.map((route) => (isExpiring(route) ? this.#share.withStatedMtu(route) : route));
+      : ours.map((route) => (isExpiring(route) ? this.#kernel.withStatedMtu(route) : route));
   }
 
   protected override mayDrop(inherited: DesiredAddress | 'routes'): boolean {
-    if (inherited === 'routes') return super.mayDrop(inherited) && !this.#share.installsDefaultRoute;
+    if (inherited === 'routes') return super.mayDrop(inherited) && !this.#kernel.installsDefaultRoute;
     if (inherited.origin === 'clat' && !usesClat(this.host.effective)) return !this.host.inherited(6).carriesRoot;
     // The router or server that gave this address may just be slow, and the address expires by itself anyway.
     const mayReturn = inherited.validUntil !== undefined && ['auto', 'dhcp', 'shared'].includes(this.method);
@@ -305,8 +304,8 @@ export class Ipv6Run extends FamilyRun {
     if (!this.enabled) return READY;
     if (this.#lastProgress) return this.#lastProgress;
     if (!this.#available) return failed(() => NO_IPV6);
-    const unagreed = this.unagreed(this.host.ppp?.linkLocal);
-    if (unagreed) return unagreed;
+    const negotiationProgress = this.negotiationProgress(this.host.ppp?.linkLocal);
+    if (negotiationProgress) return negotiationProgress;
     const [duplicate] = this.#duplicates.statics;
     const isTolerated = context.behavior.toleratesDuplicates && (this.hasAddress || this.isChecking);
     if (duplicate !== undefined && !isTolerated) return duplicateAddress(duplicate);
@@ -371,7 +370,7 @@ export class Ipv6Run extends FamilyRun {
     if (!mayHaveSome) return;
     this.#earlierRoutes = await context.platform.kernel.routes(6, ['ra'], link.index).catch(() => []);
     // The kernel's own routes go when forwarding starts. One that equals ours would be taken for it, and not replaced.
-    if (wasListening && context.stays) await this.#share.stateMtuOf(this.#earlierRoutes);
+    if (wasListening && context.stays) await this.#kernel.stateMtuOf(this.#earlierRoutes);
   }
 
   #startDiscovery(): RouterDiscovery {
@@ -384,7 +383,7 @@ export class Ipv6Run extends FamilyRun {
   /** Changes of the token are queued, since each one alters the same sysctls for a moment. */
   #showToken(token: Ip | undefined): Promise<void> | undefined {
     if (token === undefined && !this.#tokenChange) return undefined;
-    this.#tokenChange = Promise.resolve(this.#tokenChange).then(() => this.#share.showToken(token));
+    this.#tokenChange = inTurn(this, () => this.#kernel.showToken(token));
     return this.#tokenChange;
   }
 
@@ -394,9 +393,8 @@ export class Ipv6Run extends FamilyRun {
     const addresses = this.desired.addresses.filter(({ address }) => unheard.has(address));
     if (addresses.length === 0 || context.hints.networkRoot) return;
     // The kernel checks an address only as it is added.
-    void Promise.allSettled(
-      addresses.map((address) => context.platform.kernel.deleteAddress(link.index, address)),
-    ).then(this.invalidate);
+    const removals = addresses.map((address) => context.platform.kernel.deleteAddress(link.index, address));
+    void Promise.allSettled(removals).then(this.invalidate);
   }
 
   #closeDiscovery(): void {

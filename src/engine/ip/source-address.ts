@@ -1,6 +1,7 @@
 // The first address of a profile is to be the source of outgoing traffic. The kernel has its own idea: in IPv4 it
 // takes the oldest address of a subnet (the primary), and in IPv6 the newest among equals.
 
+import { groupBy } from '../../base/collections.ts';
 import { contains, familyOf, formatPrefix, type Ip, isLinkLocal, isLoopback, networkOf } from '../../net/ip.ts';
 import type { Address } from '../../net/ip-config.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
@@ -44,11 +45,7 @@ export function misplacedAddresses(wanted: readonly DesiredAddress[], present: r
     const fixed = global.filter(({ origin }) => origin === 'static').reverse();
     return new Set(addedTooEarly([...learnt, ...fixed], ageOf).map(addressKey));
   }
-  const subnets = new Map<string, DesiredAddress[]>();
-  for (const address of global) {
-    const key = subnetKey(address);
-    if (!subnets.get(key)?.push(address)) subnets.set(key, [address]);
-  }
+  const subnets = groupBy(global, subnetKey);
   const ageOf = (address: Address): number => positionOf(address) ?? Infinity;
   return new Set([...subnets.values()].flatMap((ranked) => addedTooEarly(ranked, ageOf)).map(addressKey));
 }

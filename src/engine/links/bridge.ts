@@ -45,7 +45,7 @@ function plainOptions({ kindData }: Link): AttributeTable<'bridge'> {
   };
 }
 
-/** The options that a bridge works without, even if the kernel refuses them. */
+/** A bridge still works if the kernel refuses any of these options. */
 function finerOptions(profile: Profile, link: Link): Options {
   const seconds = (type: number, value: number): Attribute => u32(type, value * TICKS_PER_SECOND);
   const stp = valueOf(profile, 'bridge', 'stp');

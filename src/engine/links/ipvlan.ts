@@ -7,7 +7,7 @@ import { busDevice, numberOf } from './reported.ts';
 const IFLA_IPVLAN = { mode: 1, flags: 2 } as const;
 const PRIVATE = 1;
 const VEPA = 2;
-/** By the kernel's numbers. Those of a profile are one higher. */
+/** The index is the kernel's number for the mode. A profile's number is one higher. */
 const MODE_NAMES = ['l2', 'l3', 'l3s'];
 
 function blueprint(context: LinkContext): Blueprint {

@@ -8,20 +8,14 @@ import { type LinkContext, portsOf, refreshed } from './link-type.ts';
 const AGGREGATES = /^(bond|team)$/;
 const TAKES_PORT_MAC = /^(bond|team|bridge)$/;
 
-/** Lets a later run undo a cloned address, and keep a random one. */
-interface MacRecord {
-  readonly original: Mac;
-  readonly assigned: Mac;
-  /** The profile's UUID and `cloned-mac-address`. */
-  readonly cause: string;
-}
-
+/** The file lets a later run undo a cloned address, and keep a random one. */
 const recordPath = (link: Link): string => `/run/NetworkManager/nm-configure-mac/${link.index}`;
 
-function readRecord({ platform }: LinkContext, link: Link): MacRecord | undefined {
+/** `cause` is the profile's UUID and `cloned-mac-address`. The record counts only while the link has the cloned address. */
+function readRecord({ platform }: LinkContext, link: Link): { original: Mac; cause: string } | undefined {
   const [first = '', assigned, cause = ''] = platform.files.readText(recordPath(link))?.split('\n') ?? [];
   const original = parseMac(first, [6]);
-  return original && assigned && assigned === link.mac ? { original, assigned, cause } : undefined;
+  return original && assigned && assigned === link.mac ? { original, cause } : undefined;
 }
 
 function clonedForm(profile: Profile): string | undefined {

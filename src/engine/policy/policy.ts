@@ -18,9 +18,15 @@ import { dials } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
-import { missingDependency } from './dependencies.ts';
 import { Retries } from './retries.ts';
-import { carrierLossDeadline, failureReason, hasLostController, hasLostNetwork, outlastsFault } from './supervision.ts';
+import {
+  carrierLossDeadline,
+  failureReason,
+  hasLostController,
+  hasLostNetwork,
+  missingDependency,
+  outlastsFault,
+} from './supervision.ts';
 
 const WIRED = ['ethernet', 'veth', 'infiniband'];
 

@@ -3,7 +3,7 @@ import type { Instant } from '../../base/time.ts';
 import type { StateReason } from '../api.ts';
 import { endOfMtuGrace } from '../device/carrier.ts';
 import type { ActiveConnection } from '../device/device.ts';
-import { controllerDevice, type Network } from '../device/network.ts';
+import { controllerDevice, type Network, parentDevice } from '../device/network.ts';
 import { needsCarrier } from '../links/index.ts';
 import { isGenerated, isPort } from '../profiles/predicates.ts';
 
@@ -12,6 +12,29 @@ function carriesRoot({ context }: Network, connection: ActiveConnection): boolea
   const [ipv4, ipv6] = [connection.inherited(4), connection.inherited(6)];
   const isInherited = Boolean(ipv4.carriesRoot) && ipv4.addresses.length + ipv6.addresses.length > 0;
   return context.hints.networkRoot && (isGenerated(connection.entry) || isInherited);
+}
+
+/** Says why an activation that waits for its controller or parent would wait for ever. It is undefined while that may come. */
+export function missingDependency(
+  network: Network,
+  { profile, manual }: ActiveConnection,
+  activations: ReadonlySet<ActiveConnection>,
+): string | undefined {
+  const { catalog } = network;
+  // An automatic activation would be started again at once if it gave up on one that is still being taken down.
+  const isComing = (isMeant: (other: ActiveConnection) => boolean): boolean =>
+    [...activations].some((other) => isMeant(other) && (other.isUnderWay || !manual));
+
+  const parent = catalog.parentOf(profile)?.profile.connection;
+  if (parent && !parentDevice(network, profile) && !isComing(({ uuid }) => uuid === parent.uuid))
+    return `its parent '${parent.id}' did not come up; activate that profile to see why`;
+
+  if (!isPort(profile)) return undefined;
+  const controllerName = catalog.controllerName(profile);
+  const controller = catalog.controllerOf(profile)?.profile.connection;
+  if (isComing(({ uuid, name }) => uuid === controller?.uuid || name === controllerName)) return undefined;
+  if (controller) return `its controller '${controller.id}' did not come up; activate that profile to see why`;
+  return controllerDevice(network, profile) ? undefined : `its controller ${controllerName} is gone; add it again`;
 }
 
 /** Whether the activation is a port whose controller has gone, or that another program has detached. */

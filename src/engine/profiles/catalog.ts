@@ -1,3 +1,4 @@
+import { groupBy } from '../../base/collections.ts';
 import { sortableName } from '../../base/text.ts';
 import { canActivate } from '../../profile/inspect.ts';
 import { compareForAutoconnect, namedLink } from '../../profile/match.ts';
@@ -33,12 +34,6 @@ function byPortOrder({ profile: a }: ProfileEntry, { profile: b }: ProfileEntry)
   return position(a) - position(b) || Number(name(a) > name(b)) - Number(name(a) < name(b));
 }
 
-function addTo<Key>(groups: Map<Key, ProfileEntry[]>, key: Key, entry: ProfileEntry): void {
-  const group = groups.get(key);
-  if (group) group.push(entry);
-  else groups.set(key, [entry]);
-}
-
 /** The profiles that can be activated, most preferred first, and how they refer to each other. */
 export class Catalog {
   readonly entries: readonly ProfileEntry[];
@@ -46,8 +41,8 @@ export class Catalog {
   /** The profiles that autoconnect, and the controllers, parents and ports that they bring up with them. */
   readonly wanted = new Set<ProfileEntry>();
   readonly #byUuid = new Map<string, ProfileEntry>();
-  readonly #byName = new Map<string | undefined, ProfileEntry[]>();
-  readonly #byController = new Map<string, ProfileEntry[]>();
+  readonly #byName: Map<string | undefined, ProfileEntry[]>;
+  readonly #byController: Map<string | undefined, ProfileEntry[]>;
   readonly #ranks = new Map<ProfileEntry, number>();
 
   /** `all` also has the profiles that cannot be activated, which is where an Open vSwitch bridge or port is found. */
@@ -58,14 +53,13 @@ export class Catalog {
       ),
     );
     this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
+    this.#byName = groupBy(this.entries, ({ profile }) => namedLink(profile));
+    this.#byController = groupBy(this.entries, ({ profile }) => profile.connection.controller);
     for (const [rank, entry] of this.entries.entries()) {
-      const { uuid, controller } = entry.profile.connection;
       this.#ranks.set(entry, rank);
-      this.#byUuid.set(uuid, entry);
-      addTo(this.#byName, namedLink(entry.profile), entry);
-      if (controller !== undefined) addTo(this.#byController, controller, entry);
+      this.#byUuid.set(entry.profile.connection.uuid, entry);
+      if (autoconnects(entry.profile)) this.wanted.add(entry);
     }
-    for (const entry of this.entries) if (autoconnects(entry.profile)) this.wanted.add(entry);
     // A set's iterator also visits what is added on the way.
     for (const { profile } of this.wanted) {
       const ports = profile.connection['autoconnect-ports'] === 1 ? this.portsOf(profile) : [];
@@ -82,9 +76,7 @@ export class Catalog {
   /** The profiles that name this link or name none, most preferred first. */
   candidatesFor(name: string): ProfileEntry[] {
     const rank = (entry: ProfileEntry): number => this.#ranks.get(entry) ?? 0;
-    return [...(this.#byName.get(name) ?? []), ...(this.#byName.get(undefined) ?? [])].sort(
-      (a, b) => rank(a) - rank(b),
-    );
+    return [name, undefined].flatMap((key) => this.#byName.get(key) ?? []).sort((a, b) => rank(a) - rank(b));
   }
 
   controllerOf(profile: Profile): ProfileEntry | undefined {

@@ -169,7 +169,7 @@ export class Readiness {
   }
 
   #firmware({ now }: Survey, all: ProfileStatus[]): Assessment {
-    // A VLAN's parent is no path by itself.
+    // A VLAN's parent has no address, so it is not a path to the root file system by itself.
     const paths = all.filter(({ activation }) => !activation || asksForAddress(activation.profile));
     const others = all.filter((status) => !paths.includes(status));
     const rest = paths.filter(({ progress }) => progress.state !== 'ready');

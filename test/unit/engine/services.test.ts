@@ -6,7 +6,7 @@ import { decodeAdvertisement } from '../../../src/protocol/ndisc/message.ts';
 import { SimulatedServer } from '../../support/simulation/engine.ts';
 
 const SHARED = { connection: {}, ipv4: { method: 'shared' }, ipv6: { method: 'shared' } };
-const sharingSteps = STEPS.filter(({ load, appliesTo }) => load && appliesTo(SHARED));
+const sharingSteps = STEPS.filter(({ load, appliesTo }) => load && appliesTo(SHARED, {}));
 
 /** An import takes real time, so the fake clock waits after each of the first seconds for those that are under way. */
 async function pass({ clock }: SimulatedServer, duration: number): Promise<void> {

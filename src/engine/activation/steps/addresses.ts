@@ -29,7 +29,7 @@ export class AddressesStep implements Step {
       this.#isWaiting = false;
       this.#stopListening?.();
     }
-    ip.whereabouts = undefined;
+    ip.switchPort = undefined;
     await this.#endEarlierClat();
     // An address that was added by hand may be the only way to this machine, so it goes only once the profile works.
     if (await ip.removeExternal()) await until(isReady);

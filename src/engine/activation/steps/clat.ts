@@ -15,6 +15,7 @@ import { IP6_MIN_MTU } from '../../../net/link.ts';
 import type { Ending } from '../../device/device.ts';
 import { isDefaultRoute } from '../../ip/desired.ts';
 import type { FamilyRun } from '../../ip/family.ts';
+import { addressesOf } from '../../ip/host.ts';
 import type { IpStack } from '../../ip/stack.ts';
 import { routerTimeout } from '../../ip/waits.ts';
 import { CLAT, methodOf } from '../../profiles/predicates.ts';
@@ -119,8 +120,7 @@ export class ClatStep implements Step {
   }
 
   #stateOf(address: Ip | undefined): string | undefined {
-    const { context, connection } = this.host;
-    return context.platform.kernel.addresses(connection.link.index).find((own) => own.address === address)?.state;
+    return addressesOf(this.host.ip).find((own) => own.address === address)?.state;
   }
 
   /** Gives the translation that there should be, or the reason that there is none. */

@@ -2,6 +2,7 @@ import { messageOf } from '../../../base/errors.ts';
 import { printable } from '../../../base/text.ts';
 import { seconds } from '../../../base/time.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
+import { inTurn } from '../../scheduler.ts';
 import type { Step, StepHost } from '../step.ts';
 
 const FIREWALLD = 'org.fedoraproject.FirewallD1';
@@ -13,7 +14,6 @@ export class FirewallZoneStep implements Step {
   progress: Progress = waiting(() => 'waits for firewalld');
   /** The zone that was last asked for. */
   #zone: string | undefined;
-  #work: Promise<void> = Promise.resolve();
 
   constructor(readonly host: StepHost) {}
 
@@ -25,22 +25,19 @@ export class FirewallZoneStep implements Step {
   reapply(): Promise<void> {
     const { context, connection } = this.host;
     const { zone = '' } = connection.effective.connection;
-    if (zone === this.#zone) return this.#work;
-    this.#zone = zone;
-    this.#work = this.#work.then(async () => {
+    return inTurn(this, async () => {
+      if (zone === this.#zone) return;
+      this.#zone = zone;
       const problem = await this.#call('changeZoneOfInterface', zone);
       if (problem === undefined) return;
       const fix = 'check connection.zone against "firewall-cmd --get-zones", and that firewalld runs';
       context.log('warning', 'DEVICE', `${connection.name}: is not in the zone ${printable(zone)}: ${problem}; ${fix}`);
     });
-    return this.#work;
   }
 
   async undo(): Promise<void> {
-    await this.#work;
-    const { connection } = this.host;
     // A profile that stays active and has lost its zone goes to the default one, for which the empty name stands.
-    await this.#call(connection.ending ? 'removeInterface' : 'changeZoneOfInterface', '');
+    await inTurn(this, () => this.#call(this.host.connection.ending ? 'removeInterface' : 'changeZoneOfInterface', ''));
   }
 
   /**

@@ -17,15 +17,11 @@ export class WifiP2pStep implements Step {
   #stageSince: Instant;
 
   constructor(readonly host: StepHost) {
-    this.#stageSince = this.#now;
-  }
-
-  get needsProcess(): boolean {
-    return this.#stage === 'joined';
+    this.#stageSince = this.host.context.now();
   }
 
   get mustStay(): boolean {
-    return this.needsProcess;
+    return this.#stage === 'joined';
   }
 
   get progress(): Progress {
@@ -34,7 +30,7 @@ export class WifiP2pStep implements Step {
     const ofRadio = device?.radio?.problem;
     if (ofRadio) return { state: 'failed', problem: () => ofRadio, reason: 'supplicant-failed' };
     const peer = `the Wi-Fi Direct peer ${effective['wifi-p2p']?.peer}`;
-    if (this.#now < this.#deadline) return waiting(() => `waits for ${peer}`);
+    if (this.host.context.now() < this.#deadline) return waiting(() => `waits for ${peer}`);
     const after = `after ${formatDuration(TIMEOUTS[this.#stage])}`;
     const problem = {
       searching: `${peer} is not in range ${after}; check the address, and that the peer is discoverable`,
@@ -56,9 +52,9 @@ export class WifiP2pStep implements Step {
     this.#connection = group;
     this.host.confirm();
     await group.startSearch();
-    while (!(await group.request(peer, pairing))) await sleepUntil(this.#now + POLL_INTERVAL);
+    while (!(await group.request(peer, pairing))) await sleepUntil(this.host.context.now() + POLL_INTERVAL);
     this.#stage = 'requested';
-    this.#stageSince = this.#now;
+    this.#stageSince = this.host.context.now();
     await until(() => group.isConnected);
     this.#stage = 'joined';
   }
@@ -73,10 +69,6 @@ export class WifiP2pStep implements Step {
 
   async leave(): Promise<void> {
     this.#connection?.close();
-  }
-
-  get #now(): Instant {
-    return this.host.context.platform.clock.now();
   }
 
   get #deadline(): Instant {

@@ -52,21 +52,17 @@ export class WifiStep implements Step {
   #earlierScans = 0;
   #isSearching = true;
   #hasJoined = false;
-  /** A refusal has been heard, and the step has yet to see whether anybody can be asked. */
+  /** While this is true, a refused password is no failure, because somebody may yet type another. */
   #mayAskAgain = true;
   #missingSecret: string | undefined;
 
   constructor(readonly host: StepHost) {
     this.#prompt = new SecretPrompt(host);
-    this.#startedAt = this.#now;
+    this.#startedAt = this.host.context.now();
   }
 
   get needsSecrets(): boolean {
     return this.#prompt.isOpen;
-  }
-
-  get needsProcess(): boolean {
-    return this.#hasJoined;
   }
 
   get mustStay(): boolean {
@@ -93,7 +89,7 @@ export class WifiStep implements Step {
     if (refusal && !this.#mayAskAgain)
       return failure(refusal.secret ? 'no-secrets' : 'supplicant-disconnect', () => refusal.text);
     const explain = (): string => (this.#hasJoined ? 'has lost its connection: ' : '') + association.obstacle;
-    if (this.#now < this.#joinDeadline(association))
+    if (this.host.context.now() < this.#joinDeadline(association))
       return waiting(this.#hasJoined ? explain : () => `is joining ${this.#networkName}`);
     const isThere = isInRange(association.profile, radio?.accessPoints ?? []);
     return failure(isThere ? 'supplicant-timeout' : 'ssid-not-found', explain);
@@ -135,10 +131,6 @@ export class WifiStep implements Step {
     this.#prompt.cancel();
   }
 
-  get #now(): Instant {
-    return this.host.context.platform.clock.now();
-  }
-
   get #radio(): Radio | undefined {
     return this.host.connection.device?.radio;
   }
@@ -154,7 +146,7 @@ export class WifiStep implements Step {
     const accessPoints = radio?.accessPoints ?? [];
     const patience: Duration = carrierTimeout + (scans >= SCANS_BEFORE_ABSENT ? 0 : SCAN_PATIENCE);
     // The scan that finds the network may be the very one that ends the time.
-    if (this.#now < this.#startedAt + patience || (scans > 0 && isInRange(effective, accessPoints)))
+    if (this.host.context.now() < this.#startedAt + patience || (scans > 0 && isInRange(effective, accessPoints)))
       return waiting(() => (scans > 0 ? explainAbsence(effective, accessPoints) : `scans for ${this.#networkName}`));
     if (scans > 0) return failure('ssid-not-found', () => explainAbsence(effective, accessPoints));
     const cause = link.up ? "its driver ends no scan; look for missing firmware in 'dmesg'" : 'its link is down';

@@ -45,7 +45,7 @@ export function findSwitchPort({ context, network, connection, ip }: StepHost, s
     const places = cards.flatMap(({ link, lldpNeighbors = [] }) =>
       lldpNeighbors.map((neighbor) => `${link.name} is on ${describeSwitchPort(neighbor)}`),
     );
-    if (places.length > 0) ip.whereabouts = `LLDP says that ${places.slice(0, MOST.neighbors).join('; ')}`;
+    if (places.length > 0) ip.switchPort = `LLDP says that ${places.slice(0, MOST.neighbors).join('; ')}`;
   };
   const stops = cards.map((card) => listenForLldp(context, sockets, card, describe));
   describe();

@@ -39,7 +39,6 @@ const histories = new WeakMap<Profile, History>();
  * when the session ends, and policy then starts the next. A subclass supplies what carries the session.
  */
 export abstract class PppStep implements Step {
-  readonly needsProcess = true;
   /** Somebody has to dial again when the session is dropped. */
   readonly mustStay = true;
   protected abstract readonly protocol: string;
@@ -59,7 +58,7 @@ export abstract class PppStep implements Step {
   constructor(readonly host: StepHost) {
     const { profile } = host.connection;
     this.#prompt = new SecretPrompt(host);
-    this.#history = histories.get(profile) ?? { since: this.#now, backOff: 0, notBefore: 0 };
+    this.#history = histories.get(profile) ?? { since: this.host.context.now(), backOff: 0, notBefore: 0 };
     histories.set(profile, this.#history);
   }
 
@@ -84,7 +83,7 @@ export abstract class PppStep implements Step {
     const { failure } = this.#history;
     const stage = failure?.stage ?? 'network';
     const problem = (): string => `${protocol}: ${(failure ?? this.#explain()).text}`;
-    if (stage === 'network' && this.#now < this.#deadline) return waiting(problem);
+    if (stage === 'network' && this.host.context.now() < this.#deadline) return waiting(problem);
     return { state: 'failed', problem, temporary: stage === 'network', reason: REASONS[stage] };
   }
 
@@ -92,7 +91,8 @@ export abstract class PppStep implements Step {
     const { context, connection, sleepUntil } = this.host;
     const history = this.#history;
     // A boot gets its verdict in time even if every session is dropped at once.
-    this.#deadline = (context.booting ? history.since : Math.max(this.#now, history.notBefore)) + DIAL_TIMEOUT;
+    this.#deadline =
+      (context.booting ? history.since : Math.max(this.host.context.now(), history.notBefore)) + DIAL_TIMEOUT;
     if (history.failure?.stage !== 'network') history.failure = undefined;
     let password = history.password ?? this.#credentials.password;
     const isAdopted = await this.#adopt();
@@ -109,7 +109,7 @@ export abstract class PppStep implements Step {
     }
     if (password !== this.#credentials.password) history.password = password;
     history.failure = undefined;
-    this.#upSince = this.#now;
+    this.#upSince = this.host.context.now();
     context.wake();
   }
 
@@ -144,10 +144,6 @@ export abstract class PppStep implements Step {
     else this.#pppd?.leave();
   }
 
-  get #now(): Instant {
-    return this.host.context.platform.clock.now();
-  }
-
   get #credentials(): { readonly username?: string; readonly password?: string } {
     return valuesOf(this.host.connection.effective, this.setting) ?? {};
   }
@@ -170,14 +166,14 @@ export abstract class PppStep implements Step {
     // A provider may lock an account after many wrong passwords. The daemon's own pauses see to that.
     const isPaced = this.host.context.behavior.restartsFailedActivations;
     const pause = failure.stage === 'network' ? history.backOff : isPaced ? 0 : BACK_OFF.afterRefusal;
-    history.notBefore = this.#now + pause;
+    history.notBefore = this.host.context.now() + pause;
     this.host.changed();
   }
 
   async #ask(isRetry: boolean): Promise<string | undefined> {
     const { connection, untilDone } = this.host;
     const answered = await untilDone(this.#prompt.ask(connection.effective, this.setting, ['password'], isRetry));
-    this.#deadline = this.#now + DIAL_TIMEOUT;
+    this.#deadline = this.host.context.now() + DIAL_TIMEOUT;
     return answered?.[this.setting]?.password;
   }
 
@@ -205,13 +201,9 @@ export abstract class PppStep implements Step {
   }
 
   async #options(): Promise<string> {
-    let carrier = this.carrier;
-    for (; !carrier; carrier = this.carrier)
-      await this.host.until(
-        () => this.carrier !== undefined,
-        () => 'has lost the link that it dials on',
-      );
-    return (await this.prepare(carrier)).join('\n');
+    const lacks = (): string => 'has lost the link that it dials on';
+    while (!this.carrier) await this.host.until(() => this.carrier !== undefined, lacks);
+    return (await this.prepare(this.carrier)).join('\n');
   }
 
   /** Goes on with the session that an earlier process left up, if the profile would dial the same one. */
@@ -229,11 +221,8 @@ export abstract class PppStep implements Step {
     const { context, connection, until } = this.host;
     const options = await this.#options();
     const { name, profile } = connection;
-    if (isVirtual(profile) && context.platform.kernel.linkNamed(name))
-      return {
-        stage: 'start',
-        text: `${name} exists already; end its pppd, or choose another connection.interface-name`,
-      };
+    const text = `${name} exists already; end its pppd, or choose another connection.interface-name`;
+    if (isVirtual(profile) && context.platform.kernel.linkNamed(name)) return { stage: 'start', text };
     // The activation may have ended meanwhile, and nobody would stop a pppd that is started after that.
     await until(() => true);
     const pppd = this.#newPppd();

@@ -15,7 +15,7 @@ export class Sharing4Step implements Step {
   readonly needsProcess = true;
   progress: Progress = waiting(() => 'is starting to share the link');
   readonly #name: string;
-  /** The indexes of the links whose forwarding has been seen to. */
+  /** The indexes of the links on which we have switched forwarding on. */
   readonly #forwarding = new Set<number>();
   #work: Promise<void> = Promise.resolve();
   #unwatch: Cancel | undefined;
@@ -27,15 +27,11 @@ export class Sharing4Step implements Step {
   }
 
   run(): Promise<void> {
-    return this.host.untilDone(this.#queueSetUp());
-  }
-
-  reapply(): Promise<void> {
-    return this.#queueSetUp();
+    return this.host.untilDone(this.reapply());
   }
 
   tick(now: Instant): Instant {
-    if (now >= this.#restartAt) this.#queueSetUp().catch(() => {});
+    if (now >= this.#restartAt) this.reapply().catch(() => {});
     if (this.progress === READY) this.#forwardOnNewLinks();
     return this.#restartAt;
   }
@@ -51,7 +47,7 @@ export class Sharing4Step implements Step {
     this.#restartAt = Infinity;
   }
 
-  #queueSetUp(): Promise<void> {
+  reapply(): Promise<void> {
     const { context } = this.host;
     this.#restartAt = Infinity;
     const done = this.#work.then(() => this.#setUp());

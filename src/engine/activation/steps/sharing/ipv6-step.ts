@@ -14,7 +14,6 @@ import { Advertiser } from './advertiser.ts';
 
 /** `ipv6.method=shared`: routes a /64 of an uplink's delegated prefix to the link, and advertises it. */
 export class Sharing6Step implements Step {
-  readonly needsProcess = true;
   readonly mustStay = true;
   readonly #name: string;
   #advertiser: Advertiser | undefined;
