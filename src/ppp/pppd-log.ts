@@ -86,6 +86,6 @@ export function explain(log: readonly string[], exit: Exit | undefined, user: st
   if (stopSignal) return network(`pppd was ended with signal ${stopSignal}`);
   if (said(/^Modem hangup/)) return network('the peer hung up');
   const last = log.length > 0 ? `; its last words were "${printable(log.at(-1) ?? '')}"` : '';
-  if (!exit) return network(`pppd has no session${last}`);
+  if (!exit) return network(`pppd is still negotiating${last}`);
   return network(`pppd ${status === undefined ? 'has ended' : `exited with status ${status}`}${last}`);
 }

@@ -29,6 +29,7 @@ export class SimulatedRouter extends SimulatedServer {
   concentratorIsUp = true;
   password = 'secret';
   offersIpv6 = false;
+  peerDns = PEER_DNS;
   /** The concentrator ends each session after this long. */
   sessionTime = Infinity;
   readonly runs: Run[] = [];
@@ -152,7 +153,8 @@ export class SimulatedRouter extends SimulatedServer {
     if (!run.words.includes('noip')) {
       await kernel.setAddress(run.index, { address, length: 32, peer: PEER });
       this.#say(run, `local  IP address ${address}`, `remote IP address ${PEER}`);
-      this.#say(run, `primary   DNS address ${PEER_DNS[0]}`, `secondary DNS address ${PEER_DNS[1]}`);
+      const lines = this.peerDns.map((server, at) => `${at ? 'secondary' : 'primary  '} DNS address ${server}`);
+      this.#after(run, 5, () => this.#say(run, ...lines));
     }
     if (this.offersIpv6 && run.words.includes('+ipv6'))
       this.#after(run, 3000, async () => {

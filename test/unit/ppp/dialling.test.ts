@@ -267,3 +267,12 @@ test('the hand-over ends our pppd, but not another program that has its process 
     assert.deepEqual([router.running.length, router.files.list(DIRECTORY)], [isOurs ? 0 : 1, []]);
   }
 });
+
+test('a run is ready only once it has all the name servers that the peer gives', async () => {
+  for (const peerDns of [[], PEER_DNS.slice(1), PEER_DNS]) {
+    const router = Object.assign(new SimulatedRouter(), { peerDns });
+    router.storeDsl();
+    const { ready } = await verdictOf(router, router.startEngine('true'));
+    assert.deepEqual([ready, router.nameServers], [true, peerDns]);
+  }
+});

@@ -19,6 +19,9 @@ const BACK_OFF = { first: seconds(1), longest: seconds(30), afterRefusal: second
 /** A session that lasts this long ends the back-off. */
 const STABLE_TIME = seconds(60);
 
+/** pppd logs up to two name servers just after the address, and nothing to say that there are no more. */
+const NAME_SERVER_WAIT = 200;
+
 const REASONS = { start: 'ppp-start-failed', 'log-in': 'no-secrets', network: 'ppp-failed' } as const;
 
 /** What an activation passes on to the one that dials after it. */
@@ -51,6 +54,7 @@ export abstract class PppStep implements Step {
   #deadline: Instant = Infinity;
   #upSince: Instant | undefined;
   #given: Negotiated | undefined;
+  #nameServersDue: Instant = Infinity;
   #hadAddress = false;
   /** Why the session ended. */
   #loss: string | undefined;
@@ -118,16 +122,19 @@ export abstract class PppStep implements Step {
     if (this.#upSince === undefined || !pppd) return earliestAfter(now, [this.#deadline]);
     if (this.#loss) return Infinity;
     const { kernel } = this.host.context.platform;
-    this.#give(pppd.negotiated);
+    const { negotiated } = pppd;
+    if (negotiated.address !== undefined) this.#nameServersDue = Math.min(this.#nameServersDue, now + NAME_SERVER_WAIT);
+    if (!negotiated.address || negotiated.nameServers?.length === 2 || now >= this.#nameServersDue)
+      this.#give(negotiated);
     // An adopted pppd has no log, so only its address shows that it has begun to negotiate anew.
-    const hasAddress = kernel.addresses(this.#linkIndex).some(({ address }) => address === pppd.negotiated.address);
+    const hasAddress = kernel.addresses(this.#linkIndex).some(({ address }) => address === negotiated.address);
     if (pppd.isOver || !kernel.links.has(this.#linkIndex) || (this.#hadAddress && !hasAddress)) {
       this.#loss = pppd.isOver ? this.#explain().text : 'the session has ended, or pppd has died';
       if (now >= this.#upSince + STABLE_TIME) Object.assign(this.#history, { since: now, backOff: 0 });
       this.#backOff({ stage: 'network', text: this.#loss });
     }
     this.#hadAddress = hasAddress;
-    return Infinity;
+    return earliestAfter(now, [this.#nameServersDue]);
   }
 
   async undo({ reason, problem, keep }: Ending): Promise<void> {
@@ -247,6 +254,7 @@ export abstract class PppStep implements Step {
   async #hangUp(pppd: Pppd): Promise<void> {
     const { context, until } = this.host;
     const index = pppd.negotiated.link === undefined || pppd.exit ? this.#linkIndex : this.#link?.index;
+    this.host.ip.stack = undefined;
     await pppd.stop();
     await until(() => !context.platform.kernel.links.has(index ?? 0));
   }
