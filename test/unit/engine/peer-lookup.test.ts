@@ -11,7 +11,7 @@ const tunnelTo = (endpoint) => ({
   connection: { id: 'wg0', uuid: '', type: 'wireguard', 'interface-name': 'wg0' },
   wireguard: { peers: [{ 'public-key': `${'A'.repeat(43)}=`, endpoint }] },
 });
-const featuresOf = (profile) => STEPS.filter(({ load, appliesTo }) => load && appliesTo(profile));
+const featuresOf = (profile) => STEPS.filter(({ load, appliesTo }) => load && appliesTo(profile, {}));
 
 test("a peer's name is looked up while other links may bring DNS, twice more, and then every 10 s", async () => {
   assert.deepEqual(featuresOf(tunnelTo('203.0.113.1:51820')), []);
