@@ -3,6 +3,7 @@ import { printable } from '../base/text.ts';
 import { seconds } from '../base/time.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
 import type { Host } from '../platform-api.ts';
+import { isLinklessOvsType } from '../profile/open-vswitch.ts';
 import { literal, OWNER_KEY, type WantedRow } from './rows.ts';
 
 const PATIENCE_SECONDS = 20;
@@ -66,7 +67,7 @@ export async function readTables(client: Client): Promise<Tables> {
   return { Bridge, Port, Interface };
 }
 
-/** Removes interfaces, the ports that they leave empty, and bridges of ours that are left with nothing but our patches. */
+/** Removes interfaces, the ports that they leave empty, and bridges of ours that are left with only our linkless ones. */
 export function removals(tables: Tables, isGone: (row: Row, port: Row, bridge: Row) => boolean): Command[] {
   const below = ({ children }: Row, rows: readonly Row[]): Row[] => rows.filter(({ uuid }) => children.includes(uuid));
   return tables.Bridge.flatMap((bridge) => {
@@ -78,7 +79,8 @@ export function removals(tables: Tables, isGone: (row: Row, port: Row, bridge: R
       if (gone.length === all.length) return [['remove', 'Bridge', bridge.uuid, 'ports', port.uuid]];
       return gone.map(({ uuid }) => ['remove', 'Port', port.uuid, 'interfaces', uuid]);
     });
-    const isIdle = commands.length > 0 && bridge.owner && kept.every(({ type, owner }) => type === 'patch' && owner);
+    const isIdle =
+      commands.length > 0 && bridge.owner && kept.every(({ type, owner }) => isLinklessOvsType(type) && owner);
     return isIdle ? [['remove', 'Open_vSwitch', '.', 'bridges', bridge.uuid]] : commands;
   });
 }

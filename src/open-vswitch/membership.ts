@@ -1,13 +1,13 @@
 /** The rows that a link needs in the database, and those that are in its way. A run and `plan` both ask this. */
 import { printable } from '../base/text.ts';
-import { ovsControllerOf, ovsInterfaceType } from '../profile/open-vswitch.ts';
+import { isLinklessOvsType, ovsControllerOf, ovsInterfaceType } from '../profile/open-vswitch.ts';
 import { type Profile, valueOf } from '../profile/profile.ts';
 import { type Command, removals, type Tables, type WantedPort } from './database.ts';
 import { bridgeRow, interfaceRow, portRow, type WantedRow } from './rows.ts';
 
 export interface Membership {
   readonly bridge: WantedRow;
-  /** The link's own port comes first, and then those of the bridge's patches. */
+  /** The link's own port comes first, and then those of the bridge's patches and DPDK interfaces. */
   readonly ports: readonly WantedPort[];
   /** The UUIDs of all profiles. */
   readonly known: ReadonlySet<string>;
@@ -25,9 +25,13 @@ export function membershipOf(profile: Profile, name: string, all: readonly Profi
   const port = controllerOf(profile, all);
   const bridge = controllerOf(port, all);
   const ports = [{ ...portRow(port), interfaces: [interfaceRow(profile, name)] }];
-  for (const patch of all.filter((other) => ovsInterfaceType(other) === 'patch')) {
-    const own = valueOf(patch, 'connection', 'autoconnect') && ovsControllerOf(patch, all);
-    if (own && ovsControllerOf(own, all) === bridge) ports.push({ ...portRow(own), interfaces: [interfaceRow(patch)] });
+  for (const linkless of all.filter((other) => isLinklessOvsType(ovsInterfaceType(other)))) {
+    const own = valueOf(linkless, 'connection', 'autoconnect') && ovsControllerOf(linkless, all);
+    if (!own || ovsControllerOf(own, all) !== bridge) continue;
+    const row = portRow(own);
+    const bond = ports.find((other) => other.name === row.name);
+    if (bond) bond.interfaces.push(interfaceRow(linkless));
+    else ports.push({ ...row, interfaces: [interfaceRow(linkless)] });
   }
   const known = new Set([profile, ...all].map(({ connection }) => connection.uuid));
   return { bridge: bridgeRow(bridge), ports, known };

@@ -58,15 +58,29 @@ export const portRow = (profile: Profile): WantedRow =>
     vlan_mode: literal(profile['ovs-port']?.['vlan-mode']),
   });
 
+/** An option that the profile leaves at its default is not set. */
+function dpdkOptions({ 'ovs-dpdk': dpdk = {} }: Profile): string {
+  const options = {
+    'dpdk-devargs': dpdk.devargs,
+    'dpdk-lsc-interrupt': ['false', 'true'][dpdk['lsc-interrupt'] ?? -1],
+    n_rxq: dpdk['n-rxq'],
+    n_rxq_desc: dpdk['n-rxq-desc'],
+    n_txq_desc: dpdk['n-txq-desc'],
+  };
+  return `{${Object.entries(options).flatMap(([key, value]) => (value ? `${key}=${literal(String(value))}` : []))}}`;
+}
+
 export function interfaceRow(profile: Profile, name = profile.connection['interface-name']): WantedRow {
   const type = ovsInterfaceType(profile);
   // The switch would set an internal link's MTU and MAC address back, unless it knows them.
-  const { mtu, 'cloned-mac-address': mac = '' } = type === 'internal' ? (profile.ethernet ?? {}) : {};
+  const { mtu, 'cloned-mac-address': mac = '' } =
+    type === 'internal' || type === 'dpdk' ? (profile.ethernet ?? {}) : {};
   return rowOf(profile, name, {
     type: literal(type),
     ofport_request: literal(profile['ovs-interface']?.['ofport-request'] || undefined),
     mtu_request: literal(mtu || undefined),
     mac: literal(parseMac(mac)),
     ...(type === 'patch' && { 'options:peer': literal(profile['ovs-patch']?.peer ?? '') }),
+    ...(type === 'dpdk' && { options: dpdkOptions(profile) }),
   });
 }

@@ -1,5 +1,4 @@
 import type { Diagnostic } from '../base/diagnostic.ts';
-import { ovsInterfaceType } from './open-vswitch.ts';
 import { type DraftProfile, type Profile, settingsOf, valuesOf } from './profile.ts';
 import { type Places, placeOf } from './reading.ts';
 import { findProperty, findSetting, isApplied, rowsOf, settingOf } from './schema/index.ts';
@@ -11,7 +10,7 @@ export const isVpn = ({ connection }: Profile): boolean => connection.type === '
 /** False for VPNs, which the daemon runs beside the engine, and for the types that are only read and written back. */
 export function canActivate(profile: Profile): boolean {
   const type = findSetting(profile.connection.type);
-  return type !== undefined && settingOf(type).applied && !isVpn(profile) && ovsInterfaceType(profile) !== 'dpdk';
+  return type !== undefined && settingOf(type).applied && !isVpn(profile);
 }
 
 /** Lists, as `setting.property`, the properties that a normalised profile sets but that have no effect. */
@@ -51,7 +50,7 @@ export function reportUnapplied(
     const fix = 'remove it, or use NetworkManager if the profile needs it';
     return [...ofVpn, ...unappliedProperties(profile).map((subject) => warning(subject, 'this is not applied', fix))];
   }
-  const kind = ovsInterfaceType(profile) === 'dpdk' ? 'DPDK' : profile.connection.type;
+  const kind = profile.connection.type;
   return [
     warning('connection.type', `${kind} profiles are kept but not supported`, 'use NetworkManager to activate it'),
   ];

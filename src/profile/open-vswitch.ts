@@ -9,9 +9,12 @@ export function ovsInterfaceType(profile: Profile): string {
   return profile['ovs-interface']?.type ?? (profile['ovs-patch'] ? 'patch' : profile['ovs-dpdk'] ? 'dpdk' : 'internal');
 }
 
-/** A bridge, a port and a patch are only rows in the switch's database. They come and go with the links in them. */
+/** Whether an interface of this type has no link in the kernel. */
+export const isLinklessOvsType = (type: string | undefined): boolean => type === 'patch' || type === 'dpdk';
+
+/** Bridges, ports and linkless interfaces are only rows in the switch's database. They come and go with its links. */
 export const isOvsRowOnly = (profile: Profile): boolean =>
-  ['ovs-bridge', 'ovs-port'].includes(profile.connection.type) || ovsInterfaceType(profile) === 'patch';
+  ['ovs-bridge', 'ovs-port'].includes(profile.connection.type) || isLinklessOvsType(ovsInterfaceType(profile));
 
 /** The port of an interface, or the bridge of a port. */
 export function ovsControllerOf({ connection }: Profile, all: readonly Profile[]): Profile | undefined {

@@ -53,7 +53,7 @@ export const SWITCH_SETTINGS = {
     'stp-enable': bool(false),
   })),
 
-  'ovs-dpdk': setting(OTHER, () => ({
+  'ovs-dpdk': setting(APPLIED, () => ({
     devargs: text(),
     'lsc-interrupt': enumeration(-1, { ignore: -1, disabled: 0, enabled: 1 }),
     'n-rxq': uint(),
@@ -65,7 +65,7 @@ export const SWITCH_SETTINGS = {
 
   'ovs-interface': setting(TYPE, () => ({
     'ofport-request': uint(0, 0, 65_279),
-    type: choice(['internal', 'system', 'patch', 'dpdk'], { unappliedValues: ['dpdk'] }),
+    type: choice(['internal', 'system', 'patch', 'dpdk']),
   })),
 
   'ovs-other-config': setting(APPLIED, () => ({ data: map({ prefix: 'data.' }) })),

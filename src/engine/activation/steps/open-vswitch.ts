@@ -39,6 +39,22 @@ export class OpenVswitchStep implements Step {
     });
   }
 
+  /** A DPDK interface has no activation of its own to fail. */
+  async #warnOfDpdk({ ports }: Membership): Promise<void> {
+    const { platform, log } = this.host.context;
+    const wanted = ports.flatMap(({ interfaces }) =>
+      interfaces.filter(({ columns }) => columns.includes('type="dpdk"')),
+    );
+    if (wanted.length === 0) return;
+    const query = ['--columns=name,error', 'find', 'Interface', 'type=dpdk'];
+    for (const [name, error] of JSON.parse(await transact(platform, [query])).data as unknown[][]) {
+      if (typeof error !== 'string' || !wanted.some((row) => row.name === name)) continue;
+      const fix =
+        'check ovs-dpdk.devargs, and that ovs-vswitchd is built with DPDK and has other_config:dpdk-init=true';
+      log('warning', 'DEVICE', `Open vSwitch has not taken ${name}: ${printable(error)}; ${fix}`);
+    }
+  }
+
   async #attach(membership: Membership): Promise<void> {
     const { context, connection } = this.host;
     const { platform } = context;
@@ -50,6 +66,7 @@ export class OpenVswitchStep implements Step {
     }
     this.#hasAsked = true;
     await transact(platform, additions(tables, membership.bridge, membership.ports));
+    await this.#warnOfDpdk(membership);
     // The database takes an interface that the switch cannot open, which then gets no port number.
     const query = ['--columns=ofport,error', 'find', 'Interface', `name=${JSON.stringify(connection.name)}`];
     const [[number, error] = []] = JSON.parse(await transact(platform, [query])).data as unknown[][];
