@@ -80,6 +80,7 @@ export class MptcpStep implements Step {
       const { addresses, routes } = run.desired;
       const hasDefault = routes.some((route) => isDefaultRoute(route) && tableOf(route) === MAIN_TABLE);
       return (hasDefault || this.#flags & WITHOUT_DEFAULT_ROUTE ? addresses : [])
+        .filter(({ origin }) => origin !== 'clat')
         .map(({ address }) => address)
         .filter((address) => !isLinkLocal(address) && !isLoopback(address) && !isUniqueLocal(address))
         .filter((address) => usable.has(address));
