@@ -31,6 +31,8 @@ export interface MainSettings {
   readonly noAutoDefault: DeviceList;
   readonly ignoreCarrier: DeviceList;
   readonly assumeIpv6LinkLocalOnly: DeviceList;
+  readonly migrateIfcfgRh: boolean;
+  readonly allowsCoreDumps: boolean;
   readonly rfcTimers: boolean;
   readonly dispatcherTimeout: Duration;
 }
@@ -46,6 +48,7 @@ export interface LoggingSettings {
   readonly level?: string;
   readonly domains?: string;
   readonly backend: 'journal' | 'syslog';
+  readonly audit: boolean;
 }
 
 export interface ConnectivitySettings {
@@ -132,6 +135,8 @@ function readMain(main: SectionReader, defaultMode: QuitMode): MainSettings {
     noAutoDefault: main.devices('no-auto-default'),
     ignoreCarrier: main.devices('ignore-carrier'),
     assumeIpv6LinkLocalOnly: main.devices('assume-ipv6ll-only'),
+    migrateIfcfgRh: main.boolean('migrate-ifcfg-rh') ?? false,
+    allowsCoreDumps: main.words('debug').includes('RLIMIT_CORE'),
     rfcTimers: main.boolean('nm-configure.rfc-timers') ?? false,
     dispatcherTimeout: seconds(main.count('nm-configure.dispatcher-timeout', 'seconds', 1) ?? 600),
   };
@@ -152,6 +157,7 @@ const readLogging = (logging: SectionReader): LoggingSettings => ({
   level: logging.text('level'),
   domains: logging.text('domains'),
   backend: logging.choice('backend', ['journal', 'syslog']) ?? 'journal',
+  audit: logging.boolean('audit') ?? false,
 });
 
 function readConnectivity(connectivity: SectionReader): ConnectivitySettings {

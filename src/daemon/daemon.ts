@@ -11,7 +11,7 @@ import type { Processes } from '../dns/backend.ts';
 import { type DnsFacts, DnsManager } from '../dns/manager.ts';
 import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
 import type { DaemonEngine } from '../engine/engine.ts';
-import { type AuditRecord, audit } from '../logging/audit.ts';
+import { type AuditRecord, audit, kernelAuditText } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import type { Platform } from '../platform-api.ts';
 import { type ForeignStore, PROFILE_FOLDERS } from '../profile/store.ts';
@@ -40,6 +40,7 @@ export interface DaemonOptions extends Pick<EngineOptions, 'platform' | 'config'
   readonly logger: Logger;
   readonly processes: Processes;
   readonly fetchPage: FetchPage;
+  readonly sendAuditRecord: (text: string) => void;
   readonly foreignStore?: ForeignStore;
   readonly startEngine: (options: EngineOptions) => DaemonEngine;
   /** `DBUS_SYSTEM_BUS_ADDRESS`, which VPN plug-ins need too. */
@@ -68,6 +69,7 @@ export class Daemon implements DaemonServices {
   sleeping = false;
   secretSource: SecretSource | undefined;
 
+  readonly #sendAuditRecord: DaemonOptions['sendAuditRecord'];
   readonly #rereadConfig: () => Config;
   readonly #dns: DnsManager;
   readonly #dispatcher: Dispatcher;
@@ -82,6 +84,7 @@ export class Daemon implements DaemonServices {
     logger,
     processes,
     fetchPage,
+    sendAuditRecord,
     startEngine,
     rereadConfig,
     foreignStore,
@@ -97,6 +100,7 @@ export class Daemon implements DaemonServices {
     this.log = log;
     this.config = start.config;
     this.#rereadConfig = rereadConfig;
+    this.#sendAuditRecord = sendAuditRecord;
     this.staticHostname = readStaticHostname(files);
     const { state, diagnostics } = readManagerState(files, this.config.source.stateFile);
     for (const diagnostic of diagnostics) log('warning', 'CORE', formatDiagnostic(diagnostic));
@@ -112,6 +116,8 @@ export class Daemon implements DaemonServices {
       timestamps,
       foreignStore,
       isUuidInUse: (uuid): boolean => isUuidInUse(files, this.config, uuid),
+      migratesIfcfg: this.config.main.migrateIfcfgRh,
+      renamesFiles: (): boolean => this.config.keyfile.rename,
       onChange: this.#profilesChanged,
     });
     this.settings = store;
@@ -213,6 +219,7 @@ export class Daemon implements DaemonServices {
 
   audit(record: AuditRecord): void {
     audit(this.log, record);
+    if (this.config.logging.audit) this.#sendAuditRecord(kernelAuditText(record));
   }
 
   /** Leaves the network as it is. */

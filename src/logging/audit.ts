@@ -1,3 +1,4 @@
+import { toHex, toUtf8 } from '../base/bytes.ts';
 import type { Log } from '../base/log.ts';
 
 /** A change that a user asked for. Name what changed, never a value: it could be a secret. */
@@ -10,6 +11,24 @@ export interface AuditRecord {
   readonly caller?: { readonly pid?: number; readonly uid: number };
   /** Why it was refused or failed. */
   readonly failure?: string;
+}
+
+/** The kernel cuts a long record short, and the result comes last. */
+const MAX_AUDITED_LENGTH = 256;
+
+/** The audit system takes a value in quotes if it is plain, and in hexadecimal otherwise. */
+function auditValue(value: string | number): string {
+  if (typeof value === 'number') return String(value);
+  const text = value.slice(0, MAX_AUDITED_LENGTH);
+  return /^[!#-&(-~]*$/.test(text) ? `"${text}"` : toHex(toUtf8(text)).toUpperCase();
+}
+
+/** Formats the record for auditd, whose tools look for `op` and `res`. */
+export function kernelAuditText({ operation, details, caller, failure }: AuditRecord): string {
+  const fields = Object.entries({ ...details, pid: caller?.pid, uid: caller?.uid, reason: failure }).flatMap(
+    ([name, value]) => (value === undefined ? [] : `${name}=${auditValue(value)}`),
+  );
+  return [`op=${operation}`, ...fields, `res=${failure === undefined ? 'success' : 'failed'}`].join(' ');
 }
 
 /** Texts are quoted, so that a profile's name cannot forge a field. */

@@ -40,6 +40,7 @@ export const SYSCALL_NUMBERS = {
   pidfd_open: [434, 434, 434, 434],
   pipe2: [293, 59, 317, 325],
   ppoll: [271, 73, 281, 302],
+  prlimit64: [302, 261, 325, 334],
   pwrite64: [18, 68, 180, 181],
   read: [0, 63, 3, 3],
   readlinkat: [267, 78, 296, 298],

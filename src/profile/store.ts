@@ -195,11 +195,12 @@ function fileStem(id: string): string {
   return characters.join('');
 }
 
-function unusedPath(files: ReadOnlyFiles, folder: string, { connection: { id, uuid } }: Profile): string {
+/** `own` is the profile's present file, whose name is free for it. */
+function unusedPath(files: ReadOnlyFiles, folder: string, { connection: { id, uuid } }: Profile, own?: string): string {
   for (let attempt = 0; ; attempt++) {
     const tail = attempt === 0 ? '' : attempt === 1 ? `-${uuid}` : `-${uuid}-${attempt}`;
     const path = `${folder}/${fileStem(id)}${tail}${PROFILE_SUFFIX}`;
-    if (files.stat(path) === undefined && files.readLink(path) === undefined) return path;
+    if (path === own || (files.stat(path) === undefined && files.readLink(path) === undefined)) return path;
   }
 }
 
@@ -212,7 +213,8 @@ export const filesOf = (stored: StoredProfile | undefined): ProfileFile[] =>
 
 /**
  * Writes a valid profile so that the next load yields it. `copies` are the files that have its UUID: one in that
- * storage is reused, and saving to /etc removes those in /run.
+ * storage is reused or, with `renames`, replaced by one that is named after the profile. Saving to /etc removes
+ * those in /run.
  */
 export function saveProfile(
   files: Files,
@@ -220,15 +222,18 @@ export function saveProfile(
   profile: Profile,
   storage: 'run' | 'etc',
   copies: readonly ProfileFile[] = [],
+  renames = false,
 ): StoredProfile {
-  const path = copies.find((copy) => copy.storage === storage)?.path ?? unusedPath(files, folders[storage], profile);
+  const own = copies.find((copy) => copy.storage === storage)?.path;
+  const path = own !== undefined && !renames ? own : unusedPath(files, folders[storage], profile, own);
   const text = writeProfile(profile, 'after-address');
   files.replace(path, text, 0o600);
+  if (own !== undefined && own !== path) files.remove(own);
 
   const outranking = storage === 'etc' ? copies.filter((copy) => copy.storage === 'run') : [];
   for (const copy of outranking) files.remove(copy.path);
   for (const folder of new Set([folders.run, folders[storage]])) files.remove(tombstonePath(folder, profile));
-  const hidden = copies.filter((copy) => copy.path !== path && !outranking.includes(copy));
+  const hidden = copies.filter((copy) => copy.path !== own && !outranking.includes(copy));
   return { profile, path, storage, places: readProfile(toUtf8(text), path).places, hidden };
 }
 

@@ -7,10 +7,12 @@ import type { ConfigOptions } from '../../config/load.ts';
 import { startEngine } from '../../engine/engine.ts';
 import { loadLinkTypes } from '../../engine/links/index.ts';
 import type { Logger } from '../../logging/logger.ts';
+import { allowCoreDumps } from '../../platform/core-dumps.ts';
 import { parentProcess } from '../../platform/detach.ts';
 import { linuxFiles, parentOf } from '../../platform/files.ts';
 import { openPlatform } from '../../platform/index.ts';
 import { watchDirectory } from '../../platform/inotify.ts';
+import { sendAuditRecord } from '../../platform/kernel-audit.ts';
 import { environment, onExit, onSignal, processId } from '../../platform/process.ts';
 import { linuxProcesses } from '../../platform/processes.ts';
 import { notifyServiceManager } from '../../platform/system-log.ts';
@@ -84,6 +86,7 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
   };
   const config = rereadConfig();
   log('info', 'CORE', `version ${DAEMON.version} is starting`);
+  if (config.main.allowsCoreDumps) attempt(log, 'set LimitCORE= in the unit', allowCoreDumps);
   writePidFile(flags, log);
   daemon = new Daemon({
     platform,
@@ -93,6 +96,8 @@ export async function serve(flags: DaemonFlags, configOptions: ConfigOptions, lo
     foreignStore: await openPluginStore(config),
     startEngine,
     fetchPage,
+    sendAuditRecord: (text) =>
+      attempt(log, 'allow CAP_AUDIT_WRITE, or set audit=false in [logging]', () => sendAuditRecord(text)),
     processes: linuxProcesses,
     busAddress: environment('DBUS_SYSTEM_BUS_ADDRESS'),
     hints: readBootHints(linuxFiles, INITRD_DIRECTORY),

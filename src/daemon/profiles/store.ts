@@ -17,6 +17,7 @@ import {
 } from '../../profile/store.ts';
 import { carryOverLeases } from '../../state/former-uuids.ts';
 import type { DaemonEvent, Persistence, Settings, SettingsEntry, UpdateOptions } from '../services.ts';
+import { migrateIfcfg } from './migration.ts';
 import { describesExternal, NO_NOTES, type Notes, notesOf, withNotes } from './notes.ts';
 import { ReadCache } from './read-cache.ts';
 import type { Timestamps } from './timestamps.ts';
@@ -34,6 +35,9 @@ export interface ProfileStoreOptions {
   /** As for `loadProfiles`. */
   readonly isUuidInUse?: (uuid: string) => boolean;
   readonly foreignStore?: ForeignStore;
+  readonly migratesIfcfg?: boolean;
+  /** Whether a file's name follows its profile's `id`. */
+  readonly renamesFiles?: () => boolean;
   readonly onChange: (events: readonly ProfileEvent[], cause: ChangeCause) => void;
 }
 
@@ -64,6 +68,9 @@ export class ProfileStore implements Settings {
 
   constructor(options: ProfileStoreOptions) {
     this.#options = options;
+    const { files, log, folders, isUuidInUse, foreignStore } = options;
+    if (options.migratesIfcfg && folders.etc !== '')
+      migrateIfcfg(files, log, folders, loadProfiles(files, folders, isUuidInUse, foreignStore).profiles);
     this.#reread(() => true);
   }
 
@@ -182,7 +189,14 @@ export class ProfileStore implements Settings {
     const shadowed = shadows ? copies.find((copy) => copy.storage === 'etc')?.path : undefined;
     const ownsShadowed = shadowed !== undefined && persistence === 'memory';
     const notes = { generated: false, volatile: volatile || persistence === 'volatile', shadowed, ownsShadowed };
-    let stored = saveProfile(files, folders, withNotes(profile, notes), storage, copies);
+    let stored = saveProfile(
+      files,
+      folders,
+      withNotes(profile, notes),
+      storage,
+      copies,
+      this.#options.renamesFiles?.(),
+    );
     this.#cache.forget(copies.map(({ path }) => path));
     this.#deleted.delete(profile.connection.uuid);
     if (storage === 'run' && !shadows) {

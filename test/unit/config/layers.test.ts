@@ -201,7 +201,7 @@ describe('the internal file', () => {
   test('replaces a whole section while the recorded one matches', () => {
     const intern = '[logging]\n.was=1#+level:+INFO#+domains:+DNS+:OFF#\nbackend=syslog';
     const same = load({ [MAIN]: '[logging]\nlevel=INFO\ndomains=DNS:OFF', [INTERN]: intern });
-    assert.deepEqual(same.config.logging, { level: undefined, domains: undefined, backend: 'syslog' });
+    assert.deepEqual(same.config.logging, { level: undefined, domains: undefined, backend: 'syslog', audit: false });
     assert.equal(load({ [MAIN]: '[logging]\nlevel=INFO', [INTERN]: intern }).config.logging.backend, 'journal');
   });
 
