@@ -63,10 +63,11 @@ class ServingEngine extends Core implements Engine {
   setProfiles(profiles: readonly ProfileEntry[]): void {
     const before = this.catalog;
     this.policy.setProfiles(profiles);
+    const isTimestamp = (property: string): boolean => property === 'connection.timestamp';
     for (const entry of new Set([...before.entries, ...this.catalog.entries])) {
       const { uuid } = entry.profile.connection;
-      const [old, fresh] = [before.get(uuid)?.profile, this.catalog.get(uuid)?.profile];
-      const isTimestamp = (property: string): boolean => property === 'connection.timestamp';
+      const old = before.get(uuid)?.profile;
+      const fresh = this.catalog.get(uuid)?.profile;
       if (old !== fresh && !(old && fresh && changedProperties(old, fresh).every(isTimestamp)))
         this.policy.retries.reset(uuid);
     }

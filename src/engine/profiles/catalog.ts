@@ -55,17 +55,17 @@ export class Catalog {
     this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
     this.#byName = groupBy(this.entries, ({ profile }) => namedLink(profile));
     this.#byController = groupBy(this.entries, ({ profile }) => profile.connection.controller);
-    for (const [rank, entry] of this.entries.entries()) {
-      this.#ranks.set(entry, rank);
+    for (const entry of this.entries) {
+      this.#ranks.set(entry, this.#ranks.size);
       this.#byUuid.set(entry.profile.connection.uuid, entry);
       if (autoconnects(entry.profile)) this.wanted.add(entry);
     }
+    const want = (entry: ProfileEntry | undefined): unknown => entry && this.wanted.add(entry);
     // A set's iterator also visits what is added on the way.
     for (const { profile } of this.wanted) {
-      const ports = profile.connection['autoconnect-ports'] === 1 ? this.portsOf(profile) : [];
-      for (const needed of [this.controllerOf(profile), this.parentOf(profile), ...ports]) {
-        if (needed) this.wanted.add(needed);
-      }
+      want(this.controllerOf(profile));
+      want(this.parentOf(profile));
+      if (profile.connection['autoconnect-ports'] === 1) this.portsOf(profile).forEach(want);
     }
   }
 

@@ -9,6 +9,9 @@ const MAX_CACHED_LENGTH = 64;
 /** Names and signatures recur in every message, and encoding a string costs far more than looking it up. */
 const encodedTexts = new Map<string, Uint8Array>();
 
+/** Adding or deleting one profile sends the paths of all. Those here are known to be valid. */
+const encodedPaths = new Map<string, Uint8Array>();
+
 function encodeText(text: string): Uint8Array {
   if (typeof text !== 'string') throw new Error(`${text} is not a string`);
   // The bus drops a connection that sends a NUL, and text from a DHCP server may hold one.
@@ -20,6 +23,14 @@ function encodeName(name: string): Uint8Array {
   if (name.length > MAX_CACHED_LENGTH) return bytes;
   if (encodedTexts.size === MAX_CACHED_TEXTS) encodedTexts.clear();
   encodedTexts.set(name, bytes);
+  return bytes;
+}
+
+function encodePath(path: string): Uint8Array {
+  if (!isObjectPath(path)) throw new Error(`'${path}' is not an object path`);
+  const bytes = encodeText(path);
+  if (encodedPaths.size === MAX_CACHED_TEXTS) encodedPaths.clear();
+  if (path.length <= MAX_CACHED_LENGTH) encodedPaths.set(path, bytes);
   return bytes;
 }
 
@@ -90,8 +101,7 @@ export class Writer {
         this.array(type.members[0] as Type, value as unknown[], depth + 1);
         break;
       case 'o':
-        if (!isObjectPath(value as string)) throw new Error(`'${value}' is not an object path`);
-        this.string(encodeText(value as string));
+        this.string(encodedPaths.get(value as string) ?? encodePath(value as string));
         break;
       case 'g':
         parseSignature(value as string);
