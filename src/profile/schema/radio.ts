@@ -100,14 +100,14 @@ export const RADIO_SETTINGS = {
     'wep-key2': text(WEP_KEY),
     'wep-key3': text(WEP_KEY),
     'wep-tx-keyidx': uint(0, 0, 3),
-    'wps-method': flags(0, WPS_METHODS, { unappliedValues: [2, 4, 8] }),
+    'wps-method': flags(0, WPS_METHODS, { unappliedValues: [8] }),
   })),
 
   'wifi-p2p': setting({ ...TYPE, applied: true }, () => ({
     peer: text(macText()),
     'wfd-ies': optional<string>('bytes', 'ay', UNAPPLIED),
-    'wps-method': flags(0, { ...WPS_METHODS, 'pin-display': 0x10 }, { unappliedValues: [1, 8, 0x10] }),
-    'wps-pin': text({ ...SECRET, ...UNAPPLIED }),
+    'wps-method': flags(0, { ...WPS_METHODS, 'pin-display': 0x10 }, { unappliedValues: [1] }),
+    'wps-pin': text(SECRET),
     'wps-pin-flags': { ...secretFlags(), ...UNAPPLIED },
   })),
 
