@@ -257,7 +257,8 @@ export class Daemon implements DaemonServices {
   }
 
   #hear(event: EngineEvent): void {
-    logDeviceEvent(this.log, event);
+    const isOfTunnel = 'device' in event && this.vpns.isTunnel(event.device);
+    if (!isOfTunnel) logDeviceEvent(this.log, event);
     this.#housekeeping.hear(event);
     this.vpns.hear(event);
     if (event.type !== 'changed') return;

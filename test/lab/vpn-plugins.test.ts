@@ -1,14 +1,15 @@
 // The plug-in interface, with plug-ins that the tests play or script. vpn.test.ts has the real OpenVPN.
 import assert from 'node:assert/strict';
 import { describe } from 'node:test';
+import { dictionary } from '../../src/daemon/dbus/bus/message.ts';
 import { pack } from '../../src/daemon/dbus/settings/ip.ts';
 import { CONCURRENT, eventually, type Lab, labTest, SCRATCH, STATE } from '../support/lab.ts';
 import { connect, hasAddresses, nmcli, serve, shows, uplink, WITH_NMCLI } from './dbus/setup.ts';
 import {
+  bringUp,
   installPlugin,
   playPlugin,
   SERVICE,
-  STARTED,
   STARTING,
   STOPPED,
   uuidOf,
@@ -29,17 +30,6 @@ const routes = async (lab: Lab): Promise<string[]> =>
   (await lab.routes()).map(({ dst, gateway, dev }) => `${dst}${gateway ? ` via ${gateway}` : ''} dev ${dev}`);
 const hasRoutes = (lab: Lab, ...expected: string[]) =>
   eventually(async () => assert.deepEqual((await routes(lab)).sort(), expected.sort()));
-
-/** Activates a profile, and plays its plug-in's part. */
-async function bringUp(lab: Lab, plugin, id: string, general, ip4) {
-  const up = nmcli(lab, `connection up ${id}`);
-  const [settings] = await plugin.next('Connect');
-  plugin.report('Config', general);
-  plugin.report('Ip4Config', ip4);
-  plugin.emit('StateChanged', 'u', STARTED);
-  await up;
-  return settings;
-}
 
 describe('VPN plug-ins', CONCURRENT, () => {
   labTest(
@@ -213,6 +203,69 @@ describe('VPN plug-ins', CONCURRENT, () => {
       assert.match(await failure, /secondary connection of the base connection failed/);
       await daemon.waitFor(/its VPN 'v4' did not come up: the plug-in reported 198.18.0.2\/33/);
       assert.match(await refusal('v4'), /has nothing to run over/);
+    },
+    WITH_NMCLI,
+  );
+
+  labTest(
+    'a device that was handed over keeps its address when its secondary fails',
+    async (lab) => {
+      lab.profile('uplink', UPLINK.replace('[ipv4]', `secondaries=${uuidOf(1)};\n[ipv4]`));
+      lab.profile('work', vpnProfile('work', 1));
+      await lab.office();
+      const run = await lab.configure(['--configure-and-quit=true', '--no-daemon']);
+      assert.equal(run.status, 0);
+      assert.match(run.output, /connection.secondaries: a VPN needs the daemon/);
+      assert.match(run.output, /connection.type: a VPN needs the daemon/);
+      assert.match((await lab.configure(['plan'])).stdout, /'work' is not used: a VPN needs the daemon/);
+      const removals = await lab.watchRemovals();
+      const daemon = await lab.daemon();
+      await daemon.waitFor(/eth0: stays up, but 'work' cannot be activated: the VPN plug-in \S+ is not installed/);
+      await daemon.waitFor(/start-up is complete/);
+      assert.deepEqual(await removals(), []);
+      assert.doesNotMatch(daemon.output, /needs the daemon/);
+    },
+    WITH_NMCLI,
+  );
+
+  labTest(
+    'a volatile VPN runs over an external device, announces each state, and lasts until it is down',
+    async (lab) => {
+      installPlugin(lab);
+      const { client } = await serve(lab, { bus: '' });
+      await lab.ip(
+        'address add 198.51.100.20/24 dev eth0',
+        'route add default via 198.51.100.1',
+        'tuntap add tun0 mode tun',
+      );
+      await shows(lab, '-g GENERAL.STATE device show eth0', '100 (connected (externally))');
+      const plugin = await playPlugin(lab);
+      const monitor = await lab.spawn(['dbus-monitor', '--system', 'member=VpnStateChanged']);
+      await monitor.waitFor(/NameLost/);
+      const settings = {
+        connection: dictionary({ id: ['s', 'brief'], type: ['s', 'vpn'] }),
+        vpn: dictionary({ 'service-type': ['s', SERVICE] }),
+      };
+      const options = dictionary({ persist: ['s', 'volatile'] });
+      const [, active] = await client.call(
+        '',
+        'AddAndActivateConnection2',
+        'a{sa{sv}}ooa{sv}',
+        settings,
+        '/',
+        '/',
+        options,
+      );
+      await plugin.next('Connect');
+      plugin.report('Config', { ...GENERAL, tundev: ['s', 'tun0'] });
+      plugin.report('Ip4Config', { address: ip('198.18.0.2') });
+      await shows(lab, '-g GENERAL.STATE connection show brief', 'activated');
+      assert.ok((await routes(lab)).includes('203.0.113.10 via 198.51.100.1 dev eth0'));
+      await client.call('', 'DeactivateConnection', 'o', active);
+      await monitor.waitFor(/uint32 7\s+uint32 2/);
+      const states = Array.from(monitor.stdout.matchAll(/VpnStateChanged\s+uint32 (\d+)/g), ([, state]) => state);
+      assert.deepEqual(states, ['2', '3', '4', '5', '7']);
+      await eventually(async () => !(await nmcli(lab, '-g NAME connection')).includes('brief'));
     },
     WITH_NMCLI,
   );

@@ -31,7 +31,7 @@ async function office(lab: Lab, vpn: string, base = UPLINK, ...serverLines: stri
 /** A refusal from the intranet shows that packets pass the tunnel both ways. */
 const carriesTraffic = (lab: Lab) =>
   eventually(async () => {
-    const { stderr } = await lab.run(['timeout', '2', 'bash', '-c', `exec 3<>/dev/tcp/${VPN.intranet}/9`]);
+    const { stderr } = await lab.run(['timeout', '2', 'bash', '--norc', '-c', `exec 3<>/dev/tcp/${VPN.intranet}/9`]);
     assert.match(stderr, /refused/);
     assert.match(await lab.must(`ip route get ${VPN.intranet}`), /dev tun/);
   });
@@ -44,10 +44,15 @@ const leavesNothing = (lab: Lab) =>
     );
     assert.doesNotMatch(lab.files.read('/etc/resolv.conf'), /198\.18|corp/);
     assert.deepEqual(lab.strays(), []);
-    assert.doesNotMatch(await lab.must('ip link'), /tun0/);
+    assert.doesNotMatch(await lab.must('ip link'), /tun\d/);
   });
 
-const pluginPid = (lab: Lab): Promise<string> => lab.sh('grep -lx nm-openvpn-serv /proc/[0-9]*/comm | cut -d/ -f3');
+/** Of the lab's one plug-in, once any earlier one has gone. */
+const pluginPid = (lab: Lab): Promise<string> =>
+  eventually(async () => {
+    const found = await lab.sh('grep -lsx nm-openvpn-serv /proc/[0-9]*/comm | cut -d/ -f3');
+    return /^\d+\n$/.test(found) && found;
+  });
 
 /** A desktop's agent, which gives the passwords in turn. The result fills with the hints that it gets. */
 async function registerAgent(lab: Lab, passwords: string[]): Promise<unknown[]> {
@@ -121,7 +126,7 @@ describe('OpenVPN', CONCURRENT, () => {
   );
 
   labTest(
-    'a VPN ends cleanly with the daemon and returns with the next, and a killed plug-in leaves nothing',
+    'a VPN returns after a stop and after a crash of the daemon, and a killed plug-in leaves nothing',
     async (lab) => {
       const { daemon } = await office(lab, work());
       await nmcli(lab, 'connection up work');
@@ -129,8 +134,11 @@ describe('OpenVPN', CONCURRENT, () => {
       await leavesNothing(lab);
       assert.deepEqual(await lab.addresses('eth0'), ['198.51.100.20/24']);
 
+      const crashing = await lab.daemon();
+      await crashing.waitFor(/'work' is active on tun0/);
+      await crashing.stop('SIGKILL');
       const next = await lab.daemon();
-      await next.waitFor(/'work' is active on tun0/);
+      await next.waitFor(/'work' is active on tun/);
       await carriesTraffic(lab);
       await connect(lab);
       await lab.must(['sh', '-c', `kill -KILL ${await pluginPid(lab)}`]);

@@ -4,7 +4,7 @@ import { type Lab, type Process, SCRATCH } from './lab.ts';
 
 export const WITH_OPENVPN = { packages: ['network-manager', 'network-manager-openvpn', 'openvpn', 'openssl'] };
 
-/** The server's public address is not on the office's LAN, and only the tunnel leads to `intranet`. */
+/** The server's public address is not on the office's LAN. The server pushes routes to the other two. */
 export const VPN = { server: '203.0.113.10', intranet: '198.19.0.1', intranet6: '2001:db8:9::1' } as const;
 
 export const CLIENT_FILE = '/run/work.ovpn';

@@ -1,3 +1,4 @@
+import { messageOf } from '../../base/errors.ts';
 import type { LogLevel } from '../../base/log.ts';
 import { type Cancel, seconds } from '../../base/time.ts';
 import { withDefaults } from '../../config/defaults.ts';
@@ -92,6 +93,10 @@ export class VpnManager implements VpnHost {
     };
   }
 
+  isTunnel({ link }: DeviceView): boolean {
+    return this.connections.some(({ tunnel }) => tunnel?.index === link.index);
+  }
+
   /** The VPN whose default route wins. */
   primary(family: Family): VpnConnection | undefined {
     const metricOf = (vpn: VpnConnection): number =>
@@ -169,6 +174,8 @@ export class VpnManager implements VpnHost {
       const vpn = this.#find(uuid) ?? this.#start(uuid, { manual, base });
       vpn.device ??= base;
       vpn.wake();
+      // One that has been up is on its way back by itself.
+      if (vpn.wasUp) return;
       // The device must not fail, and lose its addresses, only because the daemon stops.
       if (!(await vpn.outcome) && !this.#atExit)
         throw new Error(`its VPN '${vpn.profile.connection.id}' did not come up: ${vpn.ending?.message}`);
@@ -183,7 +190,7 @@ export class VpnManager implements VpnHost {
       const { device } = vpn;
       if (device && !(devices.get(device.link.index) === device && canCarry(device))) vpn.loseBase();
       if (event.type !== 'changed') continue;
-      vpn.device ??= this.#bestBase();
+      if (!vpn.device) this.#rebase(vpn);
       vpn.wake();
     }
     if (event.type === 'changed') void this.#update();
@@ -258,12 +265,17 @@ export class VpnManager implements VpnHost {
     return this.connections.find((vpn) => vpn.uuid === uuid && !vpn.isOver);
   }
 
+  #rebase(vpn: VpnConnection): void {
+    vpn.device = this.#bestBase();
+    // The new base may be external, with routes that only the kernel knows.
+    if (vpn.device && vpn.config) this.apply(vpn).catch((error: unknown) => this.log('warning', messageOf(error)));
+  }
+
   /** Where no device has a default route, the server may be on a LAN. */
   #bestBase(): DeviceView | undefined {
     const { engine } = this.#options;
-    const isTunnel = ({ link }: DeviceView): boolean => link.kind === 'tun' || link.hardware === 'loopback';
     const others = [...engine.devices.values()].filter(
-      (device) => !isTunnel(device) && !this.connections.some(({ tunnel }) => tunnel?.index === device.link.index),
+      (device) => device.link.kind !== 'tun' && device.link.hardware !== 'loopback' && !this.isTunnel(device),
     );
     return [
       ...FAMILIES.flatMap((family) => engine.primary(family)?.device ?? []),

@@ -54,7 +54,9 @@ export class PluginSession {
     this.#options = options;
     this.profile = options.profile;
     const heard = (signal: Incoming): void => void this.#guarded(() => this.#hear(signal));
-    this.service = new PluginService({ ...options, heard });
+    // A plug-in may exit after `Failure` without saying that it has stopped.
+    const ended = (ending: VpnEnding): void => options.ended(this.#failure === undefined ? ending : this.#whyStopped());
+    this.service = new PluginService({ ...options, heard, ended });
     void this.#guarded(() => this.#connect());
   }
 
@@ -165,6 +167,8 @@ export class PluginSession {
       throw isRetry ? new VpnEnding('no-secrets', REFUSED) : noSecrets(keys.join(' and ') || 'a secret');
     this.#enter('connect');
     await this.#call('no-secrets', 'NewSecrets', SETTINGS, this.#settings);
+    // A plug-in that only renews its keys reports nothing more.
+    if (this.#serviceState === SERVICE_STATES.started) this.#complete();
   }
 
   async #hear(signal: Incoming): Promise<void> {

@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
 import { describe } from 'node:test';
+import { pack } from '../../../src/daemon/dbus/settings/ip.ts';
 import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, type Process, SCRATCH, STATE } from '../../support/lab.ts';
+import { connect } from '../dbus/setup.ts';
+import { bringUp, installPlugin, playPlugin, vpnProfile } from '../vpn/scripted-plugin.ts';
 import { configure, fileMatches, fixed, startDaemon, uplink, wired } from './helpers.ts';
 
 const RESOLV_CONF = '/etc/resolv.conf';
@@ -100,6 +103,38 @@ describe('DNS', CONCURRENT, () => {
       assert.equal(lab.files.readLink(RESOLV_CONF), '../run/systemd/resolve/stub-resolv.conf');
     },
     { packages: ['systemd-resolved'] },
+  );
+
+  labTest(
+    "systemd-resolved sends only a VPN's domains into its tunnel, and forgets them afterwards",
+    async (lab) => {
+      await twoNameServers(lab);
+      installPlugin(lab);
+      lab.profile('work', vpnProfile('work', 1));
+      await lab.systemBus();
+      await startResolved(lab);
+      lab.files.symlink(RESOLV_CONF, '../run/systemd/resolve/stub-resolv.conf');
+      await lab.ip('tuntap add tun0 mode tun');
+      await startDaemon(lab);
+      await connect(lab);
+      await bringUp(
+        lab,
+        await playPlugin(lab),
+        'work',
+        { tundev: ['s', 'tun0'], 'has-ip4': ['b', true] },
+        {
+          address: ['u', pack('198.18.0.2')],
+          dns: ['au', [pack('198.18.0.53')]],
+          domains: ['as', ['lab.example']],
+          'never-default': ['b', true],
+        },
+      );
+      const shown = () => lab.sh('for what in dns domain default-route; do resolvectl $what tun0; done');
+      assert.match(await shown(), /: 198\.18\.0\.53\n.*: lab\.example\n.*: no\n$/);
+      await lab.must('nmcli connection down work');
+      assert.doesNotMatch(await shown(), /198|example/);
+    },
+    { packages: ['systemd-resolved', 'network-manager'] },
   );
 
   labTest(

@@ -19,7 +19,7 @@ eventually() {
 
 # A refusal shows that a packet went there and one came back. The source shows which way they took.
 reaches() {
-  timeout 2 bash -c "exec 3<>/dev/tcp/$1/9" 2>&1 | grep -q refused && ip -o route get "$1" | grep -oE 'dev \w+|src \S+'
+  timeout 2 bash --norc -c "exec 3<>/dev/tcp/$1/9" 2>&1 | grep -q refused && ip -o route get "$1" | grep -oE 'dev \w+|src \S+'
 }
 
 shows() { nmcli "${@:2}" | grep -qx "$1"; }

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { askBus, BusError, dictionary } from '../../../src/daemon/dbus/bus/message.ts';
 import { SocketConnection } from '../../../src/daemon/dbus/io/connection.ts';
 import { eventually, type Lab } from '../../support/lab.ts';
-import { MANAGER, NM, SOCKET } from '../dbus/setup.ts';
+import { MANAGER, NM, nmcli, SOCKET } from '../dbus/setup.ts';
 
 export const SERVICE = 'org.example.vpn';
 export const STARTING = 3;
@@ -48,4 +48,15 @@ export async function playPlugin(lab: Lab, service = SERVICE) {
       return calls.shift().body;
     },
   };
+}
+
+/** Activates a profile, and plays its plug-in's part. */
+export async function bringUp(lab: Lab, plugin, id: string, general, ip4) {
+  const up = nmcli(lab, `connection up ${id}`);
+  const [settings] = await plugin.next('Connect');
+  plugin.report('Config', general);
+  plugin.report('Ip4Config', ip4);
+  plugin.emit('StateChanged', 'u', STARTED);
+  await up;
+  return settings;
 }
