@@ -10,6 +10,7 @@ import type { Identity } from './identity/index.ts';
 export interface Context
   extends Pick<EngineOptions, 'platform' | 'log' | 'stays' | 'hints' | 'kernelArguments' | 'dns' | 'secrets'> {
   readonly behavior: Behavior;
+  readonly startedAt: Instant;
   readonly identity: Identity;
   readonly writer: StateWriter;
   config: Config;

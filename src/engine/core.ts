@@ -44,7 +44,6 @@ export class Core {
   readonly #renames: Renames;
   readonly #listeners = new Set<(event: EngineEvent) => void>();
   readonly #unsubscribe: Cancel;
-  readonly #startedAt: Instant;
   /** A link that vanishes may be back at once, as when its driver is reloaded. */
   #lastRemoval: Instant = 0;
   #resolveVerdict: (verdict: Verdict) => void = () => {};
@@ -58,10 +57,10 @@ export class Core {
     const { platform, log, mode, stays, hints, kernelArguments, config, dns, secrets } = options;
     const behavior = behaviorOf(mode);
     this.wifiEnabled = options.wifiEnabled ?? true;
-    this.#startedAt = platform.clock.now();
     this.#scheduler = new Scheduler(platform.clock, (now) => this.#pass(now));
     this.context = {
       ...{ platform, log, behavior, stays, hints, kernelArguments, config, dns, secrets },
+      startedAt: platform.clock.now(),
       identity: loadIdentity(platform, { persist: behavior.persistsState }),
       writer: new StateWriter(platform.files, log),
       multipath: new Multipath(platform.kernel, log),
@@ -199,7 +198,7 @@ export class Core {
     const { context, network, policy, publisher } = this;
     if (policy.isUnsettled && !this.#hurry) return Infinity;
     const activations = groupBy(policy.activations, ({ uuid }) => uuid);
-    const since = Math.max(this.#startedAt, this.#lastRemoval);
+    const since = Math.max(context.startedAt, this.#lastRemoval);
     const survey = { network, activations, now, since, failures: policy.failures, isRenaming: this.#renames.isBusy };
     const verdict = policy.enabled
       ? this.readiness.judge(survey, this.#hurry)
@@ -207,7 +206,7 @@ export class Core {
     if (typeof verdict === 'number') return verdict;
     if (!context.booting && !verdict.ready) return Infinity;
     context.booting = false;
-    const took = Math.round(context.platform.clock.now() - this.#startedAt);
+    const took = Math.round(context.platform.clock.now() - context.startedAt);
     const outcome = verdict.ready ? 'ready' : 'not-ready';
     publisher.summary = { ...publisher.summary, outcome, took, problems: verdict.problems };
     // A process that goes no further writes its files once, as it leaves.
@@ -249,7 +248,7 @@ export class Core {
     const device = this.devices.get(link.index);
     if (!device) return void this.#add(link);
     const before = device.link;
-    device.update(link, this.context.platform.clock.now(), this.context);
+    device.update(link, this.context.now(), this.context);
     const stack = device.current?.stack;
     if (before.up && !link.up) stack?.ipv6.linkWentDown();
     for (const run of stack?.running ?? []) {
@@ -264,7 +263,7 @@ export class Core {
     const device = this.devices.get(index);
     if (!device) return;
     this.devices.delete(index);
-    if (device.current) this.#lastRemoval = Math.min(this.context.now(), this.#startedAt + MAX_RETURN_WAIT);
+    if (device.current) this.#lastRemoval = Math.min(this.context.now(), this.context.startedAt + MAX_RETURN_WAIT);
     this.network.metrics.release(index);
     this.policy.linkRemoved(device);
     this.publisher.forget(device);

@@ -48,8 +48,6 @@ export class Activation implements ActiveConnection {
   phase: Phase = 'link';
   provisional: boolean;
   ending: Ending | undefined;
-  readonly #network: Network;
-  readonly #hooks: ActivationHooks;
   readonly #plannedName: string;
   readonly #waiter: Waiter;
   readonly #ip: ActivationIp;
@@ -65,14 +63,12 @@ export class Activation implements ActiveConnection {
 
   /** `place` is the device, or the name of a virtual link that is yet to be created. */
   constructor(
-    network: Network,
-    hooks: ActivationHooks,
+    private readonly network: Network,
+    private readonly hooks: ActivationHooks,
     { entry, profile, manual }: Pick<ActiveConnection, 'entry' | 'profile' | 'manual'>,
     place: Device | string,
   ) {
     const { context } = network;
-    this.#network = network;
-    this.#hooks = hooks;
     this.entry = entry;
     this.profile = profile;
     this.manual = manual;
@@ -81,7 +77,7 @@ export class Activation implements ActiveConnection {
     this.effective = withDefaults(profile, this.#facts, context.config);
     const { type } = profile.connection;
     this.provisional = !manual && (isWifi(profile) || (needsCarrier(type) && !isControllerType(type)));
-    this.#phaseSince = this.#network.context.now();
+    this.#phaseSince = this.network.context.now();
     this.#waiter = new Waiter(context.platform.clock, context.wake);
     const { until, sleepUntil, untilDone } = this.#waiter;
     const changed = (now?: boolean): void => hooks.changed(this.device, now);
@@ -132,7 +128,7 @@ export class Activation implements ActiveConnection {
   }
 
   get controller(): ActiveConnection | undefined {
-    return isPort(this.profile) ? controllerDevice(this.#network, this.profile)?.current : undefined;
+    return isPort(this.profile) ? controllerDevice(this.network, this.profile)?.current : undefined;
   }
 
   get hasMeteredLease(): boolean {
@@ -140,7 +136,7 @@ export class Activation implements ActiveConnection {
   }
 
   get mayCarryRoot(): boolean {
-    const { networkRoot } = this.#network.context.hints;
+    const { networkRoot } = this.network.context.hints;
     return networkRoot && (isGenerated(this.entry) || this.device?.saved.uuid !== undefined);
   }
 
@@ -155,7 +151,7 @@ export class Activation implements ActiveConnection {
   }
 
   get needsSecrets(): boolean {
-    return this.#steps.has('needsSecrets');
+    return this.#steps.needsSecrets;
   }
 
   get awaitsSecondaries(): boolean {
@@ -171,7 +167,7 @@ export class Activation implements ActiveConnection {
   }
 
   get carrierTimeout(): Duration {
-    return (this.device?.settings ?? deviceSettings(this.#network.context.config, this.#facts)).carrierWaitTimeout;
+    return (this.device?.settings ?? deviceSettings(this.network.context.config, this.#facts)).carrierWaitTimeout;
   }
 
   get fault(): Progress | undefined {
@@ -186,7 +182,7 @@ export class Activation implements ActiveConnection {
     const { fault } = this;
     if (fault) return fault;
     const { lacks } = this.#waiter;
-    if (lacks) return waitingUnless(this.#network.context.now() >= this.#phaseSince + this.carrierTimeout, lacks);
+    if (lacks) return waitingUnless(this.network.context.now() >= this.#phaseSince + this.carrierTimeout, lacks);
     const ofSteps = this.#steps.progress;
     if (ofSteps.state !== 'ready') return ofSteps;
     if (!this.hasLink) return waiting(() => 'is being set up');
@@ -214,7 +210,7 @@ export class Activation implements ActiveConnection {
   start(after: Promise<void> | undefined, notBefore: Instant): void {
     this.#running = this.#run(after, notBefore).catch((error: unknown) => {
       if (!(error instanceof Ended)) this.#error = messageOf(error);
-      this.#network.context.wake();
+      this.network.context.wake();
     });
   }
 
@@ -223,8 +219,8 @@ export class Activation implements ActiveConnection {
     if (this.ending) return Infinity;
     const { device, carrier } = this;
     const hadWorked = carrier.hasWorked;
-    const change = device && this.hasLink && carrier.follow(obstacleOf(this.#network, device) === undefined, now);
-    if (change && hadWorked) this.#hooks.changed(device);
+    const change = device && this.hasLink && carrier.follow(obstacleOf(this.network, device) === undefined, now);
+    if (change && hadWorked) this.hooks.changed(device);
     return earliestAfter(now, [
       this.#ip.tick(now, change === 'returned', (family) => void this.#dispatch(`dhcp${family}-change`)),
       this.#steps.tick(now),
@@ -254,7 +250,7 @@ export class Activation implements ActiveConnection {
     if (zone === this.effective.connection.zone || this.ending) return;
     this.effective = { ...this.effective, connection: { ...this.effective.connection, zone } };
     this.#steps.reapplyFeatures(false).catch((error) => {
-      if (!(error instanceof Ended)) this.#network.context.log('warning', 'DEVICE', messageOf(error));
+      if (!(error instanceof Ended)) this.network.context.log('warning', 'DEVICE', messageOf(error));
     });
   }
 
@@ -262,7 +258,7 @@ export class Activation implements ActiveConnection {
   async reapply(entry: ProfileEntry, profile: Profile, changesLink: boolean, keepsExternal = false): Promise<void> {
     this.entry = entry;
     this.profile = profile;
-    this.effective = withDefaults(profile, this.#facts, this.#network.context.config);
+    this.effective = withDefaults(profile, this.#facts, this.network.context.config);
     if (!this.stack) return;
     const external = keepsExternal ? [] : await this.stack.listRemovable('reapply');
     try {
@@ -281,7 +277,7 @@ export class Activation implements ActiveConnection {
 
   async #run(after: Promise<void> | undefined, notBefore: Instant): Promise<void> {
     await after;
-    if (notBefore > this.#network.context.now()) await this.#waiter.sleepUntil(notBefore);
+    if (notBefore > this.network.context.now()) await this.#waiter.sleepUntil(notBefore);
     await this.#steps.run((phase) => this.#enter(phase));
     this.#enter('activated');
     void this.#dispatch('up');
@@ -290,14 +286,14 @@ export class Activation implements ActiveConnection {
   #enter(phase = this.phase): void {
     if (this.ending) throw new Ended();
     if (phase === this.phase) return;
-    this.timings.push({ step: this.phase, took: Math.round(this.#network.context.now() - this.#phaseSince) });
+    this.timings.push({ step: this.phase, took: Math.round(this.network.context.now() - this.#phaseSince) });
     this.phase = phase;
-    this.#phaseSince = this.#network.context.now();
-    this.#hooks.stateChanged(this);
+    this.#phaseSince = this.network.context.now();
+    this.hooks.stateChanged(this);
   }
 
   #bind(index: number, created: boolean): Device {
-    const device = this.#hooks.deviceOf(index);
+    const device = this.hooks.deviceOf(index);
     if (!device) throw new Error(`another program removed ${this.name} at once`);
     if (!isVirtual(this.profile)) {
       this.ipDevice = device;
@@ -306,13 +302,13 @@ export class Activation implements ActiveConnection {
     }
     this.device = device;
     device.attach(this);
-    if (created) device.markCreated(this.#network.context.config);
-    this.#hooks.linkObtained(device, created);
+    if (created) device.markCreated(this.network.context.config);
+    this.hooks.linkObtained(device, created);
     return device;
   }
 
   async #dispatch(action: DeviceAction): Promise<void> {
-    const { dispatch, hasScripts, changed } = this.#hooks;
+    const { dispatch, hasScripts, changed } = this.hooks;
     if (!dispatch || !hasScripts(action)) return;
     // Scripts may read the state files, or resolve names.
     changed(this.device, true);
@@ -327,11 +323,11 @@ export class Activation implements ActiveConnection {
   }
 
   async #takeDown(ending: Ending): Promise<void> {
-    const { context, devices } = this.#network;
+    const { context, devices } = this.network;
     const wasActive = this.phase === 'activated';
     this.ending = ending;
     this.#waiter.end();
-    this.#hooks.stateChanged(this);
+    this.hooks.stateChanged(this);
     await this.#running;
     const isOrderly = !ending.problem && ending.reason !== 'removed' && ending.reason !== 'carrier';
     if (wasActive && isOrderly) await this.#dispatch('pre-down');
@@ -345,7 +341,7 @@ export class Activation implements ActiveConnection {
     if (ending.deleteLink && device?.owned && !dials(this.profile))
       await context.platform.kernel.deleteLink(device.link.index).catch(warn);
     this.#isOver = true;
-    this.#hooks.stateChanged(this);
+    this.hooks.stateChanged(this);
     if (wasActive) void this.#dispatch('down');
   }
 }

@@ -39,8 +39,12 @@ export class StepSequence {
     return READY;
   }
 
+  get needsSecrets(): boolean {
+    return this.#steps.some(({ prompt }) => prompt?.isOpen);
+  }
+
   /** Whether any step has the flag set. */
-  has(flag: 'isBusy' | 'mustStay' | 'needsSecrets' | 'awaitsSecondaries' | 'needsProcess'): boolean {
+  has(flag: 'isBusy' | 'mustStay' | 'awaitsSecondaries' | 'needsProcess'): boolean {
     return this.#steps.some((step) => step[flag]);
   }
 
@@ -74,6 +78,7 @@ export class StepSequence {
       const [applies, isPast] = [this.#applies(definition), at < this.#position];
       if (step && !applies && isPast) {
         this.#keep(definition, undefined);
+        step.prompt?.cancel();
         await step.undo?.({ reason: 'none' });
       } else if (step) await step.reapply?.(changesLink);
       else if (applies && isPast) await this.#start(definition);
@@ -82,10 +87,12 @@ export class StepSequence {
 
   /** A step that cannot be undone does not keep the earlier ones from it. */
   async undo(ending: Ending, onError: (error: unknown) => void): Promise<void> {
+    for (const { prompt } of this.#steps) prompt?.cancel();
     for (const step of this.#steps.toReversed()) await step.undo?.(ending).catch(onError);
   }
 
   leave(): Promise<unknown> {
+    for (const { prompt } of this.#steps) prompt?.cancel();
     return Promise.all(this.#steps.map((step) => step.leave?.()));
   }
 

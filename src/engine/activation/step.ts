@@ -54,8 +54,8 @@ export interface Step {
   readonly keepsWaiting?: boolean;
   /** A change that the step asked of the kernel is under way, so the activation is not ready yet. */
   readonly isBusy?: boolean;
-  /** The step waits for somebody to supply a secret, which clients see as the state `need-auth`. */
-  readonly needsSecrets?: boolean;
+  /** How the step asks for secrets. An open question shows as `need-auth`, and is taken back when the step ends. */
+  readonly prompt?: { readonly isOpen: boolean; cancel(): void };
   /** The step waits for VPNs, which clients see as the state `secondaries`. */
   readonly awaitsSecondaries?: boolean;
   /** What the step has set up would end with this process. */

@@ -1,6 +1,6 @@
 import type { DeviceSettings, ManagedVerdict } from '../../config/devices.ts';
 import type { DeviceFacts, Link } from '../../net/link.ts';
-import { sameMac } from '../../net/mac.ts';
+import { type Mac, sameMac } from '../../net/mac.ts';
 import { matchesDevice } from '../../profile/match.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
@@ -21,6 +21,8 @@ export interface Card {
   readonly saved?: { readonly uuid?: string };
 }
 
+export const hasMac = ({ facts }: Card, mac: Mac): boolean => facts.mac !== undefined && sameMac(facts.mac, mac);
+
 export const fits = ({ profile }: ProfileEntry, { facts, link }: Card, kernelArguments: readonly string[]): boolean =>
   // A profile that names no device is not meant for the port of someone else's bridge.
   (namesDevice(profile) || isPort(profile) || link.controller === undefined) &&
@@ -38,9 +40,7 @@ export function findParent<C extends Card>(
   const all = [...cards];
   if ('mac' in parent) {
     const links = all.map(({ link }) => link);
-    const matching = all.filter(
-      ({ facts, link }) => link.kind !== 'vlan' && facts.mac !== undefined && sameMac(facts.mac, parent.mac),
-    );
+    const matching = all.filter((card) => card.link.kind !== 'vlan' && hasMac(card, parent.mac));
     return matching.find(({ link }) => !servesOtherNic(link, links)) ?? matching[0];
   }
   const name = catalog.parentOf(profile)?.profile.connection['interface-name'] ?? parent.reference;

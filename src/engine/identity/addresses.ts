@@ -1,13 +1,12 @@
 import { sha256 } from '@noble/hashes/sha2';
 import { concatBytes, toHex } from '../../base/bytes.ts';
 import type { ReadOnlyFiles } from '../../base/files.ts';
-import type { Random } from '../../base/time.ts';
 import { type Ip, ipFromBytes, ipToBytes, isLinkLocal } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { type Mac, macFromBytes, macToBytes, parseMac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { bigEndian32, cString } from './encoding.ts';
-import { ORIGIN, type Sources } from './stable-id.ts';
+import { ORIGIN, type Sources, stableIdOf } from './stable-id.ts';
 
 const GENERATION = { eui64: 0, stablePrivacy: 1, defaultOrEui64: 2, default: 3 } as const;
 /** RFC 7217 asks for at least 3 tries after a conflict; past these, someone is answering for every address. */
@@ -31,20 +30,11 @@ function eui64(link: Link, files: ReadOnlyFiles): Uint8Array | undefined {
 const isReserved = (id: Uint8Array): boolean => /^(0{16}|02005efffe|fdf{12}[89a-f])/.test(toHex(id));
 
 /** RFC 7217. */
-function stablePrivacyId({ link, host, stableId }: Sources, network: Uint8Array, conflicts: number): Uint8Array {
-  const { origin, text } = stableId();
-  const key = host.key().bytes;
-  const head = origin === ORIGIN.uuid ? [] : [origin];
-  const parts = [
-    head,
-    network,
-    cString(link.name),
-    cString(text),
-    bigEndian32(conflicts),
-    bigEndian32(key.length),
-    key,
-  ];
-  let digest = sha256(concatBytes(parts));
+function stablePrivacyId(sources: Sources, network: Uint8Array, conflicts: number): Uint8Array {
+  const { origin, text } = stableIdOf(sources);
+  const key = sources.host.key().bytes;
+  const head = [origin === ORIGIN.uuid ? [] : [origin], network, cString(sources.link.name), cString(text)];
+  let digest = sha256(concatBytes([...head, bigEndian32(conflicts), bigEndian32(key.length), key]));
   for (let attempt = conflicts + 1; isReserved(digest); attempt++) {
     digest = sha256(concatBytes([digest, bigEndian32(attempt)]));
   }
@@ -56,18 +46,18 @@ export function usesStablePrivacy(profile: Profile): boolean {
   return mode === GENERATION.stablePrivacy || (mode === GENERATION.default && profile.ipv6?.token === undefined);
 }
 
-function interfaceId(sources: Sources, prefix: Ip, conflicts: number, files: ReadOnlyFiles): Uint8Array | undefined {
+function interfaceId(sources: Sources, prefix: Ip, conflicts: number): Uint8Array | undefined {
   const { profile, link } = sources;
   if (!usesStablePrivacy(profile)) {
     const token = isLinkLocal(prefix) ? undefined : profile.ipv6?.token;
-    const fixed = token === undefined ? eui64(link, files) : ipToBytes(token).subarray(8);
+    const fixed = token === undefined ? eui64(link, sources.host.platform.files) : ipToBytes(token).subarray(8);
     if (fixed) return conflicts === 0 ? fixed : undefined;
   }
   return conflicts > MOST_CONFLICTS ? undefined : stablePrivacyId(sources, ipToBytes(prefix).subarray(0, 8), conflicts);
 }
 
-export function address6Of(sources: Sources, prefix: Ip, conflicts: number, files: ReadOnlyFiles): Ip | undefined {
-  const id = interfaceId(sources, prefix, conflicts, files);
+export function address6Of(sources: Sources, prefix: Ip, conflicts: number): Ip | undefined {
+  const id = interfaceId(sources, prefix, conflicts);
   return id && ipFromBytes(concatBytes([ipToBytes(prefix).subarray(0, 8), id]));
 }
 
@@ -93,13 +83,13 @@ export function clonedMacForm({ wifi, ethernet }: Profile): string | undefined {
 }
 
 /** What `cloned-mac-address` asks for; undefined leaves the address alone. */
-export function clonedMacOf(sources: Sources, random: Random): Mac | undefined {
-  const { profile, link, host, stableId } = sources;
+export function clonedMacOf(sources: Sources): Mac | undefined {
+  const { profile, link, host } = sources;
   const form = clonedMacForm(profile) ?? 'preserve';
   if (form === 'permanent') return link.permanentMac;
-  if (form === 'random') return maskedMac(sources, random.bytes(7));
+  if (form === 'random') return maskedMac(sources, host.platform.random.bytes(7));
   if (form !== 'stable' && form !== 'stable-ssid') return parseMac(form, [6]);
-  const { origin, text } = stableId();
+  const { origin, text } = stableIdOf(sources);
   const key = host.key().bytes;
   const parts = [[origin], bigEndian32(key.length), key, cString(link.name), cString(text)];
   return maskedMac(sources, sha256(concatBytes(parts)));

@@ -5,7 +5,7 @@ import type { Family } from '../../net/ip.ts';
 import { type Mac, macToBytes } from '../../net/mac.ts';
 import { bigEndian32, cString } from './encoding.ts';
 import { siphash } from './siphash.ts';
-import type { Sources } from './stable-id.ts';
+import { type Sources, stableIdOf } from './stable-id.ts';
 
 const ETHERNET = 1;
 const INFINIBAND = 32;
@@ -37,14 +37,14 @@ const bytesOf = (mac: Mac | undefined): Uint8Array => macToBytes(mac ?? '');
 const permanentMacOf = ({ link, permanentMac }: Sources): Mac | undefined =>
   link.permanentMac ?? permanentMac ?? link.mac;
 
-function saltedSha1({ stableId, host }: Sources, salt: number, ...texts: string[]): Uint8Array {
-  const { origin, text } = stableId();
-  return sha1(concatBytes([bigEndian32(salt + origin), ...[text, ...texts].map(cString), host.key().bytes]));
+function saltedSha1(sources: Sources, salt: number, ...texts: string[]): Uint8Array {
+  const { origin, text } = stableIdOf(sources);
+  return sha1(concatBytes([bigEndian32(salt + origin), ...[text, ...texts].map(cString), sources.host.key().bytes]));
 }
 
-function saltedSha256({ stableId, host }: Sources, salt: number): Uint8Array {
-  const { origin, text } = stableId();
-  return sha256(concatBytes([bigEndian32(salt + origin), toUtf8(text), host.key().bytes]));
+function saltedSha256(sources: Sources, salt: number): Uint8Array {
+  const { origin, text } = stableIdOf(sources);
+  return sha256(concatBytes([bigEndian32(salt + origin), toUtf8(text), sources.host.key().bytes]));
 }
 
 const lastWord = (bytes: Uint8Array): number | undefined =>

@@ -2,6 +2,7 @@ import { sha256 } from '@noble/hashes/sha2';
 import { concatBytes, fromHex, fromUtf8, toHex, toUtf8 } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
 import type { Platform } from '../../platform-api.ts';
+import type { Profile } from '../../profile/profile.ts';
 import { toBase64 } from './encoding.ts';
 
 const STORED_KEY = '/var/lib/NetworkManager/secret_key';
@@ -67,8 +68,10 @@ function obtainKeyFile(platform: HostPlatform, persist: boolean): HostKey {
 
 /** What tells this host from others. Each part is read on first use. */
 export class HostSecrets {
+  readonly #randomIds = new WeakMap<Profile, string>();
+
   constructor(
-    private readonly platform: HostPlatform,
+    readonly platform: HostPlatform,
     private readonly persist: boolean,
   ) {}
 
@@ -83,4 +86,11 @@ export class HostSecrets {
     const machine = toUtf8(toHex(this.machineId() ?? new Uint8Array()));
     return { bytes: sha256(concatBytes([toUtf8(`${bytes.length} `), bytes, machine])), created };
   });
+
+  /** A random stable-id lasts as long as the profile object that an activation holds. */
+  randomId(profile: Profile): string {
+    const id = this.#randomIds.get(profile) ?? toBase64(this.platform.random.bytes(15));
+    this.#randomIds.set(profile, id);
+    return id;
+  }
 }

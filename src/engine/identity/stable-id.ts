@@ -23,13 +23,12 @@ export interface StableId {
 /** What every derivation starts from. */
 export interface Sources extends Subject {
   readonly host: HostSecrets;
-  stableId(): StableId;
 }
 
 export const ORIGIN = { uuid: 0, literal: 1, expanded: 2, random: 3 } as const;
 
 /** Expands `connection.stable-id`. */
-export function stableIdOf({ profile, link }: Subject, host: HostSecrets, randomText: () => string): StableId {
+export function stableIdOf({ profile, link, host }: Sources): StableId {
   const { ssid, 'cloned-mac-address': macForm } = profile.wifi ?? {};
   const { uuid, 'stable-id': template = macForm === 'stable-ssid' ? `\${NETWORK_SSID}` : undefined } =
     profile.connection;
@@ -49,7 +48,7 @@ export function stableIdOf({ profile, link }: Subject, host: HostSecrets, random
     const value = values[name ?? '']?.();
     return value === undefined ? placeholder : `${placeholder}=${toUtf8(value).length}{${value}}`;
   });
-  if (isRandom) return { origin: ORIGIN.random, text: randomText() };
+  if (isRandom) return { origin: ORIGIN.random, text: host.randomId(profile) };
   if (expanded === template) return { origin: ORIGIN.literal, text: template };
   return { origin: ORIGIN.expanded, text: toBase64(sha1(toUtf8(expanded))).replace('=', '') };
 }

@@ -21,7 +21,7 @@ export class Duplicates6 {
   /** For each /64, how many of the addresses that we formed in it turned out to be duplicates. */
   readonly #conflicts = new Map<Ip, number>();
   /** The addresses that were added without carrier, and so have not been checked on the wire. */
-  readonly #awaitingCarrier = new Set<Ip>();
+  readonly awaitingCarrier = new Set<Ip>();
 
   constructor(private readonly host: IpHost) {}
 
@@ -45,14 +45,10 @@ export class Duplicates6 {
   expect(addresses: readonly Ip[]): boolean {
     const states = this.#states();
     const fresh = addresses.filter((address) => states.get(address) !== 'usable' && !this.checking.has(address));
-    for (const address of fresh) this.checking.set(address, this.host.context.platform.clock.now());
+    for (const address of fresh) this.checking.set(address, this.host.context.now());
     const isChecked = this.host.effective.ipv6?.['dad-timeout'] !== 0;
-    if (isChecked && !this.host.link.running) for (const address of fresh) this.#awaitingCarrier.add(address);
+    if (isChecked && !this.host.link.running) for (const address of fresh) this.awaitingCarrier.add(address);
     return fresh.length > 0;
-  }
-
-  awaitsCarrier(address: Ip): boolean {
-    return this.#awaitingCarrier.has(address);
   }
 
   /**
@@ -60,11 +56,11 @@ export class Duplicates6 {
    * since it came up. On any other it has passed the addresses unheard: these are returned, to be added anew.
    */
   resumeWithCarrier(): Ip[] {
-    if (!this.host.link.running || this.#awaitingCarrier.size === 0) return [];
-    const waited = [...this.#awaitingCarrier];
-    this.#awaitingCarrier.clear();
+    if (!this.host.link.running || this.awaitingCarrier.size === 0) return [];
+    const waited = [...this.awaitingCarrier];
+    this.awaitingCarrier.clear();
     const unheard = waited.filter((address) => !this.checking.has(address));
-    for (const address of this.checking.keys()) this.checking.set(address, this.host.context.platform.clock.now());
+    for (const address of this.checking.keys()) this.checking.set(address, this.host.context.now());
     return unheard;
   }
 
@@ -88,7 +84,7 @@ export class Duplicates6 {
   unchecked(skipped?: Ip): Progress | undefined {
     const { now } = this.host.context;
     for (const [address, since] of this.checking) {
-      if (address === skipped || this.#awaitingCarrier.has(address)) continue;
+      if (address === skipped || this.awaitingCarrier.has(address)) continue;
       return waitingUnless(now() >= since + this.#timeout, () => {
         const took = formatDuration(now() - since);
         return `${address} is still under duplicate detection after ${took}; check that the link keeps its carrier`;

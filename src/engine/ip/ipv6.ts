@@ -268,7 +268,7 @@ export class Ipv6Run extends FamilyRun {
   /** With no carrier the check cannot end, and a link that gets this far was asked not to wait for carrier. */
   protected override stateOf(address: Ip): 'usable' | 'tentative' | 'duplicate' | undefined {
     const state = super.stateOf(address);
-    return state === 'tentative' && this.#duplicates.awaitsCarrier(address) ? 'usable' : state;
+    return state === 'tentative' && this.#duplicates.awaitingCarrier.has(address) ? 'usable' : state;
   }
 
   protected override finishAddress(address: DesiredAddress): DesiredAddress {

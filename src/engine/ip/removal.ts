@@ -23,9 +23,6 @@ export async function removeAddresses(
   const setting = 'ipv4/conf/*/promote_secondaries';
   if (addresses.some(({ address }) => familyOf(address) === 4) && sysctls.get(setting) === '0')
     sysctls.borrow(setting, 1);
-  try {
-    await Promise.all(addresses.map((address) => kernel.deleteAddress(link.index, address)));
-  } finally {
-    sysctls.restore();
-  }
+  const removals = addresses.map((address) => kernel.deleteAddress(link.index, address));
+  await Promise.all(removals).finally(() => sysctls.restore());
 }

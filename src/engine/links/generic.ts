@@ -24,9 +24,8 @@ async function runHandler(context: LinkContext, action: 'device-add' | 'device-d
   const { exitCode, timedOut, output } = await platform.host.run(path, [name, action], { env, timeout: TIME_LIMIT });
   if (exitCode === 0) return Number(/^IFINDEX=(\d{1,9})$/m.exec(output)?.[1]);
   const reason = timedOut ? 'it did not end' : (/^ERROR=(.*)/m.exec(output)?.[1] ?? output.trim());
-  throw new Error(
-    `${path} ${action} failed for ${name}: ${printable(reason) || 'it gave no reason'}; check that script`,
-  );
+  const why = printable(reason) || 'it gave no reason';
+  throw new Error(`${path} ${action} failed for ${name}: ${why}; check that script`);
 }
 
 async function create(context: LinkContext): Promise<Link> {
@@ -36,9 +35,8 @@ async function create(context: LinkContext): Promise<Link> {
   if (index > 0) await setLink(platform.kernel, `find ${name}`, index, []);
   const link = platform.kernel.links.get(index);
   if (link?.name === name) return link;
-  throw new Error(
-    `the device handler did not report a link named ${name}; have it print IFINDEX= and that link's index`,
-  );
+  const fix = "have it print IFINDEX= and that link's index";
+  throw new Error(`the device handler did not report a link named ${name}; ${fix}`);
 }
 
 const blueprint = (context: LinkContext): Blueprint => ({

@@ -1,20 +1,15 @@
-import type { Log } from '../../base/log.ts';
 import type { Attribute } from '../../net/attributes.ts';
 import type { Family } from '../../net/ip.ts';
 import type { Route, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { Mac } from '../../net/mac.ts';
-import type { Platform } from '../../platform-api.ts';
 import type { DraftProfile, Profile } from '../../profile/profile.ts';
-import type { Identity } from '../identity/index.ts';
+import type { Context } from '../context.ts';
 
 /** Netlink attributes in the order to apply them, by the profile property that each stands for. */
 export type Options = Readonly<Record<string, Attribute | undefined>>;
 
-export interface LinkContext {
-  readonly platform: Platform;
-  readonly log: Log;
-  readonly identity: Identity;
+export interface LinkContext extends Pick<Context, 'platform' | 'log' | 'identity'> {
   readonly profile: Profile;
   readonly name: string;
   readonly parent?: Link;

@@ -39,8 +39,6 @@ export class Policy {
   readonly retries: Retries;
   readonly loopbackUp: Promise<void>;
   enabled: boolean;
-  readonly #network: Network;
-  readonly #hooks: ActivationHooks;
   readonly #storeDefault: EngineOptions['storeDefault'];
   /** A card that has had a profile gets no automatic one later: a script may be about to add the next. */
   readonly #hadProfile = new WeakSet<Device>();
@@ -54,9 +52,11 @@ export class Policy {
   readonly #redials = new WeakSet<Activation>();
   #isStale = true;
 
-  constructor(network: Network, hooks: ActivationHooks, { enabled = true, storeDefault }: EngineOptions) {
-    this.#network = network;
-    this.#hooks = hooks;
+  constructor(
+    private readonly network: Network,
+    private readonly hooks: ActivationHooks,
+    { enabled = true, storeDefault }: EngineOptions,
+  ) {
     this.#storeDefault = storeDefault;
     this.enabled = enabled;
     this.retries = new Retries(network.context);
@@ -69,16 +69,16 @@ export class Policy {
 
   /** The next pass will assign profiles anew. */
   get isUnsettled(): boolean {
-    return this.#isStale && !this.#hooks.isRenaming();
+    return this.#isStale && !this.hooks.isRenaming();
   }
 
   readonly reconsider = (): void => {
     this.#isStale = true;
-    this.#network.context.wake();
+    this.network.context.wake();
   };
 
   setProfiles(profiles: readonly ProfileEntry[]): void {
-    this.#network.catalog = new Catalog(profiles);
+    this.network.catalog = new Catalog(profiles);
     this.reconsider();
   }
 
@@ -94,7 +94,7 @@ export class Policy {
       if (!fault) this.#reportedFaults.delete(activation);
       if (this.#hasLostToOtherCard(activation)) void activation.end({ reason: 'none' });
       else if (fault?.state === 'failed' && fault.reason === 'ppp-disconnect') this.#redial(activation);
-      else if (fault && hasLostNetwork(this.#network, activation)) this.#onLostNetwork(activation);
+      else if (fault && hasLostNetwork(this.network, activation)) this.#onLostNetwork(activation);
       else if (fault) this.#onFault(activation);
       else if (activation.hasLink) next = Math.min(next, this.#supervise(activation, now));
       else this.#checkDependencies(activation);
@@ -110,20 +110,20 @@ export class Policy {
     const isOfLink = (name: string): boolean => !/^(ipv[46]\.|connection\.(id|autoconnect|timestamp))/.test(name);
     const keepsLink = previous && !changedProperties(previous.profile, profile).some(isOfLink);
     const after = previous?.end({ reason: 'new-activation', keep: keepsLink ? 'link-and-addresses' : 'addresses' });
-    const activation = new Activation(this.#network, this.#hooks, { entry, profile, manual }, place);
+    const activation = new Activation(this.network, this.hooks, { entry, profile, manual }, place);
     if (typeof place !== 'string') place.attach(activation);
     if (wantsOneNicByMac(entry) && [...this.activations].some(({ uuid }) => uuid === activation.uuid))
       this.#triedOnSeveral.add(activation.uuid);
     this.activations.add(activation);
     this.failures.delete(activation.uuid);
     activation.start(after, manual ? 0 : (this.retries.of(activation.uuid, name)?.notBefore ?? 0));
-    this.#hooks.stateChanged(activation);
+    this.hooks.stateChanged(activation);
     return activation;
   }
 
   succeeded(activation: Activation): void {
     this.retries.resetDevice(activation.name, activation.uuid);
-    this.#log(reportsAtOnce(this.#network.context) ? 'info' : 'debug', activation, 'is active');
+    this.#log(reportsAtOnce(this.network.context) ? 'info' : 'debug', activation, 'is active');
   }
 
   release(activation: Activation): void {
@@ -132,7 +132,7 @@ export class Policy {
     activation.ipDevice?.detach();
     if (device?.current === activation) {
       device.detach();
-      this.#network.metrics.release(device.link.index);
+      this.network.metrics.release(device.link.index);
     }
     this.reconsider();
   }
@@ -142,7 +142,7 @@ export class Policy {
     // A Wi-Fi card gets carrier with each attempt, even with a wrong password.
     if (link.carrier && !before.carrier && !device.radio && link.kind !== 'ppp') this.retries.resetDevice(link.name);
     const isPicked = current !== undefined && !current.provisional && link.name === before.name;
-    if (isPicked && device.managed.managed) this.#network.context.wake();
+    if (isPicked && device.managed.managed) this.network.context.wake();
     else this.reconsider();
   }
 
@@ -154,15 +154,15 @@ export class Policy {
     this.retries.resetDevice(device.link.name);
     // An activation that is still creating its link may have deleted the old one itself.
     if (!current || current.ending || (isVirtual(current.profile) && !current.stack && current.isUnderWay)) return;
-    if (isVirtual(current.profile) && !this.#network.context.booting) this.#vanished.push(current);
+    if (isVirtual(current.profile) && !this.network.context.booting) this.#vanished.push(current);
     void current.end({ reason: 'removed' });
   }
 
   /** Ends an activation whose parent or controller will never come. The runner keeps it, and reports it in its verdict. */
   #checkDependencies(activation: Activation): void {
-    const { context } = this.#network;
+    const { context } = this.network;
     const problem =
-      context.behavior.restartsFailedActivations && missingDependency(this.#network, activation, this.activations);
+      context.behavior.restartsFailedActivations && missingDependency(this.network, activation, this.activations);
     if (!problem) return;
     this.#log('warning', activation, `has failed: ${problem}`);
     void activation.end({ reason: 'dependency-failed', problem, deleteLink: true });
@@ -184,12 +184,12 @@ export class Policy {
 
   /** Ends an activation that has lost its controller or its carrier, and returns when to look again. */
   #supervise(activation: Activation, now: Instant): Instant {
-    const deadline = carrierLossDeadline(this.#network, activation);
-    if (hasLostController(this.#network, activation)) {
+    const deadline = carrierLossDeadline(this.network, activation);
+    if (hasLostController(this.network, activation)) {
       void activation.end({ reason: 'dependency-failed', deleteLink: true });
     } else if (now >= deadline) {
       const message = `${activation.name}: has lost its carrier, so '${activation.profile.connection.id}' is taken down`;
-      this.#network.context.log('info', 'DEVICE', message);
+      this.network.context.log('info', 'DEVICE', message);
       void activation.end({ reason: 'carrier' });
     }
     return activation.ending ? Infinity : deadline;
@@ -211,12 +211,12 @@ export class Policy {
   }
 
   #onFault(activation: Activation): void {
-    const { context } = this.#network;
+    const { context } = this.network;
     const { fault, profile, name, uuid } = activation;
     const isLastTry = this.retries.isLastTry(profile, name);
     const isTemporary = fault?.state === 'failed' && fault.temporary;
     const keepsDialling = isTemporary && this.#redials.has(activation);
-    if (keepsDialling || outlastsFault(this.#network, activation, isLastTry, () => this.#hasOtherProfile(activation))) {
+    if (keepsDialling || outlastsFault(this.network, activation, isLastTry, () => this.#hasOtherProfile(activation))) {
       // While the runner waits, the problem is left for its verdict to name.
       const isDue = context.behavior.reportsDuringStartup || (!context.booting && activation.phase === 'activated');
       if (!isDue || this.#reportedFaults.has(activation)) return;
@@ -234,7 +234,7 @@ export class Policy {
   }
 
   #log(level: LogLevel, { name, profile }: Activation, text: string, domain: LogDomain = 'DEVICE'): void {
-    this.#network.context.log(level, domain, `${name}: '${profile.connection.id}' ${text}`);
+    this.network.context.log(level, domain, `${name}: '${profile.connection.id}' ${text}`);
   }
 
   #hasOtherProfile({ device, uuid }: Activation): boolean {
@@ -249,7 +249,7 @@ export class Policy {
   }
 
   #input(): Required<AssignmentInput<Device>> {
-    const network = this.#network;
+    const network = this.network;
     const { config, kernelArguments } = network.context;
     const unbound = [...this.activations].filter(({ device }) => !device || !network.devices.has(device.link.index));
     return {
@@ -277,7 +277,7 @@ export class Policy {
   }
 
   #assign(): void {
-    const network = this.#network;
+    const network = this.network;
     const { behavior } = network.context;
     this.#isStale = false;
     for (const { profile, uuid } of this.#vanished.splice(0)) {
@@ -309,7 +309,7 @@ export class Policy {
   }
 
   #addDefaults(): void {
-    const network = this.#network;
+    const network = this.network;
     const { platform, config, log } = network.context;
     if (!this.#storeDefault || !network.context.behavior.makesDefaultProfiles) return;
     for (const device of [...network.devices.values()]) {

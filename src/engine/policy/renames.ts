@@ -1,9 +1,9 @@
 import { messageOf } from '../../base/errors.ts';
 import type { Instant } from '../../base/time.ts';
-import { sameMac } from '../../net/mac.ts';
 import type { Rename } from '../../state/boot-hints.ts';
 import { raise } from '../activation/link-setup.ts';
 import type { Device } from '../device/device.ts';
+import { hasMac } from '../device/matching.ts';
 import type { Network } from '../device/network.ts';
 import { isPortOfNic, servesOtherNic } from '../device/shared-mac.ts';
 
@@ -16,13 +16,7 @@ const isCard = ({ link, facts }: Device): boolean =>
 /** The cards that an `ifname=` could mean. There are several only where nothing but a cable can tell them apart. */
 export function candidatesFor({ name, mac }: Rename, devices: readonly Device[]): Device[] {
   const links = devices.map(({ link }) => link);
-  const cards = devices.filter(
-    (device) =>
-      device.facts.mac !== undefined &&
-      sameMac(mac, device.facts.mac) &&
-      isCard(device) &&
-      !isPortOfNic(device.link, links),
-  );
+  const cards = devices.filter((device) => hasMac(device, mac) && isCard(device) && !isPortOfNic(device.link, links));
   const named = cards.find(({ link }) => link.name === name);
   if (named) return [named];
   const preferred = cards.filter(({ link }) => !servesOtherNic(link, links));
@@ -52,7 +46,7 @@ export function makingWay(
 /** Carries out `ifname=NAME:MAC`. Each card is tried once, when udev has finished with it. */
 export class Renames {
   readonly #tried = new WeakSet<Device>();
-  #busy = 0;
+  #isRenaming = false;
   #awaitsCarrier = false;
 
   constructor(
@@ -61,13 +55,13 @@ export class Renames {
   ) {}
 
   get isBusy(): boolean {
-    return this.#busy > 0 || this.#awaitsCarrier;
+    return this.#isRenaming || this.#awaitsCarrier;
   }
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
     const { context, devices } = this.network;
-    if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#busy > 0) return Infinity;
+    if (context.hints.renames.length === 0 || !context.behavior.renamesLinks || this.#isRenaming) return Infinity;
     let next = Infinity;
     const moves = new Map<Device, string>();
     const hadToWait = this.#awaitsCarrier;
@@ -94,11 +88,11 @@ export class Renames {
 
   async #renameAll(moves: ReadonlyMap<Device, string>): Promise<void> {
     const { aside, displaced } = makingWay(moves, (name) => this.network.deviceNamed(name));
-    this.#busy++;
+    this.#isRenaming = true;
     await Promise.all(aside.map((device) => this.#rename(device, spareName(device))));
     await Promise.all([...moves].map(([device, name]) => this.#rename(device, name)));
     await Promise.all([...displaced].map(([device, name]) => this.#rename(device, name)));
-    this.#busy--;
+    this.#isRenaming = false;
     this.done();
   }
 

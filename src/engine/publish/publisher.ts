@@ -29,7 +29,6 @@ export class Publisher {
   readonly #earlier: Map<number, DeviceReport>;
   readonly #earlierBare: Map<number, BareLinkReport>;
   readonly #stale = new Set<Device>();
-  readonly #startedAt: Instant;
   #dueAt: Instant = Infinity;
   #lastDns: string | undefined;
 
@@ -40,7 +39,6 @@ export class Publisher {
   ) {
     const { context } = network;
     const { clock, files } = context.platform;
-    this.#startedAt = clock.now();
     const earlier = readReport(files);
     this.#earlier = new Map(earlier?.devices.map((device) => [device.index, device]));
     this.#earlierBare = new Map(earlier?.bareLinks?.map((link) => [link.index, link]));
@@ -114,7 +112,7 @@ export class Publisher {
 
   #isTakingOver(): boolean {
     const { context } = this.network;
-    if (!context.booting || context.platform.clock.now() > this.#startedAt + TAKE_OVER_TIME) return false;
+    if (!context.booting || context.platform.clock.now() > context.startedAt + TAKE_OVER_TIME) return false;
     return [...this.activations].some(
       ({ device, phase }) =>
         device?.saved.uuid !== undefined && phase !== 'activated' && phase !== 'pre-up' && device.link.carrier,

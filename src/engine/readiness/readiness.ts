@@ -54,7 +54,6 @@ const lines = (statuses: readonly ProfileStatus[]): string[] => [...new Set(stat
 export class Readiness {
   awaited: readonly ProfileStatus[] = [];
   readonly #probe: RootProbe;
-  readonly #startedAt: Instant;
   readonly #usableSince = new Map<ProfileEntry | undefined, Instant>();
   #requirements: { readonly catalog?: Catalog; readonly list: readonly Requirement[] } = { list: [] };
 
@@ -63,7 +62,6 @@ export class Readiness {
     private readonly options: WaitOptions,
   ) {
     this.#probe = new RootProbe(network.context);
-    this.#startedAt = network.context.platform.clock.now();
   }
 
   /** A line for each device that is being waited for. */
@@ -75,7 +73,7 @@ export class Readiness {
   judge(survey: Survey, hurry: boolean): Verdict | Instant {
     const { catalog } = this.network;
     if (this.#requirements.catalog !== catalog) this.#requirements = { catalog, list: requirementsOf(catalog) };
-    const end = this.#startedAt + this.options.timeout;
+    const end = this.network.context.startedAt + this.options.timeout;
     const isFinal = hurry || survey.now >= end;
     const { list } = this.#requirements;
     const statuses = list.map(({ entries }) => entries.flatMap((entry) => statusesOf(survey, entry)));
@@ -130,11 +128,10 @@ export class Readiness {
 
   #automatic(survey: Survey, statuses: ProfileStatus[], hasOthers: boolean): Assessment {
     if (!hasOthers) return this.#oneOf(survey, undefined, statuses);
-    const mayCome = this.options.wait === 'all' || survey.now < this.#startedAt + GRACE;
-    const awaited = having(statuses, 'waiting').filter(
-      ({ isAbsent, activation }) => !isAbsent || !activation?.hasLink || this.options.wait === 'all',
-    );
-    return { awaited: mayCome ? awaited : [], lacking: [], deadlines: [this.#startedAt + GRACE] };
+    const end = this.network.context.startedAt + GRACE;
+    const isAwaited = ({ isAbsent, activation }: ProfileStatus): boolean =>
+      this.options.wait === 'all' || (survey.now < end && (!isAbsent || !activation?.hasLink));
+    return { awaited: having(statuses, 'waiting').filter(isAwaited), lacking: [], deadlines: [end] };
   }
 
   /** A bond or bridge with no address of its own still needs a port. */
@@ -175,7 +172,8 @@ export class Readiness {
     const rest = paths.filter(({ progress }) => progress.state !== 'ready');
     const [up] = having(paths, 'ready');
     if (!up) return { awaited: having(all, 'waiting'), lacking: paths.length > 0 ? rest : having(others, 'failed') };
-    const end = this.options.wait === 'auto' ? this.#startedAt + (up.activation?.carrierTimeout ?? 0) : Infinity;
+    const patience = this.options.wait === 'auto' ? (up.activation?.carrierTimeout ?? 0) : Infinity;
+    const end = this.network.context.startedAt + patience;
     return { awaited: now >= end ? [] : having(all, 'waiting'), lacking: [], spared: rest, deadlines: [end] };
   }
 

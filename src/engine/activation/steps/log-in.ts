@@ -12,8 +12,7 @@ export class LogInStep implements Step {
   /** Even for 802.1X, a process has to be there when the switch asks again. */
   readonly needsProcess = true;
   readonly mustStay: boolean;
-  readonly #host: StepHost;
-  readonly #prompt: SecretPrompt;
+  readonly prompt: SecretPrompt;
   readonly #logIn: WiredLogIn;
   readonly #protocol: '802.1X' | 'MACsec';
   readonly #wireIndex: number;
@@ -24,7 +23,7 @@ export class LogInStep implements Step {
   #hasPassed = false;
   #lastState: LogInState | undefined;
 
-  constructor(host: StepHost) {
+  constructor(private readonly host: StepHost) {
     const { context, connection } = host;
     const { platform, log, behavior } = context;
     const { effective, link, manual, device } = connection;
@@ -40,8 +39,7 @@ export class LogInStep implements Step {
       device?.saved.uuid === connection.uuid &&
       (link.controller !== undefined || FAMILIES.some((family) => connection.inherited(family).addresses.length > 0)) &&
       context.booting;
-    this.#host = host;
-    this.#prompt = new SecretPrompt(host);
+    this.prompt = new SecretPrompt(host);
     this.#protocol = isMacsec ? 'MACsec' : '802.1X';
     this.#wireIndex = wire.index;
     this.#hadCarrier = wire.carrier;
@@ -55,15 +53,11 @@ export class LogInStep implements Step {
         link: wire,
         macsecIndex: isMacsec ? link.index : undefined,
         bridge: controller?.kind === 'bridge' ? controller.name : undefined,
-        ask: (...question) => this.#prompt.ask(...question),
+        ask: (...question) => this.prompt.ask(...question),
         changed: () => this.#changed(),
       },
       effective,
     );
-  }
-
-  get needsSecrets(): boolean {
-    return this.#prompt.isOpen;
   }
 
   get progress(): Progress {
@@ -79,7 +73,7 @@ export class LogInStep implements Step {
   async run(): Promise<void> {
     this.#logIn.start();
     // The supplicant brings a MACsec link up a moment after it reports the key.
-    await this.#host.until(() => this.#isSatisfied && (this.#protocol !== 'MACsec' || this.#host.connection.link.up));
+    await this.host.until(() => this.#isSatisfied && (this.#protocol !== 'MACsec' || this.host.connection.link.up));
     this.#hasPassed = true;
   }
 
@@ -87,24 +81,22 @@ export class LogInStep implements Step {
     const hasCarrier = this.#wire?.carrier ?? false;
     if (hasCarrier !== this.#hadCarrier) this.#logIn.carrierChanged(hasCarrier);
     this.#hadCarrier = hasCarrier;
-    const { up } = this.#host.connection.link;
+    const { up } = this.host.connection.link;
     if (this.#protocol === 'MACsec' && this.#wasUp && !up) this.#logIn.macsecLinkWentDown();
     this.#wasUp = up;
     return this.#logIn.tick(now);
   }
 
   undo(): Promise<void> {
-    this.#prompt.cancel();
     return this.#logIn.stop();
   }
 
   leave(): Promise<void> {
-    this.#prompt.cancel();
     return this.#logIn.leave();
   }
 
   get #wire(): Link | undefined {
-    return this.#host.context.platform.kernel.links.get(this.#wireIndex);
+    return this.host.context.platform.kernel.links.get(this.#wireIndex);
   }
 
   get #isSatisfied(): boolean {
@@ -113,13 +105,13 @@ export class LogInStep implements Step {
   }
 
   #changed(): void {
-    const { context, connection } = this.#host;
+    const { context, connection } = this.host;
     const { state } = this.#logIn;
     const isNew = state.name !== this.#lastState?.name;
     this.#lastState = state;
     context.wake();
     if (!isNew) return;
-    this.#host.changed();
+    this.host.changed();
     const subject = `${connection.name}: ${this.#protocol}`;
     if (state.name === 'failed' && this.#isOptional)
       context.log('warning', 'SUPPLICANT', `${subject}: ${state.problem}; going on without a log-in`);

@@ -45,7 +45,7 @@ function labelOf({ connection, wifi, 'wifi-security': security, '802-1x': eap }:
 
 /** Waits until the profile's network is in range, and joins it. A profile of another mode starts its own network. */
 export class WifiStep implements Step {
-  readonly #prompt: SecretPrompt;
+  readonly prompt: SecretPrompt;
   readonly #startedAt: Instant;
   #association: Association | undefined;
   /** How many scans the card had finished when the search began. */
@@ -57,12 +57,8 @@ export class WifiStep implements Step {
   #missingSecret: string | undefined;
 
   constructor(readonly host: StepHost) {
-    this.#prompt = new SecretPrompt(host);
+    this.prompt = new SecretPrompt(host);
     this.#startedAt = this.host.context.now();
-  }
-
-  get needsSecrets(): boolean {
-    return this.#prompt.isOpen;
   }
 
   get mustStay(): boolean {
@@ -77,7 +73,7 @@ export class WifiStep implements Step {
   get progress(): Progress {
     const [association, missing, radio] = [this.#association, this.#missingSecret, this.#radio];
     if (association?.isConnected) return READY;
-    if (this.#prompt.isOpen) return waiting(() => `waits for the password of ${this.#networkName}`);
+    if (this.prompt.isOpen) return waiting(() => `waits for the password of ${this.#networkName}`);
     if (missing) return failure('no-secrets', () => missing, false);
     // A wpa_supplicant that is being restarted is given as long as a lost network.
     const problem = !this.#hasJoined || radio?.isOff ? radio?.problem : undefined;
@@ -123,12 +119,7 @@ export class WifiStep implements Step {
   }
 
   async undo(): Promise<void> {
-    this.#prompt.cancel();
     await this.#association?.end();
-  }
-
-  async leave(): Promise<void> {
-    this.#prompt.cancel();
   }
 
   get #radio(): Radio | undefined {
@@ -194,8 +185,7 @@ export class WifiStep implements Step {
       await until(() => association.isConnected || association.refusal !== undefined);
       const secret: Refusal['secret'] = attempt < tries ? association.refusal?.secret : undefined;
       const answered =
-        secret &&
-        (await association.pauseFor(untilDone(this.#prompt.ask(profile, secret.setting, [secret.key], true))));
+        secret && (await association.pauseFor(untilDone(this.prompt.ask(profile, secret.setting, [secret.key], true))));
       if (!answered || association.isConnected) {
         this.#mayAskAgain = false;
         return until(() => association.isConnected);
@@ -211,7 +201,7 @@ export class WifiStep implements Step {
       ? (['802-1x', missingEapSecrets(profile, this.host.context.platform.files)] as const)
       : (['wifi-security', key && isLacking(profile, 'wifi-security', key) ? [key] : []] as const);
     if (keys.length === 0) return profile;
-    const answered = await this.host.untilDone(this.#prompt.ask(profile, setting, keys, false));
+    const answered = await this.host.untilDone(this.prompt.ask(profile, setting, keys, false));
     if (answered) return answered;
     const fix = "store it in the profile, or use 'nmcli --ask'";
     this.#missingSecret = `${this.#networkName} needs ${setting}.${keys[0]}, which nobody has supplied; ${fix}`;

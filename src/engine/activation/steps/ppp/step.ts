@@ -47,7 +47,7 @@ export abstract class PppStep implements Step {
   protected abstract readonly protocol: string;
   /** The setting that has `username` and `password`. */
   protected abstract readonly setting: 'pppoe';
-  readonly #prompt: SecretPrompt;
+  readonly prompt: SecretPrompt;
   readonly #history: History;
   #pppd: Pppd | undefined;
   #linkIndex = 0;
@@ -61,7 +61,7 @@ export abstract class PppStep implements Step {
 
   constructor(readonly host: StepHost) {
     const { profile } = host.connection;
-    this.#prompt = new SecretPrompt(host);
+    this.prompt = new SecretPrompt(host);
     this.#history = histories.get(profile) ?? { since: this.host.context.now(), backOff: 0, notBefore: 0 };
     histories.set(profile, this.#history);
   }
@@ -73,17 +73,13 @@ export abstract class PppStep implements Step {
   /** Says why pppd has not reached its peer, if it has not. */
   protected abstract explainCarrier(log: readonly string[]): PppFailure | undefined;
 
-  get needsSecrets(): boolean {
-    return this.#prompt.isOpen;
-  }
-
   get progress(): Progress {
     const { protocol } = this;
     const loss = this.#loss;
     if (loss)
       return { state: 'failed', problem: () => `${protocol}: ${loss}`, temporary: true, reason: 'ppp-disconnect' };
     if (this.#upSince !== undefined) return READY;
-    if (this.needsSecrets) return waiting(() => `waits for its ${protocol} password`);
+    if (this.prompt.isOpen) return waiting(() => `waits for its ${protocol} password`);
     const { failure } = this.#history;
     const stage = failure?.stage ?? 'network';
     const problem = (): string => `${protocol}: ${(failure ?? this.#explain()).text}`;
@@ -140,13 +136,11 @@ export abstract class PppStep implements Step {
   async undo({ reason, problem, keep }: Ending): Promise<void> {
     // A user who makes the device unmanaged may be logged in over the session.
     if (reason === 'now-unmanaged' && keep) return this.leave();
-    this.#prompt.cancel();
     if (problem === undefined && reason !== 'carrier') histories.delete(this.host.connection.profile);
     await this.#pppd?.stop();
   }
 
   async leave(): Promise<void> {
-    this.#prompt.cancel();
     if (this.#upSince === undefined || this.#loss) await this.#pppd?.stop();
     else this.#pppd?.leave();
   }
@@ -179,7 +173,7 @@ export abstract class PppStep implements Step {
 
   async #ask(isRetry: boolean): Promise<string | undefined> {
     const { connection, untilDone } = this.host;
-    const answered = await untilDone(this.#prompt.ask(connection.effective, this.setting, ['password'], isRetry));
+    const answered = await untilDone(this.prompt.ask(connection.effective, this.setting, ['password'], isRetry));
     this.#deadline = this.host.context.now() + DIAL_TIMEOUT;
     return answered?.[this.setting]?.password;
   }

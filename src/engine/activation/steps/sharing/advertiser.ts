@@ -2,6 +2,7 @@ import { type Instant, seconds } from '../../../../base/time.ts';
 import { isLinkLocal } from '../../../../net/ip.ts';
 import type { DatagramSocket, ServiceSockets } from '../../../../platform-api.ts';
 import { encodeOffer, LONGEST, type Offer } from '../../../../protocol/ndisc/advertise.ts';
+import { addressesOf } from '../../../ip/host.ts';
 import type { StepHost } from '../../step.ts';
 
 /** RFC 4861 §6.2.1 and §10. */
@@ -49,7 +50,7 @@ export class Advertiser {
 
   /** With `withdraws`, hosts are told that the router and its prefixes are gone. */
   close(withdraws: boolean): void {
-    const now = this.host.context.platform.clock.now();
+    const now = this.host.context.now();
     if (withdraws) {
       this.update({ ...this.#offer, prefixes: [] }, now);
       this.#send(now);
@@ -66,19 +67,16 @@ export class Advertiser {
 
   /** Returns false if it has to be tried again. */
   #send(now: Instant): boolean {
-    const { context, connection } = this.host;
-    const { index, mac } = connection.link;
+    const { ip } = this.host;
     for (const [address, until] of this.#withdrawn) if (until <= now) this.#withdrawn.delete(address);
     const expired = { length: 64, validUntil: now, preferredUntil: now };
     const gone = Array.from(this.#withdrawn.keys(), (address) => ({ address, ...expired }));
     const prefixes = [...this.#offer.prefixes, ...gone.reverse()];
     if (prefixes.length === 0) return true;
     // Hosts accept an advertisement only from a link-local address.
-    const addresses = context.platform.kernel.addresses(index);
-    if (!addresses.some(({ address, state }) => address.includes(':') && isLinkLocal(address) && state === 'usable'))
-      return false;
+    if (!addressesOf(ip, 6).some(({ address, state }) => isLinkLocal(address) && state === 'usable')) return false;
     try {
-      this.#socket.send(encodeOffer({ ...this.#offer, prefixes }, mac, now));
+      this.#socket.send(encodeOffer({ ...this.#offer, prefixes }, ip.link.mac, now));
     } catch {
       return false;
     }
