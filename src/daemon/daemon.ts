@@ -9,8 +9,8 @@ import { type ManagerState, readManagerState, writeManagerState } from '../confi
 import { Dispatcher, type DispatcherEvent } from '../dispatcher/dispatcher.ts';
 import type { Processes } from '../dns/backend.ts';
 import { type DnsFacts, DnsManager } from '../dns/manager.ts';
-import type { Engine, EngineEvent, EngineOptions } from '../engine/api.ts';
-import type { DaemonEngine } from '../engine/engine.ts';
+import type { EngineEvent, EngineOptions } from '../engine/api.ts';
+import type { DaemonEngine, Engine } from '../engine/engine.ts';
 import { type AuditRecord, audit, kernelAuditText } from '../logging/audit.ts';
 import type { Logger } from '../logging/logger.ts';
 import type { Platform } from '../platform-api.ts';

@@ -1,4 +1,5 @@
-import type { DeviceView, Engine } from '../engine/api.ts';
+import type { DeviceView } from '../engine/api.ts';
+import type { Engine } from '../engine/engine.ts';
 import type { ConnectivityMonitor } from './connectivity/monitor.ts';
 import type { OverallState } from './services.ts';
 

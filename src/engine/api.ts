@@ -1,5 +1,4 @@
 import type { Log } from '../base/log.ts';
-import type { Cancel } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
 import type { ManagedVerdict } from '../config/devices.ts';
 import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
@@ -160,51 +159,4 @@ export class EngineError extends Error {
   ) {
     super(message);
   }
-}
-
-/** Made by `startEngine` in `engine.ts`. Requests throw an `EngineError`. */
-export interface Engine {
-  /** The key is the interface index. */
-  readonly devices: ReadonlyMap<number, DeviceView>;
-  /** The activations that have not ended, oldest first, without the automatic ones that still wait for carrier. */
-  readonly activations: readonly ActivationView[];
-  /** Every device and profile that was there at the start has come up, failed or run out of time. */
-  readonly startupComplete: boolean;
-  /** The activation whose default route wins. */
-  primary(family: Family): ActivationView | undefined;
-  /** The profiles that could be activated on the device now. */
-  availableProfiles(device: DeviceView): readonly ProfileEntry[];
-  subscribe(listener: (event: EngineEvent) => void): Cancel;
-
-  /** Replaces the whole list. A removed profile is deactivated; a changed one stays as it is, and may retry. */
-  setProfiles(profiles: readonly ProfileEntry[]): void;
-  /** Gives the profile's activations its stored `metered` and `zone`, which need no reapply. */
-  applyImmediateProperties(uuid: string): void;
-  setConfig(config: Config): void;
-  setEnabled(enabled: boolean): void;
-  setWifiEnabled(enabled: boolean): void;
-  /** Chooses the host name anew, as after a change of /etc/hostname. */
-  refreshHostname(): void;
-
-  /** Replaces what the device is doing, and brings up a controller or parent that the profile needs. */
-  activate(uuid: string, device?: DeviceView, inPlaceOfStored?: Profile): ActivationView;
-  /** Keeps the profile from autoconnecting until it is activated or changed. Call this after `setProfiles`. */
-  blockAutoconnect(uuid: string): void;
-  /** The profile stays down until it is activated or changed. */
-  deactivate(activation: ActivationView): Promise<void>;
-  /** Also switches the device's autoconnect off, and deletes a link that we made. */
-  disconnect(device: DeviceView): Promise<void>;
-  /**
-   * Changes only what differs, and resolves once static addresses can be used. The default is the stored profile.
-   * Addresses and routes that others added are removed, unless `keepsExternal` is set.
-   */
-  reapply(device: DeviceView, profile?: Profile, keepsExternal?: boolean): Promise<void>;
-  setManaged(device: DeviceView, managed: boolean): void;
-  setAutoconnect(device: DeviceView, autoconnect: boolean): void;
-  deleteDevice(device: DeviceView): Promise<void>;
-  /** Adds 20,000 to the metric of the device's default routes, while its connectivity check fails. */
-  penalize(device: DeviceView, family: Family, penalized: boolean): void;
-
-  /** Stops with the network as it is, the state files current, and advertisements handed to the kernel. */
-  leave(): Promise<void>;
 }

@@ -5,14 +5,7 @@ import { changedProperties } from '../profile/inspect.ts';
 import { matchesDevice } from '../profile/match.ts';
 import type { Profile } from '../profile/profile.ts';
 import { type Activation, activationOn } from './activation/activation.ts';
-import {
-  type ActivationView,
-  type DeviceView,
-  type Engine,
-  EngineError,
-  type EngineOptions,
-  type ProfileEntry,
-} from './api.ts';
+import { type ActivationView, type DeviceView, EngineError, type EngineOptions, type ProfileEntry } from './api.ts';
 import { Core } from './core.ts';
 import type { Device } from './device/device.ts';
 import { controllerDevice, parentDevice } from './device/network.ts';
@@ -30,25 +23,33 @@ const OF_LOG_IN = /^(wifi-security|802-1x|macsec|pppoe)\.(psk|wep-key\d|pin|mka-
 const OF_LINK =
   /^(bond|bond-port|bridge|bridge-port|wireguard|ethtool|link)\.|^(ethernet|infiniband|loopback|wifi)\.(mtu|wake-on-lan.*)$|^vlan\.(flags|.*-map)$/;
 
-/** The core, and the requests that a daemon passes on. */
-class ServingEngine extends Core implements Engine {
-  get activations(): Activation[] {
+/** What the daemon sees: the requests, and of the core only a read-only list of devices by interface index. */
+export type Engine = Omit<ServingEngine, keyof Core> &
+  Pick<ServingEngine, 'subscribe' | 'leave'> & { readonly devices: ReadonlyMap<number, DeviceView> };
+
+/** The core, and the requests that a daemon passes on. One that cannot be met throws an `EngineError`. */
+class ServingEngine extends Core {
+  /** The activations that have not ended, oldest first, without the automatic ones that still wait for carrier. */
+  get activations(): readonly ActivationView[] {
     return this.all.filter(({ provisional }) => !provisional);
   }
 
+  /** Every device and profile that was there at the start has come up, failed or run out of time. */
   get startupComplete(): boolean {
     return !this.context.booting;
   }
 
-  primary(family: Family): Activation | undefined {
+  /** The activation whose default route wins. */
+  primary(family: Family): ActivationView | undefined {
     const metricOf = ({ stack }: Activation): number =>
       (stack?.family(family).desired.routes ?? [])
         .filter((route) => isDefaultRoute(route) && tableOf(route) === MAIN_TABLE)
         .reduce((least, { metric }) => Math.min(least, metric), Infinity);
-    const routers = this.activations.filter((activation) => !activation.ending && metricOf(activation) < Infinity);
+    const routers = this.all.filter((each) => !each.provisional && !each.ending && metricOf(each) < Infinity);
     return routers.sort((a, b) => metricOf(a) - metricOf(b))[0];
   }
 
+  /** The profiles that could be activated on the device now. */
   availableProfiles(view: DeviceView): ProfileEntry[] {
     const device = this.devices.get(view.link.index);
     if (!device?.managed.managed || device.state === 'unavailable' || !this.policy.enabled) return [];
@@ -60,6 +61,7 @@ class ServingEngine extends Core implements Engine {
     return fitting.filter(isInRange);
   }
 
+  /** Replaces the whole list. A removed profile is deactivated; a changed one stays as it is, and may retry. */
   setProfiles(profiles: readonly ProfileEntry[]): void {
     const before = this.catalog;
     this.policy.setProfiles(profiles);
@@ -76,6 +78,7 @@ class ServingEngine extends Core implements Engine {
     }
   }
 
+  /** Gives the profile's activations its stored `metered` and `zone`, which need no reapply. */
   applyImmediateProperties(uuid: string): void {
     const stored = this.catalog.get(uuid)?.profile.connection;
     for (const activation of this.all)
@@ -105,6 +108,7 @@ class ServingEngine extends Core implements Engine {
     this.policy.reconsider();
   }
 
+  /** Stops with the network as it is, the state files current, and advertisements handed to the kernel. */
   override async leave(): Promise<void> {
     const ending = this.all.filter((each) => each.effective.connection['down-on-poweroff'] === 1 && !each.mayCarryRoot);
     if (ending.length > 0 && (await isShuttingDown(this.context))) {
@@ -116,19 +120,22 @@ class ServingEngine extends Core implements Engine {
     await super.leave();
   }
 
+  /** Chooses the host name anew, as after a change of /etc/hostname. */
   refreshHostname(): void {
     this.publisher.hostname.reread();
     this.publisher.touch();
   }
 
+  /** Keeps the profile from autoconnecting until it is activated or changed. Call this after `setProfiles`. */
   blockAutoconnect(uuid: string): void {
     this.policy.retries.block(uuid);
   }
 
-  activate(uuid: string, view?: DeviceView, applied?: Profile): Activation {
+  /** Replaces what the device is doing, and brings up a controller or parent that the profile needs. */
+  activate(uuid: string, view?: DeviceView, inPlaceOfStored?: Profile): ActivationView {
     if (!this.policy.enabled) throw new EngineError('disabled', 'networking is switched off');
     const entry = this.catalog.get(uuid);
-    if (entry) return this.#activate(entry, view && this.#device(view), new Set(), applied);
+    if (entry) return this.#activate(entry, view && this.#device(view), new Set(), inPlaceOfStored);
     const type = this.catalog.all.find(({ profile }) => profile.connection.uuid === uuid)?.profile.connection.type;
     if (type === undefined) throw new EngineError('unknown-profile', `there is no profile ${uuid}`);
     if (type.startsWith('ovs-'))
@@ -136,6 +143,7 @@ class ServingEngine extends Core implements Engine {
     throw new EngineError('not-available', `${type} profiles are kept but not supported; use NetworkManager for it`);
   }
 
+  /** The profile stays down until it is activated or changed. */
   async deactivate(view: ActivationView): Promise<void> {
     const activation = this.all.find(({ id, ending }) => id === view.id && !ending);
     if (!activation) throw new EngineError('not-active', `'${view.profile.connection.id}' is not active`);
@@ -143,6 +151,7 @@ class ServingEngine extends Core implements Engine {
     await activation.end({ reason: 'user-requested', deleteLink: true });
   }
 
+  /** Also switches the device's autoconnect off, and deletes a link that we made. */
   async disconnect(view: DeviceView): Promise<void> {
     const device = this.#device(view);
     const { external, link } = device;
@@ -158,6 +167,10 @@ class ServingEngine extends Core implements Engine {
     this.policy.reconsider();
   }
 
+  /**
+   * Changes only what differs, and resolves once static addresses can be used. The default is the stored profile.
+   * Addresses and routes that others added are removed, unless `keepsExternal` is set.
+   */
   async reapply(view: DeviceView, given?: Profile, keepsExternal = false): Promise<void> {
     const device = this.#device(view);
     const activation = device.activation && activationOn(device);
@@ -199,6 +212,7 @@ class ServingEngine extends Core implements Engine {
       await this.context.platform.kernel.deleteLink(link.index);
   }
 
+  /** Adds 20,000 to the metric of the device's default routes, while its connectivity check fails. */
   penalize(view: DeviceView, family: Family, penalized: boolean): void {
     const stack = this.devices.get(view.link.index)?.current?.stack;
     if (stack?.started) stack.family(family).penalize(penalized);

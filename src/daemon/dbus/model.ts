@@ -1,4 +1,5 @@
-import type { ActivationView, DeviceView, Engine, ProfileEntry } from '../../engine/api.ts';
+import type { ActivationView, DeviceView, ProfileEntry } from '../../engine/api.ts';
+import type { Engine } from '../../engine/engine.ts';
 import type { Family } from '../../net/ip.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { Radio } from '../../wifi/radio.ts';

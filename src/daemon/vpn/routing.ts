@@ -1,5 +1,5 @@
 import type { DnsEntry } from '../../dns/entries.ts';
-import type { Engine } from '../../engine/api.ts';
+import type { Engine } from '../../engine/engine.ts';
 import type { Desired } from '../../engine/ip/desired.ts';
 import type { IpContext } from '../../engine/ip/host.ts';
 import { addressKey, routeSlot } from '../../engine/ip/keys.ts';

@@ -69,7 +69,12 @@ export class SimulatedLaptop extends SimulatedMachine {
     for (;;) {
       await clock.run(0);
       // Modules arrive in the order in which they were asked for, and one that has arrived may ask for the next.
-      for (const module of ['device/radios.ts', 'activation/steps/wifi.ts', 'activation/steps/wifi.ts']) {
+      for (const module of [
+        'device/radios.ts',
+        'activation/steps/wifi.ts',
+        'activation/steps/wifi.ts',
+        'ip/external.ts',
+      ]) {
         await import(`../../../src/engine/${module}`);
         await clock.run(0);
       }
