@@ -269,4 +269,42 @@ describe('VPN plug-ins', CONCURRENT, () => {
     },
     WITH_NMCLI,
   );
+
+  labTest(
+    "an IPv6 server is kept out of the tunnel, and the profile's zone, table and rule come and go",
+    async (lab) => {
+      installPlugin(lab);
+      const own = `service-type=${SERVICE}\n[ipv4]\nmethod=auto\nroute-table=77\nrouting-rule1=priority 90 from 198.18.0.0/24 table 77`;
+      lab.profile('work', vpnProfile('work', 1, own).replace('[vpn]', 'zone=work\n[vpn]'));
+      await online(lab, UPLINK.replace('method=disabled', 'method=manual\naddress1=2001:db8:1::20/64,fe80::1'));
+      const [plugin, firewalld] = await Promise.all([playPlugin(lab), playPlugin(lab, 'org.fedoraproject.FirewallD1')]);
+      await lab.ip('tuntap add tun0 mode tun');
+      await shows(lab, '-g GENERAL.STATE connection show uplink', 'activated');
+      const state = () => lab.sh('ip rule; ip route show table 77 || :; ip -6 route show proto static');
+      const before = await state();
+      const up = nmcli(lab, 'connection up work');
+      await plugin.next('Connect');
+      plugin.report('Config', {
+        ...GENERAL,
+        gateway: ['ay', pack('2001:db8:7::10')],
+        tundev: ['s', 'tun0'],
+        'has-ip6': ['b', true],
+      });
+      plugin.report('Ip4Config', { address: ip('198.18.0.2') });
+      plugin.report('Ip6Config', { address: ['ay', pack('2001:db8:8::2')] });
+      await up;
+      assert.deepEqual(await firewalld.next('changeZoneOfInterface'), ['work', 'tun0']);
+      const during = await state();
+      assert.match(
+        during,
+        /^90:\s+from 198.18.0.0\/24 lookup 77.*^default dev tun0 proto static scope link metric 50/ms,
+      );
+      assert.match(during, /^2001:db8:7::10 via fe80::1 dev eth0 metric 50.*^default dev tun0 metric 50/ms);
+      await hasRoutes(lab, ...OWN_ROUTES);
+      await nmcli(lab, 'connection down work');
+      assert.deepEqual(await firewalld.next('removeInterface'), ['', 'tun0']);
+      assert.equal(await state(), before);
+    },
+    WITH_NMCLI,
+  );
 });
