@@ -1,6 +1,7 @@
 import { bytesOf } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
 import { baseName, type ReadOnlyFiles } from '../base/files.ts';
+import { once } from '../base/once.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
 import { ethtool } from './device-control.ts';
 import { textOf } from './netlink/message.ts';
@@ -10,14 +11,6 @@ const ETHTOOL_GDRVINFO = 3;
 const DRIVER_INFO_SIZE = 196;
 const FIELD_SIZE = 32;
 const WITHOUT_UDEV: UdevRecord = { initialized: true, properties: {} };
-
-function once<T>(compute: () => T): () => T {
-  let known: { readonly value: T } | undefined;
-  return () => {
-    known ??= { value: compute() };
-    return known.value;
-  };
-}
 
 /** The driver's name and version and the firmware's version, where it tells them. */
 function driverInfo(name: string): (string | undefined)[] {

@@ -1,5 +1,5 @@
 import type { Instant } from '../../base/time.ts';
-import type { DeviceAction, DispatcherEvent } from '../../dispatcher/event.ts';
+import type { DeviceAction } from '../../dispatcher/event.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { DeviceReport } from '../../state/report.ts';
 import type { EngineOptions } from '../api.ts';
@@ -11,7 +11,7 @@ import type { ActivationIp } from './ip-config.ts';
 import type { Waiter } from './waiter.ts';
 
 /** What an activation can ask of the layers above it. */
-export interface EngineHooks extends Pick<EngineOptions, 'startSecondaries'> {
+export interface EngineHooks extends Pick<EngineOptions, 'dispatch' | 'startSecondaries'> {
   /** Whether `ifname=` is about to change the names of links. */
   isRenaming(): boolean;
   /** Whether the boot still waits for a link that can come up without DNS. */
@@ -23,7 +23,6 @@ export interface EngineHooks extends Pick<EngineOptions, 'startSecondaries'> {
   /** The host name to send to DHCP servers. */
   hostname(): string | undefined;
   hasScripts(action: DeviceAction): boolean;
-  dispatch?(event: DispatcherEvent): Promise<void>;
 }
 
 /** What a step is given. It must wait only through `until`, `sleepUntil` and `untilDone`. */

@@ -42,7 +42,7 @@ export function obstacleOf(network: Network, device: Device, depth = 0): Device 
 const isNegotiating = (network: Network, device: Device): boolean =>
   portsOf(network, device).some(({ link }) => link.carrier);
 
-export function patienceWith(network: Network, obstacle: Device, usual: Duration): Duration {
+function patienceWith(network: Network, obstacle: Device, usual: Duration): Duration {
   // A log-in has a time limit of its own.
   if (awaitsLogIn(obstacle)) return isLoggingIn(obstacle) ? Infinity : 0;
   return isNegotiating(network, obstacle) ? Math.max(usual, NEGOTIATION_TIME) : usual;
@@ -52,7 +52,25 @@ export function patienceWith(network: Network, obstacle: Device, usual: Duration
 export const endOfMtuGrace = (network: Network, device: Device): Instant =>
   Math.max(device.mtuChangedAt, obstacleOf(network, device)?.mtuChangedAt ?? -Infinity) + CARRIER_TIME_AFTER_MTU;
 
-export function explainObstacle(network: Network, device: Device, obstacle: Device, waited: Duration): string {
+export interface CarrierWait {
+  readonly deadline: Instant;
+  explain(): string;
+}
+
+/** The wait, begun at `since`, for the device's frames to reach the wire. It is undefined if they do. */
+export function carrierWait(
+  network: Network,
+  device: Device,
+  since: Instant,
+  usual: Duration,
+): CarrierWait | undefined {
+  const obstacle = obstacleOf(network, device);
+  if (!obstacle) return undefined;
+  const explain = (): string => explainObstacle(network, device, obstacle, network.context.now() - since);
+  return { deadline: since + patienceWith(network, obstacle, usual), explain };
+}
+
+function explainObstacle(network: Network, device: Device, obstacle: Device, waited: Duration): string {
   const subject = obstacle === device ? '' : `is on ${obstacle.link.name}, which `;
   const after = `after ${formatDuration(waited)}`;
   const { type } = obstacle.facts;

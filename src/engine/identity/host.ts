@@ -1,6 +1,7 @@
 import { sha256 } from '@noble/hashes/sha2';
 import { concatBytes, fromHex, fromUtf8, toHex, toUtf8 } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
+import { once } from '../../base/once.ts';
 import type { Platform } from '../../platform-api.ts';
 import type { Profile } from '../../profile/profile.ts';
 import { toBase64 } from './encoding.ts';
@@ -16,14 +17,6 @@ export interface HostKey {
   readonly bytes: Uint8Array;
   /** When the key was made, in seconds since 1970. */
   readonly created: number;
-}
-
-function once<T>(compute: () => T): () => T {
-  let cached: { value: T } | undefined;
-  return () => {
-    cached ??= { value: compute() };
-    return cached.value;
-  };
 }
 
 function readMachineId({ files, clock }: HostPlatform): Uint8Array | undefined {

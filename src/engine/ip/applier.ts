@@ -118,9 +118,9 @@ export class Applier {
     this.#mustSurvey = true;
   }
 
-  #inherit<Item>(book: Map<string, Item>, key: string, item: Item): void {
-    if (!book.has(key)) this.#inherited.add(key);
-    book.set(key, item);
+  #inherit<Item>(applied: Map<string, Item>, key: string, item: Item): void {
+    if (!applied.has(key)) this.#inherited.add(key);
+    applied.set(key, item);
   }
 
   #present(): Map<string, KernelAddress> {

@@ -6,6 +6,7 @@ import { LOCAL_TABLE, MAIN_TABLE } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Context } from '../context.ts';
+import type { Applier } from './applier.ts';
 import { addressKey, routeSlot } from './keys.ts';
 import { removeAddresses } from './removal.ts';
 
@@ -19,10 +20,7 @@ export interface LinkIp {
 }
 
 /** What a profile has applied, and so keeps. */
-export interface AppliedIp {
-  readonly addresses: ReadonlyMap<string, unknown>;
-  readonly routes: ReadonlyMap<string, KernelRoute>;
-}
+type AppliedIp = Pick<Applier, 'addresses' | 'routes'>;
 
 const routeIdentity = (route: KernelRoute): string => `${routeSlot(route)} ${route.protocol}`;
 

@@ -3,7 +3,7 @@ import { MAIN_TABLE } from '../../net/ip-config.ts';
 import type { KernelRoute } from '../../platform-api.ts';
 import { usesStablePrivacy } from '../identity/index.ts';
 import type { IpHost } from './host.ts';
-import { conf6 } from './kernel6.ts';
+import { advertisedRoutes, conf6 } from './kernel6.ts';
 import type { Sysctls } from './sysctl.ts';
 
 /** With any other value of `accept_ra`, the kernel drops its advertised routes when forwarding is switched on. */
@@ -135,9 +135,9 @@ export class KernelAutoconf {
     sysctls.set(conf6('accept_ra_pinfo'), 1);
     if (this.canRefresh(advertised)) await this.#handOverAddresses(advertised[0]);
     // An advertisement that we have not read yet may have given the kernel a route.
-    const kernels = this.installsDefaultRoute ? context.platform.kernel.routes(6, ['ra'], link.index) : undefined;
-    const defaults = (await kernels?.catch(() => []))?.filter(({ destination }) => destination.length === 0) ?? [];
-    await this.stateMtuOf([...routes, ...defaults.filter((route) => route.metric === this.#metric)]);
+    const kernels = this.installsDefaultRoute ? await advertisedRoutes(context, link) : [];
+    const defaults = kernels.filter(({ destination, metric }) => destination.length === 0 && metric === this.#metric);
+    await this.stateMtuOf([...routes, ...defaults]);
   }
 
   /** Has the kernel form addresses like `model`. It forms none where they would differ from ours. */

@@ -18,6 +18,7 @@ import { FamilyRun } from './family.ts';
 import { isExpiring, KernelAutoconf } from './handover6.ts';
 import { addressesOf, type InheritedIp, type IpHost, warn } from './host.ts';
 import {
+  advertisedRoutes,
   conf6,
   disableKernelAutoconf,
   hearsRouters,
@@ -368,7 +369,7 @@ export class Ipv6Run extends FamilyRun {
         ? wasListening || addressesOf(this.host, 6).some(({ address }) => !isLinkLocal(address))
         : wasListening && !this.host.inherited(6).carriesRoot;
     if (!mayHaveSome) return;
-    this.#earlierRoutes = await context.platform.kernel.routes(6, ['ra'], link.index).catch(() => []);
+    this.#earlierRoutes = await advertisedRoutes(context, link);
     // The kernel's own routes go when forwarding starts. One that equals ours would be taken for it, and not replaced.
     if (wasListening && context.stays) await this.#kernel.stateMtuOf(this.#earlierRoutes);
   }

@@ -1,4 +1,5 @@
 import type { Link } from '../../net/link.ts';
+import type { KernelRoute } from '../../platform-api.ts';
 import type { Context } from '../context.ts';
 import { type SysctlName, Sysctls } from './sysctl.ts';
 
@@ -23,6 +24,10 @@ const STEERING = [
 export const setAddressGeneration = (context: Context, link: Link, mode: 'eui64' | 'none'): Promise<void> =>
   context.platform.kernel.changeLink(link.index, { ip6AddressGeneration: mode }).catch(() => {});
 
+/** The link's routes from router advertisements, whoever added them. */
+export const advertisedRoutes = ({ platform }: Context, { index }: Link): Promise<readonly KernelRoute[]> =>
+  platform.kernel.routes(6, ['ra'], index).catch(() => []);
+
 /** Keeps a link that has no profile yet from configuring itself when it comes up. */
 export function disableKernelAutoconf(context: Context, link: Link): Promise<void> {
   new Sysctls(context, () => link.name).set(conf6('accept_ra'), 0);
@@ -33,10 +38,7 @@ export function disableKernelAutoconf(context: Context, link: Link): Promise<voi
 export async function stopKernelAutoconf(context: Context, link: Link): Promise<void> {
   const { kernel } = context.platform;
   if (!hearsRouters(new Sysctls(context, () => link.name))) return;
-  const [routes] = await Promise.all([
-    kernel.routes(6, ['ra'], link.index).catch(() => []),
-    disableKernelAutoconf(context, link),
-  ]);
+  const [routes] = await Promise.all([advertisedRoutes(context, link), disableKernelAutoconf(context, link)]);
   await Promise.allSettled(routes.map((route) => kernel.deleteRoute(route)));
 }
 

@@ -3,12 +3,14 @@ import { anyAddress, familyOf } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import { type DraftProfile, valueOf } from '../../profile/profile.ts';
 import type { Blueprint, BusDevice, LinkContext, LinkDriver } from './link-type.ts';
-import { changeOptions, ipAttribute, reported } from './options.ts';
-import { bigEndian, busDevice, busIp, busNumber, flagOf, ipOf, numberOf } from './reported.ts';
+import { type AttributeTable, changeOptions, ipAttribute, optionsFrom, reported } from './options.ts';
+import { bigEndian, busDevice, busIp, busNumber, flagOf, ipOf, numberOf, valuesFrom } from './reported.ts';
 
 const IFLA_GENEVE = { id: 1, remote4: 2, ttl: 3, tos: 4, port: 5, remote6: 7, ttlInherit: 12, df: 13 } as const;
 const DEFAULT_PORT = 6081;
 const INHERITED_TTL = -1;
+
+const CHANGEABLE: AttributeTable<'geneve'> = { tos: [u8, IFLA_GENEVE.tos], df: [u8, IFLA_GENEVE.df] };
 
 function blueprint(context: LinkContext): Blueprint {
   const { profile } = context;
@@ -21,11 +23,7 @@ function blueprint(context: LinkContext): Blueprint {
       id: u32(IFLA_GENEVE.id, valueOf(profile, 'geneve', 'id')),
       'destination-port': be16(IFLA_GENEVE.port, valueOf(profile, 'geneve', 'destination-port') || DEFAULT_PORT),
     },
-    changeable: {
-      remote,
-      tos: u8(IFLA_GENEVE.tos, valueOf(profile, 'geneve', 'tos')),
-      df: u8(IFLA_GENEVE.df, valueOf(profile, 'geneve', 'df')),
-    },
+    changeable: { remote, ...optionsFrom(profile, 'geneve', CHANGEABLE) },
     // The kernel moves a tunnel only to another address of the same family.
     mismatch: ({ kindData }) => (reported(kindData, remote.type) ? undefined : 'remote'),
     // The kernel ignores the TTL in a request that also says whether to inherit it, so these are sent separately.
@@ -46,9 +44,8 @@ const describe = (link: Link): DraftProfile => ({
     id: numberOf(link, IFLA_GENEVE.id),
     remote: ipOf(link, IFLA_GENEVE.remote4, IFLA_GENEVE.remote6),
     'destination-port': portOf(link),
-    tos: numberOf(link, IFLA_GENEVE.tos),
     ttl: ttlOf(link),
-    df: numberOf(link, IFLA_GENEVE.df),
+    ...valuesFrom(link, 'geneve', CHANGEABLE),
   },
 });
 

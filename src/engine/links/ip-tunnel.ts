@@ -1,7 +1,7 @@
 import { type Attribute, be16, be32, u8, u16, u32 } from '../../net/attributes.ts';
 import { anyAddress } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import type { Profile, Values } from '../../profile/profile.ts';
+import type { DraftProfile, Profile, Values } from '../../profile/profile.ts';
 import { IP_TUNNEL_MODES } from '../../profile/schema/virtual.ts';
 import type { Blueprint, BusDevice, LinkContext, LinkDriver, Links, Options } from './link-type.ts';
 import { attributesOf, differing, ipAttribute, naming, optionsFrom, reportedNumber } from './options.ts';
@@ -141,8 +141,6 @@ const bus = (): BusDevice =>
     Flags: ['u', (link) => (link.kind?.startsWith('ip6') ? tunnelNumber(link, 'flags') & 0x3f : 0)],
   });
 
-export const driver: LinkDriver = {
-  blueprint,
-  describe: (link, links) => ({ 'ip-tunnel': settingOf(link, links) }),
-  bus,
-};
+const describe = (link: Link, links: Links): DraftProfile => ({ 'ip-tunnel': settingOf(link, links) });
+
+export const driver: LinkDriver = { blueprint, describe, bus };

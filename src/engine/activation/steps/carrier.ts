@@ -1,6 +1,5 @@
 import type { Instant } from '../../../base/time.ts';
-import { endOfMtuGrace, explainObstacle, obstacleOf, patienceWith } from '../../device/carrier.ts';
-import type { Device } from '../../device/device.ts';
+import { type CarrierWait, carrierWait, endOfMtuGrace } from '../../device/carrier.ts';
 import { asksForAddress } from '../../profiles/predicates.ts';
 import { type Progress, READY, waitingUnless } from '../../progress.ts';
 import { earliestAfter } from '../../scheduler.ts';
@@ -15,12 +14,7 @@ export class CarrierStep implements Step {
 
   get progress(): Progress {
     const wait = this.#wait();
-    if (!wait) return READY;
-    const { device, obstacle, since, deadline } = wait;
-    const { network, context } = this.host;
-    return waitingUnless(context.now() >= deadline, () =>
-      explainObstacle(network, device, obstacle, context.now() - since),
-    );
+    return wait ? waitingUnless(this.host.context.now() >= wait.deadline, wait.explain) : READY;
   }
 
   async run(): Promise<void> {
@@ -45,15 +39,12 @@ export class CarrierStep implements Step {
     return goesWithoutCarrier(profile, manual || Boolean(device?.settings.ignoreCarrier));
   }
 
-  /** Which link is being waited for and until when. It is undefined if there is nothing to wait for. */
-  #wait(): { device: Device; obstacle: Device; since: Instant; deadline: Instant } | undefined {
+  #wait(): CarrierWait | undefined {
     const { network, context, connection } = this.host;
-    const { device, profile } = connection;
+    const { device, profile, carrier } = connection;
     const isNeeded = !this.#isOptional || (context.behavior.requiresPorts && dependsOnPorts(network.catalog, profile));
-    const obstacle = device && isNeeded ? obstacleOf(network, device) : undefined;
-    if (!device || !obstacle) return undefined;
-    const since = connection.carrier.blockedSince ?? context.platform.clock.now();
-    const usualEnd = since + patienceWith(network, obstacle, connection.carrierTimeout);
-    return { device, obstacle, since, deadline: Math.max(usualEnd, endOfMtuGrace(network, device)) };
+    if (!device || !isNeeded) return undefined;
+    const wait = carrierWait(network, device, carrier.blockedSince ?? context.now(), connection.carrierTimeout);
+    return wait && { ...wait, deadline: Math.max(wait.deadline, endOfMtuGrace(network, device)) };
   }
 }

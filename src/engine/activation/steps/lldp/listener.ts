@@ -1,6 +1,6 @@
 import { messageOf } from '../../../../base/errors.ts';
 import { type Cancel, type Instant, seconds } from '../../../../base/time.ts';
-import type { Closable, ServiceSockets } from '../../../../platform-api.ts';
+import type { ServiceSockets } from '../../../../platform-api.ts';
 import { NeighborTable } from '../../../../protocol/lldp/neighbors.ts';
 import type { Context } from '../../../context.ts';
 import type { Device } from '../../../device/device.ts';
@@ -10,9 +10,9 @@ import { Alarm } from '../../../scheduler.ts';
 const UPDATE_INTERVAL = seconds(1);
 
 /** All that want a card's neighbours share one socket, since many VLANs may lie on it. */
-const listeners = new WeakMap<Device, { readonly socket: Closable; readonly users: Set<() => void> }>();
+const listeners = new WeakMap<Device, { readonly close: Cancel; readonly users: Set<() => void> }>();
 
-function open(context: Context, sockets: ServiceSockets, device: Device, changed: () => void): Closable {
+function open(context: Context, sockets: ServiceSockets, device: Device, users: Set<() => void>): Cancel {
   const { clock } = context.platform;
   const table = new NeighborTable();
   let updatedAt: Instant = -Infinity;
@@ -25,7 +25,7 @@ function open(context: Context, sockets: ServiceSockets, device: Device, changed
     if (table.expire(clock.now()) || isStale) {
       updatedAt = clock.now();
       device.lldpNeighbors = table.neighbors;
-      changed();
+      for (const user of users) user();
     }
     isStale = false;
     plan();
@@ -34,12 +34,10 @@ function open(context: Context, sockets: ServiceSockets, device: Device, changed
     isStale = table.receive(frame, clock.now()) || isStale;
     plan();
   });
-  return {
-    close(): void {
-      alarm.set(Infinity);
-      socket.close();
-      device.lldpNeighbors = undefined;
-    },
+  return () => {
+    alarm.set(Infinity);
+    socket.close();
+    device.lldpNeighbors = undefined;
   };
 }
 
@@ -47,15 +45,12 @@ function open(context: Context, sockets: ServiceSockets, device: Device, changed
 export function listenForLldp(context: Context, sockets: ServiceSockets, device: Device, changed: () => void): Cancel {
   try {
     const users = listeners.get(device)?.users ?? new Set();
-    const tellAll = (): void => {
-      for (const user of users) user();
-    };
-    const socket = listeners.get(device)?.socket ?? open(context, sockets, device, tellAll);
-    listeners.set(device, { socket, users: users.add(changed) });
+    const close = listeners.get(device)?.close ?? open(context, sockets, device, users);
+    listeners.set(device, { close, users: users.add(changed) });
     return () => {
       if (!users.delete(changed) || users.size > 0) return;
       listeners.delete(device);
-      socket.close();
+      close();
     };
   } catch (error) {
     context.log('debug', 'DEVICE', messageOf(error));

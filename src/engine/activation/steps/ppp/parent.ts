@@ -1,5 +1,5 @@
 import type { Instant } from '../../../../base/time.ts';
-import { explainObstacle, obstacleOf, patienceWith } from '../../../device/carrier.ts';
+import { type CarrierWait, carrierWait } from '../../../device/carrier.ts';
 import type { Device } from '../../../device/device.ts';
 import { parentDevice } from '../../../device/network.ts';
 import { type Progress, READY, waitingUnless } from '../../../progress.ts';
@@ -17,14 +17,8 @@ export class ParentCarrierStep implements Step {
   constructor(readonly host: StepHost) {}
 
   get progress(): Progress {
-    const { network, context } = this.host;
     const wait = this.#wait();
-    if (!wait) return READY;
-    const { parent, obstacle, since, deadline } = wait;
-    const { clock } = context.platform;
-    const explain = (): string =>
-      `is on ${parent.link.name}, which ${explainObstacle(network, parent, obstacle, clock.now() - since)}`;
-    return waitingUnless(clock.now() >= deadline, explain);
+    return wait ? waitingUnless(this.host.context.now() >= wait.deadline, wait.explain) : READY;
   }
 
   async run(): Promise<void> {
@@ -47,13 +41,10 @@ export class ParentCarrierStep implements Step {
     return parentDevice(this.host.network, this.host.connection.profile);
   }
 
-  #wait(): { parent: Device; obstacle: Device; since: Instant; deadline: Instant } | undefined {
-    const { network } = this.host;
-    const since = this.#since;
-    const parent = since === undefined ? undefined : this.#parent;
-    const obstacle = parent && obstacleOf(network, parent);
-    if (since === undefined || !parent || !obstacle) return undefined;
-    const deadline = since + patienceWith(network, obstacle, parent.settings.carrierWaitTimeout);
-    return { parent, obstacle, since, deadline };
+  #wait(): CarrierWait | undefined {
+    const parent = this.#parent;
+    if (this.#since === undefined || !parent) return undefined;
+    const wait = carrierWait(this.host.network, parent, this.#since, parent.settings.carrierWaitTimeout);
+    return wait && { ...wait, explain: () => `is on ${parent.link.name}, which ${wait.explain()}` };
   }
 }
