@@ -1,13 +1,8 @@
-import { messageOf } from '../../../base/errors.ts';
 import { printable } from '../../../base/text.ts';
-import { seconds } from '../../../base/time.ts';
+import { callFirewalld } from '../../../firewalld/zones.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
 import { inTurn } from '../../scheduler.ts';
 import type { Step, StepHost } from '../step.ts';
-
-const FIREWALLD = 'org.fedoraproject.FirewallD1';
-const OBJECT = '/org/fedoraproject/FirewallD1';
-const TIME_LIMIT = seconds(10);
 
 /** Puts the link in firewalld's `connection.zone`, before it has an address. */
 export class FirewallZoneStep implements Step {
@@ -40,29 +35,8 @@ export class FirewallZoneStep implements Step {
     await inTurn(this, () => this.#call(this.host.connection.ending ? 'removeInterface' : 'changeZoneOfInterface', ''));
   }
 
-  /**
-   * Resolves to what went wrong. The runner has no D-Bus client, and `firewall-cmd` would turn round and ask the
-   * daemon to change the profile.
-   */
   async #call(method: string, zone: string): Promise<string | undefined> {
     const { context, connection } = this.host;
-    const { host } = context.platform;
-    // A machine without firewalld, such as an initrd, has no zones.
-    if (host.findProgram('firewalld') === undefined) return undefined;
-    const [dbusSend, busctl] = [host.findProgram('dbus-send'), host.findProgram('busctl')];
-    const program = dbusSend ?? busctl;
-    if (program === undefined) return 'neither dbus-send nor busctl is installed';
-    const values = [zone, connection.link.name];
-    const args = dbusSend
-      ? ['--system', '--print-reply', `--dest=${FIREWALLD}`, OBJECT, `${FIREWALLD}.zone.${method}`]
-      : ['call', '--', FIREWALLD, OBJECT, `${FIREWALLD}.zone`, method, 'ss'];
-    try {
-      const all = [...args, ...values.map((value) => (dbusSend ? `string:${value}` : value))];
-      const { exitCode, timedOut, output } = await host.run(program, all, { timeout: TIME_LIMIT });
-      if (exitCode === 0 || output.includes('ZONE_ALREADY_SET')) return undefined;
-      return timedOut ? 'firewalld did not answer' : printable(output.trim());
-    } catch (error) {
-      return messageOf(error);
-    }
+    return callFirewalld(context.platform.host, method, zone, connection.link.name);
   }
 }

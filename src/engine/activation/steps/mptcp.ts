@@ -1,25 +1,12 @@
 import { hasCode, messageOf } from '../../../base/errors.ts';
 import type { Instant } from '../../../base/time.ts';
-import {
-  type Attribute,
-  attributeValue,
-  decodeAttributes,
-  nested,
-  u8,
-  u16,
-  u32,
-  unsignedOf,
-} from '../../../net/attributes.ts';
-import { familyOf, type Ip, ipFromBytes, ipToBytes, isLinkLocal, isLoopback } from '../../../net/ip.ts';
+import { setEndpoints } from '../../../mptcp/endpoints.ts';
+import { familyOf, type Ip, isLinkLocal, isLoopback } from '../../../net/ip.ts';
 import { MAIN_TABLE, tableOf } from '../../../net/ip-config.ts';
-import { familyNumber } from '../../../net/netlink.ts';
 import { isDefaultRoute } from '../../ip/desired.ts';
 import { Sysctls } from '../../ip/sysctl.ts';
 import type { Step, StepHost } from '../step.ts';
 
-const COMMAND = { add: 1, delete: 2, list: 3 };
-const MPTCP_PM_ATTR_ADDR = 1;
-const FIELD = { family: 1, id: 2, 4: 3, 6: 4, flags: 6, link: 7 };
 const WITHOUT_SYSCTL = 0x4;
 const WITHOUT_DEFAULT_ROUTE = 0x8;
 const LAMINAR = { ofProfile: 0x100, ofKernel: 0x20 };
@@ -101,7 +88,7 @@ export class MptcpStep implements Step {
     else if (this.#isStrict) this.#sysctls.borrow(RP_FILTER, 2);
     this.#pending++;
     this.#work = this.#work
-      .then(() => this.#register(addresses, flags))
+      .then(() => setEndpoints(context.platform.kernel, connection.link.index, addresses, flags))
       .catch((error) => {
         const fix = hasCode(error, 'ENOENT') ? 'use a kernel with CONFIG_MPTCP' : 'check connection.mptcp-flags';
         context.log('warning', 'DEVICE', `${connection.name}: ${messageOf(error)}; ${fix}`);
@@ -116,35 +103,5 @@ export class MptcpStep implements Step {
   /** The kernel goes by the higher of the link's value and that of `all`. */
   get #isStrict(): boolean {
     return Math.max(Number(this.#sysctls.get(RP_FILTER)), Number(this.#sysctls.get(RP_FILTER, 'all'))) === 1;
-  }
-
-  /** An endpoint that is as it should be stays, since removing one closes its subflows. */
-  async #register(addresses: readonly Ip[], flags: number): Promise<void> {
-    const { index } = this.host.connection.link;
-    const missing = new Set(addresses);
-    for (const reply of await this.#request('list MPTCP endpoints', COMMAND.list)) {
-      const fields = decodeAttributes(attributeValue(reply, MPTCP_PM_ATTR_ADDR) ?? new Uint8Array());
-      const numberAt = (type: number): number => unsignedOf(attributeValue(fields, type) ?? new Uint8Array());
-      const bytes = attributeValue(fields, FIELD[4]) ?? attributeValue(fields, FIELD[6]);
-      const address = bytes && ipFromBytes(bytes);
-      if (!address || numberAt(FIELD.link) !== index) continue;
-      if (numberAt(FIELD.flags) === flags && missing.delete(address)) continue;
-      await this.#request(`remove the MPTCP endpoint ${address}`, COMMAND.delete, [u8(FIELD.id, numberAt(FIELD.id))]);
-    }
-    for (const address of missing) {
-      const family = familyOf(address);
-      await this.#request(`add the MPTCP endpoint ${address}`, COMMAND.add, [
-        u16(FIELD.family, familyNumber(family)),
-        { type: FIELD[family], value: ipToBytes(address) },
-        u32(FIELD.flags, flags),
-        u32(FIELD.link, index),
-      ]);
-    }
-  }
-
-  #request(action: string, command: number, fields?: Attribute[]): Promise<Attribute[][]> {
-    const attributes = fields ? [nested(MPTCP_PM_ATTR_ADDR, fields)] : [];
-    const request = { family: 'mptcp_pm', version: 1, command, attributes, dump: !fields };
-    return this.host.context.platform.kernel.genericRequest(action, request);
   }
 }
