@@ -5,7 +5,8 @@ set -e
 PATH=$PATH:/usr/sbin:/sbin
 
 modprobe -a ccm gcm ctr cmac hmac sha512_generic drbg jitterentropy_rng seqiv ghash-generic bridge || true
-modprobe mac80211_hwsim radios=4
+# The guest has no regulatory database. With regtest=5, the radios bring rules that allow an access point on 5 GHz.
+modprobe mac80211_hwsim radios=4 regtest=5
 ip netns add air
 for radio in wlan1 wlan2 wlan3; do
   iw phy "$(cat /sys/class/net/$radio/phy80211/name)" set netns name air

@@ -105,7 +105,7 @@ describe('the runner', () => {
   });
 
   test('keeps to the band of 5 GHz', async () => {
-    await secondAccessPoint('country_code=US', 'hw_mode=a', 'channel=36', 'ssid=home', ...WPA2);
+    await secondAccessPoint('hw_mode=a', 'channel=36', 'ssid=home', ...WPA2);
     await joins(`band=a|${HOME}`);
     assert.match(await sh('iw dev wlan0 link'), /freq: 5180/);
   });
@@ -241,10 +241,15 @@ describe('the daemon', () => {
 
   test('lists networks in nmtui, which asks for a password', async () => {
     await nmcli('connection delete home');
-    await sh(`mkfifo /run/keyboard
-      TERM=vt100 script -qec 'stty rows 24 cols 80; nmtui-connect; nmtui-connect home' /dev/null <>/run/keyboard >/run/screen 2>&1 &`);
-    await until('cat /run/screen', /(?=.*enhanced)(?=.*campus)(?=.*Quit)/s);
-    await sh("printf '\\033' >/run/keyboard");
+    await nmcli('device wifi list --rescan yes');
+    await sh('mkfifo /run/keyboard; mkdir -p /dev/pts; mount -t devpts devpts /dev/pts');
+    const nmtui = (network: string) =>
+      sh(`${endProcess('/run/nmtui.pid')}; : >/run/screen
+        TERM=vt100 script -qec 'stty rows 40 cols 80; echo $$ >/run/nmtui.pid; exec nmtui-connect ${network}' /dev/null \
+          <>/run/keyboard >>/run/screen 2>&1 &`);
+    await nmtui('');
+    await until('cat /run/screen', /^(?=.*enhanced)(?=.*campus)/s);
+    await nmtui('home');
     await until('cat /run/screen', /Password/);
     await sh("printf 'open sesame\\r' >/run/keyboard");
     await shows('connected:home');
