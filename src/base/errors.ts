@@ -17,3 +17,6 @@ export const hasCode = (error: unknown, ...codes: string[]): boolean =>
   error instanceof SystemError && codes.includes(error.code);
 
 export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+export const missingModuleText = (module: string): string =>
+  `the kernel module ${module} is not available; run "modprobe ${module}", or add it to the initrd`;

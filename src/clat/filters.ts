@@ -1,5 +1,5 @@
 // Attaches the translator to a link as two tc filters, which need no process.
-import { hasCode, messageOf } from '../base/errors.ts';
+import { hasCode, messageOf, missingModuleText } from '../base/errors.ts';
 import { be16, nested, text, u32, unsignedOf } from '../net/attributes.ts';
 import { FAMILIES, type Family } from '../net/ip.ts';
 import type { Link } from '../net/link.ts';
@@ -31,9 +31,6 @@ function advised(error: unknown, advice: Readonly<Record<string, string>>): neve
   throw fix === undefined ? error : new Error(`${messageOf(error)}; ${fix}`);
 }
 
-const missing = (module: string): string =>
-  `the kernel module ${module} is not available; run "modprobe ${module}", or add it to the initrd`;
-
 /** Replaces an earlier translator without losing a packet. */
 export async function attachTranslator(kernel: Kernel, link: Link, mapping: Mapping): Promise<void> {
   const { index, name, hardware } = link;
@@ -41,7 +38,7 @@ export async function attachTranslator(kernel: Kernel, link: Link, mapping: Mapp
   if (hardware === 'infiniband') throw new Error('ipv4.clat does not work on InfiniBand; set it to no');
   await kernel.routeRequest(action, RTM.newQueue, NLM_F_CREATE, queueMessage(index)).catch((error: unknown) => {
     const EINVAL = 'replace its ingress queue with a clsact queue';
-    if (!hasCode(error, 'EEXIST')) advised(error, { ENOENT: missing('sch_ingress'), EINVAL });
+    if (!hasCode(error, 'EEXIST')) advised(error, { ENOENT: missingModuleText('sch_ingress'), EINVAL });
   });
   for (const family of FAMILIES) {
     const attach = (descriptor: number): Promise<unknown> => {
@@ -57,7 +54,7 @@ export async function attachTranslator(kernel: Kernel, link: Link, mapping: Mapp
     const program = translator(family, mapping, hardware === 'ether' ? 14 : 0);
     await kernel.withClassifier(action, program, attach).catch((error: unknown) =>
       advised(error, {
-        ENOENT: missing('cls_bpf'),
+        ENOENT: missingModuleText('cls_bpf'),
         ENOSYS: 'use a kernel with CONFIG_BPF_SYSCALL',
         EPERM: 'allow the capability CAP_BPF and the system call bpf',
       }),

@@ -3,7 +3,7 @@ import type { Config } from '../config/config.ts';
 import type { ManagedVerdict } from '../config/devices.ts';
 import type { DeviceAction, DispatcherEvent } from '../dispatcher/event.ts';
 import type { DnsEntry } from '../dns/entries.ts';
-import type { Family, Ip, Prefix } from '../net/ip.ts';
+import type { Family, Ip } from '../net/ip.ts';
 import type { IpConfig } from '../net/ip-config.ts';
 import type { DeviceFacts, Link } from '../net/link.ts';
 import type { Platform } from '../platform-api.ts';
@@ -88,8 +88,6 @@ export type StateReason =
 /** One family as applied, with the routes' metrics filled in. */
 export interface IpView extends IpConfig {
   readonly gateway?: Ip;
-  /** The address that `ipv4.clat` uses in this family, and the prefix that it translates to. */
-  readonly clat?: Pick<IpConfig, 'addresses'> & { readonly nat64: Prefix };
   /** The lease's options, under NetworkManager's names. */
   readonly dhcp?: Readonly<Record<string, string>>;
 }

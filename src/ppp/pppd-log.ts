@@ -1,4 +1,5 @@
 // pppd tells only its plug-ins and its log what it has negotiated. A plug-in fits one version of pppd, so we read the log.
+import { missingModuleText } from '../base/errors.ts';
 import { printable } from '../base/text.ts';
 import { type Ip, parseIp } from '../net/ip.ts';
 
@@ -49,7 +50,7 @@ export function findLine(log: readonly string[], pattern: RegExp): string | unde
 
 export const lacksModule = (module: string): PppFailure => ({
   stage: 'start',
-  text: `the kernel module ${module} is not available; run "modprobe ${module}", or add it to the initrd`,
+  text: missingModuleText(module),
 });
 
 /** Says why a session did not come about or has ended. `exit` is undefined while pppd still runs. */

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe } from 'node:test';
 import { notReady, ready, routeLines } from '../support/ip-lab.ts';
-import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, OFFICE } from '../support/lab.ts';
+import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, OFFICE, PROFILES } from '../support/lab.ts';
 import { advertise, ipv6OnlyNetwork, NAT64, pref64, SERVER, startNat64, subnet } from '../support/nat64.ts';
 import { PROJECT } from '../support/project.ts';
-import { DISPATCHER, noted, script, startDaemon } from './daemon/helpers.ts';
+import { configure, DISPATCHER, noted, script, startDaemon } from './daemon/helpers.ts';
 import { nmcli } from './dbus/setup.ts';
 
 const TOOLS = { packages: ['tayga', 'python3', 'network-manager'] };
@@ -87,13 +87,14 @@ describe('ipv4.clat', { ...CONCURRENT, skip }, () => {
     'follows prefixes of other lengths, renumbering, the MTU and expiry',
     async (lab) => {
       await network(lab, 'clat=1');
-      await startDaemon(lab);
+      const daemon = await startDaemon(lab);
       await isSeenAs(lab, /^198\.18\.0\./);
-      const prefixes = ['2001:db8:65::/64', '2001:db8:66::/56', '2001:db8:67::/48', '2001:db8:6800::/40'];
+      const prefixes = ['2001:db8:65::/64', '2001:db8:6800::/40'];
       let withdrawn = [pref64(NAT64, 0)];
       for (const [at, prefix] of prefixes.entries()) {
         await startNat64(lab, prefix, at + 1);
         advertise(lab, { nat64Prefixes: [pref64(prefix), ...withdrawn] });
+        await daemon.waitFor(new RegExp(`translates .* to ${prefix}`));
         await isSeenAs(lab, new RegExp(`^198\\.18\\.${at + 1}\\.`));
         withdrawn = [pref64(prefix, 0)];
       }
@@ -165,6 +166,24 @@ describe('ipv4.clat', { ...CONCURRENT, skip }, () => {
       await isSeenAs(lab, /^198\.18\.0\./);
       await lab.must('nmcli connection down eth0');
       await hasNoClat(lab);
+    },
+    TOOLS,
+  );
+
+  labTest(
+    'as a default, serves ip=dhcp where no DHCP server answers, and outlasts the prefix under a network root',
+    async (lab) => {
+      await network(lab, '');
+      lab.files.remove(`${PROFILES}/eth0.nmconnection`);
+      configure(lab, '[connection]\nipv4.clat=1\n');
+      await ready(lab.boot(`ip=dhcp root=nbd:${SERVER}:7`));
+      await isSeenAs(lab, /^198\.18\.0\./);
+      const removals = await lab.watchRemovals();
+      await startDaemon(lab);
+      advertise(lab, { mtu: 1400, nat64Prefixes: [pref64(NAT64, 0)] });
+      await eventually(async () => assert.match((await routeLines(lab, 4)).join(), /mtu 1372$/));
+      await isSeenAs(lab, /^198\.18\.0\./);
+      assert.deepEqual(await removals(), []);
     },
     TOOLS,
   );

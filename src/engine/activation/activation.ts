@@ -199,7 +199,7 @@ export class Activation implements ActiveConnection {
 
   ip(family: Family): IpView | undefined {
     const run = this.stack?.family(family);
-    return run?.enabled && this.stack?.started ? { ...run.desired, dhcp: run.leaseOptions, clat: run.clat } : undefined;
+    return run?.enabled && this.stack?.started ? { ...run.desired, dhcp: run.leaseOptions } : undefined;
   }
 
   inherited(family: Family): InheritedIp {

@@ -1,6 +1,6 @@
 import { type Instant, seconds } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
-import type { Family, Ip, Prefix } from '../../net/ip.ts';
+import type { Family, Ip } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
 import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
@@ -47,8 +47,8 @@ export abstract class FamilyRun {
   desired: Desired = NOTHING_DESIRED;
   /** With `method=shared`, the addresses that the sharing step has chosen for the link. */
   shared: readonly Address[] = [];
-  /** With `ipv4.clat`, the address and route that the CLAT step has chosen, and the prefix that it translates to. */
-  clat: (IpConfig & { readonly nat64: Prefix }) | undefined;
+  /** With `ipv4.clat`, the address and route that the CLAT step has chosen. */
+  clat: IpConfig | undefined;
   readonly applier: Applier;
   /** What the profile itself asks for. */
   protected own: IpConfig = NO_IP_CONFIG;

@@ -1,4 +1,4 @@
-import { hasCode, messageOf, SystemError } from '../../base/errors.ts';
+import { hasCode, messageOf, missingModuleText, SystemError } from '../../base/errors.ts';
 import type { Link } from '../../net/link.ts';
 import { inTurn } from '../scheduler.ts';
 import { type Blueprint, type LinkContext, refreshed } from './link-type.ts';
@@ -11,8 +11,7 @@ export interface Realized {
 }
 
 export function missingModule(name: string, module: string): SystemError {
-  const fix = `run "modprobe ${module}", or add it to the initrd`;
-  return new SystemError(`create ${name}`, 'EOPNOTSUPP', `the kernel module ${module} is not available; ${fix}`);
+  return new SystemError(`create ${name}`, 'EOPNOTSUPP', missingModuleText(module));
 }
 
 /** A driver that is there but refuses also answers EOPNOTSUPP, with a reason of its own. */

@@ -196,7 +196,7 @@ export class ClatStep implements Step {
       for (const run of [ipv4, ipv6]) offer(run, undefined);
       return;
     }
-    const { address4, address6, nat64, router } = translation;
+    const { address4, address6, router } = translation;
     const { link, effective } = this.host.connection;
     const mtu6 = Math.min(link.mtu, effective.ipv6?.mtu || ipv6.routerInfo?.mtu || Infinity);
     const route = {
@@ -205,8 +205,8 @@ export class ClatStep implements Step {
       metric: ipv4.metric + this.#nativeDefaultMetrics.length,
       attributes: { src: address4, mtu: Math.max(IP6_MIN_MTU, mtu6) - TRANSLATION_OVERHEAD },
     };
-    offer(ipv4, { ...NO_IP_CONFIG, nat64, addresses: [hostPrefix(address4)], routes: [route] });
+    offer(ipv4, { ...NO_IP_CONFIG, addresses: [hostPrefix(address4)], routes: [route] });
     // The kernel answers neighbour solicitations for a deprecated address, but does not choose it as a source.
-    offer(ipv6, { ...NO_IP_CONFIG, nat64, addresses: [{ ...hostPrefix(address6), preferredUntil: 0 }] });
+    offer(ipv6, { ...NO_IP_CONFIG, addresses: [{ ...hostPrefix(address6), preferredUntil: 0 }] });
   }
 }

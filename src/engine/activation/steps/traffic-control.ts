@@ -1,4 +1,4 @@
-import { hasCode, messageOf, SystemError } from '../../../base/errors.ts';
+import { hasCode, messageOf, missingModuleText, SystemError } from '../../../base/errors.ts';
 import {
   formatHandle,
   INGRESS,
@@ -31,7 +31,7 @@ function adviceFor(error: unknown, property: TcProperty, { kind, action }: TcEnt
   if (!/kind is unknown|classifier not found|load TC action/i.test(message)) return 'check that entry';
   const ofFilter = action && /action/i.test(message) ? `act_${actionKind(action)}` : `cls_${kind}`;
   const module = property === 'qdiscs' ? `sch_${kind === 'clsact' ? 'ingress' : kind}` : ofFilter;
-  return `the kernel module ${module} is not available; run "modprobe ${module}", or add it to the initrd`;
+  return missingModuleText(module);
 }
 
 /** Gives the link the queues and filters of `[tc]`, and no others. */
