@@ -171,22 +171,19 @@ export class Activation implements ActiveConnection {
   }
 
   get fault(): Progress | undefined {
-    const error = this.#error;
-    if (error !== undefined) return failed(() => error);
-    const { progress } = this.#ip;
-    return this.#steps.fault ?? (progress.state === 'failed' ? progress : undefined);
+    return this.#faultGiven(this.#ip.progress);
   }
 
   get progress(): Progress {
     if (this.ending) return waiting(() => 'is being taken down');
-    const { fault } = this;
+    const ofAddresses = this.#ip.progress;
+    const fault = this.#faultGiven(ofAddresses);
     if (fault) return fault;
     const { lacks } = this.#waiter;
     if (lacks) return waitingUnless(this.network.context.now() >= this.#phaseSince + this.carrierTimeout, lacks);
     const ofSteps = this.#steps.progress;
     if (ofSteps.state !== 'ready') return ofSteps;
     if (!this.hasLink) return waiting(() => 'is being set up');
-    const ofAddresses = this.#ip.progress;
     if (ofAddresses.state !== 'ready') return ofAddresses;
     const isDone = this.phase === 'activated' && !this.#steps.has('isBusy') && this.stack?.settled;
     return isDone ? READY : waiting(() => 'is finishing its addresses');
@@ -273,6 +270,12 @@ export class Activation implements ActiveConnection {
 
   get #facts(): DeviceFacts {
     return this.device?.facts ?? plannedFacts(this.#plannedName, this.profile.connection.type);
+  }
+
+  #faultGiven(ofAddresses: Progress): Progress | undefined {
+    const error = this.#error;
+    if (error !== undefined) return failed(() => error);
+    return this.#steps.fault ?? (ofAddresses.state === 'failed' ? ofAddresses : undefined);
   }
 
   async #run(after: Promise<void> | undefined, notBefore: Instant): Promise<void> {
