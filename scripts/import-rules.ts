@@ -50,6 +50,8 @@ const SYSTEM_GLOBALS = [
   ...['URL', 'Intl', 'structuredClone', 'AbortController', 'crypto', 'Math.random'],
 ];
 
+const MISSING_METHODS = /\.(localeCompare|normalize)\(/g;
+
 export const SOURCE_FOLDERS = ['src', 'generator', 'configure'];
 
 function layerOf(path: string): { folder: string; rank: number } | undefined {
@@ -105,6 +107,7 @@ export function violations(path: string, source: string): string[] {
       .filter(isChecked)
       .map((specifier) => importFault(path, specifier)),
     ...globals.filter(isChecked).map((name) => `uses the global ${name}`),
+    ...Array.from(source.matchAll(MISSING_METHODS), ([, name]) => `calls ${name}, which the native build lacks`),
   ];
   return faults.filter((fault) => fault !== undefined).map((fault) => `${path}: ${fault}`);
 }

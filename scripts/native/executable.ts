@@ -48,7 +48,7 @@ async function link(job: Job, name: string, content: string, flags: readonly str
   await run(
     [
       ...toolchain.link(objects, name),
-      `-Wl,--wrap=gettimeofday,--section-start=.heap_image=${IMAGE_ADDRESS}`,
+      `-Wl,--wrap=gettimeofday,--wrap=unicode_normalize,--section-start=.heap_image=${IMAGE_ADDRESS}`,
       ...flags,
     ],
     directory,

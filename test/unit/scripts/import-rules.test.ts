@@ -17,6 +17,7 @@ const REFUSED: [path: string, source: string, fault: RegExp][] = [
   ['configure/main.ts', 'process.exit();', /uses the global process/],
   ['src/engine/policy/a.ts', "import '#host';", /touches the system/],
   ['src/engine/policy/a.ts', 'export const a = Math.random();', /uses the global Math.random/],
+  ['src/dns/a.ts', "export const a = 'a'.localeCompare('b');", /calls localeCompare/],
   ['src/platform/a.ts', "import { b } from '../dns/b.ts';", /not in a lower layer/],
   ['src/net/a.ts', "import type { B } from '../platform-api.ts';", /not in a lower layer/],
   ['src/cli/command-line.ts', "import 'yargs';", /not known to be pure/],

@@ -18,6 +18,9 @@ int __wrap_gettimeofday(struct timeval *time, void *zone) {
   return is_building ? 0 : __real_gettimeofday(time, zone);
 }
 
+// Only `normalize` and `localeCompare` need Unicode's normalization tables. With this, the linker leaves them out.
+int __wrap_unicode_normalize(void) { die("internal error: this build cannot compare text by locale"); }
+
 static JSValue checked(JSContext *context, JSValue value) {
   if (JS_IsException(value)) die_of_exception(context);
   return value;
@@ -94,12 +97,12 @@ static void make_image(JSContext *context, const char *output, char **names) {
   write_file(output, "", &image, append_modules(heap_finish_image()));
 }
 
-// These are all of the language but `eval`, `Proxy` and `WeakRef`. Without `eval`, the linker leaves the parser out.
+// These are all of the language but `eval`, `Proxy`, `WeakRef` and `normalize`.
+// Without `eval`, the linker leaves the parser out.
 static JSContext *new_context(JSRuntime *runtime) {
   JSContext *context = JS_NewContextRaw(runtime);
   JS_AddIntrinsicBaseObjects(context);
   JS_AddIntrinsicDate(context);
-  JS_AddIntrinsicStringNormalize(context);
   JS_AddIntrinsicRegExp(context);
   JS_AddIntrinsicJSON(context);
   JS_AddIntrinsicMapSet(context);
