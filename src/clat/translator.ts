@@ -236,11 +236,14 @@ export function translator(from: Family, mapping: Mapping, linkHeaderSize: numbe
   }
 
   const outer = { old: OLD, new: NEW, isFragment: false, isQuoted: false };
+  const headerEnd = OLD + IP[from].size;
   const multicast = [load(OLD + 16), when('>', 223, CONTINUE)];
   return assemble([
     [move(REGISTER.packet, REGISTER.context), compute('=', 0, REGISTER.checksum)],
-    [read(OLD + IP[from].size, CONTINUE), requireLocal(outer, CONTINUE), from === 4 ? multicast : []],
-    put(NEW, new Uint8Array(-NEW)),
+    // Without CAP_PERFMON, the verifier refuses to read a part of the stack that only a helper function has written.
+    put(OLD, new Uint8Array(headerEnd - OLD)),
+    [read(headerEnd, CONTINUE), requireLocal(outer, CONTINUE), from === 4 ? multicast : []],
+    put(headerEnd, new Uint8Array(-headerEnd)),
     byFragmentation(outer, translatePacket),
   ]);
 }

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { describe } from 'node:test';
 import { notReady, ready, routeLines } from '../support/ip-lab.ts';
-import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, OFFICE, PROFILES } from '../support/lab.ts';
+import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, OFFICE, PROFILES, RUNNER } from '../support/lab.ts';
 import { advertise, ipv6OnlyNetwork, NAT64, pref64, SERVER, startNat64, subnet } from '../support/nat64.ts';
 import { PROJECT } from '../support/project.ts';
+import { confinedAs } from '../support/units.ts';
 import { configure, DISPATCHER, noted, script, startDaemon } from './daemon/helpers.ts';
 import { nmcli } from './dbus/setup.ts';
 
@@ -17,7 +18,9 @@ const store = (lab: Lab, ipv4: string, more = '', nic = 'eth0') =>
     nic,
     `[connection]\nid=${nic}\ntype=ethernet\ninterface-name=${nic}\n[ipv4]\n${ipv4}\n[ipv6]\nmethod=auto\n${more}`,
   );
-const run = (lab: Lab, ...args: string[]) => lab.configure(['--configure-and-quit=initrd', ...args]);
+/** The kernel checks an eBPF program more strictly when it comes from a process with so few capabilities. */
+const run = (lab: Lab) =>
+  lab.run([...confinedAs('nm-configure.service').split(' '), RUNNER, '--configure-and-quit=initrd', '--cmdline=']);
 const send = async (lab: Lab, words: string) => (await lab.must([...PEER, ...words.split(' ')])).trim();
 /** The server sees an address from the pool of the NAT64 that the packet went through. */
 const isSeenAs = (lab: Lab, address: RegExp) =>
