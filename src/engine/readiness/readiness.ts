@@ -4,7 +4,7 @@ import type { ActiveConnection } from '../device/device.ts';
 import type { Network } from '../device/network.ts';
 import { wantsOneNicByMac } from '../device/shared-mac.ts';
 import type { Catalog } from '../profiles/catalog.ts';
-import { asksForAddress, isGenerated, isWifi } from '../profiles/predicates.ts';
+import { asksForAddress, dials, isGenerated, isWifi } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { carrierTimeOf, GRACE, graceEnd } from './grace.ts';
@@ -184,10 +184,10 @@ export class Readiness {
     if (own.length === 0) return MET;
     // A card that a stored profile has won does the job in this one's stead.
     const standIns = taken.filter((other) => !isGenerated(other.entry) && asksForAddress(other.profile));
-    // So does Wi-Fi for `ip=dhcp` and `rd.neednet`, but a root file system would not outlive its supplicant.
-    const mayUseWifi = isGenerated(entry) && !this.network.context.hints.networkRoot;
-    const radios = mayUseWifi ? allOf(survey).filter(({ profile }) => isWifi(profile)) : [];
-    standIns.push(...radios.filter(({ profile, phase }) => phase === 'activated' && asksForAddress(profile)));
+    // So do Wi-Fi and PPPoE for `ip=dhcp` and `rd.neednet`, but a root file system would not outlive their programs.
+    const mayUseOthers = isGenerated(entry) && !this.network.context.hints.networkRoot;
+    const others = mayUseOthers ? allOf(survey).filter(({ profile }) => isWifi(profile) || dials(profile)) : [];
+    standIns.push(...others.filter(({ profile, phase }) => phase === 'activated' && asksForAddress(profile)));
     const assessment = this.#oneOf(survey, entry, [...own, ...standIns.map(statusOf)]);
     // If other profiles have taken the other cards, a card with no cable is no failure.
     const isExcused = taken.length > 0 && own.every(({ isAbsent }) => isAbsent);

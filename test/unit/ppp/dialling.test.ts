@@ -276,3 +276,18 @@ test('a run is ready only once it has all the name servers that the peer gives',
     assert.deepEqual([ready, router.nameServers], [true, peerDns]);
   }
 });
+
+test('a session satisfies rd.neednet, whose own profile gets no lease on the parent', async () => {
+  const router = new SimulatedRouter();
+  router.storeDsl({ pppoe: { parent: 'eth0' } });
+  router.network.silentLinks.add(router.eth0);
+  const connection = 'type=ethernet\nautoconnect-priority=-100\nautoconnect-retries=1\nmulti-connect=3';
+  router.files.replace(
+    '/run/NetworkManager/system-connections/default.nmconnection',
+    `[connection]\n${connection}\n`,
+    0o600,
+  );
+  const engine = router.startEngine('true');
+  assert.equal((await verdictOf(router, engine)).ready, true);
+  assert.deepEqual([engine.all.length, router.clock.now() < 15_000], [2, true]);
+});
