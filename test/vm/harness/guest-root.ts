@@ -26,8 +26,8 @@ function debianRoot(): Promise<string> {
 export class GuestRoot {
   /** As the lab sees it. */
   readonly path: string;
-  readonly kernelVersion: string;
-  readonly kernel: string;
+  kernelVersion!: string;
+  kernel!: string;
 
   private constructor(
     readonly lab: Lab,
@@ -35,8 +35,13 @@ export class GuestRoot {
     name: string,
   ) {
     this.path = `${SCRATCH}/${name}`;
-    this.kernelVersion = readFileSync(`${debian}/boot/version`, 'utf8').trim();
-    this.kernel = `${debian}/boot/vmlinuz-${this.kernelVersion}`;
+    this.useKernelOf(debian);
+  }
+
+  /** The tree has the kernel in boot/, and its version in boot/version. The modules must be in this root. */
+  useKernelOf(tree: string): void {
+    this.kernelVersion = readFileSync(`${tree}/boot/version`, 'utf8').trim();
+    this.kernel = `${tree}/boot/vmlinuz-${this.kernelVersion}`;
   }
 
   static async open(lab: Lab, name = 'root'): Promise<GuestRoot> {

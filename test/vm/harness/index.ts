@@ -1,6 +1,6 @@
 import { type Lab, SCRATCH } from '../../support/lab.ts';
 import { GuestRoot } from './guest-root.ts';
-import { type Card, Machine } from './machine.ts';
+import { type Board, type Card, Machine } from './machine.ts';
 
 export { GuestRoot, PACKAGE, SLOW } from './guest-root.ts';
 export { type Card, type GuestOutcome, Machine, macOfCard } from './machine.ts';
@@ -13,6 +13,7 @@ export async function bootShell(
   lab: Lab,
   cards: readonly Card[],
   prepare?: (root: GuestRoot) => void | Promise<void>,
+  board?: Board,
 ): Promise<Machine> {
   const root = await GuestRoot.open(lab);
   const [disk, initrd] = [`${SCRATCH}/shell.ext4`, `${SCRATCH}/shell.cpio`];
@@ -20,7 +21,14 @@ export async function bootShell(
   await prepare?.(root);
   await root.makeShellInitrd(initrd);
   await root.makeDisk(disk);
-  const machine = await Machine.start(lab, { kernel: root.kernel, initrd, disk, cards, cmdline: 'quiet panic=-1' });
+  const machine = await Machine.start(lab, {
+    board,
+    kernel: root.kernel,
+    initrd,
+    disk,
+    cards,
+    cmdline: 'quiet panic=-1',
+  });
   await machine.sh('ip link set lo up');
   return machine;
 }

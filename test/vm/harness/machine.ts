@@ -5,7 +5,11 @@ import { SLOW } from './guest-root.ts';
 import { connectTrunk } from './trunk.ts';
 
 /** Cards are eth0, eth1, ... in the order given, at 1000 Mb/s full duplex. */
-export type Card = { readonly mac?: string } & (
+export type Card = {
+  readonly mac?: string;
+  /** A model in place of the board's, with its options. The guest names such a card once it loads the driver. */
+  readonly model?: string;
+} & (
   | {
       /** A switch made with `lab.lan`. */
       readonly lan: string;
@@ -63,8 +67,8 @@ export const macOfCard = (index: number): string => `02:00:00:00:01:${(index + 1
 
 function cardArguments(board: Board, card: Card, index: number, prefix: string, tap: string): string[] {
   const id = `eth${index}`;
-  const model = `${board.nic},id=card${index},netdev=${id},mac=${card.mac ?? macOfCard(index)}`;
-  const device = ['-device', `${model},speed=1000,duplex=full`];
+  const model = card.model ?? `${board.nic},speed=1000,duplex=full`;
+  const device = ['-device', `${model},id=card${index},netdev=${id},mac=${card.mac ?? macOfCard(index)}`];
   const netdevs = (...specs: string[]): string[] => [...specs.flatMap((spec) => ['-netdev', spec]), ...device];
   if ('wire' in card) return netdevs(`hubport,id=${id},hubid=${card.wire}`);
   const tapNamed = (name: string): string => `tap,id=${name},ifname=${tap},script=no,downscript=no`;
