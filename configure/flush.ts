@@ -17,6 +17,7 @@ import { deviceStatePath } from '../src/state/device-state.ts';
 import { INITRD_DIRECTORY, REPORT_PATH, RUN_DIRECTORY } from '../src/state/paths.ts';
 import { type BareLinkReport, type DeviceReport, readReport } from '../src/state/report.ts';
 import { APPLIED_PATH, BASELINE_PATH } from './applied-profiles.ts';
+import { resetCard } from './reset-card.ts';
 
 const GENERATED_CONFIGURATION = /^(15-carrier-timeout|16-global-dns|16-dns-backend|10-nm-configure-duid-\d+)\.conf$/;
 
@@ -50,14 +51,15 @@ export async function unconfigure(
   await removeAddresses({ platform, log }, link, present);
   if (device.ipv4?.addresses.some(({ origin }) => origin === 'clat'))
     await (await import('../src/clat/filters.ts')).detachTranslator(kernel, link, stored?.profile);
-  // Only Open vSwitch can release its interfaces.
-  const isInSwitch = kernel.links.get(link.controller ?? 0)?.kind === 'openvswitch';
-  if (device.controller !== undefined && link.controller !== undefined && !isInSwitch)
+  // Only Open vSwitch can release its interfaces, and an HSR link keeps its ports until it is deleted.
+  const isHeld = /^(openvswitch|hsr)$/.test(kernel.links.get(link.controller ?? 0)?.kind ?? '');
+  if (device.controller !== undefined && link.controller !== undefined && !isHeld)
     await kernel.changeLink(index, { controller: 0 });
   const identity = loadIdentity(platform, { persist: false });
   await release({ platform, log, identity, profile: stored?.profile ?? { connection: device.profile }, name }, link);
   // A PPP link has gone with its pppd, though the kernel may not have told us yet.
   if (link.kind === 'ppp') return;
+  await resetCard({ platform, log }, link, stored?.profile ?? {});
   if (device.owned) return kernel.deleteLink(index);
   await giveBack(platform, log, { index, raised: true, originalMtu: device.originalMtu });
 }

@@ -13,7 +13,7 @@ const LAYERS: readonly (readonly string[])[] = [
   ['src/state', 'src/stores'],
   ['src/dns', 'src/dispatcher', 'src/supplicant', 'generator'],
   ['src/wifi', 'src/ppp', 'src/sharing', 'src/open-vswitch', 'src/firewalld', 'src/mptcp', 'src/traffic-control'],
-  ['src/clat'],
+  ['src/clat', 'src/sriov', 'src/dcb'],
   ['src/engine/api.ts', 'src/engine/progress.ts', 'src/engine/scheduler.ts', 'src/engine/identity'],
   ['src/engine/behavior.ts'],
   ['src/engine/context.ts'],

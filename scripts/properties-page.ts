@@ -23,6 +23,8 @@ This page is generated from \`src/profile/schema/\` by \`node --import tsx scrip
 
 - A property that is not **applied** has no effect on the network. It is still read, checked and written back, and
   \`nm-configure check\` warns of it.
+- **Needs hardware** marks one that is passed on to the card's driver, but whose effect no test has shown, as no emulated
+  card has the feature. It does not count as applied: see [what was tested](cards.md#what-was-tested).
 - † marks a property to which a \`[connection*]\` section of \`NetworkManager.conf\` can give another default.
 - Where numbers have names, either may be written. NetworkManager reads only the numbers, except for
   \`ipv6.addr-gen-mode\`.
@@ -55,6 +57,7 @@ function valuesCell(property: Property): string {
 
 function appliedCell(property: Property): string {
   if (!isApplied(property)) return 'no';
+  if (property.row.needsHardware ?? settingOf(property.setting).needsHardware) return 'needs hardware';
   const exceptions = property.row.unappliedValues?.map((value) => code(String(value)));
   return exceptions ? `yes, except ${exceptions.join(', ')}` : 'yes';
 }
@@ -79,8 +82,11 @@ function settingSection(name: SettingName): string {
 
 export function propertiesPage(): string {
   const settings = SETTING_NAMES.toSorted();
-  const contents = (applied: boolean): string =>
-    settings.flatMap((name) => (settingOf(name).applied === applied ? `[${name}](#${name})` : [])).join(', ');
+  const contents = (applied: boolean, needsHardware?: true): string =>
+    settings
+      .filter((name) => settingOf(name).applied === applied && settingOf(name).needsHardware === needsHardware)
+      .map((name) => `[${name}](#${name})`)
+      .join(', ');
   const bondOptions = Array.from(BOND_OPTIONS, ([name, option]) => [
     code(name),
     expectedOfBondOption(option),
@@ -94,6 +100,7 @@ export function propertiesPage(): string {
   return [
     INTRODUCTION,
     `Applied settings: ${contents(true)}.\n`,
+    `Settings that need hardware to be shown: ${contents(true, true)}.\n`,
     `Settings that are only kept: ${contents(false)}.\n`,
     ...settings.map(settingSection),
     `## Bond options\n\n${table(['Option', 'Values', 'Modes'], bondOptions)}`,

@@ -1,4 +1,5 @@
 // What it takes to go back to a baseline, besides a run with its profiles.
+
 import { messageOf } from '../../src/base/errors.ts';
 import type { Log } from '../../src/base/log.ts';
 import { writeIfChanged } from '../../src/dns/resolv-files.ts';
@@ -16,6 +17,7 @@ import { REPORT_PATH } from '../../src/state/paths.ts';
 import { type AddressReport, type DeviceReport, readReport } from '../../src/state/report.ts';
 import { entriesOf, readApplied } from '../applied-profiles.ts';
 import { giveBack, inOrderOfRemoval, unconfigure } from '../flush.ts';
+import { resetCard } from '../reset-card.ts';
 import { type Baseline, familiesOf } from './baseline.ts';
 
 const entryOf = (entries: readonly ProfileEntry[], device?: DeviceReport): ProfileEntry | undefined =>
@@ -56,6 +58,18 @@ export class Undoing {
     const formerly = ({ name }: DeviceReport): DeviceReport | undefined =>
       baseline.devices.find((device) => device.name === name);
     const added = devices.filter((device) => !formerly(device));
+    for (const device of devices) {
+      const [link, now, then] = [
+        kernel.links.get(device.index),
+        entryOf(tried, device),
+        entryOf(old, formerly(device)),
+      ];
+      const gained = {
+        dcb: then?.profile.dcb ? undefined : now?.profile.dcb,
+        sriov: then?.profile.sriov ? undefined : now?.profile.sriov,
+      };
+      if (link) await this.#attempt(() => resetCard({ platform, log }, link, gained, true));
+    }
     await this.clear(added, tried);
     for (const bare of bareLinks) {
       const before = baseline.links.find(({ index }) => index === bare.index);

@@ -21,6 +21,7 @@ export interface DeviceValues {
   readonly checkConnectivity?: boolean;
   readonly randomizesScans?: boolean;
   readonly initrdConnections?: 'keep' | 'volatile';
+  readonly vfCount?: number;
   readonly allowedConnections?: SpecList<Profile>;
 }
 
@@ -47,6 +48,8 @@ export interface DeviceSettings {
   /** A Wi-Fi card scans with a random MAC address while it is not connected. */
   readonly randomizesScans: boolean;
   readonly initrdConnections: 'keep' | 'volatile';
+  /** `sriov-num-vfs`: the number of VFs that the card has while no profile says. */
+  readonly vfCount: number | undefined;
   /** Whether an IPv6 link-local address alone counts as someone else's configuration. */
   readonly assumeIpv6LinkLocalOnly: boolean;
   /** Whether it may get an automatic wired profile. Never in an initrd. */
@@ -81,6 +84,7 @@ export const readDeviceValues = (reader: SectionReader): DeviceValues => ({
   checkConnectivity: reader.boolean('check-connectivity'),
   randomizesScans: reader.boolean('wifi.scan-rand-mac-address'),
   initrdConnections: reader.choice('initrd-connections', ['keep', 'volatile']),
+  vfCount: reader.count('sriov-num-vfs', 'VFs'),
   allowedConnections: readAllowedConnections(reader),
 });
 
@@ -101,6 +105,7 @@ export function deviceSettings(config: DeviceConfig, facts: DeviceFacts): Device
     checkConnectivity: first('check-connectivity')?.checkConnectivity ?? true,
     randomizesScans: first('wifi.scan-rand-mac-address')?.randomizesScans ?? true,
     initrdConnections: first('initrd-connections')?.initrdConnections ?? 'keep',
+    vfCount: first('sriov-num-vfs')?.vfCount,
     assumeIpv6LinkLocalOnly: isListed(main.assumeIpv6LinkLocalOnly, facts),
     // The two lists are tested apart, so that an `except:` in the user's cannot undo what the state file records.
     autoDefault:

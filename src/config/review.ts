@@ -7,7 +7,7 @@ import { DHCP_PLUGIN } from './device-list.ts';
 import { isGlobalDnsSection } from './intern.ts';
 import { isEnabled, keyReporter, mergeLayer } from './layers.ts';
 import { SectionReader } from './section-reader.ts';
-import { copySections, INTERN_PREFIX, type Report, readSections, ruleKindOf, type Sections } from './sections.ts';
+import { copySections, INTERN_PREFIX, type Report, readSections, type Sections } from './sections.ts';
 
 /** The plug-ins whose files we do not read, and where those are. */
 const FOREIGN_PLUGINS: Readonly<Record<string, string>> = {
@@ -51,9 +51,6 @@ function reviewUnapplied({ sections, connectionRules }: Config, usesDnsconfd: bo
   for (const key of ['resolve-mode', 'certification-authority']) {
     if (reader('global-dns').raw(key) && !usesDnsconfd)
       reader('global-dns').warn(key, 'only dnsconfd heeds this', 'set dns=dnsconfd in [main], or remove it');
-  }
-  for (const device of [...sections.keys()].filter((name) => ruleKindOf(name) === 'device').map(reader)) {
-    if (device.raw('sriov-num-vfs')) device.warn('sriov-num-vfs', ...NOT_APPLIED);
   }
   for (const { section, values } of connectionRules) {
     for (const property of values) {

@@ -83,6 +83,8 @@ export type StateReason =
   | 'connection-assumed'
   | 'dependency-failed'
   | 'secondary-connection-failed'
+  | 'dcb-fcoe-failed'
+  | 'sriov-configuration-failed'
   | 'new-activation';
 
 /** One family as applied, with the routes' metrics filled in. */

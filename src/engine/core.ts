@@ -196,7 +196,7 @@ export class Core {
 
   #judge(now: Instant): Instant {
     const { context, network, policy, publisher } = this;
-    if (policy.isUnsettled && !this.#hurry) return Infinity;
+    if ((policy.isUnsettled || policy.defaultVfs.isBusy) && !this.#hurry) return Infinity;
     const activations = groupBy(policy.activations, ({ uuid }) => uuid);
     const since = Math.max(context.startedAt, this.#lastRemoval);
     const survey = { network, activations, now, since, failures: policy.failures, isRenaming: this.#renames.isBusy };

@@ -17,7 +17,7 @@ import { asksForAddress, dials, hasStaticAddress, isPort, mayBeActiveTwice, meth
 
 /** What a reapply can change with no effect on the link itself, and what it can change on the link in place. */
 const OF_ADDRESSES =
-  /^(ipv[46]|prefix-delegation|tc|ovs-external-ids|ovs-other-config|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|(gateway|ip)-ping-.*|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|down-on-poweroff|stable-id|permissions|wait-.*)$/;
+  /^(ipv[46]|prefix-delegation|tc|dcb|ovs-external-ids|ovs-other-config|user|proxy|hostname)\.|^connection\.(id|autoconnect.*|timestamp|zone|metered|lldp|(gateway|ip)-ping-.*|mdns|llmnr|dns-over-tls|dnssec|mptcp-flags|down-on-poweroff|stable-id|permissions|wait-.*)$|^sriov\.(vfs|preserve-on-down)$/;
 /** A secret counts only at a log-in. An agent's answer is stored after the activation has begun. */
 const OF_LOG_IN = /^(wifi-security|802-1x|macsec|pppoe)\.(psk|wep-key\d|pin|mka-cak|.*password(-raw)?)$/;
 const OF_LINK =

@@ -10,7 +10,7 @@ export type Progress =
       readonly needsDns?: boolean;
       readonly duplicate?: boolean;
       /** What D-Bus clients are told of a failure, where the phase of the activation does not imply it. */
-      readonly reason?: 'secondary-connection-failed' | LogInFailure;
+      readonly reason?: 'dcb-fcoe-failed' | 'sriov-configuration-failed' | 'secondary-connection-failed' | LogInFailure;
       /** The cause lies in the network, so the same profile may work later. */
       readonly temporary?: boolean;
     };

@@ -23,6 +23,11 @@ export function orNothing<T>(read: () => T): T | undefined {
   }
 }
 
+const PROGRAM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
+
+export const isInstalled = (files: ReadOnlyFiles, program: string): boolean =>
+  PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/${program}`)));
+
 /** The file itself may be a symbolic link, and is still known by its own name. */
 export function absolutePath(files: ReadOnlyFiles, path: string): string {
   const whole = path.startsWith('/') ? path : `/proc/self/cwd/${path}`;

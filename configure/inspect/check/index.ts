@@ -9,6 +9,7 @@ import type { Answer, InspectRequest } from '../request.ts';
 import { loadSetup } from '../setup.ts';
 import { diagnosticLine, diagnosticShape } from '../shapes.ts';
 import { checkAddresses, checkSharedAddresses } from './addresses.ts';
+import { checkCard } from './cards.ts';
 import { checkConfigurationFile } from './configuration.ts';
 import { checkDevice, type Surroundings } from './devices.ts';
 import { orNothing, repeatedKeys } from './files.ts';
@@ -29,6 +30,7 @@ function* checkProfiles(subjects: readonly Subject[], around: Surroundings): Gen
     yield* checkAddresses(subject);
     yield* checkServices(subject, around.setup);
     yield* checkWired(subject, subjects);
+    yield* checkCard(subject, around);
   }
   const together = new Set([...winners.values(), ...contenders.values()]);
   yield* checkSharedAddresses(subjects.filter((subject) => together.has(subject)));

@@ -98,7 +98,8 @@ export class Relations {
 
   *#checkParent(about: Subject): Generator<Finding> {
     const parent = parentOf(about.profile);
-    if (!parent) return;
+    // cards.ts checks the ports of an HSR link.
+    if (!parent || about.profile.connection.type === 'hsr') return;
     const { type } = about.profile.connection;
     const property = `${type}.parent`;
     if ('mac' in parent) {

@@ -1,4 +1,5 @@
 // What would keep a profile from sharing its link, from translating IPv4, or from waiting for the pings that it asks for.
+
 import { adviceToInstall } from '../../../src/config/missing-program.ts';
 import { CLAT, methodOf } from '../../../src/engine/profiles/predicates.ts';
 import { familyOf } from '../../../src/net/ip.ts';
@@ -7,12 +8,10 @@ import { statedSubnetId } from '../../../src/sharing/delegation.ts';
 import { firewallPrograms } from '../../../src/sharing/firewall.ts';
 import { sharingProblems } from '../../../src/sharing/subnet.ts';
 import type { Setup } from '../setup.ts';
-import { orNothing } from './files.ts';
+import { isInstalled } from './files.ts';
 import type { Finding, Subject } from './subject.ts';
 
 type Problem = Omit<Finding, 'about'>;
-
-const PROGRAM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
 
 function* checkSharing(profile: Profile, { files, config }: Setup): Generator<Problem> {
   if (methodOf(profile, 6) !== 'shared' && statedSubnetId(profile) !== undefined) {
@@ -26,11 +25,9 @@ function* checkSharing(profile: Profile, { files, config }: Setup): Generator<Pr
   }
   if (methodOf(profile, 4) !== 'shared') return;
   yield* sharingProblems(profile);
-  const isInstalled = (program: string): boolean =>
-    PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/${program}`)));
   for (const choices of [['dnsmasq'] as const, firewallPrograms(config)]) {
     const [preferred] = choices;
-    if (!preferred || choices.some(isInstalled)) continue;
+    if (!preferred || choices.some((program) => isInstalled(files, program))) continue;
     const message = `sharing needs ${choices.join(' or ')}`;
     yield { property: 'ipv4.method', message, fix: adviceToInstall(files, preferred) };
   }

@@ -16,7 +16,7 @@ export function checkWired(about: Subject, subjects: readonly Subject[]): Findin
     parseTcEntries(property, profile.tc?.[property], (parent, { problem, fix }) =>
       report(`tc.${parent}`, `${problem}, so the entry is ignored`, fix),
     );
-  if (/^(generic|ipvlan|ovs-.*)$/.test(type) && name === undefined)
+  if (/^(generic|hsr|ipvlan|ovs-.*)$/.test(type) && name === undefined)
     report('connection.interface-name', `this ${type} profile names no device`, 'add interface-name=NAME');
   if (type === 'ipvlan' && (profile.ipvlan?.parent ?? profile.ethernet?.['mac-address']) === undefined)
     report('ipvlan.parent', 'the parent is missing', 'add parent=NAME to [ipvlan]');

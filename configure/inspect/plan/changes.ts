@@ -22,6 +22,7 @@ import { spareAddress } from '../../../src/sharing/subnet.ts';
 import { type DeviceReport, readReport } from '../../../src/state/report.ts';
 import type { DryRun } from '../dry-run.ts';
 import { type RouteShape, routeShape } from '../shapes.ts';
+import { type CardChange, cardChanges } from './cards.ts';
 import { type QueueChange, queueChanges } from './features.ts';
 import type { PlannedSwitch, SwitchChange } from './open-vswitch.ts';
 
@@ -30,6 +31,7 @@ export type Change =
   | { readonly action: 'rename'; readonly from: string }
   | { readonly action: 'dial' }
   | LinkDifference
+  | CardChange
   | QueueChange
   | SwitchChange
   | { readonly action: 'add-address' | 'remove-address'; readonly address: string }
@@ -119,6 +121,7 @@ export class Comparison {
       !parseMac(change.to) &&
       profile !== undefined &&
       this.#hasNow(card.link.index, profile);
+    changes.push(...(await cardChanges(view.context.platform, card, profile)));
     changes.push(...differences.filter((change) => !isMade(change)));
     if (!profile) return changes;
     if (isOvsMember(profile)) changes.unshift(...((await this.#switch?.changesOf(profile, card.link.name)) ?? []));

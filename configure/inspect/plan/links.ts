@@ -11,7 +11,7 @@ import {
   type Surroundings,
   sharesControllersMtu,
 } from '../../../src/engine/links/desired.ts';
-import { isStackedType } from '../../../src/engine/links/index.ts';
+import { controllerNameOf, isStackedType, lowerLinksOf } from '../../../src/engine/links/index.ts';
 import type { Profile } from '../../../src/profile/profile.ts';
 import type { DryRun } from '../dry-run.ts';
 import { entryOn } from './reasons.ts';
@@ -65,9 +65,12 @@ export class PlannedLinks {
   differencesOf(card: Card): LinkDifference[] {
     const { link } = card;
     const profile = this.profileOf(card);
-    const present = this.dryRun.cards.find((other) => other.link.index === link.controller)?.link.name;
+    const present = controllerNameOf(this.dryRun.cards.find((other) => other.link.index === link.controller)?.link);
     // A link with no profile changes only to carry a link on top of it.
-    const isParent = card.managed.managed && [...this.#parents.values()].includes(card);
+    const isParent =
+      card.managed.managed &&
+      ([...this.#parents.values()].includes(card) ||
+        [...this.#profiles.values()].flatMap(lowerLinksOf).includes(link.name));
     const desired = profile
       ? desiredLink(profile, link, this.#surroundings(card, 0))
       : { mac: undefined, controller: present, up: isParent };

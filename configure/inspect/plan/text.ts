@@ -1,4 +1,5 @@
 import type { Diagnostic } from '../../../src/base/diagnostic.ts';
+import { counted } from '../../../src/base/text.ts';
 import { formatDuration } from '../../../src/base/time.ts';
 import type { RootServer } from '../../../src/state/boot-hints.ts';
 import { field, firstFew, wrapped } from '../output.ts';
@@ -60,6 +61,8 @@ function changeText(change: Change): string {
   const verb = change.action.replace('-', ' ');
   if ('columns' in change) return switchText(change);
   if ('entry' in change) return `${verb} ${change.entry} (parent ${change.parent})`;
+  if ('count' in change) return `${change.action.split('-')[0]} ${counted(change.count, 'VF')}`;
+  if ('property' in change) return `set ${change.property} ${change.to}${change.from ? ` (now ${change.from})` : ''}`;
   if ('type' in change) return `create the ${change.type}`;
   if ('to' in change)
     return `set ${change.action.slice(4).toUpperCase()} ${change.to}${change.from ? ` (now ${change.from})` : ''}`;

@@ -274,8 +274,10 @@ export class Activation implements ActiveConnection {
 
   #faultGiven(ofAddresses: Progress): Progress | undefined {
     const error = this.#error;
-    if (error !== undefined) return failed(() => error);
-    return this.#steps.fault ?? (ofAddresses.state === 'failed' ? ofAddresses : undefined);
+    const ofStep = this.#steps.fault;
+    // A step that has put its error in its progress has given it a reason there.
+    if (error !== undefined) return ofStep && problemOf(ofStep) === error ? ofStep : failed(() => error);
+    return ofStep ?? (ofAddresses.state === 'failed' ? ofAddresses : undefined);
   }
 
   async #run(after: Promise<void> | undefined, notBefore: Instant): Promise<void> {

@@ -3,7 +3,14 @@ import type { Instant } from '../../base/time.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ActiveConnection, Device } from '../device/device.ts';
 import { fitToController, makeRoomInPort, restoreMtu } from '../device/mtu.ts';
-import { attachedPorts, controllerDevice, currentActivations, type Network, parentDevice } from '../device/network.ts';
+import {
+  attachedPorts,
+  controllerDevice,
+  currentActivations,
+  lowerDevices,
+  type Network,
+  parentDevice,
+} from '../device/network.ts';
 import { firstPortMac } from '../device/port-mac.ts';
 import { disableKernelAutoconf, stopKernelAutoconf } from '../ip/kernel6.ts';
 import { inheritedMtu } from '../links/desired.ts';
@@ -56,7 +63,7 @@ export async function relyOn(network: Network, device: Device | undefined): Prom
 /** Creates the activation's link, or adopts the one that is there. */
 export async function obtainLink({ network, engine, connection, bind }: StepHost): Promise<void> {
   const { effective, name } = connection;
-  await relyOn(network, parentDevice(network, effective));
+  for (const lower of lowerDevices(network, effective)) await relyOn(network, lower);
   const { link, created } = await realize(linkContext(network, effective, name));
   const device = bind(link.index, created);
   const peer = link.kind === 'veth' ? network.devices.get(link.parent ?? 0) : undefined;

@@ -36,6 +36,7 @@ export const STEPS: readonly StepDefinition[] = [
   { appliesTo: (profile) => isVirtual(profile) && !dials(profile), Step: CreateLinkStep },
   { appliesTo: dialsOnParent, load: async () => (await loadPppoe()).ParentCarrierStep },
   { appliesTo: (profile) => dials(profile) && !isVirtual(profile), load: async () => (await loadPppoe()).BareCardStep },
+  { appliesTo: ({ sriov }) => sriov !== undefined, load: async () => (await import('./steps/sriov.ts')).SriovStep },
   { appliesTo: isBridgedRadio, load: loadWifi },
   { appliesTo: (profile) => !dialsOnParent(profile), Step: SetUpLinkStep },
   {
@@ -57,6 +58,7 @@ export const STEPS: readonly StepDefinition[] = [
   },
   { phase: 'carrier', appliesTo: (profile) => !dialsOnParent(profile), Step: CarrierStep },
   { appliesTo: logsInOnWire, load: async () => (await import('./steps/log-in.ts')).LogInStep },
+  { appliesTo: ({ dcb }) => dcb !== undefined, load: async () => (await import('./steps/dcb.ts')).DcbStep },
   { appliesTo: dials, load: async () => (await loadPppoe()).PppoeStep },
   { appliesTo: (profile) => profile.tc !== undefined && dials(profile), load: loadTrafficControl },
 

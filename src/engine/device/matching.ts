@@ -4,7 +4,7 @@ import { type Mac, sameMac } from '../../net/mac.ts';
 import { matchesDevice } from '../../profile/match.ts';
 import type { Profile } from '../../profile/profile.ts';
 import type { ProfileEntry } from '../api.ts';
-import { parentOf } from '../links/index.ts';
+import { lowerLinksOf, parentOf } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { isPort, namesDevice } from '../profiles/predicates.ts';
 import { servesOtherNic } from './shared-mac.ts';
@@ -28,7 +28,7 @@ export const fits = ({ profile }: ProfileEntry, { facts, link }: Card, kernelArg
   (namesDevice(profile) || isPort(profile) || link.controller === undefined) &&
   matchesDevice(profile, facts, kernelArguments).matches;
 
-/** Finds the link that a VLAN or tunnel is on. The result is undefined if it has no parent, or that is missing. */
+/** Finds the link that a VLAN or tunnel is on. The result is undefined if it has no parent, or a link below it is missing. */
 export function findParent<C extends Card>(
   profile: Profile,
   cards: Iterable<C>,
@@ -38,6 +38,7 @@ export function findParent<C extends Card>(
   const parent = parentOf(profile);
   if (!parent) return undefined;
   const all = [...cards];
+  if (!lowerLinksOf(profile).every((name) => all.some(({ link }) => link.name === name))) return undefined;
   if ('mac' in parent) {
     const links = all.map(({ link }) => link);
     const matching = all.filter((card) => card.link.kind !== 'vlan' && hasMac(card, parent.mac));

@@ -1,6 +1,6 @@
 import type { Profile } from '../../profile/profile.ts';
 import type { IpContext } from '../ip/host.ts';
-import { isStackedType } from '../links/index.ts';
+import { isStackedType, lowerLinksOf } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import type { ActiveConnection, Device } from './device.ts';
 import { findParent } from './matching.ts';
@@ -19,6 +19,10 @@ export interface Network {
 
 export const parentDevice = (network: Network, profile: Profile): Device | undefined =>
   findParent(profile, network.devices.values(), network.catalog, (device) => device.current?.uuid);
+
+/** The parent, and any other link that the profile's is made of. */
+export const lowerDevices = (network: Network, profile: Profile): Device[] =>
+  [parentDevice(network, profile), ...lowerLinksOf(profile).map(network.deviceNamed)].flatMap((device) => device ?? []);
 
 export const controllerDevice = (network: Network, profile: Profile): Device | undefined =>
   network.deviceNamed(network.catalog.controllerName(profile) ?? '');

@@ -9,10 +9,10 @@ import {
   unsignedOf,
 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
-import { NLM_F_DUMP } from '../../net/netlink.ts';
+import { linkMessage, NLM_F_DUMP } from '../../net/netlink.ts';
 import type { BridgeVlan } from '../../profile/profile.ts';
 import type { LinkContext } from './link-type.ts';
-import { linkMessage, reportedNumber } from './options.ts';
+import { reportedNumber } from './options.ts';
 
 export const IFLA_BR = { stp: 5, vlanFiltering: 7, defaultPvid: 39 } as const;
 const AF_BRIDGE = 7;

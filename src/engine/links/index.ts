@@ -38,6 +38,13 @@ const LINK_TYPES = new Map(
       load: () => import('./generic.ts'),
     },
     geneve: { metric: 525, load: () => import('./geneve.ts') },
+    hsr: {
+      metric: 275,
+      needsCarrier: true,
+      parent: ({ hsr }) => parentBy(hsr?.port1),
+      lowerLinks: ({ hsr }) => [hsr?.port1, hsr?.port2, hsr?.interlink].filter((name) => name !== undefined),
+      load: () => import('./hsr.ts'),
+    },
     infiniband,
     'ip-tunnel': {
       kinds: ['ipip', 'sit', 'gre', 'gretap', 'vti', 'ip6tnl', 'ip6gre', 'ip6gretap', 'vti6'],
@@ -127,6 +134,12 @@ export function parentOf(profile: Profile): Parent | undefined {
   if (!type || type.parent) return type?.parent?.(profile);
   return parentBy(ownSetting(profile).parent, type.stacked ? profile.ethernet?.['mac-address'] : undefined);
 }
+
+export const lowerLinksOf = (profile: Profile): string[] => typeOf(profile)?.lowerLinks?.(profile) ?? [];
+
+/** Newer kernels show an HSR link as the controller of its ports, which cannot be detached from it. */
+export const controllerNameOf = (controller: Link | undefined): string | undefined =>
+  controller?.kind === 'hsr' ? undefined : controller?.name;
 
 /** The name of a virtual profile's link. It is undefined while it depends on a parent that is not known. */
 export function virtualName(profile: Profile, parentName?: string): string | undefined {

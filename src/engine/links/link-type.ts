@@ -120,6 +120,8 @@ export interface LinkType extends LinkDriver {
   isVirtual?(profile: Profile): boolean;
   /** Finds the parent, if the setting's `parent` property does not name it. */
   parent?(profile: Profile): Parent | undefined;
+  /** Names the links that it is made of, if that is more than its parent. All must exist before it is created. */
+  lowerLinks?(profile: Profile): string[];
   /** Names the link of a profile that has no `interface-name`. */
   defaultName?(profile: Profile, parentName: string): string;
   routing?(profile: Profile, family: Family): ExtraRouting;

@@ -1,16 +1,9 @@
-import { concatBytes, sameBytes } from '../../base/bytes.ts';
+import { sameBytes } from '../../base/bytes.ts';
 import { SystemError } from '../../base/errors.ts';
-import {
-  type Attribute,
-  attributeValue,
-  decodeAttributes,
-  encodeAttributes,
-  u32,
-  unsignedOf,
-} from '../../net/attributes.ts';
+import { type Attribute, attributeValue, decodeAttributes, unsignedOf } from '../../net/attributes.ts';
 import { type Ip, ipToBytes } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
-import { RTM_SETLINK } from '../../net/netlink.ts';
+import { linkMessage, RTM_SETLINK } from '../../net/netlink.ts';
 import type { Kernel } from '../../platform-api.ts';
 import { type Profile, type Values, valueOf } from '../../profile/profile.ts';
 import type { SettingName } from '../../profile/schema/index.ts';
@@ -94,10 +87,6 @@ export async function tryOptions(context: LinkContext, link: Link, options: Opti
 
 export const tryPortOptions = (context: LinkContext, port: Link, options: Options): Promise<void> =>
   tryOptions(context, port, options, true);
-
-/** A `struct ifinfomsg` and its attributes. */
-export const linkMessage = (family: number, index: number, attributes: readonly Attribute[]): Uint8Array =>
-  concatBytes([[family, 0, 0, 0], u32(0, index).value, new Uint8Array(8), encodeAttributes(attributes)]);
 
 /** Sets attributes that `LinkChange` has no field for. */
 export const setLink = (kernel: Kernel, action: string, index: number, attributes: Attribute[]): Promise<unknown> =>

@@ -1,8 +1,8 @@
 import { text } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
+import { linkMessage } from '../../net/netlink.ts';
 import { WIRED_ON_BUS } from './ethernet.ts';
 import type { Blueprint, LinkContext, LinkType } from './link-type.ts';
-import { linkMessage } from './options.ts';
 
 const VETH_INFO_PEER = 1;
 const IFLA_IFNAME = 3;

@@ -11,13 +11,15 @@ import type { Device } from '../device/device.ts';
 import { isInUse } from '../device/external-use.ts';
 import type { NetworkView } from '../device/inherited.ts';
 import { type Card, fits } from '../device/matching.ts';
+import { lowerLinksOf } from '../links/index.ts';
 
 /** Cards may appear in another order at each boot, so a card may have had any of the first few numbers. */
 const EARLIER_NUMBERS = 8;
 
-/** Whether any profile is active on the device, or could be. */
+/** Whether any profile is active on the device, or could be, or makes its link of it. */
 export const hasProfile = ({ catalog, context }: NetworkView, device: Device): boolean =>
   device.current !== undefined ||
+  catalog.virtual.some(({ profile }) => lowerLinksOf(profile).includes(device.link.name)) ||
   catalog.candidatesFor(device.link.name).some((entry) => fits(entry, device, context.kernelArguments));
 
 /** Whether the device is an idle wired card that no profile fits, and may get an automatic one. */

@@ -18,6 +18,7 @@ import { dials } from '../profiles/predicates.ts';
 import { problemOf } from '../progress.ts';
 import { type AssignmentInput, assign } from './assignment.ts';
 import { defaultProfileFor, hasProfile, lacksProfile } from './default-profile.ts';
+import { DefaultVfs } from './default-vfs.ts';
 import { Retries } from './retries.ts';
 import {
   carrierLossDeadline,
@@ -37,6 +38,7 @@ export class Policy {
   /** Why each profile was last given up, by UUID. */
   readonly failures = new Map<string, { readonly name: string; readonly problem: string }>();
   readonly retries: Retries;
+  readonly defaultVfs: DefaultVfs;
   readonly loopbackUp: Promise<void>;
   enabled: boolean;
   readonly #storeDefault: EngineOptions['storeDefault'];
@@ -59,6 +61,7 @@ export class Policy {
   ) {
     this.#storeDefault = storeDefault;
     this.enabled = enabled;
+    this.defaultVfs = new DefaultVfs(network);
     this.retries = new Retries(network.context);
     const { kernel } = network.context.platform;
     const loopback = kernel.linkNamed('lo');
@@ -303,6 +306,7 @@ export class Policy {
         // Carrier may be back in a moment, and the profile with it.
         void current.end({ reason: 'none', keep: toWatch.includes(device) ? 'link-and-addresses' : undefined });
       }
+      this.defaultVfs.follow(device);
       const isWired = behavior.managesIdleDevices && WIRED.includes(device.facts.type) && !device.external;
       if (!device.current && (isWired || toWatch.includes(device))) void raise(network, device);
     }

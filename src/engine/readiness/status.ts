@@ -2,13 +2,12 @@ import { nearest } from '../../base/text.ts';
 import { type Duration, formatDuration, type Instant } from '../../base/time.ts';
 import { deviceSettings } from '../../config/devices.ts';
 import { matchesDevice, namedLink } from '../../profile/match.ts';
-
 import type { ProfileEntry } from '../api.ts';
 import { type ActiveConnection, type Device, plannedFacts } from '../device/device.ts';
 import { fits } from '../device/matching.ts';
 import { type Network, parentDevice } from '../device/network.ts';
 import { picksNicByMac, wantsOneNicByMac } from '../device/shared-mac.ts';
-import { isVirtual, parentOf } from '../links/index.ts';
+import { isVirtual, lowerLinksOf, parentOf } from '../links/index.ts';
 import { hardwareAddressOf, isGenerated, isMultiConnect, namesDevice } from '../profiles/predicates.ts';
 import { failed, type Progress, waiting, waitingUnless } from '../progress.ts';
 import { awaitsDevice, deviceTimeoutOf } from './requirements.ts';
@@ -67,6 +66,8 @@ function listCards({ devices }: Network, wanted: string | undefined, withMacs: b
 function explainAbsence(network: Network, entry: ProfileEntry, waited: Duration): string {
   const { profile } = entry;
   const after = `after ${formatDuration(waited)}`;
+  const port = lowerLinksOf(profile).find((name) => !network.deviceNamed(name));
+  if (port) return `cannot be created, as its port ${port} is missing ${after}; ${listCards(network, port, false)}`;
   const parent = parentOf(profile);
   if (parent) {
     const known = network.catalog.parentOf(profile);

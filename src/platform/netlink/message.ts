@@ -11,7 +11,7 @@ export const NLM_F_APPEND = 0x800;
 
 export const RTM_NEWLINK = 16;
 export const RTM_DELLINK = 17;
-export const RTM_GETLINK = 18;
+export { RTM_GETLINK } from '../../net/netlink.ts';
 export const RTM_NEWADDR = 20;
 export const RTM_DELADDR = 21;
 export const RTM_GETADDR = 22;

@@ -30,7 +30,7 @@ export const OTHER_SETTINGS = {
 
   generic: setting({ ...TYPE, applied: true }, () => ({ 'device-handler': text() })),
 
-  hsr: setting(TYPE, () => ({
+  hsr: setting({ ...TYPE, applied: true, ethernetLike: true }, () => ({
     interlink: text(deviceName()),
     'multicast-spec': uint(0, 0, 255),
     port1: text(deviceName()),

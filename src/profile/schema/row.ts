@@ -49,6 +49,8 @@ export type TextCheck = (text: string) => string | undefined;
 export interface Traits {
   /** Whether the program acts on the property. Without it, the setting's `applied` decides. */
   readonly applied?: boolean;
+  /** It is passed on, but only real hardware can show its effect, so the manual does not count it as applied. */
+  readonly needsHardware?: boolean;
   /** Values that are not applied, though the property is. */
   readonly unappliedValues?: readonly unknown[];
   /** A `[connection*]` section of NetworkManager.conf may give it a default. */
@@ -118,6 +120,8 @@ export interface Setting<R extends Rows = Rows> {
   readonly role: 'type' | 'port' | 'other';
   /** Whether its properties are applied, unless a row says otherwise. */
   readonly applied: boolean;
+  /** What `Traits.needsHardware` says holds for all of its properties. */
+  readonly needsHardware?: boolean;
   /** A profile of this type must have `connection.interface-name`, as nothing else implies a name. */
   readonly needsName?: boolean;
   /** A profile of this type must have a `parent`, or pick one by `ethernet.mac-address`. */

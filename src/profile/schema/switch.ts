@@ -16,8 +16,8 @@ import {
 } from './row.ts';
 
 const TYPE = { role: 'type', applied: true } as const;
-const OTHER = { role: 'other', applied: false } as const;
 const APPLIED = { role: 'other', applied: true } as const;
+const NEEDS_HARDWARE = { needsHardware: true };
 
 /** D-Bus carries these as dictionaries; a profile holds the keyfile's text. */
 const DICTIONARIES = { signature: 'aa{sv}' };
@@ -27,7 +27,7 @@ const perPriority = (max: number): ListRow<number> => ({ ...list<number>('intege
 
 /** Open vSwitch, traffic control and the switches inside cards. */
 export const SWITCH_SETTINGS = {
-  dcb: setting(OTHER, () => ({
+  dcb: setting({ ...APPLIED, ...NEEDS_HARDWARE }, () => ({
     'app-fcoe-flags': dcbFlags(),
     'app-fcoe-mode': choice(['fabric', 'vn2vn']),
     'app-fcoe-priority': int(-1, -1, 7),
@@ -82,11 +82,15 @@ export const SWITCH_SETTINGS = {
     'vlan-mode': choice(['access', 'native-tagged', 'native-untagged', 'trunk', 'dot1q-tunnel']),
   })),
 
-  sriov: setting(OTHER, () => ({
+  sriov: setting(APPLIED, () => ({
     'autoprobe-drivers': ternary(DEFAULTABLE),
-    'eswitch-encap-mode': enumeration(-1, { preserve: -1, none: 0, basic: 1 }),
-    'eswitch-inline-mode': enumeration(-1, { preserve: -1, none: 0, link: 1, network: 2, transport: 3 }),
-    'eswitch-mode': enumeration(-1, { preserve: -1, legacy: 0, switchdev: 1 }),
+    'eswitch-encap-mode': enumeration(-1, { preserve: -1, none: 0, basic: 1 }, NEEDS_HARDWARE),
+    'eswitch-inline-mode': enumeration(
+      -1,
+      { preserve: -1, none: 0, link: 1, network: 2, transport: 3 },
+      NEEDS_HARDWARE,
+    ),
+    'eswitch-mode': enumeration(-1, { preserve: -1, legacy: 0, switchdev: 1 }, NEEDS_HARDWARE),
     'preserve-on-down': ternary(DEFAULTABLE),
     'total-vfs': uint(),
     vfs: map({ prefix: 'vf.' }, DICTIONARIES),

@@ -111,7 +111,7 @@ const REFUSALS = [
   [{ '802-3-ethernet': { 'mac-address': v('ay', Uint8Array.of(1, 2)) } }, 'InvalidProperty', /\.mac-address: /],
   [{ bond: { options: v('a{ss}', { mode: 'fast' }) } }, 'InvalidProperty', /^bond\.options: mode: /],
   [{ tc: { qdiscs: v('aa{sv}', [{ kind: v('s', 'sfq') }]) } }, 'InvalidProperty', /^tc\.qdiscs: .*lacks parent/],
-  [{ sriov: { vfs: v('aa{sv}', [{ index: v('u', 0) }]) } }, 'NotSupported', /^sriov\.vfs: /],
+  [{ 'ovs-port': { trunks: v('aa{sv}', [{ start: v('u', 1) }]) } }, 'NotSupported', /^ovs-port\.trunks: /],
 ];
 
 for (const [settings, name, message] of REFUSALS) {

@@ -288,7 +288,6 @@ describe('configuration files', () => {
     [
       "warning: 2: main.dhcp: the built-in client is used, not dhclient; move that client's options to the profiles",
       'warning: 3: main.plugins: the profiles in /etc/sysconfig/network are not read; convert them to keyfiles',
-      'warning: 5: device.sriov-num-vfs: this is not applied; remove it, or use NetworkManager if the machine needs it',
       "warning: 7: logging.domains: 'DCHP' is not a log domain; use one such as DHCP4 or ALL",
     ],
   );

@@ -18,6 +18,7 @@ import { type Model, profilePath } from '../model.ts';
 import { NM } from '../names.ts';
 import { cardOf, P2pDevice } from '../p2p-devices.ts';
 import { type BusSettings, encodeProfile } from '../settings/encode.ts';
+import { sysfsNumber } from '../statistics.ts';
 import { checkVisible } from '../visibility.ts';
 import { untilAccepted } from '../waiting.ts';
 import { type DeviceSubject, HwAddress, kindOf, Ports } from './device-kinds.ts';
@@ -37,12 +38,14 @@ const ofDevice = (signature: string, get: (device: DeviceView) => unknown): Prop
 const connectivity = (family: Family): Property<DeviceSubject> =>
   property('u', ({ model, device }) => CONNECTIVITY_STATES[model.services.connectivity.of(device, family)]);
 
-/** `NMDeviceCapabilities`: supported, carrier detection, software. */
-function capabilities(device: DeviceView): number {
+/** `NMDeviceCapabilities`: supported, carrier detection, software, SR-IOV. */
+function capabilities({ model, device }: DeviceSubject): number {
   const { kind, hardware } = device.link;
   const isLoopback = hardware === 'loopback';
   const isSoftware = isLoopback || (kind !== undefined && device.facts.type !== 'ethernet');
-  return (isSupportedType(profileTypeOf(device)) ? 0x1 : 0) | (isLoopback ? 0 : 0x2) | (isSoftware ? 0x4 : 0);
+  const hasSriov = !isSoftware && sysfsNumber(model.services.platform, device, 'device/sriov_totalvfs') > 0;
+  const flags = [isSupportedType(profileTypeOf(device)), !isLoopback, isSoftware, hasSriov];
+  return flags.reduce((all, isSet, bit) => all | (Number(isSet) << bit), 0);
 }
 
 /** `NMDeviceInterfaceFlags`. */
@@ -108,7 +111,7 @@ const DEVICE: BusInterface<DeviceSubject> = {
     Driver: ofDevice('s', ({ facts, link }) => facts.details.driver ?? link.kind ?? 'unknown'),
     DriverVersion: ofDevice('s', ({ facts }) => facts.details.driverVersion ?? ''),
     FirmwareVersion: ofDevice('s', ({ facts }) => facts.details.firmwareVersion ?? ''),
-    Capabilities: ofDevice('u', capabilities),
+    Capabilities: property('u', capabilities),
     Ip4Address: constant('u', 0),
     State: ofDevice('u', ({ state }) => DEVICE_STATES[state]),
     StateReason: ofDevice('(uu)', ({ state, reason }) => [DEVICE_STATES[state], DEVICE_REASONS[reason]]),

@@ -42,8 +42,10 @@ export const DEVICE_REASONS: Readonly<Record<StateReason, number>> = {
   'dependency-failed': 50,
   'ssid-not-found': 53,
   'secondary-connection-failed': 54,
+  'dcb-fcoe-failed': 55,
   'new-activation': 60,
   'ip-address-duplicate': 64,
+  'sriov-configuration-failed': 66,
 };
 
 /** `NMActiveConnectionState`. */

@@ -4,6 +4,7 @@ import { PEER_SECTION } from '../../../profile/syntax/peer.ts';
 import { sameValue } from '../bus/message.ts';
 import { codecOf, isInlineKey, isOpaque } from './kinds.ts';
 import { inheritEntries } from './traffic-control.ts';
+import { inheritVfs } from './virtual-functions.ts';
 
 const allProperties = (profile: DraftProfile): Property[] => settingsOf(profile).flatMap(propertiesOf);
 
@@ -54,6 +55,7 @@ export function inherit(given: DraftProfile, previous: Profile): DraftProfile {
     const entries = inheritEntries(property, given.tc?.[property], previous.tc?.[property]);
     draft = withValues(draft, 'tc', { [property]: entries });
   }
+  if (given.sriov) draft = withValues(draft, 'sriov', { vfs: inheritVfs(given.sriov.vfs, previous.sriov?.vfs) });
   const { uuid, timestamp } = previous.connection;
   if (draft.connection) draft = withValues(draft, 'connection', { uuid: draft.connection.uuid ?? uuid, timestamp });
   return { ...draft, unknown: previous.unknown?.filter(({ section }) => hasHome(given, section)) };

@@ -20,6 +20,7 @@ import { type Codec, compact, eachOf, expect, Fields, required, ValueError } fro
 import { addressCodec, ipOf, routeCodec } from './ip.ts';
 import { ruleCodec } from './rule.ts';
 import { trafficControlCodec } from './traffic-control.ts';
+import { VIRTUAL_FUNCTIONS } from './virtual-functions.ts';
 
 const AS_IT_IS: Codec<unknown, unknown> = { encode: (value) => value, decode: (value) => value };
 
@@ -94,9 +95,8 @@ const PEER: Codec<WireguardPeer, Dictionary> = {
   },
 };
 
-/** Virtual functions and Open vSwitch trunks, which a profile holds as unparsed text. */
-export const isOpaque = ({ setting, row }: Property): boolean =>
-  setting !== 'tc' && row.signature === 'aa{sv}' && (row.kind === 'map' || row.kind === 'string');
+/** Open vSwitch trunks, which a profile holds as unparsed text. */
+export const isOpaque = ({ row }: Property): boolean => row.signature === 'aa{sv}' && row.kind === 'string';
 
 /** The schema has no secret here, as this is usually a path; but it can be the key itself. */
 export function isInlineKey({ name, row }: Property, value: unknown): boolean {
@@ -129,6 +129,7 @@ function newCodec(property: Property): Codec {
     (text) => (isChoice(text) ? text : parseMac(text, row.octets ?? [6])),
   );
   if (setting === 'tc') return trafficControlCodec(name as TcProperty);
+  if (name === 'vfs') return VIRTUAL_FUNCTIONS;
   switch (row.kind) {
     case 'boolean':
       return row.threeState ? THREE_STATE : AS_IT_IS;

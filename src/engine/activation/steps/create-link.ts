@@ -1,15 +1,15 @@
-import { parentDevice } from '../../device/network.ts';
+import type { Device } from '../../device/device.ts';
+import { lowerDevices, parentDevice } from '../../device/network.ts';
 import { parentOf } from '../../links/index.ts';
 import { obtainLink } from '../link-setup.ts';
 import type { Step, StepHost } from '../step.ts';
 
 /** Waits until the parent, if the profile has one, exists and is set up. */
 export function awaitParent({ network, engine, connection: { profile }, until }: StepHost): Promise<void> {
-  const isParentReady = (): boolean => {
-    const parent = parentDevice(network, profile);
-    if (!parent) return !parentOf(profile);
-    return parent.current ? !parent.current.isUnderWay || parent.current.hasLink : !engine.isMaking(parent.link.name);
-  };
+  const isReady = ({ current, link }: Device): boolean =>
+    current ? !current.isUnderWay || current.hasLink : !engine.isMaking(link.name);
+  const isParentReady = (): boolean =>
+    parentDevice(network, profile) ? lowerDevices(network, profile).every(isReady) : !parentOf(profile);
   return until(isParentReady, () => 'cannot be created before its parent link; check the name of that');
 }
 

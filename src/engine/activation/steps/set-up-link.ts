@@ -5,7 +5,7 @@ import type { Device, Ending } from '../../device/device.ts';
 import { fitMtu, hasUnsettledUpper, restoreMtu, surroundingsOf } from '../../device/mtu.ts';
 import { controllerDevice } from '../../device/network.ts';
 import { desiredLink, linkDifferences } from '../../links/desired.ts';
-import { mtuOf, prepare } from '../../links/index.ts';
+import { controllerNameOf, mtuOf, prepare } from '../../links/index.ts';
 import { dials, isPort, isWifi } from '../../profiles/predicates.ts';
 import { earliestAfter } from '../../scheduler.ts';
 import { endOfUdevWait, join, linkContext, readyController, releaseLink } from '../link-setup.ts';
@@ -87,7 +87,7 @@ export class SetUpLinkStep implements Step {
     // wpa_supplicant brings a Wi-Fi card up, once rfkill allows it.
     const staysDown = isWifi(effective) || (device.heldDown && !manual);
     const around = { ...surroundingsOf(network, device), staysDown };
-    const controller = kernel.links.get(link.controller ?? 0)?.name;
+    const controller = controllerNameOf(kernel.links.get(link.controller ?? 0));
     // The MAC address and the MTU are settled by now, even if the kernel refused them.
     for (const { action } of linkDifferences(link, controller, desiredLink(effective, link, around))) {
       if (action === 'detach') await kernel.changeLink(link.index, { controller: 0 });
