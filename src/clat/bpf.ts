@@ -13,7 +13,7 @@ const ARITHMETIC = { '+': 0x04, '*': 0x24, '|': 0x44, '&': 0x54, '>>': 0x74, '%'
 /** A condition is compiled to the jump that skips its body, so each of these is the opposite test. */
 const JUMP_UNLESS = { '==': 0x55, '!=': 0x15, '>': 0xb5 } as const;
 const WIDTH = { 1: 0x10, 2: 0x08, 4: 0x00 } as const;
-const OPCODE = { load: 0x61, storeConstant: 0x62, store: 0x63, add64: 0x07, move64: 0xbf, bigEndian: 0xdc } as const;
+const OPCODE = { load: 0x61, store: 0x63, add64: 0x07, move64: 0xbf, littleEndian: 0xd4, bigEndian: 0xdc } as const;
 const CALL = 0x85;
 const EXIT = 0x95;
 
@@ -37,8 +37,15 @@ export const compute = (operator: keyof typeof ARITHMETIC, operand: number, regi
 
 const swap = (size: Size): Code => (size === 1 ? [] : instruction(OPCODE.bigEndian, 0, 0, 0, size * 8));
 const loadAsIs = (at: number, size: Size): Code => instruction(OPCODE.load | WIDTH[size], 0, REGISTER.frame, at);
-export const storeAsIs = (at: number, size: Size): Code =>
-  instruction(OPCODE.store | WIDTH[size], REGISTER.frame, 0, at);
+
+/**
+ * Linux 6.1 takes a value with known bounds at the start of eight bytes for a saved register, and without CAP_PERFMON
+ * refuses to write beside that. Converting the value to the host's own byte order makes it forget the bounds.
+ */
+export const storeAsIs = (at: number, size: Size): Code => [
+  at % 8 === 0 ? instruction(HOST_IS_LITTLE_ENDIAN ? OPCODE.littleEndian : OPCODE.bigEndian, 0, 0, 0, 64) : [],
+  instruction(OPCODE.store | WIDTH[size], REGISTER.frame, 0, at),
+];
 
 /** The stack holds numbers in network order. `at` must be a multiple of `size`. */
 export const load = (at: number, size: Size = 1): Code => [loadAsIs(at, size), swap(size)];
@@ -53,7 +60,7 @@ function inPieces(length: number, starts: number[], each: (offset: number, size:
 export const put = (at: number, bytes: ArrayLike<number>): Code =>
   inPieces(bytes.length, [at], (offset, size) => {
     const constant = unsignedOf(Uint8Array.from(bytes).subarray(offset, offset + size));
-    return instruction(OPCODE.storeConstant | WIDTH[size], REGISTER.frame, 0, at + offset, constant);
+    return [compute('=', constant), storeAsIs(at + offset, size)];
   });
 
 export const copy = (to: number, from: number, length: number): Code =>

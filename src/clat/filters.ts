@@ -55,6 +55,7 @@ export async function attachTranslator(kernel: Kernel, link: Link, mapping: Mapp
     await kernel.withClassifier(action, program, attach).catch((error: unknown) =>
       advised(error, {
         ENOENT: missingModuleText('cls_bpf'),
+        EACCES: "this kernel's verifier refuses the translator; allow the capability CAP_PERFMON",
         ENOSYS: 'use a kernel with CONFIG_BPF_SYSCALL',
         EPERM: 'allow the capability CAP_BPF and the system call bpf',
       }),
