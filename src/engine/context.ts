@@ -1,10 +1,10 @@
 import type { Instant } from '../base/time.ts';
 import type { Config } from '../config/config.ts';
+import type { Identity } from '../identity/index.ts';
 import type { Mac } from '../net/mac.ts';
 import type { StateWriter } from '../state/state-writer.ts';
 import type { EngineOptions } from './api.ts';
 import type { Behavior } from './behavior.ts';
-import type { Identity } from './identity/index.ts';
 
 /** What all parts of one engine share. */
 export interface Context

@@ -1,5 +1,6 @@
 import { groupBy } from '../base/collections.ts';
 import { type Cancel, type Instant, seconds } from '../base/time.ts';
+import { loadIdentity } from '../identity/index.ts';
 import { familyOf } from '../net/ip.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
 import type { KernelEvent } from '../platform-api.ts';
@@ -13,7 +14,6 @@ import { Metrics } from './device/metrics.ts';
 import type { Network } from './device/network.ts';
 import type { Radios } from './device/radios.ts';
 import { stateOf } from './device/states.ts';
-import { loadIdentity } from './identity/index.ts';
 import type { IpContext } from './ip/host.ts';
 import { restoreKernelAutoconf } from './ip/kernel6.ts';
 import { Multipath } from './ip/multipath.ts';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { statSync } from 'node:fs';
 import { toHex } from '../../src/base/bytes.ts';
-import { loadIdentity } from '../../src/engine/identity/index.ts';
+import { loadIdentity } from '../../src/identity/index.ts';
 import { FakeClock, seededRandom } from '../support/fake-clock.ts';
 import { eventually, labTest } from '../support/lab.ts';
 import { keyfile, linkWith, profileWith } from '../support/link-fixtures.ts';

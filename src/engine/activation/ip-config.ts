@@ -1,4 +1,5 @@
 import type { Instant } from '../../base/time.ts';
+import type { Subject } from '../../identity/index.ts';
 import type { Family } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import type { Profile } from '../../profile/profile.ts';
@@ -8,7 +9,6 @@ import type { ActiveConnection, Device, Ending } from '../device/device.ts';
 import { inheritedFromFiles } from '../device/inherited.ts';
 import type { Network } from '../device/network.ts';
 import { routeMetricOf } from '../device/route-metric.ts';
-import type { Subject } from '../identity/index.ts';
 import type { LinkIp } from '../ip/external.ts';
 import { type InheritedIp, type IpContext, type IpHost, NOTHING_INHERITED } from '../ip/host.ts';
 import { IpStack } from '../ip/stack.ts';

@@ -1,7 +1,7 @@
+import { usesStablePrivacy } from '../../identity/index.ts';
 import { type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 import { MAIN_TABLE } from '../../net/ip-config.ts';
 import type { KernelRoute } from '../../platform-api.ts';
-import { usesStablePrivacy } from '../identity/index.ts';
 import type { IpHost } from './host.ts';
 import { advertisedRoutes, conf6 } from './kernel6.ts';
 import type { Sysctls } from './sysctl.ts';

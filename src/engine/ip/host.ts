@@ -1,4 +1,5 @@
 import type { LogDomain } from '../../base/log.ts';
+import type { Subject } from '../../identity/index.ts';
 import { type Family, familyOf, type Ip } from '../../net/ip.ts';
 import type { IpConfig, RoutingRule } from '../../net/ip-config.ts';
 import type { Link } from '../../net/link.ts';
@@ -7,7 +8,6 @@ import type { Profile } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AddressReport, AdvertisedReport } from '../../state/report.ts';
 import type { Context } from '../context.ts';
-import type { Subject } from '../identity/index.ts';
 import type { Multipath } from './multipath.ts';
 
 /** What an earlier run, of ours or of NetworkManager, left on the link in one family. */

@@ -1,4 +1,5 @@
 import { type Instant, seconds } from '../../base/time.ts';
+import { usesStablePrivacy } from '../../identity/index.ts';
 import { type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { NO_IP_CONFIG } from '../../net/ip-config.ts';
 import { IP6_MIN_MTU } from '../../net/link.ts';
@@ -6,7 +7,6 @@ import type { KernelRoute } from '../../platform-api.ts';
 import { ndiscIpConfig, type RouterInfo } from '../../protocol/ndisc/index.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import type { AdvertisedReport } from '../../state/report.ts';
-import { usesStablePrivacy } from '../identity/index.ts';
 import { statedMtuOf } from '../links/index.ts';
 import { usesClat } from '../profiles/predicates.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';

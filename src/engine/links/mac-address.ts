@@ -1,8 +1,8 @@
 import { hasCode } from '../../base/errors.ts';
+import { clonedMacForm } from '../../identity/addresses.ts';
 import type { Link } from '../../net/link.ts';
 import { type Mac, parseMac } from '../../net/mac.ts';
 import type { Profile } from '../../profile/profile.ts';
-import { clonedMacForm } from '../identity/addresses.ts';
 import { type LinkContext, portsOf, refreshed } from './link-type.ts';
 
 const AGGREGATES = /^(bond|team)$/;

@@ -1,12 +1,12 @@
 import { messageOf } from '../../base/errors.ts';
+import { setFeatures } from '../../ethtool/features.ts';
+import { amend, ask, type Card, command, setWord } from '../../ethtool/ioctl.ts';
+import { setSpeed } from '../../ethtool/speed.ts';
 import { u32 } from '../../net/attributes.ts';
 import type { Link } from '../../net/link.ts';
 import { macToBytes, parseMac } from '../../net/mac.ts';
 import type { Kernel } from '../../platform-api.ts';
 import { type AnyValues, type Profile, valuesOf } from '../../profile/profile.ts';
-import { amend, ask, type Card, command, setWord } from './ethtool.ts';
-import { setFeatures } from './ethtool-features.ts';
-import { setSpeed } from './ethtool-speed.ts';
 import type { LinkContext } from './link-type.ts';
 import { setLink } from './options.ts';
 

@@ -1,8 +1,8 @@
 import { fromHex, toUtf8 } from '../../base/bytes.ts';
+import { siphash } from '../../identity/siphash.ts';
 import { contains, FAMILIES, type Family, familyOf, networkOf, type Prefix } from '../../net/ip.ts';
 import { MAIN_TABLE, type Route, type RoutingRule } from '../../net/ip-config.ts';
 import { type Profile, valueOf } from '../../profile/profile.ts';
-import { siphash } from '../identity/siphash.ts';
 import type { ExtraRouting } from './link-type.ts';
 
 // The mark and the priority follow from the UUID as in NetworkManager, which then finds its own rules in place.

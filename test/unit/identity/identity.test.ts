@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { toHex } from '../../../src/base/bytes.ts';
-import { loadIdentity } from '../../../src/engine/identity/index.ts';
-import { siphash } from '../../../src/engine/identity/siphash.ts';
+import { loadIdentity } from '../../../src/identity/index.ts';
+import { siphash } from '../../../src/identity/siphash.ts';
 import { FakeClock, seededRandom } from '../../support/fake-clock.ts';
 import { linkWith, profileWith } from '../../support/link-fixtures.ts';
 import { MemoryFiles } from '../../support/memory-files.ts';

@@ -1,4 +1,4 @@
-import { concatBytes, viewOf } from '../../base/bytes.ts';
+import { concatBytes, viewOf } from '../base/bytes.ts';
 
 const wrap = (word: bigint): bigint => BigInt.asUintN(64, word);
 const rotate = (word: bigint, bits: bigint): bigint => wrap(word << bits) | (word >> (64n - bits));

@@ -1,8 +1,8 @@
 import { sha1 } from '@noble/hashes/legacy';
-import { fromHex, fromUtf8, toUtf8 } from '../../base/bytes.ts';
-import type { Link } from '../../net/link.ts';
-import type { Mac } from '../../net/mac.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { fromHex, fromUtf8, toUtf8 } from '../base/bytes.ts';
+import type { Link } from '../net/link.ts';
+import type { Mac } from '../net/mac.ts';
+import type { Profile } from '../profile/profile.ts';
 import { toBase64 } from './encoding.ts';
 import type { HostSecrets } from './host.ts';
 

@@ -1,5 +1,5 @@
-import { viewOf } from '../../base/bytes.ts';
-import { amend, ask, bitNames, type Card, command, setWord, wordOf } from './ethtool.ts';
+import { viewOf } from '../base/bytes.ts';
+import { amend, ask, bitNames, type Card, command, setWord, wordOf } from './ioctl.ts';
 
 const GET_LINK_SETTINGS = 0x4c;
 const SET_LINK_SETTINGS = 0x4d;

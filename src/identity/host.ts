@@ -1,9 +1,9 @@
 import { sha256 } from '@noble/hashes/sha2';
-import { concatBytes, fromHex, fromUtf8, toHex, toUtf8 } from '../../base/bytes.ts';
-import { SystemError } from '../../base/errors.ts';
-import { once } from '../../base/once.ts';
-import type { Platform } from '../../platform-api.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { concatBytes, fromHex, fromUtf8, toHex, toUtf8 } from '../base/bytes.ts';
+import { SystemError } from '../base/errors.ts';
+import { once } from '../base/once.ts';
+import type { Platform } from '../platform-api.ts';
+import type { Profile } from '../profile/profile.ts';
 import { toBase64 } from './encoding.ts';
 
 const STORED_KEY = '/var/lib/NetworkManager/secret_key';

@@ -1,8 +1,8 @@
 import { sha1 } from '@noble/hashes/legacy';
 import { sha256 } from '@noble/hashes/sha2';
-import { concatBytes, fromHex, toUtf8, viewOf } from '../../base/bytes.ts';
-import type { Family } from '../../net/ip.ts';
-import { type Mac, macToBytes } from '../../net/mac.ts';
+import { concatBytes, fromHex, toUtf8, viewOf } from '../base/bytes.ts';
+import type { Family } from '../net/ip.ts';
+import { type Mac, macToBytes } from '../net/mac.ts';
 import { bigEndian32, cString } from './encoding.ts';
 import { siphash } from './siphash.ts';
 import { type Sources, stableIdOf } from './stable-id.ts';

@@ -1,5 +1,5 @@
-import type { Family, Ip } from '../../net/ip.ts';
-import type { Mac } from '../../net/mac.ts';
+import type { Family, Ip } from '../net/ip.ts';
+import type { Mac } from '../net/mac.ts';
 import { address6Of, clonedMacOf } from './addresses.ts';
 import { clientIdOf, duidOf, iaidOf, lacksDefaultDuid } from './dhcp.ts';
 import { type HostPlatform, HostSecrets } from './host.ts';

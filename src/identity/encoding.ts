@@ -1,4 +1,4 @@
-import { toUtf8 } from '../../base/bytes.ts';
+import { toUtf8 } from '../base/bytes.ts';
 
 /** Encodes the text with its terminating NUL, which most of the hashes cover. */
 export const cString = (text: string): Uint8Array => toUtf8(`${text}\0`);

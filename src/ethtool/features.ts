@@ -1,4 +1,4 @@
-import { ask, bitNames, type Card, command, setWord, wordOf } from './ethtool.ts';
+import { ask, bitNames, type Card, command, setWord, wordOf } from './ioctl.ts';
 
 const GET_FEATURES = 0x3a;
 const SET_FEATURES = 0x3b;

@@ -1,10 +1,10 @@
 import { sha256 } from '@noble/hashes/sha2';
-import { concatBytes, toHex } from '../../base/bytes.ts';
-import type { ReadOnlyFiles } from '../../base/files.ts';
-import { type Ip, ipFromBytes, ipToBytes, isLinkLocal } from '../../net/ip.ts';
-import type { Link } from '../../net/link.ts';
-import { type Mac, macFromBytes, macToBytes, parseMac } from '../../net/mac.ts';
-import type { Profile } from '../../profile/profile.ts';
+import { concatBytes, toHex } from '../base/bytes.ts';
+import type { ReadOnlyFiles } from '../base/files.ts';
+import { type Ip, ipFromBytes, ipToBytes, isLinkLocal } from '../net/ip.ts';
+import type { Link } from '../net/link.ts';
+import { type Mac, macFromBytes, macToBytes, parseMac } from '../net/mac.ts';
+import type { Profile } from '../profile/profile.ts';
 import { bigEndian32, cString } from './encoding.ts';
 import { ORIGIN, type Sources, stableIdOf } from './stable-id.ts';
 

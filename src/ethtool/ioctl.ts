@@ -1,5 +1,5 @@
-import { fromUtf8, HOST_IS_LITTLE_ENDIAN, sameBytes, viewOf } from '../../base/bytes.ts';
-import type { Kernel } from '../../platform-api.ts';
+import { fromUtf8, HOST_IS_LITTLE_ENDIAN, sameBytes, viewOf } from '../base/bytes.ts';
+import type { Kernel } from '../platform-api.ts';
 
 /** A card, as `SIOCETHTOOL` reaches it. */
 export interface Card {
