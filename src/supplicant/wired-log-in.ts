@@ -73,7 +73,7 @@ export class WiredLogIn {
       { link, bridge, driver: this.#isMacsec ? 'macsec_linux' : 'wired' },
       {
         event: (line) => this.#hear(line),
-        restarted: () => this.#restarted(),
+        restarted: () => this.#startOver(),
         lost: (problem) => this.#enter({ name: 'failed', problem, temporary: true }),
       },
     );
@@ -200,7 +200,7 @@ export class WiredLogIn {
     else throw new Error(`${setting}.${key} is missing; add it, or set ${key}-flags=2 to be asked for it`);
   }
 
-  #restarted(): void {
+  #startOver(): void {
     if (this.#isMacsec) this.#enter({ name: 'authenticating' });
     this.#enqueue(() => this.#configure());
   }
@@ -218,6 +218,8 @@ export class WiredLogIn {
     if (!outcome || this.state.name === 'asking') return;
     if (outcome.type === 'failure') this.#refused(outcome);
     else if (!this.#isMacsec) this.#succeed();
+    // The supplicant would keep the old key agreement beside the new one, and remove their shared channel as it expires.
+    else if (this.state.name === 'authenticated') this.#startOver();
     else {
       this.#deadline = Math.min(this.#deadline, this.#now + authTimeout(this.#profile));
       this.#pollAt = this.#now;

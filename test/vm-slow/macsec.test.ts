@@ -185,7 +185,6 @@ describe('MACsec with EAP', () => {
     await startDaemon();
     await reachesPeer();
     await machine.sh('hostapd_cli -p /run/hostapd raw EAPOL_REAUTH $(cat /sys/class/net/wire/address) | grep OK');
-    // wpa_supplicant drops the new keys too when those of the first log-in time out.
     await waitUntil('[ $(grep -c "logged in" /run/daemon.log) -ge 2 ]');
     await reachesPeer();
     await hasLeased();

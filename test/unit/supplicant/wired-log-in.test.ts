@@ -120,7 +120,7 @@ test('two profiles do not share the supplicant of one link', async () => {
 
 const startedMacsec = () => started({ eap: ['peap'], password: 'x' }, { type: 'macsec' });
 
-test('MACsec logs in again when its link goes down, but only if the key is gone', async () => {
+test('MACsec logs in again when its link goes down, but only if the key is gone, and after a re-authentication', async () => {
   const { fake, logIn, count, profile } = await startedMacsec();
   fake.status = `\nid_str=${profile.connection.uuid}\nSecured=Yes\nNumber of Keys Received=1\n`;
   fake.emit('CTRL-EVENT-EAP-SUCCESS');
@@ -133,6 +133,12 @@ test('MACsec logs in again when its link goes down, but only if the key is gone'
   assert.deepEqual(await afterLinkDown(), ['authenticated', 1]);
   fake.status = fake.status.replace('Yes', 'No');
   assert.deepEqual(await afterLinkDown(), ['authenticating', 2]);
+  fake.status = fake.status.replace('No', 'Yes');
+  for (const expected of [2, 3]) {
+    fake.emit('CTRL-EVENT-EAP-SUCCESS');
+    await fake.clock.run(1000);
+    assert.equal(count('SELECT_NETWORK'), expected);
+  }
 });
 
 test('MACsec starts a new log-in after each that has given no key, even one that came late', async () => {
