@@ -4,6 +4,7 @@ import type { Values } from '../profile/profile.ts';
 export type Dcb = Values<'dcb'>;
 
 const ENABLE = 1;
+const ADVERTISE = 2;
 const APPLICATIONS = ['fcoe', 'iscsi', 'fip'] as const;
 const PRIORITIES = 8;
 
@@ -35,11 +36,17 @@ export function featureCommands(dcb: Dcb): string[][] {
     ...flagWords(flags),
     ...(isEnabled(flags) ? values : []),
   ];
+  const flagsOf = (name: (typeof APPLICATIONS)[number]): number => {
+    const flags = dcb[`app-${name}-flags`] ?? 0;
+    return isEnabled(flags) ? flags : 0;
+  };
+  // lldpad keeps one `enable` and one `willing` for all applications, so a later command would undo an earlier one.
+  const shared = APPLICATIONS.reduce((all, name) => all | flagsOf(name), 0) & ~ADVERTISE;
   return [
     ...APPLICATIONS.map((name) => {
       const priority = dcb[`app-${name}-priority`] ?? -1;
-      const mask = priority < 0 ? [] : [`appcfg:${(1 << priority).toString(16).padStart(2, '0')}`];
-      return command(`app:${name}`, dcb[`app-${name}-flags`], ...mask);
+      const mask = priority < 0 || !flagsOf(name) ? [] : [`appcfg:${(1 << priority).toString(16).padStart(2, '0')}`];
+      return command(`app:${name}`, shared | flagsOf(name), ...mask);
     }),
     command('pfc', dcb['priority-flow-control-flags'], `pfcup:${digits(dcb['priority-flow-control'])}`),
     command(

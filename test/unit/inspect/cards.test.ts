@@ -85,6 +85,17 @@ test('a plan lists the VFs that go and come, and a profile overrules sriov-num-v
   ]);
 });
 
+test('a DCB application that is off does not switch the others off in lldpad', async () => {
+  const dcb = { 'app-iscsi-flags': 7, 'app-iscsi-priority': 4, 'app-fip-priority': 1 };
+  assert.deepEqual(await changes(withCard(0, stored('a', 'eth0', { dcb }))), [
+    'set dcb.app:fcoe e:1 a:0 w:1',
+    'set dcb.app:iscsi e:1 a:1 w:1 appcfg:10',
+    'set dcb.app:fip e:1 a:0 w:1',
+    'set dcb.pfc e:0 a:0 w:0',
+    'set dcb.pg e:0 a:0 w:0',
+  ]);
+});
+
 test('the ports of an HSR link get no automatic profile, and it is not made without one of them', async () => {
   const { json } = await run('plan', hsr({ port1: 'eth0', port2: 'eth1' }));
   assert.deepEqual(

@@ -11,7 +11,6 @@ const SLOWLY = { timeout: SLOW };
 const DCB = {
   'app-fcoe-flags': 3,
   'app-fcoe-priority': 3,
-  'app-fcoe-mode': 'vn2vn',
   'priority-flow-control-flags': 3,
   'priority-flow-control': '0;0;0;1;0;0;0;0;',
   'priority-group-flags': 7,
@@ -56,15 +55,16 @@ for (const build of ['native', 'Node.js']) {
     assert.ok((await guest.planned()).includes('standin0: set dcb.pfc  e:1 a:1 w:0 pfcup:00010000'));
     await own.configure();
     assertFields(await inLldpad('pfc'), { Enable: 'true', Willing: 'false', pfcup: '0 0 0 1 0 0 0 0' });
-    assertFields(await inLldpad('app:fcoe'), { Enable: 'true', appcfg: '08' });
+    assertFields(await inLldpad('app:fcoe'), { Enable: 'true', Advertise: 'true', Willing: 'false', appcfg: '08' });
+    assertFields(await inLldpad('app:iscsi'), { Advertise: 'false' });
     assertFields(await inLldpad('pg'), {
       Willing: 'true',
-      pgid: '0 0 0 1 0 0 0 f',
+      pgid: '0 0 0 1 0 0 0 F',
       pgpct: '60% 40% 0% 0% 0% 0% 0% 0%',
       uppct: '100% 100% 100% 100% 100% 100% 100% 0%',
     });
     assert.ok(await isOnInDriver());
-    await untilFcoeIs('VN2VN\n');
+    await untilFcoeIs('Fabric\n');
     const instance = await guest.sh('ls /sys/bus/fcoe/devices');
     await guest.configure();
     assert.equal(await guest.sh('ls /sys/bus/fcoe/devices'), instance);
@@ -91,14 +91,14 @@ test('a card without DCB, values that lldpad refuses and a missing program each 
 
 test("the daemon reapplies DCB and undoes it, and leaves another's FCoE instance", SLOWLY, async () => {
   await guest.store(card(DCB));
-  await guest.sh('ip link set standin0 up; fcoeadm -m vn2vn -c standin0');
-  await untilFcoeIs('VN2VN\n');
+  await guest.sh('ip link set standin0 up; fcoeadm -c standin0');
+  await untilFcoeIs('Fabric\n');
   await guest.withDaemon(async () => {
     await guest.sh(`nmcli connection up standin0
       nmcli connection modify standin0 dcb.priority-flow-control 1,0,0,1,0,0,0,0; nmcli device reapply standin0`);
     assert.equal((await inLldpad('pfc')).pfcup, '1 0 0 1 0 0 0 0');
     await guest.sh('nmcli device disconnect standin0');
     await eventually(async () => !(await isOnInDriver()), 120_000);
-    assert.equal(await fcoeModes(), 'VN2VN\n');
+    assert.equal(await fcoeModes(), 'Fabric\n');
   });
 });
