@@ -25,7 +25,7 @@ export interface Exit {
 }
 
 /** From "EXIT STATUS" in pppd(8). */
-const EXIT = { options: 2, notRoot: 3, noKernelSupport: 4, peerNotAuthenticated: 11, notAuthenticated: 19 };
+const EXIT = { options: 2, notRoot: 3, peerNotAuthenticated: 11, notAuthenticated: 19 };
 
 /** Adds what one line of the log says. The result is the same object if it says nothing new. */
 export function readLine(known: Negotiated, line: string): Negotiated {
@@ -58,7 +58,10 @@ export function explain(log: readonly string[], exit: Exit | undefined, user: st
   const { status, signal } = exit ?? {};
   const said = (pattern: RegExp): string | undefined => findLine(log, pattern);
   const network = (text: string): PppFailure => ({ stage: 'network', text });
-  if (status === EXIT.noKernelSupport) return lacksModule('ppp_generic');
+  const refusal = said(/^Couldn't open the \/dev\/ppp device: (.*)/);
+  if (refusal?.startsWith('No such')) return lacksModule('ppp_generic');
+  if (refusal)
+    return { stage: 'start', text: `pppd cannot open /dev/ppp (${refusal}); allow it in the unit or container` };
   if (status === EXIT.options || status === EXIT.notRoot)
     return { stage: 'start', text: `pppd did not start: ${said(/pppd: (.*)/)}; check [ppp] and /etc/ppp/options` };
   if (status === EXIT.peerNotAuthenticated)

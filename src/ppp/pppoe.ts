@@ -68,13 +68,16 @@ export function explainDiscovery(
   if (said(/^Failed to create PPPoE socket/)) return lacksModule('pppoe');
   if (said(/Interface \S+ (is )?not Ethernet/))
     return { stage: 'start', text: `${ethernet} is not an Ethernet link; check pppoe.parent` };
-  if (said(/^Connect: /) || !said(/^Plugin .* loaded/) || said(/pppd: /)) return undefined;
+  if (said(/^Connect: /) || !said(/^Plugin .* loaded/)) return undefined;
   const service = profile.pppoe?.service;
   const forService = service ? ` for the service "${printable(service)}"` : '';
   const refusal = said(/^PAD[OS]: (\S+-Error.*)/);
   if (refusal) return network(`the access concentrator refused a session${forService} (${refusal})`);
   if (said(/^Timeout waiting for PADS/))
     return network('an access concentrator made an offer, but gave no session; it may have none free');
+  // pppd says nothing while it waits for an offer, so any other last word is another failure.
+  if (!said(/^Timeout waiting for PADO/) && !/^(Plugin|\S*PPPoE plugin|Ignoring PADO) /.test(log.at(-1) ?? ''))
+    return undefined;
   const fix = `check the modem${service ? ', pppoe.service' : ''} and whether the provider needs a VLAN`;
   return network(`no access concentrator answered on ${ethernet}${forService}; ${fix}`);
 }

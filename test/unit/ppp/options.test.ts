@@ -50,7 +50,15 @@ test('a failure names its stage', () => {
   const connected = [loaded, 'Connect: ppp0 <--> eth0'];
   const cases = [
     [["pppd: Couldn't load plugin pppoe.so"], 2, /^start: pppd lacks the plug-in .*install the package ppp/],
-    [[loaded, "pppd: Couldn't open the /dev/ppp device"], 4, /^start: the kernel module ppp_generic is not/],
+    [
+      [loaded, "Couldn't open the /dev/ppp device: No such file or directory"],
+      1,
+      /^start: the kernel module ppp_generic/,
+    ],
+    [[loaded, "Couldn't open the /dev/ppp device: Permission denied"], 1, /^start: pppd cannot open \/dev\/ppp/],
+    [[loaded, "pppd: invalid numeric parameter 'x'"], 2, /^start: pppd did not start: invalid/],
+    [[loaded, 'error sending pppoe packet: Network is down'], 8, /^network: pppd exited .*Network is down/],
+    [[loaded], undefined, /^network: no access concentrator answered on eth0/],
     [[loaded, 'Failed to create PPPoE socket: Protocol not supported'], 8, /^start: the kernel module pppoe is not/],
     [["pppd: In file /etc/ppp/options: unrecognized option 'x'"], 2, /^start: pppd did not start: In file .* 'x'/],
     [[loaded, 'PADS: System-Error: full\x1b[2J'], 8, /^network: .* refused a session \(System-Error: full\\x1b\[2J\)/],
