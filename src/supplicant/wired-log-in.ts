@@ -9,11 +9,10 @@ import { eapFields } from './eap-fields.ts';
 import { macsecFields, usesPresharedKey } from './macsec-fields.ts';
 import { removeMacsecKeys } from './macsec-keys.ts';
 import { addNetwork, text } from './network.ts';
-import { isLacking, isNotStored, missingEapSecrets } from './secrets.ts';
+import { isLacking, isNotStored, logInAttempts, missingEapSecrets } from './secrets.ts';
 import { Supplicant } from './supplicant.ts';
 
 const DEFAULT_AUTH_TIMEOUT = seconds(25);
-const DEFAULT_AUTH_RETRIES = 3;
 const START_PAUSE = { first: seconds(1), longest: seconds(4) };
 /** wpa_supplicant has no event for the end of a key agreement, so it is asked until it reports one. */
 const MKA_POLL = { first: 100, overdue: seconds(2) };
@@ -228,9 +227,8 @@ export class WiredLogIn {
   }
 
   #refused({ text: problem, secret }: EapFailure): void {
-    const retries = valueOf(this.#profile, 'connection', 'auth-retries');
     this.#lacksSecret = secret !== undefined;
-    const hasTriesLeft = retries === 0 || ++this.#refusals < (retries < 0 ? DEFAULT_AUTH_RETRIES : retries);
+    const hasTriesLeft = ++this.#refusals < logInAttempts(this.#profile);
     const hasGivenUp = this.state.name === 'failed' && !this.state.temporary;
     if (secret === undefined || !hasTriesLeft || hasGivenUp) {
       this.#fail(problem);

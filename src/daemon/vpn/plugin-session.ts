@@ -2,7 +2,7 @@ import { messageOf } from '../../base/errors.ts';
 import { type Cancel, formatDuration, seconds } from '../../base/time.ts';
 import type { Family } from '../../net/ip.ts';
 import { type Profile, withValues } from '../../profile/profile.ts';
-import type { SecretQuestion } from '../../supplicant/secrets.ts';
+import { logInAttempts, type SecretQuestion } from '../../supplicant/secrets.ts';
 import { BusError, type Dictionary, hasErrorName, type Incoming } from '../dbus/bus/message.ts';
 import { NM } from '../dbus/names.ts';
 import { type BusSettings, encodeProfile, encodeSecrets } from '../dbus/settings/encode.ts';
@@ -17,7 +17,6 @@ const FAILURES = { login: 0, ipConfig: 2 };
 const NOT_INTERACTIVE = `${NM}.VPN.Error.InteractiveNotSupported`;
 const SETTINGS = 'a{sa{sv}}';
 const DEFAULT_TIMEOUT = 60;
-const DEFAULT_AUTH_RETRIES = 3;
 
 const REFUSED = 'the server refused the log-in; check the user name, the password and the certificate';
 
@@ -158,9 +157,7 @@ export class PluginSession {
     if (this.#question) return;
     // A plug-in asks for a secret that it has been given only if that was wrong.
     const isRetry = keys.some((key) => !isChallenge(key) && Boolean(this.profile.vpn?.secrets?.[key]));
-    const { 'auth-retries': own = -1 } = this.profile.connection;
-    const tries = own < 0 ? DEFAULT_AUTH_RETRIES : own || Infinity;
-    if (isRetry && ++this.#refusals >= tries) throw new VpnEnding('login-failed', REFUSED);
+    if (isRetry && ++this.#refusals >= logInAttempts(this.profile)) throw new VpnEnding('login-failed', REFUSED);
     this.#enter('need-auth');
     const hints = message === '' ? keys : [...keys, `x-vpn-message:${message}`];
     if (!(await this.#ask(hints, { isRetry, mayPrompt: true })))

@@ -4,7 +4,7 @@ import { messageOf } from '../../../base/errors.ts';
 import { type Duration, type Instant, seconds } from '../../../base/time.ts';
 import type { Profile } from '../../../profile/profile.ts';
 import type { LogInFailure } from '../../../supplicant/failure.ts';
-import { isLacking, missingEapSecrets } from '../../../supplicant/secrets.ts';
+import { isLacking, logInAttempts, missingEapSecrets } from '../../../supplicant/secrets.ts';
 import { ssidText } from '../../../wifi/access-point.ts';
 import { Association, type Refusal } from '../../../wifi/association.ts';
 import { explainAbsence, isInRange, startsNetwork } from '../../../wifi/matching.ts';
@@ -24,7 +24,6 @@ const REJOIN_TIMEOUT = seconds(15);
 const SCANS_BEFORE_ABSENT = 2;
 /** What a card whose scans never end gets, beyond the carrier time-out. */
 const SCAN_PATIENCE = seconds(30);
-const DEFAULT_AUTH_RETRIES = 3;
 
 const failure = (reason: LogInFailure, problem: () => string, temporary = true): Progress => ({
   state: 'failed',
@@ -172,8 +171,7 @@ export class WifiStep implements Step {
   /** Resolves once it has joined. After a refusal with nobody to ask, wpa_supplicant goes on trying what it has. */
   async #join(radio: Radio, label: string): Promise<void> {
     const { connection, until, untilDone } = this.host;
-    const retries = connection.effective.connection['auth-retries'] ?? -1;
-    const tries = retries === 0 ? Infinity : retries < 0 ? DEFAULT_AUTH_RETRIES : retries;
+    const tries = logInAttempts(connection.effective);
     let profile = await this.#withMissingSecrets(connection.effective);
     for (let attempt = 1; ; attempt++) {
       await until(() => radio.isReady);
