@@ -3,9 +3,9 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { existsSync, statSync } from 'node:fs';
 import { toUtf8 } from '../../src/base/bytes.ts';
-import { linkMessage } from '../../src/engine/links/options.ts';
 import { text, u32 } from '../../src/net/attributes.ts';
 import { ipToBytes } from '../../src/net/ip.ts';
+import { linkMessage } from '../../src/net/netlink.ts';
 import { openPlatform } from '../../src/platform/index.ts';
 import {
   DHCP4_OPTION,
