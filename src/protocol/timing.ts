@@ -31,6 +31,8 @@ const BUSY_FACTOR = 16;
 /** RFC 2131 §4.1's first wait, which ours never exceeds. */
 const SLOWEST_FIRST_RETRY: Duration = seconds(4);
 const BUSY_RETRY_CAP: Duration = seconds(8);
+/** The first wait is short, as a switch port often drops the first packet after carrier. A second silence means a queue. */
+const CROWDED_WAITS: readonly Duration[] = [750, seconds(9)];
 const CROWDED_RETRY_CAP: Duration = seconds(16);
 
 /** A busy server drops requests too, and starting again would cost it another offer. */
@@ -53,7 +55,7 @@ export function adaptiveBackoff(
 
 /** The wait after the `tries`th transmission while many other clients are asking too. */
 export const crowdedBackoff = (tries: number, jitter: Jitter): Duration =>
-  spread(Math.min(seconds(2) * 3 ** (tries - 1), CROWDED_RETRY_CAP), 0.25, jitter);
+  spread(CROWDED_WAITS[tries - 1] ?? CROWDED_RETRY_CAP, 0.25, jitter);
 
 /** RFC 5227 §2.1.1: after this many conflicts, one new address a minute. */
 export const MAX_CONFLICTS = 10;

@@ -16,8 +16,8 @@ import { type IpHost, warn } from './host.ts';
 import { LinkLocal4 } from './link-local4.ts';
 import { dhcpTimeout, LINK_LOCAL_TIMEOUT } from './waits.ts';
 
-/** A host that is still probing after this many rounds has a lease of its own for the address. */
-const MAX_REPEATED_PROBES = 2;
+/** Two hosts that were offered our address send this many probes. One that goes on has a lease of its own for it. */
+const MAX_REPEATED_PROBES = 6;
 const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 /** How long the runner waits, before it exits, for the server to confirm a lease that is still valid. */
 const CONFIRMATION_WAIT = 1500;

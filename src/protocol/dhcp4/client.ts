@@ -42,6 +42,7 @@ const SLOW_REQUEST_TRIES_WITH_SPARE = 2;
 const BOOTREQUEST = 1;
 /** Other clients' broadcasts count as a sign of a boot storm only if they come this soon after our own. */
 const CROWD_WINDOW = seconds(1);
+const MAX_LOST_RACES = 3;
 
 const FRESH_MEMORY: Memory = {
   counters: { sent: 0, offers: 0, naks: 0, rejected: 0, unusable: 0, declined: 0 },
@@ -82,7 +83,14 @@ function bind({ jitter, now }: Context, lease: Dhcp4Lease, exchange: Exchange, m
     phase: 'bound',
     lease,
     exchange: { ...exchange, spareOffers: [], held: undefined },
-    memory: { ...memory, wanted: lease.address, failures: 0, failedServers: [], offerDelay: undefined },
+    memory: {
+      ...memory,
+      wanted: lease.address,
+      failures: 0,
+      failedServers: [],
+      offerDelay: undefined,
+      refusedAddress: undefined,
+    },
     due: Math.max(now, renewAt),
   });
 }
@@ -99,12 +107,22 @@ function onOffer(context: Context, state: Dhcp4State, offer: Dhcp4Lease): Dhcp4S
   return stepTo({ ...state, exchange: { ...exchange, spareOffers: [...exchange.spareOffers, offer] } });
 }
 
+/**
+ * A busy server may offer one address to several hosts, and refuse all but the first. One that then offers another
+ * address is working, so the first few such refusals cause no wait.
+ */
+const lostRace = ({ refusedAddress, failures }: Memory, next: Ip | undefined): boolean =>
+  differ(refusedAddress, next) && failures <= MAX_LOST_RACES;
+
 function onNak(context: Context, state: Dhcp4State, refusal: string | undefined): Dhcp4Step {
   const failures = state.memory.failures + 1;
-  const memory = blaming(state, { ...counting(state.memory, 'naks'), refusal, failures, wanted: undefined });
+  const refusedAddress = state.phase === 'requesting' ? state.offer.address : undefined;
+  const counted = counting(state.memory, 'naks');
+  const memory = blaming(state, { ...counted, refusal, refusedAddress, failures, wanted: undefined });
   if (state.phase === 'requesting' && 'lease' in state) return begin(context, state.lease, memory);
   const exchange = state.phase === 'requesting' ? state.exchange : newExchange(context);
-  return acquireAfter(pauseAfter(failures, retryCap(context.options), context.jitter), context, exchange, memory);
+  const pause = pauseAfter(failures, retryCap(context.options), context.jitter);
+  return acquireAfter(lostRace(state.memory, refusedAddress) ? 0 : pause, context, exchange, memory);
 }
 
 function accept(context: Context, state: Dhcp4State, reply: Dhcp4Reply): Dhcp4Step {
@@ -141,7 +159,8 @@ function doubtAbout(state: Dhcp4State, reply: Dhcp4Reply): Duration {
     return seconds(1);
   if (phase === 'selecting' && reply.type !== 'nak') {
     if (memory.declinedAddresses.includes(reply.lease.address)) return seconds(1);
-    if (reply.type === 'offer' && reply.server && memory.failedServers.includes(reply.server)) return FAST_RETRY;
+    const hasFailed = reply.type === 'offer' && reply.server && memory.failedServers.includes(reply.server);
+    if (hasFailed && !lostRace(memory, reply.lease.address)) return FAST_RETRY;
   }
   return reply.truncated && (reply.type !== 'offer' || phase === 'selecting') ? FAST_RETRY : 0;
 }

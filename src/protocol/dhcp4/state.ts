@@ -115,6 +115,8 @@ export interface Memory {
   readonly offerDelay?: Duration;
   /** Servers that offered and then refused or fell silent. */
   readonly failedServers: readonly Ip[];
+  /** The offered address that the last DHCPNAK was for. */
+  readonly refusedAddress?: Ip;
   readonly declinedAddresses: readonly Ip[];
 }
 

@@ -24,7 +24,8 @@ const PROBE = encodeArp({ operation: 'request', senderMac, senderIp: '0.0.0.0', 
 const ANNOUNCEMENT = encodeArp({ operation: 'request', senderMac, senderIp: LEASED, targetIp: LEASED });
 
 test('the host that gets the lease keeps it once the other has stopped probing', async () => {
-  assert.deepEqual(await bootBeside(PROBE, 2), { addresses: [LEASED], declined: false });
+  for (const probes of [1, 3, 6])
+    assert.deepEqual(await bootBeside(PROBE, probes), { addresses: [LEASED], declined: false });
 });
 
 test('a lease is declined if the other host goes on probing, or says that it has the address', async () => {

@@ -41,7 +41,7 @@ describe('a DHCPv4 client', () => {
         client.deliver({ type: 'packet', payload: isEcho ? payload : payload.with(4, payload[4] ^ 1) });
       return client.deadline;
     };
-    assert.deepEqual([nextTryAfter(3, 10), nextTryAfter(2, 10), nextTryAfter(3, 10, true)], [2000, 250, 250]);
+    assert.deepEqual([nextTryAfter(3, 10), nextTryAfter(2, 10), nextTryAfter(3, 10, true)], [750, 250, 250]);
     assert.equal(nextTryAfter(3, 5000), 7750);
   });
 

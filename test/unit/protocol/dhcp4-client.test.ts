@@ -77,6 +77,18 @@ describe('getting a DHCPv4 lease', () => {
     assert.equal(refused().until(250).sent().at(-1), `250 ${REQUEST}`);
   });
 
+  test('asks at once for the next address that a server offers after a refusal, but only four times', () => {
+    const client = new Client4();
+    const refusedAt = [60, 61, 62, 63, 64, 65].map((host) => {
+      client.hear('offer', { address: `198.51.100.${host}` });
+      if (client.state.phase === 'selecting') client.until(client.deadline);
+      const { now } = client.hear('nak');
+      if (client.state.phase === 'init') client.until(client.deadline);
+      return now;
+    });
+    assert.deepEqual(refusedAt, [0, 0, 0, 0, 250, 2500]);
+  });
+
   test('pauses longer after each refusal, and remembers the reason', () => {
     const client = new Client4();
     const pauses = Array.from({ length: 8 }, () => {
