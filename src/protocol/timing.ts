@@ -53,7 +53,7 @@ export function adaptiveBackoff(
   return spread(Math.min(first * 2 ** (tries - 1), Math.max(cap, BUSY_RETRY_CAP)), 0.25, jitter);
 }
 
-/** The wait after the `tries`th transmission while many other clients are asking too. */
+/** The wait after the `tries`th transmission that was made while many other clients were asking too. */
 export const crowdedBackoff = (tries: number, jitter: Jitter): Duration =>
   spread(CROWDED_WAITS[tries - 1] ?? CROWDED_RETRY_CAP, 0.25, jitter);
 

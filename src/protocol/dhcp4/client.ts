@@ -178,9 +178,11 @@ function onOtherClient({ options, jitter, now }: Context, state: Dhcp4State, pay
   const isOurs = numberAt(payload, 4, 4) === exchange.xid;
   if (!isAsking || isOurs || now > exchange.sentAt + CROWD_WINDOW) return stepTo(state);
   const othersHeard = (exchange.othersHeard ?? 0) + 1;
-  const isCrowd = othersHeard === OVERHEARD_DHCP_REQUESTS;
-  const due = isCrowd ? Math.max(state.due, exchange.sentAt + crowdedBackoff(exchange.tries, jitter)) : state.due;
-  return stepTo({ ...state, exchange: { ...exchange, othersHeard }, due });
+  if (othersHeard !== OVERHEARD_DHCP_REQUESTS) return stepTo({ ...state, exchange: { ...exchange, othersHeard } });
+  // Tries that went into a switch port that was not yet forwarding say nothing about the server, so they do not count.
+  const crowdedTries = (exchange.crowdedTries ?? 0) + 1;
+  const due = Math.max(state.due, exchange.sentAt + crowdedBackoff(crowdedTries, jitter));
+  return stepTo({ ...state, exchange: { ...exchange, othersHeard, crowdedTries }, due });
 }
 
 function onPacket(context: Context, before: Dhcp4State, payload: Uint8Array): Dhcp4Step {

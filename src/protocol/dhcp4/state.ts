@@ -95,6 +95,8 @@ export interface Exchange {
   readonly broadcast?: boolean;
   /** How many messages of other clients came soon after the last try. */
   readonly othersHeard?: number;
+  /** How many of `tries` were followed by a crowd of other clients' requests. */
+  readonly crowdedTries?: number;
   /** Offers to fall back on. */
   readonly spareOffers: readonly Dhcp4Lease[];
   /** A reply that looks incomplete or comes from another server. It is used only if no better one comes by `until`. */

@@ -95,4 +95,4 @@ export function transmit(context: Context, phase: SendingPhase, previous: Exchan
 
 /** Sends the first message of a phase, within the same exchange. */
 export const enter = (context: Context, phase: SendingPhase, exchange: Exchange, memory: Memory): Dhcp4Step =>
-  transmit(context, phase, { ...exchange, tries: 0, held: undefined }, memory);
+  transmit(context, phase, { ...exchange, tries: 0, crowdedTries: 0, held: undefined }, memory);

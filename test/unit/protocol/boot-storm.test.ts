@@ -45,6 +45,19 @@ describe('a DHCPv4 client', () => {
     assert.equal(nextTryAfter(3, 5000), 7750);
   });
 
+  test('backs off for a crowd only by the tries that it made in one', () => {
+    const client = new Client4().until(260);
+    const waits = [1, 2, 3].map(() => {
+      const { payload } = client.last;
+      for (let heard = 0; heard < 3; heard++)
+        client.deliver({ type: 'packet', payload: payload.with(4, payload[4] ^ 1) });
+      const wait = client.deadline - client.times().at(-1);
+      client.until(client.deadline);
+      return wait;
+    });
+    assert.deepEqual(waits, [750, 9000, 16_000]);
+  });
+
   test('waits for the acknowledgement in proportion to how long the offer took', () => {
     assert.deepEqual(new Client4().until(100).hear('offer').until(5000).times(), [0, 100, 1700, 4900]);
   });
