@@ -8,23 +8,42 @@ import type { ProfileEntry } from '../api.ts';
 import { isSupportedType, isVirtual, parentOf } from '../links/index.ts';
 import { autoconnects, isPort, namesDevice, noteOf, priorityOf } from './predicates.ts';
 
-/** Between equal priorities, the profile that names its device is the more deliberate one. */
-function sortedByPreference(entries: readonly ProfileEntry[]): ProfileEntry[] {
-  // Every change of a profile sorts them all, so the keys are worked out once and not for each comparison.
-  const keyed = entries.map((entry) => ({
-    entry,
-    priority: priorityOf(entry),
-    isNamed: Number(namesDevice(entry.profile)),
-    timestamp: entry.timestamp ?? 0,
-  }));
-  keyed.sort(
-    (a, b) =>
-      b.priority - a.priority ||
-      b.isNamed - a.isNamed ||
-      b.timestamp - a.timestamp ||
-      compareForAutoconnect(a.entry.profile, b.entry.profile),
-  );
-  return keyed.map(({ entry }) => entry);
+/** Every change of a profile makes a new catalog of them all, so what depends on one profile alone is kept. */
+interface Summary {
+  readonly isUsable: boolean;
+  readonly isVirtual: boolean;
+  readonly autoconnects: boolean;
+  /** It may bring up a controller, a parent or ports. */
+  readonly needsOthers: boolean;
+  /** Between equal priorities, the profile that names its device is the more deliberate one. */
+  readonly precedence: number;
+}
+
+const summaries = new WeakMap<Profile, Summary>();
+
+function summarize(entry: ProfileEntry): Summary {
+  const { profile } = entry;
+  const summary = {
+    isUsable: canActivate(profile) && !isOvsRowOnly(profile) && isSupportedType(profile.connection.type),
+    isVirtual: isVirtual(profile),
+    autoconnects: autoconnects(profile),
+    needsOthers: isPort(profile) || parentOf(profile) !== undefined || profile.connection['autoconnect-ports'] === 1,
+    precedence: 2 * priorityOf(entry) + Number(namesDevice(profile)),
+  };
+  summaries.set(profile, summary);
+  return summary;
+}
+
+function usableByPreference(all: readonly ProfileEntry[]): { entry: ProfileEntry; summary: Summary }[] {
+  return all
+    .map((entry) => ({ entry, summary: summaries.get(entry.profile) ?? summarize(entry), used: entry.timestamp ?? 0 }))
+    .filter(({ summary }) => summary.isUsable)
+    .sort(
+      (a, b) =>
+        b.summary.precedence - a.summary.precedence ||
+        b.used - a.used ||
+        compareForAutoconnect(a.entry.profile, b.entry.profile),
+    );
 }
 
 /** Sorts ports as the kernel arguments list them, or else by name. */
@@ -47,22 +66,20 @@ export class Catalog {
 
   /** `all` also has the profiles that cannot be activated, which is where an Open vSwitch bridge or port is found. */
   constructor(readonly all: readonly ProfileEntry[]) {
-    this.entries = sortedByPreference(
-      all.filter(
-        ({ profile }) => canActivate(profile) && !isOvsRowOnly(profile) && isSupportedType(profile.connection.type),
-      ),
-    );
-    this.virtual = this.entries.filter(({ profile }) => isVirtual(profile));
+    const usable = usableByPreference(all);
+    this.entries = usable.map(({ entry }) => entry);
+    this.virtual = usable.filter(({ summary }) => summary.isVirtual).map(({ entry }) => entry);
     this.#byName = groupBy(this.entries, ({ profile }) => namedLink(profile));
     this.#byController = groupBy(this.entries, ({ profile }) => profile.connection.controller);
-    for (const entry of this.entries) {
+    for (const { entry, summary } of usable) {
       this.#ranks.set(entry, this.#ranks.size);
       this.#byUuid.set(entry.profile.connection.uuid, entry);
-      if (autoconnects(entry.profile)) this.wanted.add(entry);
+      if (summary.autoconnects) this.wanted.add(entry);
     }
     const want = (entry: ProfileEntry | undefined): unknown => entry && this.wanted.add(entry);
     // A set's iterator also visits what is added on the way.
     for (const { profile } of this.wanted) {
+      if (!summaries.get(profile)?.needsOthers) continue;
       want(this.controllerOf(profile));
       want(this.parentOf(profile));
       if (profile.connection['autoconnect-ports'] === 1) this.portsOf(profile).forEach(want);
