@@ -16,7 +16,7 @@ const CHURN = 300;
 const ROUNDS = 1000;
 const PROFILES = 200;
 const NMCLI_DAEMONS = 9;
-const NMCLI_RUNS = 3;
+const NMCLI_RUNS = 5;
 const TICKS_PER_SECOND = 100;
 
 const profile = (nic: string, ipv4: string): string =>

@@ -63,7 +63,9 @@ export const ROWS: Row[] = [
       { title: `${MACHINES} machines at once, until the last is ready`, unit: 'ms' },
       { title: `${MACHINES} machines at once, DHCP packets from each`, unit: 'packets' },
     ],
-    maxRuns: 3,
+    // One late machine decides a run, and can double its time, so a few runs tell little.
+    minRuns: 9,
+    maxRuns: 9,
     contenders: {
       [start.US]: storm(start.ours('ip=dhcp'), -1),
       [start.STOCK]: storm(start.stock('ip=dhcp'), start.STOCK_CONFLICT_TIME),
