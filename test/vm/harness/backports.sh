@@ -30,7 +30,7 @@ build() {
     kernel/drivers/{virtio,block/virtio*,dca,i2c/algos,scsi/{fcoe,libfc,scsi_{mod,common,transport_fc}*}} \
     kernel/drivers/net/{bonding,ethernet/intel/igb*,{veth,virtio_net,net_failover}*})
   cp "$here/stand-in-card.c" upper/card
-  echo 'obj-m := stand-in-card.o' >upper/card/Kbuild
+  printf '%s\n' 'obj-m := stand-in-card.o' 'ccflags-y := -Werror' >upper/card/Kbuild
   # shellcheck disable=SC2016 # The inner shell expands them.
   unshare --mount bash -ec 'mount -t overlay -o "lowerdir=kernel:$0,upperdir=upper,workdir=work" root root
     chroot root make -C "/usr/src/linux-headers-$1" M=/card CONFIG_DEBUG_INFO_BTF_MODULES= modules' "$root" "$version"
