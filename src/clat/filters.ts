@@ -3,7 +3,7 @@ import { hasCode, messageOf, missingModuleText } from '../base/errors.ts';
 import { be16, nested, text, u32, unsignedOf } from '../net/attributes.ts';
 import { FAMILIES, type Family } from '../net/ip.ts';
 import type { Link } from '../net/link.ts';
-import { NLM_F_DUMP } from '../net/netlink.ts';
+import { NLM_F_CREATE, NLM_F_DUMP, NLM_F_REPLACE } from '../net/netlink.ts';
 import type { Kernel } from '../platform-api.ts';
 import type { Profile } from '../profile/profile.ts';
 import { INGRESS } from '../profile/syntax/traffic-control.ts';
@@ -12,8 +12,6 @@ import type { Mapping } from './mapping.ts';
 import { translator } from './translator.ts';
 
 const RTM = { newQueue: 36, deleteQueue: 37, newFilter: 44, deleteFilter: 45, getFilter: 46 };
-const NLM_F_CREATE = 0x400;
-const NLM_F_REPLACE = 0x100;
 const TCA = { kind: 1, options: 2 };
 const TCA_BPF = { descriptor: 6, name: 7, flags: 8 };
 const DIRECT_ACTION = 1;

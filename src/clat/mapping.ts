@@ -1,6 +1,6 @@
 // What 464XLAT (RFC 6877) translates between, and how that is chosen from what routers have advertised.
 import type { Instant } from '../base/time.ts';
-import { contains, type Ip, type Prefix, parsePrefix } from '../net/ip.ts';
+import { contains, type Ip, isUniqueLocal, type Prefix, parsePrefix } from '../net/ip.ts';
 import type { RouterInfo } from '../protocol/ndisc/index.ts';
 
 export interface Mapping {
@@ -26,15 +26,13 @@ export const TRANSLATION_OVERHEAD = 28;
 /** 192.0.0.0/29 (RFC 7335). The lower addresses come last, as DS-Lite and other translators take those. */
 export const clatAddresses = (): Ip[] => [5, 6, 7, 4, 3, 2, 1, 0].map((host) => `192.0.0.${host}`);
 
-const isUniqueLocal = ({ address }: Prefix): boolean => /^f[cd]..:/.test(address);
-
 /** Gives the way to a NAT64, or says what is missing. `current` is the IPv6 address in use, whose subnet wins a tie. */
 export function chooseNat64Path(known: RouterInfo, current: Ip | undefined, now: Instant): Nat64Path | string {
   const [nat64] = known.nat64Prefixes.flatMap(({ key }) => parsePrefix(key, 6) ?? []);
   if (!nat64) return 'no router advertises a NAT64 prefix; switch on PREF64 (RFC 8781) there';
   const rankOf = ({ prefix, preferredUntil }: RouterInfo['prefixes'][number]): number =>
     4 * Number(preferredUntil > now) +
-    2 * Number(isUniqueLocal(prefix) === isUniqueLocal(nat64)) +
+    2 * Number(isUniqueLocal(prefix.address) === isUniqueLocal(nat64.address)) +
     Number(current !== undefined && contains(prefix, current));
   const [best] = known.prefixes.toSorted((a, b) => rankOf(b) - rankOf(a));
   if (!best) return "no router advertises a /64 prefix to form an address in; set the router's A flag";

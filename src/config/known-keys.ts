@@ -24,7 +24,7 @@ const KEYS: Readonly<Record<string, string>> = {
 
 export const isKnownSection = (section: string): boolean => familyOf(section) !== undefined;
 
-const keysOf = (family: string): string[] => KEYS[family]?.replaceAll('\n   ', '').split(' ') ?? [];
+const keysOf = (family: string): string[] => KEYS[family]?.split(/\s+/) ?? [];
 
 function familyOf(section: string): string | undefined {
   if (Object.hasOwn(KEYS, section)) return section;

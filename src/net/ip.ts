@@ -128,6 +128,7 @@ export function classfulLength(ip: Ip): number {
   return first < 128 ? 8 : first < 192 ? 16 : 24;
 }
 
+export const isUniqueLocal = (ip: Ip): boolean => /^f[cd][0-9a-f]{2}:/.test(ip);
 export const isLinkLocal = (ip: Ip): boolean => /^(169\.254\.|fe[89ab][0-9a-f]:)/.test(ip);
 export const isLoopback = (ip: Ip): boolean => ip === '::1' || ip.startsWith('127.');
 export const isMulticast = (ip: Ip): boolean => /^(2(2[4-9]|3\d)\.|ff[0-9a-f]{2}:)/.test(ip);

@@ -5,6 +5,8 @@ import { type Attribute, encodeAttributes, u32 } from './attributes.ts';
 import type { Family } from './ip.ts';
 
 export const NLM_F_DUMP = 0x300;
+export const NLM_F_REPLACE = 0x100;
+export const NLM_F_CREATE = 0x400;
 export const RTM_GETLINK = 18;
 export const RTM_SETLINK = 19;
 

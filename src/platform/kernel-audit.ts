@@ -1,10 +1,9 @@
 import { concatBytes, toUtf8 } from '../base/bytes.ts';
 import { hostInteger } from '../net/attributes.ts';
 import { checked } from './errno.ts';
-import { SOCK_RAW, Socket } from './sockets/socket.ts';
+import { AF_NETLINK, SOCK_RAW, Socket } from './sockets/socket.ts';
 import { SYS, syscall } from './syscall.ts';
 
-const AF_NETLINK = 16;
 const NETLINK_AUDIT = 9;
 const AUDIT_USYS_CONFIG = 1111;
 const NLM_F_REQUEST = 1;

@@ -17,13 +17,12 @@ import {
 import { EAP_METHODS, findSystemBundle } from '../../../src/supplicant/eap-fields.ts';
 import { macsecProblem, usesPresharedKey } from '../../../src/supplicant/macsec-fields.ts';
 import { isLacking, isNotStored, missingEapSecrets } from '../../../src/supplicant/secrets.ts';
-import { orNothing } from './files.ts';
+import { isInstalled, orNothing } from './files.ts';
 import { checkPppoe } from './pppoe.ts';
 import type { Finding, Subject } from './subject.ts';
 import { checkWifi } from './wifi.ts';
 
 const EXPIRY_NOTICE = 30 * 86_400_000;
-const PROGRAM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
 const TLS_METHODS = ['tls', 'peap', 'ttls', 'fast'];
 
 export interface Machine {
@@ -138,8 +137,7 @@ export function checkLogIn(about: Subject, machine: Machine): Finding[] {
     ...(isMacsec ? checkMacsec(profile, machine) : []),
     ...(profile['802-1x'] && !usesPresharedKey(profile) ? checkEap(profile, machine) : []),
   ];
-  const lacks = (program: string): boolean =>
-    !PROGRAM_FOLDERS.some((folder) => orNothing(() => files.stat(`${folder}/${program}`)));
+  const lacks = (program: string): boolean => !isInstalled(files, program);
   if (profile.connection.type === 'pppoe') {
     problems.push(...checkPppoe(profile, machine.hasNetworkRoot));
     if (isLacking(profile, 'pppoe', 'password')) problems.push(...missingSecret(profile, 'pppoe', 'password'));

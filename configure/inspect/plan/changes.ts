@@ -11,7 +11,7 @@ import { MULTICAST } from '../../../src/engine/ip/ipv4.ts';
 import { addressKey, routeSlot, ruleKey } from '../../../src/engine/ip/keys.ts';
 import type { LinkDifference } from '../../../src/engine/links/desired.ts';
 import { vrfTable } from '../../../src/engine/links/index.ts';
-import { dials, methodOf, usesClat } from '../../../src/engine/profiles/predicates.ts';
+import { dials, isEnabled, methodOf, usesClat } from '../../../src/engine/profiles/predicates.ts';
 import { FAMILIES, type Family, familyOf, formatPrefix, type Prefix } from '../../../src/net/ip.ts';
 import { hasForeignGateway, type IpConfig, type RoutingRule } from '../../../src/net/ip-config.ts';
 import { parseMac } from '../../../src/net/mac.ts';
@@ -59,9 +59,6 @@ export function learningsOf(profile: Profile): Learning[] {
   const own = FAMILIES.flatMap((family) => learningOf(profile, family) ?? []);
   return usesClat(profile) && !own.includes('nat64') ? [...own, 'nat64'] : own;
 }
-
-export const isEnabled = (profile: Profile, family: Family): boolean =>
-  !['disabled', 'ignore'].includes(methodOf(profile, family));
 
 const missingFrom = <T>(items: readonly T[], others: readonly T[], key: (item: T) => string): T[] => {
   const keys = new Set(others.map(key));

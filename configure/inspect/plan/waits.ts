@@ -14,6 +14,7 @@ import {
   asksForAddress,
   dials,
   hardwareAddressOf,
+  isEnabled,
   isMultiConnect,
   isWifi,
   logsInOnWire,
@@ -27,7 +28,7 @@ import { authTimeout } from '../../../src/supplicant/wired-log-in.ts';
 import { startsNetwork } from '../../../src/wifi/matching.ts';
 import type { DryRun } from '../dry-run.ts';
 import type { Setup } from '../setup.ts';
-import { isEnabled, type Learning, learningOf } from './changes.ts';
+import { type Learning, learningOf } from './changes.ts';
 import type { PlannedLinks } from './links.ts';
 import { entryOn } from './reasons.ts';
 

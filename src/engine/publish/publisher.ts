@@ -105,8 +105,7 @@ export class Publisher {
   }
 
   #isInstalling(): boolean {
-    const { booting, behavior } = this.network.context;
-    if (!booting || behavior.reportsDuringStartup) return false;
+    if (reportsAtOnce(this.network.context)) return false;
     return [...this.activations].some(({ stack }) => stack?.families.some(({ applier }) => !applier.idle));
   }
 

@@ -2,11 +2,9 @@ import { fromUtf8KeepingBom, HOST_IS_LITTLE_ENDIAN, toUtf8 } from '../../base/by
 import { type Attribute, aligned, encodeAttributes } from '../../net/attributes.ts';
 import { type Family, type Ip, ipFromBytes, ipToBytes } from '../../net/ip.ts';
 
-export { familyNumber, NLM_F_DUMP, RTM_SETLINK } from '../../net/netlink.ts';
+export { familyNumber, NLM_F_CREATE, NLM_F_DUMP, NLM_F_REPLACE, RTM_SETLINK } from '../../net/netlink.ts';
 
-export const NLM_F_REPLACE = 0x100;
 export const NLM_F_EXCL = 0x200;
-export const NLM_F_CREATE = 0x400;
 export const NLM_F_APPEND = 0x800;
 
 export const RTM_NEWLINK = 16;

@@ -151,7 +151,6 @@ export const UINT32_MAX = 0xffff_ffff;
 
 export const DEFAULTABLE: Traits = { defaultable: true };
 export const UNAPPLIED: Traits = { applied: false };
-export const DEFAULTABLE_UNAPPLIED: Traits = { defaultable: true, applied: false };
 export const SECRET: Traits = { secret: true };
 
 export const bool = (fallback: boolean, traits?: Traits): Row<boolean, boolean> => ({

@@ -1,3 +1,4 @@
+import { ACTIONS } from '../../../net/fib-rules.ts';
 import { bitsOf, type Family } from '../../../net/ip.ts';
 import type { RoutingRule } from '../../../net/ip-config.ts';
 import { isInterfaceName } from '../../../net/link.ts';
@@ -8,8 +9,6 @@ import { ipOf } from './ip.ts';
 
 const ADDRESS_FAMILIES = { 4: 2, 6: 10 };
 
-/** `FR_ACT_*`. */
-const ACTIONS = { blackhole: 6, unreachable: 7, prohibit: 8 };
 const TO_TABLE = 1;
 
 const encode = (rule: RoutingRule): Dictionary =>

@@ -1,7 +1,7 @@
 import { hasCode, messageOf } from '../../../base/errors.ts';
 import type { Instant } from '../../../base/time.ts';
 import { setEndpoints } from '../../../mptcp/endpoints.ts';
-import { familyOf, type Ip, isLinkLocal, isLoopback } from '../../../net/ip.ts';
+import { familyOf, type Ip, isLinkLocal, isLoopback, isUniqueLocal } from '../../../net/ip.ts';
 import { MAIN_TABLE, tableOf } from '../../../net/ip-config.ts';
 import { isDefaultRoute } from '../../ip/desired.ts';
 import { Sysctls } from '../../ip/sysctl.ts';
@@ -11,8 +11,6 @@ const WITHOUT_SYSCTL = 0x4;
 const WITHOUT_DEFAULT_ROUTE = 0x8;
 const LAMINAR = { ofProfile: 0x100, ofKernel: 0x20 };
 const RP_FILTER = 'ipv4/conf/*/rp_filter';
-
-const isUniqueLocal = (address: Ip): boolean => /^f[cd][\da-f]{2}:/.test(address);
 
 /** Keeps the link's addresses registered as MPTCP endpoints, by `connection.mptcp-flags`. */
 export class MptcpStep implements Step {

@@ -1,4 +1,5 @@
 import { hasCode, messageOf, missingModuleText, SystemError } from '../../../base/errors.ts';
+import { NLM_F_CREATE, NLM_F_REPLACE } from '../../../net/netlink.ts';
 import {
   formatHandle,
   INGRESS,
@@ -23,7 +24,6 @@ import { type Progress, READY, waiting } from '../../progress.ts';
 import type { Step, StepHost } from '../step.ts';
 
 const RTM = { newQueue: 36, deleteQueue: 37, newFilter: 44 };
-const NLM_F_CREATE_OR_REPLACE = 0x500;
 
 /** The kernel answers ENOENT for a kind that it lacks, and says in words which part that was. */
 function adviceFor(error: unknown, property: TcProperty, { kind, action }: TcEntry): string {
@@ -101,7 +101,7 @@ export class TrafficControlStep implements Step {
     const action = `set ${tcKey(property, formatHandle(entry.parent))} on ${connection.name}`;
     const type = property === 'qdiscs' ? RTM.newQueue : RTM.newFilter;
     try {
-      await context.platform.kernel.routeRequest(action, type, NLM_F_CREATE_OR_REPLACE, message);
+      await context.platform.kernel.routeRequest(action, type, NLM_F_CREATE | NLM_F_REPLACE, message);
     } catch (error) {
       if (!(error instanceof SystemError)) throw error;
       throw new Error(`${error.message}; ${adviceFor(error, property, entry)}`);
