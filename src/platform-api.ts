@@ -175,6 +175,8 @@ export interface ServiceSockets {
   router(link: Link, solicited: () => void): DatagramSocket;
   /** Frames start at the Ethernet header. The socket does not keep the process running. */
   lldp(link: Link, receive: (frame: Uint8Array) => void): Closable;
+  /** Hears EAPOL frames that are sent to the link's own address, even where the link is a port of a bridge. */
+  unicastEapol(link: Link, heard: () => void): Closable;
 }
 
 export interface RunOptions {

@@ -3,7 +3,7 @@ import type { Log } from '../base/log.ts';
 import { type Cancel, type Duration, type Instant, seconds } from '../base/time.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
 import type { Link } from '../net/link.ts';
-import type { Daemons, Platform } from '../platform-api.ts';
+import type { Closable, Daemons, Platform, ServiceSockets } from '../platform-api.ts';
 import { ControlConnection, commandName } from './control.ts';
 import { type Driver, findOtherSupplicant, findOwnSupplicant } from './other-supplicants.ts';
 import { CONTROL_DIRECTORY, linkDirectory, removeLinkFiles } from './paths.ts';
@@ -22,7 +22,7 @@ export interface SupplicantOptions {
 export interface SupplicantListener {
   /** A line such as `CTRL-EVENT-EAP-SUCCESS …`. */
   event(line: string): void;
-  /** The supplicant died, and a new one runs that knows no network. */
+  /** The supplicant died or was replaced, and a new one runs that knows no network. */
   restarted(): void;
   /** The supplicant died, and a new one could not be started. Further attempts follow. */
   lost(reason: string): void;
@@ -55,6 +55,9 @@ export class Supplicant {
   #startedAt: Instant = 0;
   #restartDelay: Duration = 0;
   #cancelRestart?: Cancel;
+  /** The bridge on which the supplicant listens as well as on the link. */
+  #bridge?: string;
+  #unicastWatch?: Closable;
 
   constructor(platform: Platform, log: Log, options: SupplicantOptions, listener: SupplicantListener) {
     this.#platform = platform;
@@ -114,23 +117,43 @@ export class Supplicant {
   }
 
   async #start(): Promise<void> {
-    const { clock, files, host } = this.#platform;
+    const { clock, files, host, sockets } = this.#platform;
+    const { link, driver, bridge } = this.#options;
     const daemons = await host.daemons();
+    const services = bridge === undefined ? undefined : await sockets.services();
     this.#startedAt = clock.now();
     this.#connect(daemons);
-    const { link, driver, bridge } = this.#options;
     const own = this.#connection && findOwnSupplicant(files, link);
     const leftover = own && this.#adopt(daemons, own.pid);
-    this.adopted = own?.driver === driver && own.bridge === bridge;
+    this.adopted = own?.driver === driver && (own.bridge === undefined || own.bridge === bridge);
+    if (this.adopted) this.#bridge = own?.bridge;
     try {
       if (!this.adopted) await this.#terminate();
       const process = this.adopted && leftover ? leftover : await this.#spawn(daemons);
       await this.command('ATTACH');
       this.#hasStarted = true;
       void process.ended.then((how) => this.#process === process && this.#died(how));
+      if (services && this.#bridge === undefined) this.#watchForUnicast(services);
     } catch (error) {
       await this.#terminate();
       throw error;
+    }
+  }
+
+  /**
+   * A supplicant that listens on the bridge gets each frame for the PAE group address twice, through two sockets. A late
+   * copy of an earlier request then wrecks the exchange. So it listens there only for a switch that needs it.
+   */
+  #watchForUnicast(services: ServiceSockets): void {
+    const replace = (): void => {
+      this.#unicastWatch?.close();
+      this.#bridge = this.#options.bridge;
+      this.#starting = this.#terminate().then(() => void (this.#isWanted && this.#restartLater()));
+    };
+    try {
+      this.#unicastWatch = services.unicastEapol(this.#options.link, replace);
+    } catch {
+      replace();
     }
   }
 
@@ -152,7 +175,7 @@ export class Supplicant {
 
   async #spawn(daemons: Daemons): Promise<Process> {
     const { clock, files, host } = this.#platform;
-    const { link, driver, bridge } = this.#options;
+    const { link, driver } = this.#options;
     const other = findOtherSupplicant(files, link);
     if (other) throw new Error(`another program runs ${other} on this link; stop it, or leave the link to it`);
     const program = host.findProgram('wpa_supplicant');
@@ -162,7 +185,7 @@ export class Supplicant {
     const errorLog = `${linkDirectory(link.name)}/errors`;
     files.replace(errorLog, '', 0o600);
     const args = [`-i${link.name}`, `-D${driver}`, `-C${CONTROL_DIRECTORY}`, '-qq', `-f${errorLog}`];
-    if (bridge !== undefined) args.push(`-b${bridge}`);
+    if (this.#bridge !== undefined) args.push(`-b${this.#bridge}`);
     let exited: (status: number | undefined, signal?: string) => void = () => {};
     const ended = new Promise<string>((resolve) => {
       exited = (status, signal) => resolve(signal ? `was ended by ${signal}` : `exited with status ${status}`);
@@ -196,6 +219,7 @@ export class Supplicant {
   }
 
   #disconnect(): void {
+    this.#unicastWatch?.close();
     this.#connection?.close();
     this.#connection = undefined;
   }

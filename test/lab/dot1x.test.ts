@@ -144,6 +144,17 @@ describe('wired 802.1X', CONCURRENT, () => {
     await eventually(() => logIns(hostapd) === 1);
   });
 
+  dot1xTest("hears each request once on a bridge's port, where the switch uses the group address", async (lab) => {
+    await lab.office();
+    await guard(lab);
+    bridged(lab, ...TLS);
+    assert.equal((await lab.boot(QUICK, '--stay')).status, 0);
+    const [pid] = supplicants(lab);
+    const args = (await lab.must(`cat /proc/${pid}/cmdline`)).split('\0');
+    assert.ok(args.includes('-ieth0'));
+    assert.ok(!args.includes('-bbr0'));
+  });
+
   dot1xTest('does not call a bridge ready whose only port was refused', async (lab) => {
     await lab.office();
     await guard(lab);

@@ -1,7 +1,9 @@
 import { bytesOf, concatBytes, HOST_IS_LITTLE_ENDIAN, viewOf } from '../../base/bytes.ts';
 import { ipFromBytes } from '../../net/ip.ts';
+import type { Link } from '../../net/link.ts';
 import type { ServiceSockets } from '../../platform-api.ts';
 import { closeInBackground } from './background-close.ts';
+import { ACCEPT, attachFilter, DROP, loadHalf, loadPacketType, unlessEqual } from './bpf.ts';
 import { AF_INET, AF_INET6, AF_PACKET, ipEndpoint, SOCK_RAW, Socket } from './socket.ts';
 
 const IPPROTO_ICMP = 1;
@@ -17,7 +19,11 @@ const ECHO6_REPLY = 129;
 const ROUTER_SOLICITATION = 133;
 const SOL_PACKET = 263;
 const PACKET_ADD_MEMBERSHIP = 1;
+const PACKET_HOST = 0;
+const ETH_P_ALL = 0x0003;
+const ETH_P_PAE = 0x888e;
 const ETH_P_LLDP = 0x88cc;
+const ETHER_TYPE_OFFSET = 12;
 /** The last octets of the three group addresses of IEEE 802.1AB, which all start with 01:80:c2:00:00. */
 const LLDP_GROUPS = [0x0e, 0x03, 0x00];
 
@@ -61,15 +67,19 @@ const router: ServiceSockets['router'] = (link, solicited) => {
   return { send: (message) => opened.send(message, ipEndpoint('ff02::1', 0, link.index)), close: () => opened.close() };
 };
 
+/** A packet socket that was opened with no protocol hears nothing until this is done. */
+function bindToLink(socket: Socket, link: Link, protocol: number): void {
+  const endpoint = new Uint8Array(20);
+  const view = viewOf(endpoint);
+  view.setUint16(0, AF_PACKET, HOST_IS_LITTLE_ENDIAN);
+  view.setUint16(2, protocol);
+  view.setInt32(4, link.index, HOST_IS_LITTLE_ENDIAN);
+  socket.bind(endpoint);
+}
+
 const lldp: ServiceSockets['lldp'] = (link, receive) => {
-  // With no protocol, the socket hears nothing until it is bound to the link.
   const opened = new Socket(`the LLDP socket on ${link.name}`, [AF_PACKET, SOCK_RAW, 0], (socket) => {
-    const endpoint = new Uint8Array(20);
-    const view = viewOf(endpoint);
-    view.setUint16(0, AF_PACKET, HOST_IS_LITTLE_ENDIAN);
-    view.setUint16(2, ETH_P_LLDP);
-    view.setInt32(4, link.index, HOST_IS_LITTLE_ENDIAN);
-    socket.bind(endpoint);
+    bindToLink(socket, link, ETH_P_LLDP);
     for (const last of LLDP_GROUPS) {
       // A `packet_mreq` of the type PACKET_MR_MULTICAST.
       const header = [bytesOf(Int32Array.of(link.index)), bytesOf(Uint16Array.of(0, 6))];
@@ -80,4 +90,17 @@ const lldp: ServiceSockets['lldp'] = (link, receive) => {
   return { close: () => opened.close(closeInBackground) };
 };
 
-export const serviceSockets: ServiceSockets = { echo, router, lldp };
+const unicastEapol: ServiceSockets['unicastEapol'] = (link, heard) => {
+  const opened = new Socket(`the EAPOL socket on ${link.name}`, [AF_PACKET, SOCK_RAW, 0], (socket) => {
+    const isEapol = [loadHalf(ETHER_TYPE_OFFSET), unlessEqual(ETH_P_PAE, DROP)];
+    // Without the filter, all of the link's traffic would pass through this process.
+    if (!attachFilter(socket.descriptor, [...isEapol, loadPacketType(), unlessEqual(PACKET_HOST, DROP), ACCEPT]))
+      throw new Error(`cannot filter the EAPOL socket on ${link.name}`);
+    // Only a socket for all protocols sees a frame before the bridge takes it.
+    bindToLink(socket, link, ETH_P_ALL);
+    socket.listen(heard, undefined, false);
+  });
+  return { close: () => opened.close(closeInBackground) };
+};
+
+export const serviceSockets: ServiceSockets = { echo, router, lldp, unicastEapol };

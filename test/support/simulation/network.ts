@@ -51,6 +51,7 @@ export class SimulatedNetwork implements Sockets {
     echo: (link: Link, _family: number, receive: Receive) => this.#open('echo', link, receive),
     router: (link: Link, solicited: () => void) => this.#open('router', link, solicited),
     lldp: (link: Link, receive: Receive) => this.#open('lldp', link, receive),
+    unicastEapol: (link: Link, heard: () => void) => this.#open('eapol', link, heard),
   });
 
   probe({ index }: Link, _address: string, _port: number, done: (outcome: 'open' | 'unreachable') => void) {
