@@ -1,4 +1,4 @@
-// Builds each program as one executable file. docs/platform.md describes the format.
+// Builds each program as one executable file. docs/node-build.md describes the format.
 import { execFileSync } from 'node:child_process';
 import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
@@ -80,7 +80,7 @@ for (const [name, entry] of programs) {
   const needs = [...(program.usesAddons ? Object.keys(addons) : []), ...program.libraries];
   const path = join(out, name);
   const parts = Object.fromEntries(needs.map((need) => [need, packed[need]]));
-  install(path, await assemble(program.code, parts, architecture), 0o755);
+  install(path, await assemble(program.scripts, parts, architecture), 0o755);
   if (withCache) execFileSync(process.execPath, [path, '--write-code-cache'], { env: {}, stdio: 'inherit' });
   else rmSync(`${path}.cache`, { force: true });
 }

@@ -12,8 +12,9 @@ const toAscii = (code) =>
   code.replace(/[\u0080-\uffff]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`);
 
 /** The loader, then each part as a comment line, which V8 skips without parsing. */
-export async function assemble(code, packedParts, architecture) {
-  const program = toAscii(code);
+export async function assemble(scripts, packedParts, architecture) {
+  const [start, onDemand] = [toAscii(scripts.start), toAscii(scripts.onDemand)];
+  const program = start + onDemand;
   if (/[\r\n]/.test(program)) throw new Error('the program has a line break, which would end its comment');
   let parts = 'function PARTS() {\n';
   const append = ({ text, size }) => {
@@ -24,9 +25,9 @@ export async function assemble(code, packedParts, architecture) {
   const layout = {
     id: createHash('sha256').update(program).digest('hex').slice(0, 32),
     architecture,
-    program: append({ text: program, size: program.length }),
+    scripts: [start, onDemand].map((text) => append({ text, size: text.length })),
     packed: Object.fromEntries(Object.entries(packedParts).map(([name, part]) => [name, append(part)])),
   };
-  const start = `#!/usr/bin/env node\n"use strict";\nconst LAYOUT = ${JSON.stringify(layout)};`;
-  return `${start}\n${await compileLoader()}\n${parts}}\n`;
+  const head = `#!/usr/bin/env node\n"use strict";\nconst LAYOUT = ${JSON.stringify(layout)};`;
+  return `${head}\n${await compileLoader()}\n${parts}}\n`;
 }

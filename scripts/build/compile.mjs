@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
+import { checkExports, readChunks, splitChunks } from './split.mjs';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
@@ -40,23 +42,23 @@ const bundledAddons = {
   },
 };
 
-/** yargs-parser's ESM entry calls `createRequire(import.meta.url)`, which a CommonJS bundle cannot offer. */
-const commonJsYargsParser = {
-  name: 'commonjs-yargs-parser',
+/** The package's usual entry reads `process` and imports parts of Node.js. This one is meant for other runtimes. */
+export const portableYargsParser = {
+  name: 'portable-yargs-parser',
   setup(builder) {
-    builder.onResolve({ filter: /^yargs-parser$/ }, ({ path, kind, resolveDir }) =>
-      kind === 'require-call' ? undefined : builder.resolve(path, { kind: 'require-call', resolveDir }),
-    );
+    builder.onResolve({ filter: /^yargs-parser$/ }, () => ({
+      path: join(ROOT, 'node_modules/yargs-parser/browser.js'),
+    }));
   },
 };
 
 async function compile(options) {
   const { outputFiles, metafile } = await build({ ...COMMON, ...options });
-  const [{ inputs, imports }] = Object.values(metafile.outputs);
-  return { text: outputFiles[0].text.trim(), inputs: Object.keys(inputs), imports: imports.map(({ path }) => path) };
+  const [{ inputs }] = Object.values(metafile.outputs);
+  return { text: outputFiles[0].text.trim(), inputs: Object.keys(inputs) };
 }
 
-const asFunction = (text) => `(function(module,exports,require,__filename,__dirname,BUNDLE){${text}})`;
+const asFunction = (text) => `(function(module,exports,require,__filename,__dirname,BUNDLE,CHUNKS){${text}})`;
 
 export async function compileLibrary(name) {
   const { text, inputs } = await compile({ stdin: { contents: LIBRARIES[name], resolveDir: ROOT } });
@@ -64,14 +66,26 @@ export async function compileLibrary(name) {
 }
 
 export async function compileProgram(entry, keepNames) {
-  const { text, inputs, imports } = await compile({
-    entryPoints: [entry],
-    minifyIdentifiers: !keepNames,
+  const built = await build({
+    ...COMMON,
+    entryPoints: { main: entry },
+    outdir: 'chunks',
+    chunkNames: '[hash]',
+    format: 'esm',
+    splitting: true,
+    supported: {},
+    minifyIdentifiers: false,
     external: Object.keys(LIBRARIES),
-    plugins: [bundledAddons, commonJsYargsParser],
+    plugins: [bundledAddons, portableYargsParser],
   });
+  const outputs = Object.values(built.metafile.outputs);
+  const inputs = outputs.flatMap((output) => Object.keys(output.inputs));
+  for (const input of inputs) if (input.endsWith('.ts')) checkExports(input, readFileSync(join(ROOT, input), 'utf8'));
+  const imports = outputs.flatMap((output) => output.imports.map(({ path }) => path));
+  const { start, onDemand } = splitChunks(readChunks(built), './main.js');
+  const script = async (options) => asFunction((await compile({ ...options, minifyIdentifiers: !keepNames })).text);
   return {
-    code: asFunction(text.replace(/^#!.*\n/, '')),
+    scripts: { start: await script(start), onDemand: await script(onDemand) },
     inputs,
     usesAddons: inputs.includes(BUNDLED_ADDONS),
     libraries: Object.keys(LIBRARIES).filter((name) => imports.includes(name)),

@@ -1,7 +1,7 @@
-import { basename, dirname, join } from 'node:path';
-import { build, type Plugin } from 'esbuild';
+import { basename } from 'node:path';
+import { build } from 'esbuild';
 import type { Architecture } from '../../src/platform/system.ts';
-import { ROOT } from '../build/compile.mjs';
+import { portableYargsParser, ROOT } from '../build/compile.mjs';
 import { renderHelp } from './help.ts';
 import type { NativeProgram } from './programs.ts';
 
@@ -13,15 +13,6 @@ export interface Modules {
 }
 
 const ENTRY = 'main.js';
-
-/** The package's usual entry reads `process` and imports parts of Node.js. This one is meant for other runtimes. */
-const portableYargsParser: Plugin = {
-  name: 'portable-yargs-parser',
-  setup(builder) {
-    const path = join(dirname(require.resolve('yargs-parser')), '../browser.js');
-    builder.onResolve({ filter: /^yargs-parser$/ }, () => ({ path }));
-  },
-};
 
 /** QuickJS takes the importer's name from the debugging information, which the bytecode is stripped of. */
 const withOwnImports = (text: string): string =>

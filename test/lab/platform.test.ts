@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync } from 'node:fs';
 import { before, describe, test } from 'node:test';
 import { CONCURRENT, eventually, IS_ROOT, type Lab, labTest, SCRATCH, typescript } from '../support/lab.ts';
+import { PROJECT } from '../support/project.ts';
 import { build, buildDirectory, TEST_PROGRAM } from './platform/build.ts';
 import { SCENARIOS } from './platform/scenarios.ts';
 
@@ -100,6 +101,23 @@ describe('a Node.js bundle', CONCURRENT, () => {
     await program.waitFor(/hup/);
     await eventually(async () => assert.equal(await lab.must('ss --no-header --listening --tcp'), ''), 10_000);
     assert.ok(program.running);
+  });
+
+  labTest('reads the code that it imports on demand only when a run needs some', async (lab) => {
+    await lab.office();
+    const scriptsRead = async (...args: string[]): Promise<number | undefined> => {
+      const { status, stderr } = await lab.run([
+        'strace',
+        '-e',
+        'trace=openat',
+        `${PROJECT}/dist/nm-configure`,
+        ...args,
+      ]);
+      assert.equal(status, 0, stderr);
+      return stderr.match(/nm-configure\.cache"/g)?.length;
+    };
+    assert.equal(await scriptsRead('--configure-and-quit=initrd', '--cmdline=ip=dhcp'), 1);
+    assert.equal(await scriptsRead('status'), 2);
   });
 
   labTest('uses a code cache only if it is sound, its own and trusted', async (lab) => {

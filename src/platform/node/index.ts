@@ -45,7 +45,7 @@ export const system: System = {
   files,
   watch,
   nextTurn: (callback) => void setImmediate(callback),
-  afterPromises: (callback) => queueMicrotask(() => process.nextTick(callback)),
+  afterPromises: (callback) => void Promise.resolve().then(() => process.nextTick(callback)),
   onSignal,
   openNetlink,
   spawn,

@@ -10,7 +10,8 @@ export interface Layout {
   /** A hash of the program's text. */
   readonly id: string;
   readonly architecture: string;
-  readonly program: Part;
+  /** The code that every run needs, and the code that the program imports on demand. */
+  readonly scripts: readonly [start: Part, onDemand: Part];
   /** Addons and heavy libraries, as Brotli in Base64. */
   readonly packed: Readonly<Record<string, Part>>;
 }

@@ -1,7 +1,8 @@
-// The only code in a bundle that Node.js itself compiles. See docs/platform.md.
-import { lstatSync, readFileSync, renameSync, statSync, writeFileSync, writeSync } from 'node:fs';
+// The only code in a bundle that Node.js itself compiles. See docs/node-build.md.
+import { closeSync, lstatSync, openSync, readSync, renameSync, statSync, writeFileSync, writeSync } from 'node:fs';
 import { Script } from 'node:vm';
 import type { Bundle, Layout, Part } from './bundle.ts';
+import { deferMachineCode, restoreFlags } from './v8-flags.ts';
 
 declare const LAYOUT: Layout;
 /** Its body is the parts, as comments. */
@@ -14,14 +15,22 @@ const owner = statSync(__filename);
 const cachePath = `${__filename}.cache`;
 /** V8 checks its own version and flags, but of the source only the length. */
 const cacheLabel = `${layout.id} ${process.arch} ${process.version}`.padEnd(64);
+/** The label is followed by the size of each script's cache, and then by those caches. */
+const CACHE_HEADER_SIZE = cacheLabel.length + 8;
+const LOADED_BY_NODE = ['node:fs', 'node:path'];
 const libraries = new Map<string, unknown>();
+/** Each script enters the chunks that can be imported from it. */
+const chunks: Record<string, () => unknown> = {};
 
 const textOf = ({ offset, length }: Part): string => parts.slice(offset, offset + length);
+
+const compile = (part: Part, cachedData?: Buffer): Script =>
+  new Script(textOf(part), { filename: __filename, cachedData });
 
 function unpack(name: string): Buffer {
   const part = layout.packed[name];
   if (!part) throw new Error(`${__filename} does not contain ${name}`);
-  const zlib: typeof import('node:zlib') = require('node:zlib');
+  const zlib = load('node:zlib') as typeof import('node:zlib');
   return zlib.brotliDecompressSync(Buffer.from(textOf(part), 'base64'), { chunkSize: part.size + 64 });
 }
 
@@ -31,14 +40,26 @@ function trustedSize(path: string): number | undefined {
   return trusted ? info?.size : undefined;
 }
 
-function readCache(): Buffer | undefined {
+function readAt(descriptor: number, position: number, length: number): Buffer {
+  const bytes = Buffer.allocUnsafeSlow(length);
+  return bytes.subarray(0, readSync(descriptor, bytes, 0, length, position));
+}
+
+function readCache(script: 0 | 1): Buffer | undefined {
+  let descriptor: number | undefined;
   try {
-    if (!trustedSize(cachePath)) return undefined;
-    const bytes = readFileSync(cachePath);
-    const matches = bytes.toString('latin1', 0, cacheLabel.length) === cacheLabel;
-    return matches ? bytes.subarray(cacheLabel.length) : undefined;
+    const size = trustedSize(cachePath);
+    if (!size) return undefined;
+    descriptor = openSync(cachePath, 'r');
+    const header = readAt(descriptor, 0, CACHE_HEADER_SIZE);
+    const [first, second] = [header.readUInt32LE(cacheLabel.length), header.readUInt32LE(cacheLabel.length + 4)];
+    const isOurs = header.toString('latin1', 0, cacheLabel.length) === cacheLabel;
+    if (!isOurs || CACHE_HEADER_SIZE + first + second !== size) return undefined;
+    return script === 0 ? readAt(descriptor, CACHE_HEADER_SIZE, first) : readAt(descriptor, size - second, second);
   } catch {
     return undefined;
+  } finally {
+    if (descriptor !== undefined) closeSync(descriptor);
   }
 }
 
@@ -46,15 +67,15 @@ function writeCache(path: string): void {
   const v8: typeof import('node:v8') = require('node:v8');
   // The cache holds only functions that have been compiled, and is valid only under the flags it was written with.
   v8.setFlagsFromString('--no-lazy');
-  const script = new Script(textOf(layout.program), { filename: __filename });
+  const start = compile(layout.scripts[0]);
   v8.setFlagsFromString('--lazy');
+  // A run uses little of the second script, and compiles that sooner than it could read all of it.
+  const caches = [start, compile(layout.scripts[1])].map((script) => script.createCachedData());
+  const header = Buffer.alloc(CACHE_HEADER_SIZE, cacheLabel);
+  for (const [at, { length }] of caches.entries()) header.writeUInt32LE(length, cacheLabel.length + 4 * at);
   try {
     const draft = `${path}.${process.pid}~`;
-    writeFileSync(draft, Buffer.concat([Buffer.from(cacheLabel), script.createCachedData()]), {
-      mode: 0o644,
-      flag: 'wx',
-      flush: true,
-    });
+    writeFileSync(draft, Buffer.concat([header, ...caches]), { mode: 0o644, flag: 'wx', flush: true });
     renameSync(draft, path);
   } catch (error) {
     writeSync(2, `cannot write the code cache ${path}: ${(error as Error).message}\n`);
@@ -65,11 +86,22 @@ function writeCache(path: string): void {
 function evaluate(script: Script): unknown {
   const bundle: Bundle = { path: __filename, layout, unpack, trustedSize };
   const module = { exports: {} };
-  script.runInThisContext()(module, module.exports, load, __filename, __dirname, bundle);
+  script.runInThisContext()(module, module.exports, load, __filename, __dirname, bundle, chunks);
   return module.exports;
 }
 
+function runScript(script: 0 | 1): void {
+  const compiled = compile(layout.scripts[script], readCache(script));
+  if (script === 0) deferMachineCode();
+  evaluate(compiled);
+}
+
 function load(name: string): unknown {
+  if (!chunks[name] && !LOADED_BY_NODE.includes(name)) restoreFlags();
+  if (name.startsWith('./')) {
+    if (!chunks[name]) runScript(1);
+    return chunks[name]?.();
+  }
   if (!layout.packed[name]) return require(name);
   if (!libraries.has(name)) libraries.set(name, evaluate(new Script(unpack(name).toString(), { filename: name })));
   return libraries.get(name);
@@ -86,4 +118,4 @@ function keepDebuggerShut(): void {
 
 keepDebuggerShut();
 if (process.argv[2] === '--write-code-cache') writeCache(process.argv[3] ?? cachePath);
-else evaluate(new Script(textOf(layout.program), { filename: __filename, cachedData: readCache() }));
+else runScript(0);
