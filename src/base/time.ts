@@ -16,6 +16,9 @@ export interface Clock {
   at(deadline: Instant, callback: () => void): Cancel;
 }
 
+export const sleep = (clock: Clock, duration: Duration): Promise<void> =>
+  new Promise((resolve) => void clock.at(clock.now() + duration, resolve));
+
 export interface Random {
   /**
    * Returns a number in [0, 1), for jitter and transaction ids. It differs between machines even before the kernel has

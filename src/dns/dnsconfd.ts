@@ -1,6 +1,7 @@
 // dnsconfd takes its servers over D-Bus. We call it with busctl, so that the runner needs no D-Bus code.
+
 import { printable } from '../base/text.ts';
-import { type Cancel, seconds } from '../base/time.ts';
+import { type Cancel, seconds, sleep } from '../base/time.ts';
 import { type GlobalDns, RESOLVE_MODES } from '../config/global-dns.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
 import { type NameServer, parseNameServer } from '../net/dns-syntax.ts';
@@ -104,7 +105,7 @@ export class Dnsconfd implements DnsBackend {
     for (const end = clock.now() + TIME_LIMIT; clock.now() < end; ) {
       const [applied] = await this.#busctl('get-property', ...MANAGER, 'configuration_serial');
       if (applied >= serial) return;
-      await new Promise<void>((resolve) => clock.at(clock.now() + POLL_INTERVAL, resolve));
+      await sleep(clock, POLL_INTERVAL);
     }
     throw new Error('dnsconfd has not applied the servers; see its log, and that of unbound');
   }

@@ -1,6 +1,7 @@
 import { UsageError } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
 import type { Clock } from '../base/time.ts';
+import { sleep } from '../base/time.ts';
 import type { Processes } from '../dns/backend.ts';
 import { LOCK_PATH } from '../state/paths.ts';
 
@@ -60,7 +61,7 @@ export async function takeLock(system: LockSystem, claim: Claim): Promise<Lock |
         system.processes.signal(Number(holder), 'SIGTERM');
       } else log('info', 'CORE', `waiting for another run (process ${holder}) to finish`);
     }
-    await new Promise<void>((resolve) => clock.at(clock.now() + RETRY, resolve));
+    await sleep(clock, RETRY);
   }
   return undefined;
 }

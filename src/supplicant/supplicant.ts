@@ -1,6 +1,6 @@
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
-import { type Cancel, type Duration, type Instant, seconds } from '../base/time.ts';
+import { type Cancel, type Duration, type Instant, seconds, sleep } from '../base/time.ts';
 import { adviceToInstall } from '../config/missing-program.ts';
 import type { Link } from '../net/link.ts';
 import type { Closable, Daemons, Platform, ServiceSockets } from '../platform-api.ts';
@@ -200,7 +200,7 @@ export class Supplicant {
       }
       if (!this.#isWanted || clock.now() > this.#startedAt + START_TIMEOUT)
         throw new Error('wpa_supplicant did not open its control socket');
-      await new Promise<void>((resolve) => clock.at(clock.now() + pause, resolve));
+      await sleep(clock, pause);
     }
     return process;
   }

@@ -1,4 +1,4 @@
-import { type Instant, seconds } from '../../base/time.ts';
+import { type Instant, seconds, sleep } from '../../base/time.ts';
 import { checksConnectivity } from '../../config/config.ts';
 import type { Family, Ip } from '../../net/ip.ts';
 import { type Address, type IpConfig, NO_IP_CONFIG } from '../../net/ip-config.ts';
@@ -212,11 +212,10 @@ export abstract class FamilyRun {
 
   /** Takes everything off the link. With `keepsPrimary`, an address stays if another program's would take its rank. */
   async stop(keepsPrimary = false): Promise<void> {
-    const { clock } = this.host.context.platform;
     const releases = sendsRelease(this.host.effective, this.family) && this.leaseOptions !== undefined;
     this.closeClients(true);
     this.desired = NOTHING_DESIRED;
-    if (releases) await new Promise<void>((resolve) => clock.at(clock.now() + RELEASE_TIME, resolve));
+    if (releases) await sleep(this.host.context.platform.clock, RELEASE_TIME);
     const present = addressesOf(this.host, this.family);
     const addresses = keepsPrimary ? primariesAheadOfExternal(this.applier.addresses, present) : [];
     await this.applier.apply({ ...NOTHING_DESIRED, addresses, mayDrop: () => true });

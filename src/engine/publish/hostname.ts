@@ -1,12 +1,10 @@
 import { messageOf } from '../../base/errors.ts';
-import type { Instant } from '../../base/time.ts';
 import { isDomainName, shortenHostname } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
 import type { Context } from '../context.ts';
 import type { ActiveConnection } from '../device/device.ts';
 import type { FamilyRun } from '../ip/family.ts';
-import type { ReverseLookup } from './reverse-lookup.ts';
 
 const DEFAULT_PRIORITY = 100;
 
@@ -35,11 +33,8 @@ function candidatesOf(activations: Iterable<ActiveConnection>): Candidate[] {
   return best < 0 ? all.filter(({ priority }) => priority === best) : all;
 }
 
-interface Lookup {
-  /** The addresses and name servers that it was started for. */
-  readonly key: string;
-  running?: ReverseLookup;
-}
+/** `key` has the addresses and name servers that the look-up was started for. */
+type Lookup = { readonly key: string };
 
 /** Sets the kernel's host name: to the configured one, else a lease's, else what DNS says of our address. */
 export class Hostname {
@@ -69,10 +64,6 @@ export class Hostname {
 
   reread(): void {
     this.#configured = undefined;
-  }
-
-  tick(now: Instant): Instant {
-    return this.#lookup?.running?.tick(now) ?? Infinity;
   }
 
   update(activations: Iterable<ActiveConnection>): void {
@@ -141,7 +132,7 @@ export class Hostname {
   }
 
   #lookUp(key: string, addresses: readonly Ip[]): Lookup {
-    const context = this.context;
+    const { context } = this;
     const lookup: Lookup = { key };
     const accept = (name: string, address: Ip): boolean => {
       if (!isSpecific(name)) return false;
@@ -149,13 +140,9 @@ export class Hostname {
       context.republish();
       return true;
     };
-    import('./reverse-lookup.ts').then(
-      ({ ReverseLookup }) => {
-        lookup.running = new ReverseLookup(context, addresses, accept);
-        context.wake();
-      },
-      (error: unknown) => context.log('warning', 'DNS', `cannot look the host name up: ${messageOf(error)}`),
-    );
+    import('./reverse-lookup.ts')
+      .then(({ lookUpName }) => lookUpName(context, addresses, accept, () => lookup === this.#lookup))
+      .catch((error) => context.log('warning', 'DNS', `cannot look the host name up: ${messageOf(error)}`));
     return lookup;
   }
 }

@@ -79,9 +79,9 @@ export class Publisher {
   tick(now: Instant): Instant {
     const isDue = now >= this.#dueAt;
     // A report of a half-installed routing table would soon be written again. A pass follows when the kernel is done.
-    if (isDue && this.#isInstalling()) return this.hostname.tick(now);
+    if (isDue && this.#isInstalling()) return Infinity;
     if (isDue) this.publish();
-    return Math.min(this.#dueAt, this.hostname.tick(now));
+    return this.#dueAt;
   }
 
   writeState(device: Device): void {

@@ -1,4 +1,4 @@
-import { type Instant, seconds } from '../../base/time.ts';
+import { seconds, sleep } from '../../base/time.ts';
 import { hostnameFrom } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
 import type { Platform } from '../../platform-api.ts';
@@ -19,35 +19,20 @@ async function nameOf({ files, host, sockets }: Platform, address: Ip): Promise<
   return isOnlyResolver || output.includes('not found') ? undefined : sockets.reverse(address);
 }
 
-/** Asks DNS for the name of our addresses, at growing intervals until there is one. */
-export class ReverseLookup {
-  #dueAt: Instant = 0;
-  #delay = RETRY_DELAY.first;
-
-  /** `accept` is offered the name of each address in turn, until it returns true. */
-  constructor(
-    private readonly context: Context,
-    private readonly addresses: readonly Ip[],
-    private readonly accept: (name: string, address: Ip) => boolean,
-  ) {}
-
-  tick(now: Instant): Instant {
-    if (now < this.#dueAt) return this.#dueAt;
-    this.#dueAt = Infinity;
-    void this.#ask();
-    return Infinity;
-  }
-
-  async #ask(): Promise<void> {
-    const { platform, dns, wake } = this.context;
+/** Offers `accept` the name of each address in turn, at growing intervals until it takes one or none is wanted. */
+export async function lookUpName(
+  { platform, dns }: Context,
+  addresses: readonly Ip[],
+  accept: (name: string, address: Ip) => boolean,
+  isWanted: () => boolean,
+): Promise<void> {
+  for (let delay = RETRY_DELAY.first; isWanted(); delay = Math.min(2 * delay, RETRY_DELAY.longest)) {
     await dns.settled();
-    for (const address of this.addresses) {
+    for (const address of addresses) {
       const answer = await nameOf(platform, address).catch(() => undefined);
       const name = answer === address ? undefined : hostnameFrom(answer);
-      if (name !== undefined && this.accept(name, address)) return;
+      if (name !== undefined && accept(name, address)) return;
     }
-    this.#dueAt = platform.clock.now() + this.#delay;
-    this.#delay = Math.min(2 * this.#delay, RETRY_DELAY.longest);
-    wake();
+    await sleep(platform.clock, delay);
   }
 }

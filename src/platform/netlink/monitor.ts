@@ -1,4 +1,5 @@
 import type { Cancel, Clock } from '../../base/time.ts';
+import { sleep } from '../../base/time.ts';
 import type { Ip } from '../../net/ip.ts';
 import type { Link } from '../../net/link.ts';
 import type { KernelEvent } from '../../platform-api.ts';
@@ -150,7 +151,7 @@ export class Monitor {
         return;
       } catch (error) {
         if (tries >= maxTries) throw error;
-        await new Promise<void>((resolve) => this.#clock.at(this.#clock.now() + RETRY_MS, resolve));
+        await sleep(this.#clock, RETRY_MS);
       }
     }
   }
