@@ -1,4 +1,4 @@
-import { type Instant, seconds } from '../../../base/time.ts';
+import { seconds } from '../../../base/time.ts';
 import { lookUpPeers } from '../../links/index.ts';
 import { type Progress, READY } from '../../progress.ts';
 import { linkContext } from '../link-setup.ts';
@@ -17,7 +17,7 @@ const lookingUp = (what: string): Progress => ({
 /** Finds the addresses of a tunnel's peers by name. It comes before the tunnel's routes, which may swallow the queries. */
 export class PeerLookupStep implements Step {
   progress = lookingUp('its peers');
-  #retryAt: Instant = Infinity;
+  #isRetrying = false;
 
   constructor(readonly host: StepHost) {}
 
@@ -34,30 +34,24 @@ export class PeerLookupStep implements Step {
       await sleepUntil(context.platform.clock.now() + PAUSE.first);
     }
     this.progress = READY;
-    this.#retryLater(unknown);
+    if (unknown.length > 0) this.#keepTrying().catch(() => {});
     const fix = 'check the name and the name servers, or give an address';
     for (const name of unknown)
       context.log('warning', 'DEVICE', `${connection.name}: the endpoint ${name} has no address; ${fix}`);
   }
 
   async reapply(): Promise<void> {
-    if (this.host.connection.phase === 'activated') await this.#retry();
+    const isActive = this.host.connection.phase === 'activated';
+    if (isActive && (await this.#attempt()).length > 0) this.#keepTrying().catch(() => {});
   }
 
-  tick(now: Instant): Instant {
-    if (now >= this.#retryAt) void this.#retry();
-    return this.#retryAt;
-  }
-
-  async #retry(): Promise<void> {
-    this.#retryAt = Infinity;
-    this.#retryLater(await this.#attempt());
-  }
-
-  #retryLater(unknown: readonly string[]): void {
-    const { context } = this.host;
-    if (unknown.length > 0) this.#retryAt = context.platform.clock.now() + PAUSE.later;
-    context.wake();
+  /** The sleep throws when the activation ends. */
+  async #keepTrying(): Promise<void> {
+    if (this.#isRetrying) return;
+    this.#isRetrying = true;
+    do await this.host.sleepUntil(this.host.context.now() + PAUSE.later);
+    while ((await this.#attempt()).length > 0);
+    this.#isRetrying = false;
   }
 
   /** An error means that the link has gone, and then its activation ends anyway. */
