@@ -26,5 +26,11 @@ export interface Context
 
 export const usesRfcTimers = ({ config, hints }: Context): boolean => config.main.rfcTimers || hints.rfcTimers;
 
+/** What a DHCP client or router discovery needs to choose its retransmission times. */
+export const timersOf = (context: Context): { rfcTimers: boolean; bootWaits(): boolean } => ({
+  rfcTimers: usesRfcTimers(context),
+  bootWaits: () => context.booting,
+});
+
 /** Whether changes are logged and published as they happen. During a runner's start-up, its verdict sums them up. */
 export const reportsAtOnce = ({ behavior, booting }: Context): boolean => behavior.reportsDuringStartup || !booting;

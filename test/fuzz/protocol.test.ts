@@ -41,7 +41,7 @@ const damage = fc.oneof(
   ),
 );
 
-const timers = record({ bootWaits: fc.boolean(), rfcTimers: fc.boolean() });
+const timers = record({ bootWaits: fc.boolean().map((waits) => () => waits), rfcTimers: fc.boolean() });
 const event = (type) => fc.constant((line) => line.deliver({ type }));
 const wait = fc.oneof(
   fc.nat(20_000).map((time) => (line) => line.until(line.now + time)),

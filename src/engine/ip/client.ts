@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import type { Instant } from '../../base/time.ts';
 import type { Closable } from '../../platform-api.ts';
 import type { Jitter, Machine, Step, Timeout } from '../../protocol/machine.ts';
 import { Alarm } from '../scheduler.ts';
@@ -7,6 +8,8 @@ import type { IpHost } from './host.ts';
 /** Gives a protocol machine its timer and its socket on one link. `changed` hears that it has learnt something. */
 export abstract class Client<State, Event, Packet = Uint8Array> {
   state!: State;
+  /** When the client began to look for a lease or a router. */
+  seekingSince: Instant;
   /** Why the last packet could not be sent. The protocol machine treats it as lost on the wire. */
   protected sendError: string | undefined;
   protected machine!: Machine<State, Event, Packet>;
@@ -19,6 +22,7 @@ export abstract class Client<State, Event, Packet = Uint8Array> {
     protected readonly host: IpHost,
     protected readonly changed: () => void,
   ) {
+    this.seekingSince = host.context.now();
     this.#alarm = new Alarm(host.context.platform.clock, () => this.deliver({ type: 'timeout' }));
   }
 

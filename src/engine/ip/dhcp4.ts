@@ -18,7 +18,7 @@ import {
 } from '../../protocol/dhcp4/index.ts';
 import { formatLease, leasePath, readLeasedAddress } from '../../state/lease-file.ts';
 import { LIB_DIRECTORY, RUN_DIRECTORY } from '../../state/paths.ts';
-import { usesRfcTimers } from '../context.ts';
+import { timersOf } from '../context.ts';
 import { Client } from './client.ts';
 import { dscpOf, mudUrlOf, nameOptions, prefersIpv6Only, rejectedServers } from './dhcp-settings.ts';
 import { type IpHost, isOnLink } from './host.ts';
@@ -42,8 +42,6 @@ function unescapeBytes(text: string): Uint8Array {
 
 /** The DHCPv4 client of one link. */
 export class Dhcp4Client extends Client<Dhcp4State, Dhcp4Event, Dhcp4Packet> {
-  /** When the client began to look for a lease. */
-  seekingSince: Instant = this.host.context.now();
   /** An ARP request for the lease's router, which is made while the server is silent. */
   #routerCheck: { socket?: DatagramSocket; hasAnswer: boolean } | undefined;
   #mac: string | undefined;
@@ -203,12 +201,9 @@ export class Dhcp4Client extends Client<Dhcp4State, Dhcp4Event, Dhcp4Packet> {
       maxMessageSize: Math.min(link.mtu, ETHERNET_MTU) - IP_AND_UDP_HEADERS,
       // udev's mark for cards that get no unicast before they have an address, such as s390's in layer 3 mode.
       broadcast: /^(1|true|yes)$/.test(context.platform.kernel.details(link).udev.ID_NET_DHCP_BROADCAST ?? ''),
-      rfcTimers: usesRfcTimers(context),
+      ...timersOf(context),
       // The root file system would not survive a change of address.
       mayHaveMoved: !context.hints.networkRoot,
-      get bootWaits(): boolean {
-        return context.booting;
-      },
       ...earlier,
     };
     return dhcp4Machine(options, this.jitter);

@@ -1,5 +1,5 @@
 import { counted } from '../../base/text.ts';
-import { formatDuration, type Instant } from '../../base/time.ts';
+import { formatDuration } from '../../base/time.ts';
 import { contains, defaultPrefix, type Ip, type Prefix, parseIp, parsePrefix } from '../../net/ip.ts';
 import type { IpConfig, Route } from '../../net/ip-config.ts';
 import { dhcp6Machine } from '../../protocol/dhcp6/client.ts';
@@ -8,7 +8,7 @@ import { type Binding, bindingsOf, dhcp6IpConfig, dhcp6LeaseOptions } from '../.
 import { dhcp6Lease, dhcp6NeedsSocket } from '../../protocol/dhcp6/state.ts';
 import { dhcp6ModeOf, type RouterInfo } from '../../protocol/ndisc/router-info.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
-import { usesRfcTimers } from '../context.ts';
+import { timersOf } from '../context.ts';
 import { methodOf } from '../profiles/predicates.ts';
 import { Client } from './client.ts';
 import { dscpOf, mudUrlOf, nameOptions, rejectedServers, sendsRelease } from './dhcp-settings.ts';
@@ -16,8 +16,6 @@ import { type IpHost, warn } from './host.ts';
 
 /** One run of DHCPv6 in one mode. */
 class Dhcp6Client extends Client<Dhcp6State, Dhcp6Event> {
-  /** When the client began to look for a lease. */
-  seekingSince: Instant = this.host.context.now();
   lease: Dhcp6Lease | undefined;
   leaseOptions: DhcpOptions | undefined;
   #hasWarned = false;
@@ -149,10 +147,7 @@ export class Dhcp6 {
         return parsePrefix(effective.ipv6?.['dhcp-pd-hint'] ?? '', 6) ?? (wantsPrefix() ? defaultPrefix(6) : undefined);
       },
       previousAddress: parseIp(this.host.inherited(6).lease?.ip6_address?.split(' ')[0] ?? '', 6),
-      rfcTimers: usesRfcTimers(context),
-      get bootWaits(): boolean {
-        return context.booting;
-      },
+      ...timersOf(context),
     };
   }
 }

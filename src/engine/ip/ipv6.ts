@@ -91,7 +91,7 @@ export class Ipv6Run extends FamilyRun {
   protected get deadlines(): Record<Deadline, Instant> & { duplicateChecks: Instant[] } {
     const { effective } = this.host;
     const seekingSince = this.dhcp.seeking?.seekingSince ?? Infinity;
-    const listeningSince = this.#discovery?.startedAt ?? Infinity;
+    const listeningSince = this.#discovery?.seekingSince ?? Infinity;
     return {
       optionalLease: seekingSince + DHCP_GRACE.optional,
       neededLease: seekingSince + DHCP_GRACE.needed,

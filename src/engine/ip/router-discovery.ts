@@ -1,8 +1,8 @@
 import { counted } from '../../base/text.ts';
-import { formatDuration, type Instant, seconds } from '../../base/time.ts';
+import { formatDuration, seconds } from '../../base/time.ts';
 import type { Mac } from '../../net/mac.ts';
 import { type NdiscEvent, type NdiscState, ndiscMachine, type RouterInfo } from '../../protocol/ndisc/index.ts';
-import { usesRfcTimers } from '../context.ts';
+import { timersOf } from '../context.ts';
 import { Alarm } from '../scheduler.ts';
 import { Client } from './client.ts';
 import { addressesOf, type IpHost, warn } from './host.ts';
@@ -12,7 +12,6 @@ const RATE_LIMIT = { changes: 10, period: seconds(1) };
 
 /** Solicits and hears routers on one link. */
 export class RouterDiscovery extends Client<NdiscState, NdiscEvent> {
-  readonly startedAt: Instant = this.host.context.now();
   readonly #deferredChange = new Alarm(this.host.context.platform.clock, this.changed);
   #period = { end: -Infinity, changes: 0 };
 
@@ -27,10 +26,7 @@ export class RouterDiscovery extends Client<NdiscState, NdiscEvent> {
       get linkMtu(): number {
         return host.link.mtu;
       },
-      get bootWaits(): boolean {
-        return context.booting;
-      },
-      rfcTimers: usesRfcTimers(context),
+      ...timersOf(context),
       recalled,
     };
     this.start(ndiscMachine(options, this.jitter));
@@ -50,7 +46,7 @@ export class RouterDiscovery extends Client<NdiscState, NdiscEvent> {
       return `${heard} with no /64 prefix to form an address in and no DHCPv6; set the router's A or M flag`;
     }
     if (sendError !== undefined) return `could not solicit IPv6 routers: ${sendError}`;
-    const took = formatDuration(this.host.context.now() - this.startedAt);
+    const took = formatDuration(this.host.context.now() - this.seekingSince);
     const heard = invalid > 0 ? `only ${counted(invalid, 'malformed advertisement')}` : 'no advertisement';
     const tried = `has carrier, sent ${counted(sent, 'IPv6 router solicitation')} in ${took} and heard ${heard}`;
     return `${tried}; check the switch port's VLAN, and that a router advertises there`;

@@ -31,7 +31,7 @@ export interface Dhcp4Options {
   /** The link may be on another network now. If no server confirms the lease, the client also sends DHCPDISCOVERs. */
   readonly mayHaveMoved?: boolean;
   /** The boot is waiting for the network, so retransmissions stay within about 4 s of each other. */
-  readonly bootWaits?: boolean;
+  readonly bootWaits?: () => boolean;
   /** The first retransmission comes after 4 s, not 250 ms, and later ones up to 64 s apart, not 16 s. */
   readonly rfcTimers?: boolean;
 }

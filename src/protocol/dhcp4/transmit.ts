@@ -41,7 +41,7 @@ export const newExchange = ({ jitter, now }: Context): Exchange => ({
  * after its server is back.
  */
 export const retryCap = ({ bootWaits, rfcTimers }: Dhcp4Options): Duration =>
-  bootWaits ? BOOT_RETRY_CAP : seconds(rfcTimers ? 64 : 16);
+  bootWaits?.() ? BOOT_RETRY_CAP : seconds(rfcTimers ? 64 : 16);
 
 /** Chooses the fields of the message that each state sends (RFC 2131 §4.3.6). */
 function requestOf(phase: SendingPhase, memory: Memory): Dhcp4Request {

@@ -49,7 +49,7 @@ export const bind = ({ now }: Context, { exchange, memory }: Dhcp6State, lease: 
 export function giveUp(context: Context, state: Dhcp6State): Dhcp6Step {
   const failures = state.memory.failures + 1;
   const failedServer = state.phase === 'requesting' ? state.offer.serverId : undefined;
-  const pause = pauseAfter(failures, context.options.bootWaits ? BOOT_RETRY_CAP : seconds(120), context.jitter);
+  const pause = pauseAfter(failures, context.options.bootWaits?.() ? BOOT_RETRY_CAP : seconds(120), context.jitter);
   return restart(context, pause, { ...state.memory, failures, failedServer, wanted: undefined });
 }
 

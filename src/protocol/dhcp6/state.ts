@@ -14,7 +14,7 @@ export interface Dhcp6Options {
   /** An address that we once had, and ask for again. */
   readonly previousAddress?: Ip;
   /** The boot is waiting for the network, so retransmissions stay within about 4 s of each other. */
-  readonly bootWaits?: boolean;
+  readonly bootWaits?: () => boolean;
   /** Uses RFC 8415's initial delay, first timeouts and retry counts, and collects Advertise messages for a second. */
   readonly rfcTimers?: boolean;
 }

@@ -182,7 +182,7 @@ function timeoutAfter(
   }
   const searching = name === 'solicit' || name === 'informationRequest';
   const usualCap = name === 'solicit' && !options.rfcTimers ? SOLICIT_RETRY_CAP : seconds(longest);
-  const cap = options.bootWaits ? BOOT_RETRY_CAP : (searching && memory.maxTimeout) || usualCap;
+  const cap = options.bootWaits?.() ? BOOT_RETRY_CAP : (searching && memory.maxTimeout) || usualCap;
   if (!options.rfcTimers) return adaptiveBackoff(exchange.tries, memory.offerDelay, cap, jitter);
   // §18.2.1: advertisements are collected for strictly more than the first timeout.
   const draw = name === 'solicit' && exchange.tries === 1 ? () => 1 - jitter() * 0.49 : jitter;

@@ -12,7 +12,7 @@ export interface NdiscOptions {
   /** An advertised MTU above this is ignored. */
   readonly linkMtu?: number;
   /** Keeps solicitations within about 4 s of each other until one is answered. */
-  readonly bootWaits?: boolean;
+  readonly bootWaits?: () => boolean;
   /** Up to 1 s of delay before the first solicitation, and 4 s before the second. */
   readonly rfcTimers?: boolean;
   /** What routers advertised before this state machine started. It is used until they advertise again. */
@@ -70,7 +70,12 @@ export function ndiscMachine(options: NdiscOptions, jitter: Jitter): Machine<Ndi
   function waitAfter(tries: number, phase: NdiscState['phase']): Duration {
     const unanswered = phase === 'soliciting';
     const first = unanswered && !options.rfcTimers ? FAST_RETRY : SOLICITATION_INTERVAL;
-    return backoff(tries, first, unanswered && options.bootWaits ? BOOT_RETRY_CAP : MAX_SOLICITATION_INTERVAL, jitter);
+    return backoff(
+      tries,
+      first,
+      unanswered && options.bootWaits?.() ? BOOT_RETRY_CAP : MAX_SOLICITATION_INTERVAL,
+      jitter,
+    );
   }
 
   function solicitIfDue(state: NdiscState, now: Instant): NdiscStep {

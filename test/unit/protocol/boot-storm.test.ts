@@ -85,7 +85,7 @@ describe('a DHCPv4 client', () => {
 
 test('a DHCPv6 client waits for the reply in proportion to how long the advertisement took', () => {
   const waitAfter = (delay) => {
-    const client = new Timeline(dhcp6Machine({ ...OPTIONS6, bootWaits: true }, NO_JITTER)).until(delay);
+    const client = new Timeline(dhcp6Machine({ ...OPTIONS6, bootWaits: () => true }, NO_JITTER)).until(delay);
     return client.deliver({ type: 'packet', payload: answer6(client.last) }).deadline - delay;
   };
   assert.deepEqual([5, 100, 700].map(waitAfter), [250, 1600, 4000]);
@@ -98,7 +98,7 @@ describe("in a boot storm, the last host has its lease no later than with the RF
       const { packetsPerHost, doneAt } = runStorm({
         ...storm,
         startsWithin: 1000,
-        machineOf: () => machineOf({ rfcTimers, bootWaits: !rfcTimers }, fraction),
+        machineOf: () => machineOf({ rfcTimers, bootWaits: () => !rfcTimers }, fraction),
         isDone: ({ phase }) => phase === 'bound',
       });
       assert.equal(doneAt.length, storm.hosts);

@@ -24,8 +24,8 @@ describe('getting a DHCPv4 lease', () => {
 
   test("retransmits from 250 ms, up to 4 s while a boot waits and 16 s otherwise, or the RFC's 64 s", () => {
     assert.deepEqual(new Client4().until(16_000).times(), [0, 250, 750, 1750, 3750, 7750, 11_750, 15_750]);
-    assert.deepEqual(new Client4({ bootWaits: false }).until(64_000).times().slice(-3), [31_750, 47_750, 63_750]);
-    const patient = new Client4({ bootWaits: false, rfcTimers: true }).until(190_000);
+    assert.deepEqual(new Client4({ bootWaits: () => false }).until(64_000).times().slice(-3), [31_750, 47_750, 63_750]);
+    const patient = new Client4({ bootWaits: () => false, rfcTimers: true }).until(190_000);
     assert.deepEqual(patient.times(), [0, 4000, 12_000, 28_000, 60_000, 124_000, 188_000]);
   });
 

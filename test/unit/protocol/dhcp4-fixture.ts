@@ -9,7 +9,7 @@ const NAMES = { 1: 'discover', 3: 'request', 4: 'decline', 7: 'release' };
 
 export class Client4 extends Timeline {
   constructor(options = {}, jitter = NO_JITTER) {
-    super(dhcp4Machine({ hardwareAddress: MAC, bootWaits: true, ...options }, jitter));
+    super(dhcp4Machine({ hardwareAddress: MAC, bootWaits: () => true, ...options }, jitter));
   }
 
   get lease() {

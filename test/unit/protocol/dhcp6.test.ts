@@ -34,7 +34,7 @@ const IDENTITY = { duid: Uint8Array.from(CLIENT_DUID), iaid: IAID };
 
 class Client6 extends Timeline {
   constructor(options = {}) {
-    super(dhcp6Machine({ mode: 'stateful', ...IDENTITY, bootWaits: true, ...options }, NO_JITTER));
+    super(dhcp6Machine({ mode: 'stateful', ...IDENTITY, bootWaits: () => true, ...options }, NO_JITTER));
   }
 
   get lease() {
@@ -96,12 +96,15 @@ describe('getting a DHCPv6 lease', () => {
 
   test("retransmits briskly for a boot, or on the RFC's timers", () => {
     assert.deepEqual(new Client6().until(12_000).times(), [0, 250, 750, 1750, 3750, 7750, 11_750]);
-    const slow = new Client6({ rfcTimers: true, bootWaits: false }).until(16_000);
+    const slow = new Client6({ rfcTimers: true, bootWaits: () => false }).until(16_000);
     assert.deepEqual(slow.times(), [500, 1551, 3551, 7551, 15_551]);
   });
 
   test('once no boot waits, it still solicits every 32 s', () => {
-    assert.deepEqual(new Client6({ bootWaits: false }).until(130_000).times().slice(-3), [63_750, 95_750, 127_750]);
+    assert.deepEqual(
+      new Client6({ bootWaits: () => false }).until(130_000).times().slice(-3),
+      [63_750, 95_750, 127_750],
+    );
   });
 
   test("on the RFC's timers, the most preferred advertisement of the first second wins", () => {
@@ -125,7 +128,11 @@ describe('getting a DHCPv6 lease', () => {
   });
 
   test('an advertisement with no address is noted, and its SOL_MAX_RT obeyed', () => {
-    const client = new Client6({ bootWaits: false }).hear('advertise', iaNa(0, 0, status6(2)), option6(82, be32(60)));
+    const client = new Client6({ bootWaits: () => false }).hear(
+      'advertise',
+      iaNa(0, 0, status6(2)),
+      option6(82, be32(60)),
+    );
     assert.equal(client.state.memory.refusal, 'no addresses available');
     assert.deepEqual(client.until(200_000).times().slice(-3), [63_750, 123_750, 183_750]);
   });

@@ -25,7 +25,7 @@ const prefix = (text = '2001:db8:1::/64', fields = {}) => ({
 
 class Host extends Timeline {
   constructor(options = {}) {
-    super(ndiscMachine({ hardwareAddress: '02:00:00:00:01:01', bootWaits: true, ...options }, NO_JITTER));
+    super(ndiscMachine({ hardwareAddress: '02:00:00:00:01:01', bootWaits: () => true, ...options }, NO_JITTER));
   }
 
   hear(fields = {}, router = 'fe80::1') {
@@ -93,7 +93,7 @@ describe('router discovery', () => {
   test("solicits at once and briskly for a boot, or on the RFC's timers", () => {
     assert.deepEqual(new Host().until(12_000).times(), [0, 250, 750, 1750, 3750, 7750, 11_750]);
     assert.deepEqual(
-      new Host({ rfcTimers: true, bootWaits: false }).until(30_000).times(),
+      new Host({ rfcTimers: true, bootWaits: () => false }).until(30_000).times(),
       [500, 4500, 12_500, 28_500],
     );
   });

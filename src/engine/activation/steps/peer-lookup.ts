@@ -17,7 +17,7 @@ const lookingUp = (what: string): Progress => ({
 /** Finds the addresses of a tunnel's peers by name. It comes before the tunnel's routes, which may swallow the queries. */
 export class PeerLookupStep implements Step {
   progress = lookingUp('its peers');
-  #isRetrying = false;
+  #lastRound = 0;
 
   constructor(readonly host: StepHost) {}
 
@@ -45,13 +45,11 @@ export class PeerLookupStep implements Step {
     if (isActive && (await this.#attempt()).length > 0) this.#keepTrying().catch(() => {});
   }
 
-  /** The sleep throws when the activation ends. */
+  /** A later call takes the place of this one. The sleep throws when the activation ends. */
   async #keepTrying(): Promise<void> {
-    if (this.#isRetrying) return;
-    this.#isRetrying = true;
+    const round = ++this.#lastRound;
     do await this.host.sleepUntil(this.host.context.now() + PAUSE.later);
-    while ((await this.#attempt()).length > 0);
-    this.#isRetrying = false;
+    while (round === this.#lastRound && (await this.#attempt()).length > 0);
   }
 
   /** An error means that the link has gone, and then its activation ends anyway. */
