@@ -1,5 +1,5 @@
 import { nearest } from '../../../src/base/text.ts';
-import { goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
+import { goesWithoutCarrier } from '../../../src/engine/device/carrier.ts';
 import { isStackedType, isVirtual, mtuOf, parentOf, virtualName } from '../../../src/engine/links/index.ts';
 import type { DeviceFacts } from '../../../src/net/link.ts';
 import { namedLink } from '../../../src/profile/match.ts';

@@ -1,9 +1,13 @@
 import { type Duration, seconds } from '../../../src/base/time.ts';
 import { withDefaults } from '../../../src/config/defaults.ts';
 import { deviceSettings } from '../../../src/config/devices.ts';
-import { dependsOnPorts, goesWithoutCarrier } from '../../../src/engine/activation/carrier-watch.ts';
 import type { ProfileEntry } from '../../../src/engine/api.ts';
-import { CARRIER_TIME_AFTER_MTU, NEGOTIATION_TIME } from '../../../src/engine/device/carrier.ts';
+import {
+  CARRIER_TIME_AFTER_MTU,
+  dependsOnPorts,
+  goesWithoutCarrier,
+  NEGOTIATION_TIME,
+} from '../../../src/engine/device/carrier.ts';
 import { plannedFacts } from '../../../src/engine/device/device.ts';
 import { type Card, fits } from '../../../src/engine/device/matching.ts';
 import { wantsOneNicByMac } from '../../../src/engine/device/shared-mac.ts';

@@ -16,7 +16,6 @@ import { isControllerType, isVirtual, needsCarrier } from '../links/index.ts';
 import { asksForAddress, dials, isGenerated, isPort, isWifi } from '../profiles/predicates.ts';
 import { failed, type Progress, problemOf, READY, waiting, waitingUnless } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
-import { CarrierWatch } from './carrier-watch.ts';
 import { ActivationIp } from './ip-config.ts';
 import type { EngineHooks } from './step.ts';
 import { StepSequence } from './step-sequence.ts';
@@ -39,7 +38,7 @@ export class Activation implements ActiveConnection {
   readonly id = ++lastId;
   readonly manual: boolean;
   readonly timings: { step: Phase; took: Duration }[] = [];
-  readonly carrier = new CarrierWatch();
+  readonly carrier = { blockedSince: undefined as Instant | undefined, hasWorked: false };
   entry: ProfileEntry;
   profile: Profile;
   effective: Profile;
@@ -215,11 +214,13 @@ export class Activation implements ActiveConnection {
   tick(now: Instant): Instant {
     if (this.ending) return Infinity;
     const { device, carrier } = this;
-    const hadWorked = carrier.hasWorked;
-    const change = device && this.hasLink && carrier.follow(obstacleOf(this.network, device) === undefined, now);
-    if (change && hadWorked) this.hooks.changed(device);
+    const wasBlocked = carrier.blockedSince !== undefined;
+    const isBlocked = device && this.hasLink ? obstacleOf(this.network, device) !== undefined : wasBlocked;
+    if (isBlocked !== wasBlocked && carrier.hasWorked) this.hooks.changed(device);
+    carrier.blockedSince = isBlocked ? (carrier.blockedSince ?? now) : undefined;
+    carrier.hasWorked ||= device !== undefined && this.hasLink && !isBlocked;
     return earliestAfter(now, [
-      this.#ip.tick(now, change === 'returned', (family) => void this.#dispatch(`dhcp${family}-change`)),
+      this.#ip.tick(now, wasBlocked && !isBlocked, (family) => void this.#dispatch(`dhcp${family}-change`)),
       this.#steps.tick(now),
       this.#waiter.tick(now),
       this.#waiter.lacks && this.#phaseSince + this.carrierTimeout,

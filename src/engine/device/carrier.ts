@@ -1,6 +1,8 @@
 import { type Duration, formatDuration, type Instant, seconds } from '../../base/time.ts';
-import { canForward, isControllerType } from '../links/index.ts';
-import { logsInOnWire } from '../profiles/predicates.ts';
+import type { Profile } from '../../profile/profile.ts';
+import { canForward, isControllerType, needsCarrier } from '../links/index.ts';
+import type { Catalog } from '../profiles/catalog.ts';
+import { asksForAddress, hasStaticAddress, logsInOnWire } from '../profiles/predicates.ts';
 import type { Device } from './device.ts';
 import { attachedPorts, type Network, stackedOn } from './network.ts';
 
@@ -12,6 +14,16 @@ const MAX_DEPTH = 8;
 
 const portsOf = (network: Network, device: Device): Device[] =>
   isControllerType(device.facts.type) && device.facts.type !== 'vrf' ? attachedPorts(network, device) : [];
+
+/** Static addresses need no carrier where carrier is ignored, or a user has asked for them. */
+export function goesWithoutCarrier(profile: Profile, ignoresCarrier: boolean): boolean {
+  if (!needsCarrier(profile.connection.type)) return true;
+  return ignoresCarrier && (hasStaticAddress(profile) || !asksForAddress(profile));
+}
+
+/** A runner reports a bond or bridge as ready only once a port carries its traffic. */
+export const dependsOnPorts = (catalog: Catalog, profile: Profile): boolean =>
+  needsCarrier(profile.connection.type) && catalog.portsOf(profile).some((port) => catalog.wanted.has(port));
 
 /** wpa_supplicant keeps a MACsec link down while it has no key, and the log-in says why. */
 const isRaisedByLogIn = ({ current, link }: Device): boolean => link.kind === 'macsec' && current !== undefined;

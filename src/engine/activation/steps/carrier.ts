@@ -1,9 +1,14 @@
 import type { Instant } from '../../../base/time.ts';
-import { type CarrierWait, carrierWait, endOfMtuGrace } from '../../device/carrier.ts';
+import {
+  type CarrierWait,
+  carrierWait,
+  dependsOnPorts,
+  endOfMtuGrace,
+  goesWithoutCarrier,
+} from '../../device/carrier.ts';
 import { asksForAddress } from '../../profiles/predicates.ts';
 import { type Progress, READY, waitingUnless } from '../../progress.ts';
 import { earliestAfter } from '../../scheduler.ts';
-import { dependsOnPorts, goesWithoutCarrier } from '../carrier-watch.ts';
 import type { Step, StepHost } from '../step.ts';
 
 /** Waits until the link's frames reach the wire, through whatever parents and ports it has. */
