@@ -96,10 +96,6 @@ export class ActivationIp implements IpHost {
     await this.stack.ipv6.prepare();
   }
 
-  start(): void {
-    if (this.stack?.started === false) this.stack.start();
-  }
-
   /** Resolves to whether there was anything to remove. */
   async removeExternal(): Promise<boolean> {
     return Boolean(this.#external && (await this.stack?.removeExternal(this.#external)));

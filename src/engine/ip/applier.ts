@@ -1,10 +1,10 @@
 import { hasCode, messageOf } from '../../base/errors.ts';
 import type { Instant } from '../../base/time.ts';
-import { type Family, familyOf } from '../../net/ip.ts';
+import type { Family } from '../../net/ip.ts';
 import type { RoutingRule } from '../../net/ip-config.ts';
 import type { AddressSpec, KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { Desired, DesiredAddress } from './desired.ts';
-import type { ApplierHost, InheritedIp } from './host.ts';
+import { type ApplierHost, addressesOf, type InheritedIp } from './host.ts';
 import { addressKey, routeKey, routeSlot, ruleKey } from './keys.ts';
 import { LocalRule } from './local-rule.ts';
 import { isWeighted } from './multipath.ts';
@@ -40,9 +40,7 @@ export class Applier {
   error: string | undefined;
   /** The kernel refused an address, or something else for want of resources, so another try is due. */
   isIncomplete = false;
-  readonly #host: ApplierHost;
-  readonly #family: Family;
-  readonly #done: () => void;
+  work: Promise<void> | undefined;
   readonly #inherited = new Set<string>();
   /** Our routes that the kernel may lack. There can be tens of thousands, so those that it has are not listed. */
   #doubtedRoutes: Set<string> | 'all' = 'all';
@@ -51,14 +49,13 @@ export class Applier {
   readonly #warned = new Set<string>();
   #mustSurvey: boolean;
   readonly #localRule: LocalRule;
-  #surveying = false;
   #next: Target | undefined;
-  #work: Promise<void> | undefined;
 
-  constructor(host: ApplierHost, family: Family, done: () => void) {
-    this.#host = host;
-    this.#family = family;
-    this.#done = done;
+  constructor(
+    private readonly host: ApplierHost,
+    private readonly family: Family,
+    private readonly done: () => void,
+  ) {
     const inherited = host.inherited(family);
     const present = this.#present();
     for (const address of inherited.addresses) {
@@ -73,22 +70,18 @@ export class Applier {
   }
 
   get idle(): boolean {
-    return this.#work === undefined;
+    return this.work === undefined;
   }
 
   get holdsInherited(): boolean {
-    return this.#inherited.size > 0 || this.#mustSurvey || this.#surveying;
-  }
-
-  async finished(): Promise<void> {
-    await this.#work;
+    return this.#inherited.size > 0 || this.#mustSurvey;
   }
 
   /** If several targets are given while one is being applied, only the last of them is applied next. */
   apply(target: Target): Promise<void> {
     this.#next = target;
-    this.#work ??= this.#drain();
-    return this.#work;
+    this.work ??= this.#drain();
+    return this.work;
   }
 
   /** Has routes sent again. The kernel drops them with no event when a link goes down or loses an address. */
@@ -105,7 +98,7 @@ export class Applier {
   /** Hands over the list of what it has applied, and removes nothing from the kernel. */
   relinquish(): InheritedIp {
     this.#localRule.relinquish();
-    for (const key of this.rules.keys()) this.#host.context.sharedRules.get(key)?.delete(this);
+    for (const key of this.rules.keys()) this.host.context.sharedRules.get(key)?.delete(this);
     return {
       addresses: [...this.addresses.values()],
       routes: [...this.routes.values()],
@@ -124,8 +117,7 @@ export class Applier {
   }
 
   #present(): Map<string, KernelAddress> {
-    const all = this.#host.context.platform.kernel.addresses(this.#host.link.index);
-    return new Map(all.filter(({ address }) => familyOf(address) === this.#family).map((a) => [addressKey(a), a]));
+    return new Map(addressesOf(this.host, this.family).map((address) => [addressKey(address), address]));
   }
 
   async #drain(): Promise<void> {
@@ -145,40 +137,38 @@ export class Applier {
       await Promise.all(this.#setRules(target, failed));
       if (mayPass) this.#next ??= target;
     }
-    this.#work = undefined;
-    this.#done();
+    this.work = undefined;
+    this.done();
   }
 
   async #survey(): Promise<void> {
-    this.#mustSurvey = false;
-    this.#surveying = true;
-    const { context, link } = this.#host;
-    const protocol = this.#family === 4 ? 'dhcp' : 'ra';
-    const routes = await context.platform.kernel.routes(this.#family, [protocol], link.index).catch(() => []);
+    const { context, link } = this.host;
+    const protocol = this.family === 4 ? 'dhcp' : 'ra';
+    const routes = await context.platform.kernel.routes(this.family, [protocol], link.index).catch(() => []);
     for (const route of routes) this.#inherit(this.routes, routeKey(route), route);
-    this.#surveying = false;
+    this.#mustSurvey = false;
   }
 
   #warn(error: unknown): void {
-    const { context, link } = this.#host;
+    const { context, link } = this.host;
     const message = messageOf(error);
     // With the link down or gone, everything fails, and is tried again when it is back.
     if (this.#warned.has(message) || this.#warned.size >= 100 || !context.platform.kernel.links.get(link.index)?.up)
       return;
     this.#warned.add(message);
-    context.log('warning', `IP${this.#family}`, message);
+    context.log('warning', `IP${this.family}`, message);
   }
 
   /** New addresses come before old ones go, so the link is never without. */
   #setAddresses(target: Target, failed: (error: unknown, fatal?: boolean) => void): Promise<void>[] {
-    const { kernel, clock } = this.#host.context.platform;
-    const { index } = this.#host.link;
+    const { kernel, clock } = this.host.context.platform;
+    const { index } = this.host.link;
     const present = this.#present();
     // The first address is to be the preferred source, and among equals IPv6 prefers the last one added.
-    const ordered = this.#family === 6 ? target.addresses.toReversed() : target.addresses;
+    const ordered = this.family === 6 ? target.addresses.toReversed() : target.addresses;
     const wanted = new Map(ordered.map((address) => [addressKey(address), address]));
     // Moving an address takes it off the link for a moment, which a network root may not survive.
-    const misplaced = misplacedAddresses(this.#host.context.hints.networkRoot ? [] : target.addresses, [
+    const misplaced = misplacedAddresses(this.host.context.hints.networkRoot ? [] : target.addresses, [
       ...present.values(),
     ]);
     const requests: Promise<void>[] = [];
@@ -189,7 +179,7 @@ export class Applier {
         found && (found.state === 'duplicate' || (found.length !== address.length && this.addresses.has(key)));
       const isReplaced = found && (isSpoilt || misplaced.has(key));
       if (isReplaced || !found) requests.push(...this.#removeDependentRoutes(address));
-      if (isReplaced) requests.push(removeAddresses(this.#host.context, this.#host.link, [found]).catch(failed));
+      if (isReplaced) requests.push(removeAddresses(this.host.context, this.host.link, [found]).catch(failed));
       this.addresses.set(key, address);
       this.#inherited.delete(key);
       if (found && !isReplaced && isCurrent(found, address, clock.now())) continue;
@@ -208,7 +198,7 @@ export class Applier {
       stale.push(found);
       requests.push(...this.#removeDependentRoutes(found));
     }
-    if (stale.length > 0) requests.push(removeAddresses(this.#host.context, this.#host.link, stale).catch(failed));
+    if (stale.length > 0) requests.push(removeAddresses(this.host.context, this.host.link, stale).catch(failed));
     return requests;
   }
 
@@ -218,15 +208,15 @@ export class Applier {
    * counts it as another route once its gateway is local.
    */
   #removeDependentRoutes({ address }: AddressSpec): Promise<void>[] {
-    const { kernel } = this.#host.context.platform;
+    const { kernel } = this.host.context.platform;
     const depends = ({ gateway, attributes }: KernelRoute): boolean =>
-      (this.#family === 4 ? gateway : attributes?.src) === address;
+      (this.family === 4 ? gateway : attributes?.src) === address;
     const routes = [...this.routes.values()].filter(depends);
     return routes.map((route) => kernel.deleteRoute(route).catch((error) => this.#warn(error)));
   }
 
   #setRoutes(target: Target, failed: (error: unknown) => void): Promise<void>[] {
-    const { platform, multipath } = this.#host.context;
+    const { platform, multipath } = this.host.context;
     const { kernel } = platform;
     const wanted = new Map<string, KernelRoute>();
     const weighted: KernelRoute[] = [];
@@ -270,12 +260,12 @@ export class Applier {
       if (this.#inherited.has(key) && !target.mayDrop('routes')) this.routes.set(key, route);
       else requests.push(kernel.deleteRoute(route).catch(failed));
     }
-    if (this.#family === 4) requests.push(multipath.set(this.#host.link.index, weighted));
+    if (this.family === 4) requests.push(multipath.set(this.host.link.index, weighted));
     return requests;
   }
 
   #setRules(target: Target, failed: (error: unknown) => void): Promise<void>[] {
-    const { platform, sharedRules } = this.#host.context;
+    const { platform, sharedRules } = this.host.context;
     const wanted = new Map(target.rules.map((rule) => [ruleKey(rule), rule]));
     const requests: Promise<void>[] = [];
     for (const [key, rule] of wanted) {

@@ -64,14 +64,6 @@ const DNS_TABLE = 20053;
 /** What the kernel makes of an IPv6 metric of 0. */
 const IP6_USER_METRIC = 1024;
 const SCOPE_LINK = 253;
-const PROTOCOLS: Readonly<Record<Origin, RouteProtocol>> = {
-  static: 'static',
-  dhcp: 'dhcp',
-  ra: 'ra',
-  'link-local': 'static',
-  ppp: 'static',
-  clat: 'static',
-};
 
 export const isDefaultRoute = ({ destination, attributes }: Route): boolean =>
   destination.length === 0 && (attributes?.type ?? 'unicast') === 'unicast';
@@ -179,6 +171,7 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
     // An advertisement says for itself what is on the link, and the kernel sees to fe80::/64 in its own tables.
     const isKernels = origin === 'link-local' && family === 6 && (ip['route-table'] || MAIN_TABLE) === MAIN_TABLE;
     const subnets = origin === 'ra' || origin === 'clat' || isKernels ? [] : config.addresses;
+    const protocol = origin === 'dhcp' || origin === 'ra' ? origin : 'static';
     // The kernel would join the routes to one destination into a multipath route, whatever their preferences.
     const ranks = new Map<string, number>();
     const rankOf = (route: Route): number => {
@@ -192,7 +185,7 @@ function routesOf(profile: Profile, family: Family, sources: readonly Source[], 
       ...subnets.flatMap(prefixRoute).map((route) => place(route, 'kernel', placement)),
       ...(origin === 'static'
         ? config.routes.map((route) => place(route, 'static', placement))
-        : config.routes.filter(isWanted).map((route) => place(route, PROTOCOLS[origin], placement, rankOf(route)))),
+        : config.routes.filter(isWanted).map((route) => place(route, protocol, placement, rankOf(route)))),
     ];
   });
 }

@@ -226,7 +226,7 @@ export abstract class FamilyRun {
   async stopAndKeep(): Promise<InheritedIp> {
     const lease = this.leaseOptions;
     this.closeClients(false);
-    await this.applier.finished();
+    await this.applier.work;
     this.sysctls.restore();
     return { ...this.applier.relinquish(), lease };
   }
@@ -236,7 +236,7 @@ export abstract class FamilyRun {
     this.leaving = true;
     const isDue = this.#stale || this.applier.isIncomplete || this.host.context.stays || this.changesOnLeaving;
     if (this.startedAt < Infinity && isDue) await this.#apply();
-    else await this.applier.finished();
+    else await this.applier.work;
     this.closeClients(false);
   }
 

@@ -57,7 +57,7 @@ export interface IpHost {
 }
 
 /** The addresses that the link has now, whoever added them. */
-export function addressesOf({ context, link }: IpHost, family?: Family): readonly KernelAddress[] {
+export function addressesOf({ context, link }: ApplierHost, family?: Family): readonly KernelAddress[] {
   const all = context.platform.kernel.addresses(link.index);
   return family ? all.filter(({ address }) => familyOf(address) === family) : all;
 }

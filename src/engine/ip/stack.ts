@@ -75,6 +75,7 @@ export class IpStack {
   }
 
   start(): void {
+    if (this.started) return;
     this.#startedAt = this.host.context.platform.clock.now();
     for (const run of this.families) run.start();
     this.tick(this.#startedAt);

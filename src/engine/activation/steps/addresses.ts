@@ -20,7 +20,7 @@ export class AddressesStep implements Step {
   async run(): Promise<void> {
     const { context, ip, until, isBusy } = this.host;
     const isReady = (): boolean => ip.progress.state === 'ready' && !isBusy();
-    ip.start();
+    ip.stack?.start();
     this.#listenAt = context.platform.clock.now() + LLDP_DELAY;
     try {
       await this.#endEarlierSharing();

@@ -25,7 +25,7 @@ export class CarrierStep implements Step {
   async run(): Promise<void> {
     const { connection, ip, until, confirm } = this.host;
     // A port has no addresses that need carrier, and those of an earlier profile must go at once.
-    if (!asksForAddress(connection.profile)) ip.start();
+    if (!asksForAddress(connection.profile)) ip.stack?.start();
     // A bond or bridge whose ports never come still gets its static addresses, though it is not ready.
     await until(() => {
       const { state } = this.progress;

@@ -19,7 +19,7 @@ export class BareCardStep implements Step {
     const earlier = engine.earlierReport(device);
     // After an earlier session, the report's addresses are those of the PPP link.
     await ip.prepare(device, earlier?.ipInterface === undefined ? earlier : undefined);
-    ip.start();
+    ip.stack?.start();
     this.#ip = ip;
     await until(() => Boolean(ip.stack?.settled));
     this.#ip = undefined;
