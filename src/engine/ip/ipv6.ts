@@ -49,8 +49,6 @@ export class Ipv6Run extends FamilyRun {
   #available = false;
   #linkLocal: Ip | undefined;
   #discovery: RouterDiscovery | undefined;
-  /** The lease that the DHCPv6 client had when it was closed. */
-  #lastLease: DhcpOptions | undefined;
   /** What routers had advertised when router discovery was closed. */
   #lastKnown: RouterInfo | undefined;
   /** The advertised routes that were on the link before this activation. */
@@ -60,15 +58,13 @@ export class Ipv6Run extends FamilyRun {
   #tokenChange: Promise<void> | undefined;
   /** The clients run from a link-local address whose check is not over. */
   #startedOptimistically = false;
-  /** How far the clients had got as the process left. Once closed, they can no longer tell. */
-  #lastProgress: Progress | undefined;
 
   constructor(host: IpHost) {
     super(host, 6);
   }
 
   get leaseOptions(): DhcpOptions | undefined {
-    return this.dhcp.leaseOptions ?? this.#lastLease;
+    return this.dhcp.leaseOptions;
   }
 
   /** What the next process needs to know of the advertisements, in case the routers are silent then. */
@@ -176,14 +172,13 @@ export class Ipv6Run extends FamilyRun {
 
   override async leave(): Promise<void> {
     this.leaving = true;
-    if (this.#discovery || this.dhcp.client) this.#lastProgress = this.learnt();
     await this.#tokenChange;
     await super.leave();
     this.#tuning.restoreDad();
     const { context, link, effective } = this.host;
     if (!this.enabled || !this.#available || link.hardware === 'loopback') return;
     if (this.method === 'auto') {
-      const hasRouter = Boolean(this.#lastKnown?.routers.length);
+      const hasRouter = Boolean((this.routerInfo ?? this.#lastKnown)?.routers.length);
       const routes = [...this.applier.routes.values()];
       await this.#kernel.handOver(this.#slaacAddresses(), routes, this.metric || 1024, hasRouter);
     }
@@ -229,7 +224,7 @@ export class Ipv6Run extends FamilyRun {
     if (this.#followMtu()) this.reconfigure();
     this.#checkWithCarrier();
     if (this.applied) this.#followChecks();
-    if (this.#available) this.#tuning.followLinkMtu();
+    if (this.#available) this.#tuning.followLinkMtu(this.routerInfo);
     if (this.#discovery && this.#kernel.changeMetric(this.metric || 1024)) this.#discovery.deliver({ type: 'confirm' });
     if (this.host.ppp && this.enabled) this.#linkLocal = this.host.ppp.linkLocal;
     const source = this.#linkLocal;
@@ -303,7 +298,6 @@ export class Ipv6Run extends FamilyRun {
   protected learnt(): Progress {
     const { context } = this.host;
     if (!this.enabled) return READY;
-    if (this.#lastProgress) return this.#lastProgress;
     if (!this.#available) return failed(() => NO_IPV6);
     const negotiationProgress = this.negotiationProgress(this.host.ppp?.linkLocal);
     if (negotiationProgress) return negotiationProgress;
@@ -329,10 +323,11 @@ export class Ipv6Run extends FamilyRun {
     return waitingUnless(now >= deadlines.router, () => discovery.explain());
   }
 
+  /** A closed client still tells what it had learnt, for the report and for the next activation. */
   protected closeClients(release: boolean): void {
-    this.#lastLease = release ? undefined : this.dhcp.client && this.leaseOptions;
-    this.dhcp.close(release);
-    this.#closeDiscovery();
+    if (release) this.dhcp.close(true);
+    else this.dhcp.client?.close();
+    this.#discovery?.close();
     if (release && this.method === 'auto') this.sysctls.set(conf6('accept_ra'), 0);
   }
 

@@ -21,7 +21,6 @@ export class Tuning6 {
   readonly #advertised = new Map<SysctlName, number>();
   #isDadShortened = false;
   #linkMtu: number | undefined;
-  #known: RouterInfo | undefined;
 
   constructor(
     private readonly host: IpHost,
@@ -82,13 +81,12 @@ export class Tuning6 {
   }
 
   /** The kernel resets IPv6's MTU whenever the link's changes, as a DHCPv4 lease may make it. */
-  followLinkMtu(): void {
-    if (this.#linkMtu !== this.host.link.mtu) this.follow(this.#known);
+  followLinkMtu(known: RouterInfo | undefined): void {
+    if (this.#linkMtu !== this.host.link.mtu) this.follow(known);
   }
 
   follow(known: RouterInfo | undefined): void {
     const { effective, link } = this.host;
-    this.#known = known;
     this.#linkMtu = link.mtu;
     const mtu = effective.ipv6?.mtu || known?.mtu;
     const settings: [SysctlName, number | undefined][] = [
