@@ -80,7 +80,7 @@ export class Ipv6Run extends FamilyRun {
 
   override get settled(): boolean {
     if (!this.enabled || !this.#available) return super.settled;
-    const awaitsDhcp = this.dhcp.seeking && this.now < this.deadlines.optionalLease;
+    const awaitsDhcp = !this.leaving && this.dhcp.seeking && this.now < this.deadlines.optionalLease;
     return super.settled && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
   }
 
