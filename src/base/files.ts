@@ -1,3 +1,5 @@
+import { SystemError } from './errors.ts';
+
 export interface FileInfo {
   readonly kind: 'file' | 'directory' | 'other';
   /** Permission bits, with set-uid and set-gid. */
@@ -35,6 +37,16 @@ export interface Files extends ReadOnlyFiles {
   remove(path: string): void;
   /** Removes a directory if it is empty. A missing one is no error. */
   removeIfEmpty(directory: string): void;
+}
+
+/** For a file that we can do without: one that cannot be read counts as missing. */
+export function readOptional(files: ReadOnlyFiles, path: string): string | undefined {
+  try {
+    return files.readText(path);
+  } catch (error) {
+    if (error instanceof SystemError) return undefined;
+    throw error;
+  }
 }
 
 export const baseName = (path: string): string => path.slice(path.lastIndexOf('/') + 1);

@@ -1,5 +1,6 @@
 import { UsageError } from '../base/errors.ts';
 import type { Files, ReadOnlyFiles } from '../base/files.ts';
+import { readOptional } from '../base/files.ts';
 import { realPath } from '../config/paths.ts';
 import { isHostname } from '../net/dns-name.ts';
 
@@ -7,11 +8,7 @@ export const HOSTNAME_FILE = '/etc/hostname';
 
 /** The first line that is no comment; empty where there is none or the file cannot be read. */
 export function readStaticHostname(files: ReadOnlyFiles): string {
-  try {
-    return /^\s*([^#\s].*?)\s*$/m.exec(files.readText(HOSTNAME_FILE) ?? '')?.[1] ?? '';
-  } catch {
-    return '';
-  }
+  return /^\s*([^#\s].*?)\s*$/m.exec(readOptional(files, HOSTNAME_FILE) ?? '')?.[1] ?? '';
 }
 
 export function saveStaticHostname(files: Files, name: string): void {

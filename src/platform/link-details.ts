@@ -1,11 +1,11 @@
 import { bytesOf } from '../base/bytes.ts';
 import { SystemError } from '../base/errors.ts';
-import { baseName, type ReadOnlyFiles } from '../base/files.ts';
+import { baseName, type ReadOnlyFiles, readOptional } from '../base/files.ts';
 import { once } from '../base/once.ts';
 import type { Link, LinkDetails } from '../net/link.ts';
 import { ethtool } from './device-control.ts';
 import { textOf } from './netlink/message.ts';
-import { readOptional, readUdevRecord, type UdevRecord } from './udev.ts';
+import { readUdevRecord, type UdevRecord } from './udev.ts';
 
 const ETHTOOL_GDRVINFO = 3;
 const DRIVER_INFO_SIZE = 196;

@@ -1,6 +1,6 @@
 import { bytesOf, concatBytes, fromUtf8 } from '../base/bytes.ts';
-import { SystemError } from '../base/errors.ts';
 import type { ReadOnlyFiles } from '../base/files.ts';
+import { readOptional } from '../base/files.ts';
 import * as bpf from './sockets/bpf.ts';
 import { AF_NETLINK, growReceiveBuffer, SOCK_RAW, Socket } from './sockets/socket.ts';
 
@@ -14,16 +14,6 @@ const NET_HASH = 0xa74d3cc8;
 export interface UdevRecord {
   readonly initialized: boolean;
   readonly properties: Readonly<Record<string, string>>;
-}
-
-/** What sysfs and udev know only adds to a link, so a file that we may not read counts as empty. */
-export function readOptional(files: ReadOnlyFiles, path: string): string | undefined {
-  try {
-    return files.readText(path);
-  } catch (error) {
-    if (error instanceof SystemError) return undefined;
-    throw error;
-  }
 }
 
 /** A udev in another network namespace, whose /run we merely share, never sees our links: we must not wait for it. */

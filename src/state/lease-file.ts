@@ -1,4 +1,5 @@
 import type { ReadOnlyFiles } from '../base/files.ts';
+import { readOptional } from '../base/files.ts';
 import { type Ip, parseIp } from '../net/ip.ts';
 import { LIB_DIRECTORY, RUN_DIRECTORY } from './paths.ts';
 
@@ -9,11 +10,7 @@ export const formatLease = (address: Ip): string =>
   `# The next DHCP client asks for this address.\nADDRESS=${address}\n`;
 
 function addressIn(files: ReadOnlyFiles, path: string): Ip | undefined {
-  try {
-    return parseIp(/^ADDRESS=(\S+)/m.exec(files.readText(path) ?? '')?.[1] ?? '', 4);
-  } catch {
-    return undefined;
-  }
+  return parseIp(/^ADDRESS=(\S+)/m.exec(readOptional(files, path) ?? '')?.[1] ?? '', 4);
 }
 
 /** The address last leased with this profile: during this boot, else during an earlier one. */

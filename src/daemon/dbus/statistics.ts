@@ -1,4 +1,4 @@
-import { SystemError } from '../../base/errors.ts';
+import { readOptional } from '../../base/files.ts';
 import type { Cancel, Duration } from '../../base/time.ts';
 import type { DeviceView } from '../../engine/api.ts';
 import type { Link } from '../../net/link.ts';
@@ -8,12 +8,7 @@ const MIN_INTERVAL = 200;
 
 /** A number from the device's folder in sysfs; 0 where there is none, as for the speed of a card that is down. */
 export function sysfsNumber({ files }: Platform, { link }: DeviceView, file: string): number {
-  try {
-    return Math.max(0, Number(files.readText(`/sys/class/net/${link.name}/${file}`)) || 0);
-  } catch (error) {
-    if (error instanceof SystemError) return 0;
-    throw error;
-  }
+  return Math.max(0, Number(readOptional(files, `/sys/class/net/${link.name}/${file}`)) || 0);
 }
 
 interface Counters {

@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import { readOptional } from '../../base/files.ts';
 import type { Context } from '../context.ts';
 
 /** `*` stands for the link's name. */
@@ -14,11 +15,7 @@ export class Sysctls {
   ) {}
 
   get(setting: SysctlName, link = this.name()): string | undefined {
-    try {
-      return this.context.platform.files.readText(pathOf(setting, link))?.trim();
-    } catch {
-      return undefined;
-    }
+    return readOptional(this.context.platform.files, pathOf(setting, link))?.trim();
   }
 
   /** Returns false if the value could not be set. */

@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/errors.ts';
+import { readOptional } from '../../base/files.ts';
 import { isDomainName, shortenHostname } from '../../net/dns-name.ts';
 import type { Ip } from '../../net/ip.ts';
 import { INITRD_DIRECTORY } from '../../state/paths.ts';
@@ -38,7 +39,8 @@ type Lookup = { readonly key: string };
 
 /** Sets the kernel's host name: to the configured one, else a lease's, else what DNS says of our address. */
 export class Hostname {
-  #configured: { readonly name: string | undefined } | undefined;
+  /** The name from /etc/hostname or the kernel arguments. */
+  configured: string | undefined;
   /** The name to go back to. */
   #original: string | undefined;
   /** The kernel's name and the configured one, as the last update left them. */
@@ -52,18 +54,14 @@ export class Hostname {
   constructor(
     private readonly context: Context,
     private readonly changed: () => void,
-  ) {}
-
-  /** The name from /etc/hostname or the kernel arguments. */
-  get configured(): string | undefined {
-    const paths = ['/etc/hostname', `${INITRD_DIRECTORY}/hostname`];
-    if (this.context.behavior.prefersBootHostname) paths.reverse();
-    this.#configured ??= { name: paths.map((path) => this.#read(path)).find(isSpecific) };
-    return this.#configured.name;
+  ) {
+    this.reread();
   }
 
   reread(): void {
-    this.#configured = undefined;
+    const paths = ['/etc/hostname', `${INITRD_DIRECTORY}/hostname`];
+    if (this.context.behavior.prefersBootHostname) paths.reverse();
+    this.configured = paths.map((path) => this.#read(path)).find(isSpecific);
   }
 
   update(activations: Iterable<ActiveConnection>): void {
@@ -102,11 +100,7 @@ export class Hostname {
   }
 
   #read(path: string): string {
-    try {
-      return shortenHostname(/^[ \t]*([^#\s]+)/m.exec(this.context.platform.files.readText(path) ?? '')?.[1] ?? '');
-    } catch {
-      return '';
-    }
+    return shortenHostname(/^[ \t]*([^#\s]+)/m.exec(readOptional(this.context.platform.files, path) ?? '')?.[1] ?? '');
   }
 
   #learnt(candidates: readonly Candidate[], earlier: Lookup | undefined): string | undefined {
