@@ -28,10 +28,10 @@ export class ActivationIp implements IpHost {
   switchPort: string | undefined;
   /** What pppd has negotiated, if the addresses are those of a PPP link. The PPP step sets it. */
   ppp: IpHost['ppp'];
+  /** What other programs had put on the link when a user asked for this activation. */
+  external: readonly LinkIp[] = [];
   readonly #changedLeases = new Set<Family>();
   #inherited: Readonly<Record<Family, InheritedIp>> | undefined;
-  /** What other programs had put on the link when a user asked for this activation. */
-  #external: readonly LinkIp[] | undefined;
   #isDown = false;
 
   constructor(
@@ -92,13 +92,8 @@ export class ActivationIp implements IpHost {
     this.#inherited = device.claim(uuid) ?? fromFiles;
     this.stack = new IpStack(this);
     // A PPP link is new, so whatever it has is pppd's.
-    if (this.manual && !this.ppp) this.#external = await this.stack.listRemovable('up');
+    if (this.manual && !this.ppp) this.external = await this.stack.listRemovable('up');
     await this.stack.ipv6.prepare();
-  }
-
-  /** Resolves to whether there was anything to remove. */
-  async removeExternal(): Promise<boolean> {
-    return Boolean(this.#external && (await this.stack?.removeExternal(this.#external)));
   }
 
   /** `onNewLease` hears of a changed lease once the kernel has taken it. */

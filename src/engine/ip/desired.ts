@@ -29,15 +29,13 @@ import type { AddressReport } from '../../state/report.ts';
 import { extraRouting } from '../links/index.ts';
 import { addressLabelOf, methodOf, noteOf } from '../profiles/predicates.ts';
 
-export type Origin = AddressReport['origin'];
-
 export interface Source {
-  readonly origin: Origin;
+  readonly origin: AddressReport['origin'];
   readonly config: IpConfig;
 }
 
 export interface DesiredAddress extends AddressSpec {
-  readonly origin: Origin;
+  readonly origin: AddressReport['origin'];
 }
 
 /** All sources of one family, merged: what the kernel should have. */

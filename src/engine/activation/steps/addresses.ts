@@ -32,7 +32,7 @@ export class AddressesStep implements Step {
     ip.switchPort = undefined;
     await this.#endEarlierClat();
     // An address that was added by hand may be the only way to this machine, so it goes only once the profile works.
-    if (await ip.removeExternal()) await until(isReady);
+    if (ip.external.length > 0 && (await ip.stack?.removeExternal(ip.external))) await until(isReady);
   }
 
   tick(now: Instant): Instant {
