@@ -7,15 +7,6 @@ export function earliestAfter(now: Instant, deadlines: readonly (Instant | undef
   return earliest;
 }
 
-const lastInLine = new WeakMap<object, Promise<unknown>>();
-
-/** Starts the work once all that was queued earlier under the same key has ended, whether well or not. */
-export function inTurn<T>(key: object, work: () => Promise<T>): Promise<T> {
-  const result = (lastInLine.get(key) ?? Promise.resolve()).then(work, work);
-  lastInLine.set(key, result);
-  return result;
-}
-
 /** A timer that can be moved. It is off while its deadline is Infinity. */
 export class Alarm {
   deadline: Instant = Infinity;

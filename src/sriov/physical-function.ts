@@ -1,6 +1,8 @@
 /** Gives a card the VFs that `[sriov]` or NetworkManager.conf asks for, and takes them away again. */
+
 import { messageOf } from '../base/errors.ts';
 import type { Log } from '../base/log.ts';
+import { inTurn } from '../base/turns.ts';
 import type { Link } from '../net/link.ts';
 import type { Platform } from '../platform-api.ts';
 import { usableVfs } from '../profile/syntax/virtual-functions.ts';
@@ -24,16 +26,16 @@ export interface SriovContext {
   readonly hints?: { readonly networkRoot: boolean };
 }
 
-const lastInLine = new WeakMap<Platform, Map<number, Promise<unknown>>>();
+/** Stands for each card in `inTurn`, by interface index. */
+const queues = new Map<number, object>();
 
 /** Each change is worked out from the card as it is, so two must not overlap. */
-function inTurn<T>(platform: Platform, link: Link, change: (device?: CardDevice) => Promise<T>): Promise<T> {
-  const lines = lastInLine.get(platform) ?? new Map<number, Promise<unknown>>();
-  const turn = (): Promise<T> =>
-    change(cardDeviceOf(platform.files, platform.kernel.links.get(link.index)?.name ?? link.name));
-  const result = (lines.get(link.index) ?? Promise.resolve()).then(turn, turn);
-  lastInLine.set(platform, lines.set(link.index, result));
-  return result;
+function changeCard<T>(platform: Platform, link: Link, change: (device?: CardDevice) => Promise<T>): Promise<T> {
+  const queue = queues.get(link.index) ?? {};
+  queues.set(link.index, queue);
+  return inTurn(queue, () =>
+    change(cardDeviceOf(platform.files, platform.kernel.links.get(link.index)?.name ?? link.name)),
+  );
 }
 
 /** A card of a machine with a network root keeps its VFs while one of them is up. */
@@ -116,7 +118,7 @@ class Change {
 
 /** Resolves to the driver's refusals. `vfCount` is what NetworkManager.conf gives the card, and what it goes back to. */
 export function applySriov(context: SriovContext, link: Link, sriov: Sriov, vfCount?: number): Promise<string[]> {
-  return inTurn(context.platform, link, async (device) => {
+  return changeCard(context.platform, link, async (device) => {
     requireRoom(link, device, sriov['total-vfs'] ?? 0, 'sriov.total-vfs');
     if (!device) return [];
     const earlier = readOriginals(context.platform.files, device);
@@ -130,7 +132,7 @@ export function applySriov(context: SriovContext, link: Link, sriov: Sriov, vfCo
 /** Undoes `applySriov`, of this process or an earlier one. Only `force` overrules `preserve-on-down`. */
 export function resetSriov(context: SriovContext, link: Link, force = false): Promise<void> {
   const { files } = context.platform;
-  return inTurn(context.platform, link, async (device) => {
+  return changeCard(context.platform, link, async (device) => {
     const originals = device && readOriginals(files, device);
     if (!device || !originals || (originals.isPreserved && !force)) return;
     await new Change(context, link, device, originals).apply({ 'total-vfs': originals.vfCount });
@@ -140,7 +142,7 @@ export function resetSriov(context: SriovContext, link: Link, force = false): Pr
 
 /** Applies `sriov-num-vfs`. Sections often match more than was meant, so a link without SR-IOV is passed over. */
 export function applyVfCount(context: SriovContext, link: Link, count: number): Promise<void> {
-  return inTurn(context.platform, link, async (device) => {
+  return changeCard(context.platform, link, async (device) => {
     const sriov = device && sriovForCount(context.platform.files, device, count);
     if (!device || !sriov) return;
     requireRoom(link, device, count, 'sriov-num-vfs');

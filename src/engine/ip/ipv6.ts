@@ -1,4 +1,5 @@
 import { type Instant, seconds } from '../../base/time.ts';
+import { inTurn } from '../../base/turns.ts';
 import { usesStablePrivacy } from '../../identity/index.ts';
 import { type Ip, isLinkLocal, type Prefix } from '../../net/ip.ts';
 import { NO_IP_CONFIG } from '../../net/ip-config.ts';
@@ -10,7 +11,6 @@ import type { AdvertisedReport } from '../../state/report.ts';
 import { statedMtuOf } from '../links/index.ts';
 import { usesClat } from '../profiles/predicates.ts';
 import { duplicateAddress, failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
-import { inTurn } from '../scheduler.ts';
 import { type DesiredAddress, isDefaultRoute, type Source, staticConfig } from './desired.ts';
 import { Dhcp6 } from './dhcp6.ts';
 import { Duplicates6, irreplaceableAddress } from './duplicates6.ts';

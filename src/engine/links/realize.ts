@@ -1,6 +1,6 @@
 import { hasCode, messageOf, missingModuleText, SystemError } from '../../base/errors.ts';
+import { inTurn } from '../../base/turns.ts';
 import type { Link } from '../../net/link.ts';
-import { inTurn } from '../scheduler.ts';
 import { type Blueprint, type LinkContext, refreshed } from './link-type.ts';
 import { initialMac } from './mac-address.ts';
 import { attributesOf, changeOptions, differing } from './options.ts';

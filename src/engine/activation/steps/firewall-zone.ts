@@ -1,7 +1,7 @@
 import { printable } from '../../../base/text.ts';
+import { inTurn } from '../../../base/turns.ts';
 import { callFirewalld } from '../../../firewalld/zones.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
-import { inTurn } from '../../scheduler.ts';
 import type { Step, StepHost } from '../step.ts';
 
 /** Puts the link in firewalld's `connection.zone`, before it has an address. */

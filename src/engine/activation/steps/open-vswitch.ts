@@ -1,9 +1,9 @@
 import { printable } from '../../../base/text.ts';
+import { inTurn } from '../../../base/turns.ts';
 import { additions, readTables, removals, transact } from '../../../open-vswitch/database.ts';
 import { type Membership, membershipOf, staleRemovals } from '../../../open-vswitch/membership.ts';
 import type { Ending } from '../../device/device.ts';
 import { type Progress, READY, waiting } from '../../progress.ts';
-import { inTurn } from '../../scheduler.ts';
 import type { Step, StepHost } from '../step.ts';
 
 /** Makes the link an interface of its Open vSwitch port, and makes that port and its bridge if they are missing. */
