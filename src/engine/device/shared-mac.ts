@@ -21,6 +21,12 @@ export const isPortOfNic = (link: Link, links: readonly Link[]): boolean =>
 export const servesOtherNic = (link: Link, links: readonly Link[]): boolean =>
   isPortOfNic(link, links) || links.some(({ kind, parent }) => kind === 'dsa' && parent === link.index);
 
+/** Of the cards that have one MAC address, those that a profile or argument with that address could mean. */
+export function meantByMac<C extends { readonly link: Link }>(cards: readonly C[], links: readonly Link[]): C[] {
+  const preferred = cards.filter(({ link }) => !servesOtherNic(link, links));
+  return preferred.length > 0 ? preferred : cards.filter(({ link }) => !isPortOfNic(link, links));
+}
+
 export const picksNicByMac = (profile: Profile): boolean =>
   profile.connection['interface-name'] === undefined && hardwareAddressOf(profile) !== undefined && !isVirtual(profile);
 

@@ -4,13 +4,7 @@ import { matchesDevice } from '../../profile/match.ts';
 import type { ProfileEntry } from '../api.ts';
 import { plannedFacts } from '../device/device.ts';
 import { type Card, findParent, fits } from '../device/matching.ts';
-import {
-  isPortOfNic,
-  learnsAllAddresses,
-  picksNicByMac,
-  servesOtherNic,
-  wantsOneNicByMac,
-} from '../device/shared-mac.ts';
+import { learnsAllAddresses, meantByMac, picksNicByMac, wantsOneNicByMac } from '../device/shared-mac.ts';
 import { isVirtual, needsCarrier, parentOf, virtualName } from '../links/index.ts';
 import type { Catalog } from '../profiles/catalog.ts';
 import { isMultiConnect, isPort, namesDevice } from '../profiles/predicates.ts';
@@ -73,12 +67,8 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
     return learnsAllAddresses(profile) && !isBack && !input.hasFoundCard?.(entry);
   }
 
-  /** The cards that a profile by MAC address could mean. */
-  function cardsWithMacOf(entry: ProfileEntry): C[] {
-    const fitting = cards.filter((card) => card.managed.managed && fits(entry, card, kernelArguments));
-    const preferred = fitting.filter(({ link }) => !servesOtherNic(link, links));
-    return preferred.length > 0 ? preferred : fitting.filter(({ link }) => !isPortOfNic(link, links));
-  }
+  const cardsFor = (entry: ProfileEntry): C[] =>
+    cards.filter((card) => card.managed.managed && fits(entry, card, kernelArguments));
 
   /** A port follows its controller: the very profile where it gives a UUID, else whatever has that name. */
   function hasController({ profile }: ProfileEntry): boolean {
@@ -126,7 +116,7 @@ export function assign<C extends Card>(input: AssignmentInput<C>): Assignment<C>
       if (onlyIncumbent && profile.connection.uuid !== uuid) continue;
       if (isVirtual(profile) || !fits(entry, card, kernelArguments) || !isOpen(entry, card)) continue;
       if (!hasController(entry)) continue;
-      const meant = picksNicByMac(profile) && !onlyIncumbent ? cardsWithMacOf(entry) : [card];
+      const meant = picksNicByMac(profile) && !onlyIncumbent ? meantByMac(cardsFor(entry), links) : [card];
       if (!meant.includes(card)) continue;
       const takesAnyCard = !namesDevice(profile) && !isMultiConnect(profile) && !card.settings.ignoreCarrier;
       const isPicky = !onlyIncumbent && (takesAnyCard || (meant.length > 1 && wantsOneNicByMac(entry)));

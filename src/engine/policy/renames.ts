@@ -5,7 +5,7 @@ import { raise } from '../activation/link-setup.ts';
 import type { Device } from '../device/device.ts';
 import { hasMac } from '../device/matching.ts';
 import type { Network } from '../device/network.ts';
-import { isPortOfNic, servesOtherNic } from '../device/shared-mac.ts';
+import { isPortOfNic, meantByMac } from '../device/shared-mac.ts';
 
 const spareName = ({ link }: Device): string => `renamed${link.index}`;
 
@@ -19,9 +19,9 @@ export function candidatesFor({ name, mac }: Rename, devices: readonly Device[])
   const cards = devices.filter((device) => hasMac(device, mac) && isCard(device) && !isPortOfNic(device.link, links));
   const named = cards.find(({ link }) => link.name === name);
   if (named) return [named];
-  const preferred = cards.filter(({ link }) => !servesOtherNic(link, links));
-  const plugged = preferred.find(({ link }) => link.carrier);
-  return plugged ? [plugged] : preferred.length > 0 ? preferred : cards;
+  const meant = meantByMac(cards, links);
+  const plugged = meant.find(({ link }) => link.carrier);
+  return plugged ? [plugged] : meant;
 }
 
 /**
