@@ -31,6 +31,8 @@ import {
 } from './source-address.ts';
 import { Sysctls } from './sysctl.ts';
 
+/** Values of `ipv4.link-local`. */
+export const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 const CONNECTIVITY_PENALTY = 20_000;
 /** A DHCP release gets this many milliseconds to leave. It may wait for ARP, and is dropped with the address. */
 const RELEASE_TIME = 100;
@@ -137,9 +139,7 @@ export abstract class FamilyRun {
   }
 
   /** Nothing is half done, so this is a good moment to exit. */
-  get settled(): boolean {
-    return this.isLocalWorkDone;
-  }
+  abstract get settled(): boolean;
 
   protected get now(): Instant {
     return this.host.context.platform.clock.now();
@@ -241,7 +241,8 @@ export abstract class FamilyRun {
   }
 
   get settlesForLinkLocal(): boolean {
-    return this.method === 'link-local';
+    const isFallback = this.family === 4 && this.host.effective.ipv4?.['link-local'] === LINK_LOCAL.fallback;
+    return this.method === 'link-local' || isFallback;
   }
 
   protected get changesOnLeaving(): boolean {

@@ -11,14 +11,13 @@ import { Conflicts, type Verdict } from './conflicts.ts';
 import { type Source, staticConfig } from './desired.ts';
 import { sendsRelease } from './dhcp-settings.ts';
 import { Dhcp4Client } from './dhcp4.ts';
-import { FamilyRun } from './family.ts';
+import { FamilyRun, LINK_LOCAL } from './family.ts';
 import { type IpHost, warn } from './host.ts';
 import { LinkLocal4 } from './link-local4.ts';
 import { dhcpTimeout, LINK_LOCAL_TIMEOUT } from './waits.ts';
 
 /** Two hosts that were offered our address send this many probes. One that goes on has a lease of its own for it. */
 const MAX_REPEATED_PROBES = 6;
-const LINK_LOCAL = { enabled: 3, fallback: 4 } as const;
 /** How long the runner waits, before it exits, for the server to confirm a lease that is still valid. */
 const CONFIRMATION_WAIT = 1500;
 /** How long it waits for another network's server, which may ping an address for 3 s before it offers it. */
@@ -48,12 +47,12 @@ export class Ipv4Run extends FamilyRun {
     return this.lease ? this.lease.expiresAt < Infinity : this.#dhcp !== undefined && this.hasAddress;
   }
 
-  override get settled(): boolean {
+  get settled(): boolean {
     const { confirmation, otherNetwork, linkLocal } = this.deadlines;
     if (this.now < Math.max(confirmation, otherNetwork)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
     const awaitsLinkLocal = this.#linkLocal?.state.phase === 'probing' && this.now < linkLocal;
-    return super.settled && !awaitsVerdict && !awaitsLinkLocal;
+    return this.isLocalWorkDone && !awaitsVerdict && !awaitsLinkLocal;
   }
 
   protected get deadlines(): Record<'lease' | 'confirmation' | 'otherNetwork' | 'linkLocal' | 'clat', Instant> {
@@ -82,10 +81,6 @@ export class Ipv4Run extends FamilyRun {
   carrierReturned(): void {
     this.#conflicts.carrierReturned();
     this.#dhcp?.deliver({ type: 'confirm' });
-  }
-
-  override get settlesForLinkLocal(): boolean {
-    return super.settlesForLinkLocal || this.host.effective.ipv4?.['link-local'] === LINK_LOCAL.fallback;
   }
 
   protected configure(): void {

@@ -78,10 +78,10 @@ export class Ipv6Run extends FamilyRun {
     return this.desired.addresses.some(({ origin }) => origin === 'ra' || origin === 'dhcp');
   }
 
-  override get settled(): boolean {
-    if (!this.enabled || !this.#available) return super.settled;
+  get settled(): boolean {
+    if (!this.enabled || !this.#available) return this.isLocalWorkDone;
     const awaitsDhcp = !this.leaving && this.dhcp.seeking && this.now < this.deadlines.optionalLease;
-    return super.settled && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
+    return this.isLocalWorkDone && !awaitsDhcp && !this.#tuning.awaitsTemporaryAddress;
   }
 
   protected get deadlines(): Record<Deadline, Instant> & { duplicateChecks: Instant[] } {

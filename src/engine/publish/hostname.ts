@@ -61,7 +61,8 @@ export class Hostname {
   reread(): void {
     const paths = ['/etc/hostname', `${INITRD_DIRECTORY}/hostname`];
     if (this.context.behavior.prefersBootHostname) paths.reverse();
-    this.configured = paths.map((path) => this.#read(path)).find(isSpecific);
+    const texts = paths.map((path) => readOptional(this.context.platform.files, path) ?? '');
+    this.configured = texts.map((text) => shortenHostname(/^[ \t]*([^#\s]+)/m.exec(text)?.[1] ?? '')).find(isSpecific);
   }
 
   update(activations: Iterable<ActiveConnection>): void {
@@ -97,10 +98,6 @@ export class Hostname {
       this.#refused = name;
       return false;
     }
-  }
-
-  #read(path: string): string {
-    return shortenHostname(/^[ \t]*([^#\s]+)/m.exec(readOptional(this.context.platform.files, path) ?? '')?.[1] ?? '');
   }
 
   #learnt(candidates: readonly Candidate[], earlier: Lookup | undefined): string | undefined {
