@@ -53,6 +53,7 @@ export class Policy {
   /** These follow a dropped session that a user had asked for. Nothing would start them again if they gave up. */
   readonly #redials = new WeakSet<Activation>();
   #isStale = true;
+  #endOfPause: Instant = Infinity;
 
   constructor(
     private readonly network: Network,
@@ -87,7 +88,7 @@ export class Policy {
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
-    if (this.retries.endPauses(now)) this.#isStale = true;
+    if (now >= this.#endOfPause) this.#isStale = true;
     if (this.isUnsettled) this.#assign();
     let next = Infinity;
     for (const activation of this.activations) {
@@ -102,7 +103,8 @@ export class Policy {
       else if (activation.hasLink) next = Math.min(next, this.#supervise(activation, now));
       else this.#checkDependencies(activation);
     }
-    return Math.min(next, this.retries.nextDeadline);
+    this.#endOfPause = this.retries.nextDeadline(now);
+    return Math.min(next, this.#endOfPause);
   }
 
   /** Starts an activation in place of the one that the device has. */

@@ -42,7 +42,7 @@ export class Retries {
 
   /** Lets the paused profiles of a device that has no other one try again soon. */
   shortenPauses(name: string): void {
-    for (const record of this.#records.filter((each) => each.name === name && each.pausedUntil > 0)) {
+    for (const record of this.#records.filter((each) => each.name === name && each.pausedUntil > this.context.now())) {
       record.pausedUntil = this.context.now() + SHORT_PAUSE;
       record.isExhausted = true;
     }
@@ -61,7 +61,7 @@ export class Retries {
   }
 
   isBlocked(uuid: string, name: string): boolean {
-    return this.#blocked.has(uuid) || Boolean(this.of(uuid, name)?.pausedUntil);
+    return this.#blocked.has(uuid) || (this.of(uuid, name)?.pausedUntil ?? 0) > this.context.now();
   }
 
   /** Keeps the profile from autoconnecting until `reset`. */
@@ -79,14 +79,8 @@ export class Retries {
     this.#records = this.#records.filter((record) => record.name !== name || record.uuid !== (uuid ?? record.uuid));
   }
 
-  /** Ends the pauses that are over, and returns whether there were any. */
-  endPauses(now: Instant): boolean {
-    const over = this.#records.filter(({ pausedUntil }) => pausedUntil > 0 && now >= pausedUntil);
-    for (const record of over) record.pausedUntil = 0;
-    return over.length > 0;
-  }
-
-  get nextDeadline(): Instant {
-    return Math.min(...this.#records.map(({ pausedUntil }) => pausedUntil || Infinity));
+  /** When the next pause ends, or Infinity. */
+  nextDeadline(now: Instant): Instant {
+    return Math.min(...this.#records.map(({ pausedUntil }) => (pausedUntil > now ? pausedUntil : Infinity)));
   }
 }
