@@ -51,11 +51,11 @@ export abstract class FamilyRun {
   shared: readonly Address[] = [];
   /** With `ipv4.clat`, the address and route that the CLAT step has chosen. */
   clat: IpConfig | undefined;
+  startedAt: Instant = Infinity;
   readonly applier: Applier;
   /** What the profile itself asks for. */
   protected own: IpConfig = NO_IP_CONFIG;
   protected readonly sysctls: Sysctls;
-  protected startedAt: Instant = Infinity;
   /** The process is exiting, and the network is to stay up. */
   protected leaving = false;
   #stale = false;

@@ -14,7 +14,6 @@ export class IpStack {
   readonly ipv4: Ipv4Run;
   readonly ipv6: Ipv6Run;
   readonly families: readonly FamilyRun[];
-  #startedAt: Instant = Infinity;
   #wasReady = false;
 
   constructor(private readonly host: IpHost) {
@@ -24,7 +23,7 @@ export class IpStack {
   }
 
   get started(): boolean {
-    return this.#startedAt < Infinity;
+    return this.ipv4.startedAt < Infinity;
   }
 
   /** Both families once they have started, and none before. */
@@ -76,9 +75,8 @@ export class IpStack {
 
   start(): void {
     if (this.started) return;
-    this.#startedAt = this.host.context.platform.clock.now();
     for (const run of this.families) run.start();
-    this.tick(this.#startedAt);
+    this.tick(this.ipv4.startedAt);
   }
 
   /** Runs in every pass, and returns the next deadline. */
@@ -119,6 +117,6 @@ export class IpStack {
   #requiredUntil(run: FamilyRun): Instant {
     const { context, effective } = this.host;
     if (this.#wasReady) return -Infinity;
-    return this.#startedAt + requiredTime(effective, run.family, context.booting);
+    return run.startedAt + requiredTime(effective, run.family, context.booting);
   }
 }
