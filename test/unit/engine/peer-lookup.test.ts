@@ -20,14 +20,14 @@ test("a peer's name is looked up while other links may bring DNS, twice more, an
   const clock = new FakeClock();
   const start = clock.now();
   const [queries, warnings] = [[], []];
-  const scheduler = new Scheduler(clock, (now) => Math.min(step.tick(now), waiter.tick(now)));
+  const scheduler = new Scheduler(clock, (now) => waiter.tick(now));
   const waiter = new Waiter(clock, scheduler.wake);
   const resolve = async () => {
     queries.push(clock.now() - start);
     return [];
   };
   const log = (_level, _domain, text) => warnings.push(text);
-  const context = { platform: { clock, sockets: { resolve } }, wake: scheduler.wake, log };
+  const context = { platform: { clock, sockets: { resolve } }, now: () => clock.now(), log };
   const step = new Step({
     ...{ context, sleepUntil: waiter.sleepUntil, untilDone: waiter.untilDone, changed: () => {} },
     network: { context, devices: new Map(), catalog: new Catalog([]), deviceNamed: () => undefined },
