@@ -1,5 +1,5 @@
 #!/bin/sh
-# Biome on all code; ShellCheck on every file that is shell by its name or its first line.
+# Biome on all code; ShellCheck on every file that is shell by its name or its first line; Pyflakes on Python.
 set -eu
 cd "$(dirname "$0")/.."
 
@@ -18,4 +18,5 @@ node_modules/.bin/biome check --error-on-warnings . || status=1
 files=$(shell_files)
 echo "$files" | scripts/with-tools.sh lint xargs -d '\n' shellcheck --external-sources || status=1
 echo "ShellCheck read $(echo "$files" | wc -l) files."
+git ls-files -z --cached --others --exclude-standard '*.py' | scripts/with-tools.sh lint xargs -0 pyflakes3 || status=1
 exit $status
