@@ -77,7 +77,7 @@ for (const name of Object.keys(LIBRARIES)) {
 for (const [name, entry] of programs) {
   const program = await compileProgram(entry, keepNames);
   for (const input of program.inputs) inputs.add(input);
-  const needs = [...(program.usesAddons ? Object.keys(addons) : []), ...program.libraries];
+  const needs = [...program.addons, ...program.libraries];
   const path = join(out, name);
   const parts = Object.fromEntries(needs.map((need) => [need, packed[need]]));
   install(path, await assemble(program.scripts, parts, architecture), 0o755);

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { brotliCompressSync, constants } from 'node:zlib';
 import { compileLoader } from './compile.mjs';
 
+/** Node.js reads and scans the whole file at every start, which is worth some seconds of the build. */
 export function pack(bytes) {
-  const params = { [constants.BROTLI_PARAM_QUALITY]: 6 };
+  const params = { [constants.BROTLI_PARAM_QUALITY]: constants.BROTLI_MAX_QUALITY };
   return { text: brotliCompressSync(bytes, { params }).toString('base64'), size: bytes.length };
 }
 

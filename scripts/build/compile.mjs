@@ -13,6 +13,8 @@ export const LIBRARIES = {
 };
 
 const BUNDLED_ADDONS = 'src/platform/node/bundle/addons.ts';
+/** A program embeds an addon only if it has code from this file or folder. */
+const ADDON_USERS = { koffi: BUNDLED_ADDONS, netlink: 'src/platform/netlink/' };
 
 const COMMON = {
   absWorkingDir: ROOT,
@@ -87,7 +89,7 @@ export async function compileProgram(entry, keepNames) {
   return {
     scripts: { start: await script(start), onDemand: await script(onDemand) },
     inputs,
-    usesAddons: inputs.includes(BUNDLED_ADDONS),
+    addons: Object.keys(ADDON_USERS).filter((name) => inputs.some((input) => input.startsWith(ADDON_USERS[name]))),
     libraries: Object.keys(LIBRARIES).filter((name) => imports.includes(name)),
   };
 }

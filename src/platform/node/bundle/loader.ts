@@ -91,17 +91,18 @@ function evaluate(script: Script): unknown {
 }
 
 function runScript(script: 0 | 1): void {
+  const defers = restoreFlags() || script === 0;
   const compiled = compile(layout.scripts[script], readCache(script));
-  if (script === 0) deferMachineCode();
+  if (defers) deferMachineCode();
   evaluate(compiled);
 }
 
 function load(name: string): unknown {
-  if (!chunks[name] && !LOADED_BY_NODE.includes(name)) restoreFlags();
   if (name.startsWith('./')) {
     if (!chunks[name]) runScript(1);
     return chunks[name]?.();
   }
+  if (!LOADED_BY_NODE.includes(name)) restoreFlags();
   if (!layout.packed[name]) return require(name);
   if (!libraries.has(name)) libraries.set(name, evaluate(new Script(unpack(name).toString(), { filename: name })));
   return libraries.get(name);

@@ -20,8 +20,13 @@ export function deferMachineCode(): void {
   setFlags(DEFERRED);
 }
 
-/** V8 accepts a code cache, ours or that of a module of Node.js, only under the flags that it was written with. */
-export function restoreFlags(): void {
+/**
+ * V8 accepts a code cache, ours or that of a module of Node.js, only under the flags that it was written with.
+ * Returns whether they had been changed.
+ */
+export function restoreFlags(): boolean {
+  const wereChanged = setFlags !== undefined;
   setFlags?.(USUAL);
   setFlags = undefined;
+  return wereChanged;
 }
