@@ -14,7 +14,7 @@ export const LIBRARIES = {
 
 const BUNDLED_ADDONS = 'src/platform/node/bundle/addons.ts';
 /** A program embeds an addon only if it has code from this file or folder. */
-const ADDON_USERS = { koffi: BUNDLED_ADDONS, netlink: 'src/platform/netlink/' };
+const ADDON_USERS = { koffi: 'src/platform/syscall.ts', netlink: 'src/platform/netlink/' };
 
 const COMMON = {
   absWorkingDir: ROOT,

@@ -1,17 +1,14 @@
 import { system } from '#host';
 import { concatBytes, fromUtf8KeepingBom } from '../base/bytes.ts';
 import type { Host, RunOptions, RunResult } from '../platform-api.ts';
-import { BootClock } from './clock.ts';
 import { ENOENT, errnoError } from './errno.ts';
 import { onExit } from './process.ts';
-import { SYS, syscall } from './syscall.ts';
 
 const SYSTEM_FOLDERS = ['/usr/local/sbin', '/usr/local/bin', '/usr/sbin', '/usr/bin', '/sbin', '/bin'];
 const MAX_OUTPUT = 64 * 1024;
 const S_IFMT = 0o170000;
 const S_IFREG = 0o100000;
 const X_OK = 1;
-const SIGKILL = 9;
 
 function isProgram(path: string): boolean {
   const status = system.files.stat(path, true);
@@ -23,11 +20,6 @@ function findProgram(name: string): string | undefined {
   const folders = (system.environment('PATH') ?? '').split(':').filter((folder) => folder.startsWith('/'));
   return [...folders, ...SYSTEM_FOLDERS].map((folder) => `${folder}/${name}`).find(isProgram);
 }
-
-/** Each child leads a process group, so this reaches the programs that it started too. */
-const killGroup = (leader: number): unknown => syscall(SYS.kill, -leader, SIGKILL);
-
-let clock: BootClock | undefined;
 
 async function run(program: string, args: readonly string[], { input, env, timeout }: RunOptions): Promise<RunResult> {
   const path = program.includes('/') ? program : findProgram(program);
@@ -47,13 +39,12 @@ async function run(program: string, args: readonly string[], { input, env, timeo
   if (pid < 0) throw errnoError(`run ${program}`, -pid);
 
   let timedOut = false;
-  clock ??= new BootClock();
-  const cancelTimeLimit = clock.at(clock.now() + timeout, () => {
+  const cancelTimeLimit = system.after(timeout, () => {
     timedOut = true;
-    killGroup(pid);
+    system.killGroup(pid);
   });
   // Once we have gone, nobody would be left to hold the child to its time limit.
-  const spare = onExit(() => killGroup(pid));
+  const spare = onExit(() => system.killGroup(pid));
   const exitCode = await ending;
   spare();
   cancelTimeLimit();

@@ -1,4 +1,4 @@
-import type { Cancel } from '../base/time.ts';
+import type { Cancel, Duration } from '../base/time.ts';
 import type { Ip } from '../net/ip.ts';
 
 /**
@@ -25,6 +25,10 @@ export interface System {
   openNetlink(protocol: number, events: NetlinkEvents): NetlinkSocket;
   /** Starts a program in a session of its own. Resolves to its process id, or to a negative errno. */
   spawn(command: Command, events: ChildEvents): Promise<number>;
+  /** Ends a program that `spawn` started, and those that it has started in turn. */
+  killGroup(leader: number): void;
+  /** The time limit of a child program. Unlike `BootClock`, it needs no addon on Node.js. */
+  after(duration: Duration, callback: () => void): Cancel;
   /**
    * Continues in a new process that has a session of its own and none of our standard streams. The native host forks,
    * and resolves to 0 in the child. Node.js cannot fork, so it starts this program again with `args`.

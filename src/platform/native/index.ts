@@ -9,6 +9,9 @@ import { afterPromises, nextTurn, onIdle, runLoop, trackRejection, watch } from 
 import { openNetlink } from './netlink.ts';
 import { blockHandledSignals, onSignal } from './signals.ts';
 import { SYS, syscall } from './syscall.ts';
+import { after } from './timer.ts';
+
+const SIGKILL = 9;
 
 const textOf = (bytes: ArrayBuffer): string => fromUtf8KeepingBom(new Uint8Array(bytes));
 
@@ -55,6 +58,8 @@ export const system: System = {
   onSignal,
   openNetlink,
   spawn: async (command, events) => (await import('./spawn.ts')).spawn(command, events),
+  killGroup: (leader) => void syscall(SYS.kill, -leader, SIGKILL),
+  after,
   detach,
   parentDescriptor: () => parentDescriptor,
   lookUpName: async (name) => (await import('./resolver.ts')).lookUpName(name),

@@ -1,9 +1,12 @@
 import type { Readable } from 'node:stream';
+import type { Cancel, Duration } from '../../base/time.ts';
 import type { ChildEvents, Command } from '../system.ts';
 import { errnoOf } from './errors.ts';
 
 const DETACHED_MARKER = 'NM_CONFIGURE_DETACHED';
 const PARENT_DESCRIPTOR = 3;
+/** Node.js takes a longer one for 1 ms. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 export async function spawn({ path, args, env, input }: Command, events: ChildEvents): Promise<number> {
   const { execa } = await import('execa');
@@ -28,6 +31,19 @@ export async function spawn({ path, args, env, input }: Command, events: ChildEv
     events.exited(status ?? undefined, signal ?? undefined);
   });
   return child.pid;
+}
+
+export function killGroup(leader: number): void {
+  try {
+    process.kill(-leader, 'SIGKILL');
+  } catch {
+    // The group has ended already.
+  }
+}
+
+export function after(duration: Duration, callback: () => void): Cancel {
+  const timer = setTimeout(callback, Math.min(duration, LONGEST_TIMEOUT));
+  return () => clearTimeout(timer);
 }
 
 export async function detach(args: readonly string[], events: ChildEvents): Promise<number> {

@@ -1,7 +1,7 @@
 import type { Cancel } from '../../base/time.ts';
 import { syscallNumbers } from '../syscall-numbers.ts';
 import type { Architecture, Signal, System } from '../system.ts';
-import { detach, parentDescriptor, spawn } from './children.ts';
+import { after, detach, killGroup, parentDescriptor, spawn } from './children.ts';
 import { files } from './files.ts';
 import { addressOf, call, isKoffiLoaded, watch } from './koffi.ts';
 import { openNetlink } from './netlink.ts';
@@ -49,6 +49,8 @@ export const system: System = {
   onSignal,
   openNetlink,
   spawn,
+  killGroup,
+  after,
   detach,
   parentDescriptor,
   lookUpName,
