@@ -1,23 +1,27 @@
-const USUAL = '--sparkplug --regexp-tier-up-ticks=1';
-const DEFERRED = '--no-sparkplug --regexp-tier-up-ticks=100';
-/** The flags above, and their usual values, are those of the V8 in Node.js 20 to 22. */
-const HAS_FLAGS = Number.parseInt(process.versions.node, 10) <= 22;
+/** Each flag of the V8 in Node.js 20, with its usual value and ours. Later versions have other flags. */
+const LIMITS = [
+  ['interrupt-budget-factor-for-feedback-allocation', 8, 20],
+  ['interrupt-budget', 67_584, 400_000],
+  ['regexp-tier-up-ticks', 1, 100],
+] as const;
 
 type Bindings = { binding(name: 'v8'): { setFlagsFromString(flags: string): void } };
+
+const flagsWith = (column: 1 | 2): string => LIMITS.map((row) => `--${row[0]}=${row[column]}`).join(' ');
 
 let setFlags: ((flags: string) => void) | undefined;
 
 /**
  * V8 compiles a function to machine code after a few calls, and a regular expression at its second use. A boot is over
- * before that pays, so this puts both off. V8's optimising compiler still takes up what long work makes hot.
+ * before that pays, so this raises the limits. Long work still reaches them.
  */
 export function deferMachineCode(): void {
-  if (!HAS_FLAGS || process.execArgv.length > 0 || process.env.NODE_OPTIONS) return;
+  if (!process.version.startsWith('v20.') || process.execArgv.length > 0 || process.env.NODE_OPTIONS) return;
   // `node:v8` takes longer to load than the flags save. Its binding is deprecated, which would be printed.
   process.noDeprecation = true;
   setFlags = (process as unknown as Bindings).binding('v8').setFlagsFromString;
   process.noDeprecation = false;
-  setFlags(DEFERRED);
+  setFlags(flagsWith(2));
 }
 
 /**
@@ -26,7 +30,7 @@ export function deferMachineCode(): void {
  */
 export function restoreFlags(): boolean {
   const wereChanged = setFlags !== undefined;
-  setFlags?.(USUAL);
+  setFlags?.(flagsWith(1));
   setFlags = undefined;
   return wereChanged;
 }
