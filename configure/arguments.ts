@@ -1,6 +1,8 @@
-import { DEFAULT_FOLDERS, type Generated, writeGenerated } from '../generator/index.ts';
+import { DEFAULT_FOLDERS, type Generated, HEADER, writeGenerated } from '../generator/index.ts';
+import { fromUtf8KeepingBom } from '../src/base/bytes.ts';
 import type { Files, ReadOnlyFiles } from '../src/base/files.ts';
 import { hardwareAddressOf, isGenerated, namesDevice } from '../src/engine/profiles/predicates.ts';
+import { readProfile } from '../src/profile/read.ts';
 import { loadProfiles } from '../src/profile/store.ts';
 import { readReport } from '../src/state/report.ts';
 
@@ -34,4 +36,14 @@ function removeOutdated(files: Store, generated: Generated): void {
 export function storeGenerated(files: Store, generated: Generated): void {
   if (generated.profiles.length > 0) removeOutdated(files, generated);
   writeGenerated(files, generated, DEFAULT_FOLDERS);
+}
+
+/** As `readProfile`, but a file that still has the text that was just generated need not be parsed again. */
+export function readerFor(generated: Generated | undefined): typeof readProfile {
+  const byPath = new Map(generated?.profiles.map((each) => [each.path, each]));
+  return (bytes, path, uuidSource) => {
+    const known = byPath.get(path);
+    if (!known || HEADER + known.text !== fromUtf8KeepingBom(bytes)) return readProfile(bytes, path, uuidSource);
+    return { profile: known.profile, hasDerivedUuid: false, diagnostics: [], places: new Map() };
+  };
 }

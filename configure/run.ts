@@ -18,7 +18,7 @@ import { loadProfiles, PROFILE_FOLDERS, saveProfile } from '../src/profile/store
 import { logDiagnostics, openPluginStore, usableConfig } from '../src/startup/config.ts';
 import type { BootHints } from '../src/state/boot-hints.ts';
 import { carryOverLeases, isUuidInUse } from '../src/state/former-uuids.ts';
-import { storeGenerated } from './arguments.ts';
+import { readerFor, storeGenerated } from './arguments.ts';
 import { announce, remind } from './messages.ts';
 import type { RunnerOptions } from './options.ts';
 import { hasWorkLeft } from './work-left.ts';
@@ -82,13 +82,14 @@ async function exportTo({ options, platform, logger }: RunRequest): Promise<void
 }
 
 async function storedProfiles(
-  { platform, logger: { log } }: RunRequest,
+  { platform, generated, logger: { log } }: RunRequest,
   files: ReadOnlyFiles,
   config: Config,
 ): Promise<ProfileEntry[]> {
   const folders = { ...PROFILE_FOLDERS, etc: config.keyfile.path };
   const isInUse = (uuid: string): boolean => isUuidInUse(files, config, uuid);
-  const { profiles, diagnostics } = loadProfiles(files, folders, isInUse, await openPluginStore(config));
+  const plugins = await openPluginStore(config);
+  const { profiles, diagnostics } = loadProfiles(files, folders, isInUse, plugins, readerFor(generated));
   carryOverLeases(platform.files, log, profiles);
   logDiagnostics(log, diagnostics);
   for (const { profile, path, places } of profiles) {

@@ -13,7 +13,7 @@ export const DEFAULT_FOLDERS: GeneratorFolders = {
   sysfs: '/sys',
 };
 
-const HEADER = '# Created by nm-initrd-generator\n\n';
+export const HEADER = '# Created by nm-initrd-generator\n\n';
 
 /** Writes nothing. Given `loadModule`, it loads `iscsi_ibft` where the real /sys lacks a table that was asked for. */
 export async function generateFrom(

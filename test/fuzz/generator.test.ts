@@ -109,7 +109,9 @@ function assertSound(words, seeds) {
   for (const { path, profile, text } of profiles) {
     assert.match(path, /^\/run\/NetworkManager\/system-connections\/[^./\p{Cc}][^/\p{Cc}]*\.nmconnection$/u);
     const read = readProfile(toUtf8(text), path);
+    // The runner relies on both, and does not parse these files again.
     assert.deepEqual(read.profile, profile);
+    assert.deepEqual(read.diagnostics, []);
     assert.ok(profile.connection.controller === undefined || uuids.has(profile.connection.controller));
   }
   for (const { text } of configuration) assert.deepEqual(parseKeyfile(text).diagnostics, []);
