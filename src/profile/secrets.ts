@@ -10,8 +10,10 @@ function filterSecrets<T extends DraftProfile>(profile: T, keeps: (flags: number
   const copy: Record<string, unknown> = { ...profile };
   for (const setting of settingsOf(profile)) {
     const values = valuesOf(profile, setting) ?? {};
+    const rows = rowsOf(setting);
+    if (!Object.keys(values).some((name) => rows[name]?.secret)) continue;
     const kept = Object.entries(values).flatMap(([name, value]): [string, unknown][] => {
-      const row = rowsOf(setting)[name];
+      const row = rows[name];
       if (!row?.secret) return [[name, value]];
       if (!row.map) return keepsAt(values[row.flagsProperty ?? `${name}-flags`]) ? [[name, value]] : [];
       const secrets = Object.entries(value as Table).filter(([key]) => keepsAt(profile.vpn?.data?.[`${key}-flags`]));

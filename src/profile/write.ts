@@ -98,9 +98,10 @@ export function writeProfile(whole: Profile, gatewayForm: 'after-address' | 'own
     add(setting, []);
     const ip = gatewayForm === 'after-address' && (setting === 'ipv4' || setting === 'ipv6') ? profile[setting] : {};
     const addressGateway = ip?.addresses?.length ? ip.gateway : undefined;
+    const values = valuesOf(profile, setting) ?? {};
     for (const property of orderedProperties(setting)) {
       const { name, row } = property;
-      const value = valuesOf(profile, setting)?.[name] ?? (row.alwaysWritten ? row.default : undefined);
+      const value = values[name] ?? (row.alwaysWritten ? row.default : undefined);
       if (value === undefined) continue;
       if (row.kind !== 'wireguard-peers') add(row.map?.section ?? setting, pairsOf(property, value, addressGateway));
       else for (const peer of value as WireguardPeer[]) add(PEER_SECTION + peer['public-key'], formatPeer(peer));

@@ -110,6 +110,6 @@ export class StepSequence {
   #keep(definition: StepDefinition, step: Step | undefined): void {
     if (step) this.#made.set(definition, step);
     else this.#made.delete(definition);
-    this.#steps = this.definitions.flatMap((each) => this.#made.get(each) ?? []);
+    this.#steps = this.definitions.map((each) => this.#made.get(each)).filter((each) => each !== undefined);
   }
 }

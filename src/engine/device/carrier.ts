@@ -69,15 +69,16 @@ export interface CarrierWait {
   explain(): string;
 }
 
-/** The wait, begun at `since`, for the device's frames to reach the wire. It is undefined if they do. */
+/** The wait, begun at `blockedSince` or now, for the device's frames to reach the wire. It is undefined if they do. */
 export function carrierWait(
   network: Network,
   device: Device,
-  since: Instant,
+  blockedSince: Instant | undefined,
   usual: Duration,
 ): CarrierWait | undefined {
   const obstacle = obstacleOf(network, device);
   if (!obstacle) return undefined;
+  const since = blockedSince ?? network.context.now();
   const explain = (): string => explainObstacle(network, device, obstacle, network.context.now() - since);
   return { deadline: since + patienceWith(network, obstacle, usual), explain };
 }

@@ -68,6 +68,7 @@ export abstract class FamilyRun {
   #retryAt: Instant = Infinity;
   #recheckAt: Instant = Infinity;
   #rootLease: RootLease | undefined;
+  #nextDeadline: Instant = 0;
 
   constructor(
     protected readonly host: IpHost,
@@ -180,8 +181,9 @@ export abstract class FamilyRun {
     this.host.context.wake();
   };
 
-  /** Runs in every pass, and returns the next deadline. */
+  /** Runs in every pass, and returns the next deadline. Whatever brings a deadline forward must `requestAdvance`. */
   tick(now: Instant): Instant {
+    if (this.#pruned && !this.#needsAdvance && now < this.#nextDeadline) return this.#nextDeadline;
     if (this.#needsAdvance) {
       this.#needsAdvance = false;
       this.advance();
@@ -194,8 +196,9 @@ export abstract class FamilyRun {
       this.#stale = this.applier.holdsInherited;
     }
     if (this.#stale || now >= this.#retryAt) void this.#apply();
-    const ofClients = Object.values(this.deadlines).flat();
-    return earliestAfter(now, [this.#retryAt, this.#recheckAt, this.#endOfNegotiation, ...ofClients]);
+    const own = [this.#retryAt, this.#recheckAt, this.#endOfNegotiation];
+    this.#nextDeadline = earliestAfter(now, own.concat(...Object.values(this.deadlines)));
+    return this.#nextDeadline;
   }
 
   recheckRoutes(route?: KernelRoute): void {

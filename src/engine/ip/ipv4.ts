@@ -48,6 +48,7 @@ export class Ipv4Run extends FamilyRun {
   }
 
   get settled(): boolean {
+    if (!this.#dhcp && !this.#linkLocal) return this.isLocalWorkDone;
     const { confirmation, otherNetwork, linkLocal } = this.deadlines;
     if (this.now < Math.max(confirmation, otherNetwork)) return false;
     const awaitsVerdict = this.#dhcp?.lease !== undefined && this.lease === undefined;
@@ -206,10 +207,10 @@ export class Ipv4Run extends FamilyRun {
   }
 
   #staticWith(wanted: 'probing' | 'clear' | 'duplicate'): Ip[] {
-    return this.own.addresses.flatMap(({ address }) => {
-      const verdict = this.#conflicts.verdict(address);
-      return (typeof verdict === 'object' ? 'duplicate' : verdict) === wanted ? address : [];
-    });
+    const kindOf = (verdict: Verdict): string => (typeof verdict === 'object' ? 'duplicate' : verdict);
+    return this.own.addresses
+      .map(({ address }) => address)
+      .filter((ip) => kindOf(this.#conflicts.verdict(ip)) === wanted);
   }
 
   #use(lease: Dhcp4Lease | undefined): void {

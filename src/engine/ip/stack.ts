@@ -48,9 +48,8 @@ export class IpStack {
     const fatal = runs.find(({ run, progress }) => isFatal(progress) || (progress.state === 'failed' && isNeeded(run)));
     if (fatal) return fatal.progress;
 
-    const now = this.host.context.platform.clock.now();
     const pending = runs.filter(({ progress }) => progress.state === 'waiting');
-    const awaited = pending.find(({ run }) => isNeeded(run) || now < this.#requiredUntil(run));
+    const awaited = pending.find(({ run }) => isNeeded(run) || this.host.context.now() < this.#requiredUntil(run));
     if (awaited) return awaited.progress;
     // A family whose DHCP or SLAAC has failed still counts as up if it may fail and has a static address.
     const isUp = runs.some(
@@ -81,8 +80,7 @@ export class IpStack {
 
   /** Runs in every pass, and returns the next deadline. */
   tick(now: Instant): Instant {
-    const deadlines = this.running.flatMap((run) => [run.tick(now), this.#requiredUntil(run)]);
-    return earliestAfter(now, deadlines);
+    return Math.min(...this.running.map((run) => earliestAfter(now, [run.tick(now), this.#requiredUntil(run)])));
   }
 
   /** What an explicit request may remove from the link, if the profile turns out not to ask for it. */

@@ -61,7 +61,8 @@ export class Retries {
   }
 
   isBlocked(uuid: string, name: string): boolean {
-    return this.#blocked.has(uuid) || (this.of(uuid, name)?.pausedUntil ?? 0) > this.context.now();
+    const record = this.of(uuid, name);
+    return this.#blocked.has(uuid) || (record !== undefined && record.pausedUntil > this.context.now());
   }
 
   /** Keeps the profile from autoconnecting until `reset`. */

@@ -5,6 +5,7 @@ import type { ProfileEntry } from '../api.ts';
 import { isVirtual } from '../links/index.ts';
 
 const MULTI_CONNECT = { manualMultiple: 2, multiple: 3 } as const;
+const OFF = new Set(['disabled', 'ignore']);
 const FIRMWARE_SOURCES = ['ibft', 'nbft', 'device-tree'];
 
 /** What the generator noted in `[user]`, under `nm-configure.KEY`. */
@@ -56,16 +57,16 @@ export const mayBeActiveTwice = (profile: Profile): boolean =>
 export const autoconnects = (profile: Profile): boolean => valueOf(profile, 'connection', 'autoconnect');
 
 export function methodOf(profile: Profile, family: 4 | 6): string {
-  if (isPort(profile) && profile.connection['port-type'] !== 'vrf') return 'disabled';
-  if (isOvsMember(profile) && profile.connection.type !== 'ovs-interface') return 'disabled';
+  const { controller, type, 'port-type': portType } = profile.connection;
+  if (isOvsMember(profile) ? type !== 'ovs-interface' : controller !== undefined && portType !== 'vrf')
+    return 'disabled';
   const method = (family === 4 ? profile.ipv4 : profile.ipv6)?.method ?? 'auto';
   // No DHCP server or router answers on the loopback device, where `auto` means the kernel's own addresses.
-  return method === 'auto' && profile.connection.type === 'loopback' ? 'manual' : method;
+  return method === 'auto' && type === 'loopback' ? 'manual' : method;
 }
 
 /** Whether we configure the family at all. */
-export const isEnabled = (profile: Profile, family: 4 | 6): boolean =>
-  !['disabled', 'ignore'].includes(methodOf(profile, family));
+export const isEnabled = (profile: Profile, family: 4 | 6): boolean => !OFF.has(methodOf(profile, family));
 
 export const CLAT = { auto: 1, force: 2 } as const;
 

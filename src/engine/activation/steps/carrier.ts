@@ -49,7 +49,7 @@ export class CarrierStep implements Step {
     const { device, profile, carrier } = connection;
     const isNeeded = !this.#isOptional || (context.behavior.requiresPorts && dependsOnPorts(network.catalog, profile));
     if (!device || !isNeeded) return undefined;
-    const wait = carrierWait(network, device, carrier.blockedSince ?? context.now(), connection.carrierTimeout);
+    const wait = carrierWait(network, device, carrier.blockedSince, connection.carrierTimeout);
     return wait && { ...wait, deadline: Math.max(wait.deadline, endOfMtuGrace(network, device)) };
   }
 }

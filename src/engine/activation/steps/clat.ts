@@ -56,7 +56,7 @@ export class ClatStep implements Step {
   async run(): Promise<void> {
     this.#stack.ipv4.clatProgress = waiting(() => 'waits for a NAT64 prefix');
     if (!clatAddressOf(this.#stack.ipv4)) this.#attached = '';
-    this.host.context.wake();
+    this.#stack.ipv4.requestAdvance();
   }
 
   /** A changed `[tc]` takes the filters away, so they are attached anew. */
