@@ -6,7 +6,7 @@ import type { KernelAddress, KernelRoute } from '../../platform-api.ts';
 import type { IpValues } from '../../profile/profile.ts';
 import type { DhcpOptions } from '../../state/device-state.ts';
 import { isEnabled, methodOf } from '../profiles/predicates.ts';
-import { failed, type Progress, waiting, waitingUnless } from '../progress.ts';
+import { failed, type Progress, READY, waiting, waitingUnless } from '../progress.ts';
 import { earliestAfter } from '../scheduler.ts';
 import { Applier } from './applier.ts';
 import {
@@ -62,6 +62,8 @@ export abstract class FamilyRun {
   #needsAdvance = false;
   #penalized = false;
   #pruned = false;
+  /** `learnt` was ready in the last tick, and stays so until something asks for an advance. */
+  #hasLearnt = false;
   #overrides: readonly SourceOverride[] = [];
   #restorations = 0;
   #retries = 0;
@@ -130,7 +132,7 @@ export abstract class FamilyRun {
   get progress(): Progress {
     const { error } = this.applier;
     if (error !== undefined) return failed(() => `${error}; check the ipv${this.family} settings of its profile`);
-    const learnt = this.learnt();
+    const learnt = this.#hasLearnt && !this.#needsAdvance ? READY : this.learnt();
     return learnt.state === 'ready' && !this.applied ? waiting(() => 'the kernel is taking its addresses') : learnt;
   }
 
@@ -191,7 +193,8 @@ export abstract class FamilyRun {
       this.#followSources();
     }
     this.#recheckDuplicates(now);
-    if (!this.#pruned && !this.#stale && this.learnt().state === 'ready') {
+    this.#hasLearnt = !this.#stale && this.learnt().state === 'ready';
+    if (!this.#pruned && this.#hasLearnt) {
       this.#pruned = true;
       this.#stale = this.applier.holdsInherited;
     }
