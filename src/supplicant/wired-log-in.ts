@@ -102,7 +102,7 @@ export class WiredLogIn {
    * The supplicant takes the MACsec link down when its peer falls silent, and has no event for that. With EAP it then
    * waits for ever, while a switch that has restarted waits for a new log-in.
    */
-  macsecLinkWentDown(): void {
+  macsecLinkIsDown(): void {
     this.#enqueue(async () => {
       if (this.state.name !== 'authenticated' || (await this.#isSecured()) || this.#supplicant.isRestarting) return;
       this.#host.log('warning', 'SUPPLICANT', `${this.#host.link.name}: MACsec: the peer is gone; logging in again`);

@@ -126,7 +126,7 @@ test('MACsec logs in again when its link goes down, but only if the key is gone,
   fake.emit('CTRL-EVENT-EAP-SUCCESS');
   await fake.clock.run(1000);
   const afterLinkDown = async () => {
-    logIn.macsecLinkWentDown();
+    logIn.macsecLinkIsDown();
     await settle();
     return [logIn.state.name, count('SELECT_NETWORK')];
   };

@@ -1,4 +1,4 @@
-import type { Instant } from '../../../base/time.ts';
+import { type Instant, seconds } from '../../../base/time.ts';
 import { FAMILIES } from '../../../net/ip.ts';
 import type { Link } from '../../../net/link.ts';
 import { valueOf } from '../../../profile/profile.ts';
@@ -6,6 +6,11 @@ import { type LogInState, WiredLogIn } from '../../../supplicant/wired-log-in.ts
 import { type Progress, READY, waiting } from '../../progress.ts';
 import type { Step, StepHost } from '../step.ts';
 import { SecretPrompt } from './secrets.ts';
+
+/** How often the supplicant is asked about a MACsec link that is down although it has logged in. */
+const DOWN_CHECK_INTERVAL = seconds(2);
+/** The supplicant may leave the link down after a new key. For this long, that is not taken for an administrator's wish. */
+const RAISE_TIME = seconds(5);
 
 /** Logs a wired link in with 802.1X or MACsec, before it gets its addresses. */
 export class LogInStep implements Step {
@@ -19,7 +24,8 @@ export class LogInStep implements Step {
   /** Whether the activation goes on when the log-in fails. */
   readonly #isOptional: boolean;
   #hadCarrier: boolean;
-  #wasUp: boolean;
+  #nextDownCheck: Instant = 0;
+  #loggedInAt: Instant = -Infinity;
   #hasPassed = false;
   #lastState: LogInState | undefined;
 
@@ -43,7 +49,6 @@ export class LogInStep implements Step {
     this.#protocol = isMacsec ? 'MACsec' : '802.1X';
     this.#wireIndex = wire.index;
     this.#hadCarrier = wire.carrier;
-    this.#wasUp = link.up;
     this.#isOptional = isTakenOver || (!isMacsec && valueOf(effective, '802-1x', 'optional'));
     this.mustStay = isMacsec;
     this.#logIn = new WiredLogIn(
@@ -81,10 +86,15 @@ export class LogInStep implements Step {
     const hasCarrier = this.#wire?.carrier ?? false;
     if (hasCarrier !== this.#hadCarrier) this.#logIn.carrierChanged(hasCarrier);
     this.#hadCarrier = hasCarrier;
-    const { up } = this.host.connection.link;
-    if (this.#protocol === 'MACsec' && this.#wasUp && !up) this.#logIn.macsecLinkWentDown();
-    this.#wasUp = up;
-    return this.#logIn.tick(now);
+    const { link } = this.host.connection;
+    const isDown = this.#protocol === 'MACsec' && this.#isSatisfied && !link.up;
+    if (isDown && now >= this.#nextDownCheck) {
+      this.#nextDownCheck = now + DOWN_CHECK_INTERVAL;
+      this.#logIn.macsecLinkIsDown();
+      const { kernel } = this.host.context.platform;
+      if (now < this.#loggedInAt + RAISE_TIME) kernel.changeLink(link.index, { up: true }).catch(() => {});
+    }
+    return Math.min(this.#logIn.tick(now), isDown ? this.#nextDownCheck : Infinity);
   }
 
   undo(): Promise<void> {
@@ -116,6 +126,8 @@ export class LogInStep implements Step {
     if (state.name === 'failed' && this.#isOptional)
       context.log('warning', 'SUPPLICANT', `${subject}: ${state.problem}; going on without a log-in`);
     if (state.name !== 'authenticated') return;
+    this.#loggedInAt = context.now();
+    this.#nextDownCheck = this.#loggedInAt + DOWN_CHECK_INTERVAL;
     const isReported = context.behavior.reportsDuringStartup || !context.booting;
     context.log(isReported ? 'info' : 'debug', 'SUPPLICANT', `${subject}: logged in`);
     // Requests that were sent into the closed port are lost, and the switch may have moved the port to another VLAN.
